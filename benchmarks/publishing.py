@@ -16,8 +16,9 @@ from nav_msgs.msg import Path
 from rclpy.serialization import deserialize_message
 
 from benchmarks.report import Report, machine, parser, table
-from mfc_planner.ros import convert, topics
-from mfc_planner.ros.path_bytes import facing, path_bytes
+from mfc_planner.ros import topics
+from mfc_planner.ros.messages import convert
+from mfc_planner.ros.messages.path_bytes import facing, path_bytes
 
 TARGET = 10
 

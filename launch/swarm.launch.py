@@ -129,7 +129,7 @@ def after_exit(event, context):
 
 
 def rviz(namespace, planner):
-    from mfc_planner.ros.markers_view import aimed_config
+    from mfc_planner.ros.markers.view import aimed_config
 
     config = Path(launch_config.log_dir, f"swarm{namespace.replace('/', '_').rstrip('_')}.rviz")
     template = get_package_share_path(PACKAGE) / "config" / "swarm.rviz"

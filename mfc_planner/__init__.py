@@ -13,7 +13,7 @@ __path__ = extend_path(__path__, __name__)
 
 _HOMES = {
     "errors": "Cancelled ImpossibleMission InputError NoSafePlan PlannerError SearchFailed",
-    "files.export": "export",
+    "files.export.write": "export",
     "files.planfile": "load_plan save_plan",
     "meanfield.mixture": "Mixture",
     "meanfield.solve": "solve",
@@ -25,7 +25,7 @@ _HOMES = {
     "scenario.values": "Scenario",
     "swarm.plan": "Plan",
     "swarm.sample": "sample",
-    "swarm.simulate": "simulate",
+    "simulation.simulate": "simulate",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
 
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from mfc_planner.errors import NoSafePlan as NoSafePlan
     from mfc_planner.errors import PlannerError as PlannerError
     from mfc_planner.errors import SearchFailed as SearchFailed
-    from mfc_planner.files.export import export as export
+    from mfc_planner.files.export.write import export as export
     from mfc_planner.files.planfile import load_plan as load_plan
     from mfc_planner.files.planfile import save_plan as save_plan
     from mfc_planner.meanfield.mixture import Mixture as Mixture
@@ -49,9 +49,9 @@ if TYPE_CHECKING:
     from mfc_planner.scenario.read import load_scenario as load_scenario
     from mfc_planner.scenario.read import parse_scenario as parse_scenario
     from mfc_planner.scenario.values import Scenario as Scenario
+    from mfc_planner.simulation.simulate import simulate as simulate
     from mfc_planner.swarm.plan import Plan as Plan
     from mfc_planner.swarm.sample import sample as sample
-    from mfc_planner.swarm.simulate import simulate as simulate
 else:
     __all__ = sorted(_HOME_OF)
 

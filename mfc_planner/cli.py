@@ -154,7 +154,7 @@ def _plan(args: argparse.Namespace, terminal: Terminal) -> str:
 
 def _plot(args: argparse.Namespace, terminal: Terminal) -> str:
     from mfc_planner.files.planfile import load_plan
-    from mfc_planner.files.plot import plot
+    from mfc_planner.files.plot.write import plot
 
     _check_output(args.output, args.plan)
     plot(load_plan(args.plan), args.output)
@@ -164,7 +164,7 @@ def _plot(args: argparse.Namespace, terminal: Terminal) -> str:
 def _export(args: argparse.Namespace, terminal: Terminal) -> str:
     # The fit's matrices are small. On a busy machine, threads would only wait for each other.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from mfc_planner.files.export import export
+    from mfc_planner.files.export.write import export
     from mfc_planner.files.planfile import load_plan
     from mfc_planner.files.summary import export_text
 
@@ -175,7 +175,7 @@ def _export(args: argparse.Namespace, terminal: Terminal) -> str:
 
 
 def _swarm(args: argparse.Namespace, ros_args: list[str]) -> int:
-    from mfc_planner.ros.swarm import run_swarm
+    from mfc_planner.ros.command.processes import run_swarm
 
     _check_output(args.output, args.scenario)
     return run_swarm(

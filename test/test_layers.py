@@ -6,21 +6,50 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "mfc_planner"
-LAYERS = ["scenario", "model", "control", "meanfield", "swarm", "files", "ros"]
+LAYERS = [
+    *("scenario", "model", "control", "meanfield", "certificate", "swarm", "flight", "simulation"),
+    *("files", "ros"),
+]
+# All that the certificate may use of `model/`: vehicles, exact geometry, and nothing compiled.
+TRUSTED = ("dynamics", "differences", "vehicles", "shapes", "proximity", "feasibility")
 
 
-def imports_of(folder):
-    for path in (PACKAGE / folder).glob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                yield from ((path.name, prefix + alias.name) for alias in node.names)
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            yield from (prefix + alias.name for alias in node.names)
+
+
+def file_of(name):
+    """The package's source file that holds a dotted name, if any."""
+    top, *parts = name.split(".")
+    stems = [PACKAGE.joinpath(*parts[:end]) for end in range(len(parts), 0, -1)]
+    files = [file for stem in stems for file in (stem.with_suffix(".py"), stem / "__init__.py")]
+    return next((file for file in files if top == "mfc_planner" and file.is_file()), None)
+
+
+def test_every_folder_of_code_is_a_layer():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} <= {*LAYERS, "cli"}
 
 
 @pytest.mark.parametrize("layer", LAYERS[:-1])
 def test_a_layer_imports_no_later_one_and_no_ros(layer):
     later = [*LAYERS[LAYERS.index(layer) + 1 :], "msg", "srv", "action", "cli"]
     barred = ("rclpy", *(f"mfc_planner.{name}." for name in later))
-    found = list(imports_of(layer))
-    assert found
-    assert not [(file, name) for file, name in found if f"{name}.".startswith(barred)]
+    found = [(path, name) for path in (PACKAGE / layer).rglob("*.py") for name in imports_of(path)]
+    assert not [(path, name) for path, name in found if f"{name}.".startswith(barred)]
+
+
+def test_the_certificate_reaches_nothing_of_the_optimiser_even_indirectly():
+    reached, waiting = set(), set((PACKAGE / "certificate").rglob("*.py"))
+    while waiting:
+        reached |= waiting
+        waiting = {file_of(name) for path in waiting for name in imports_of(path)} - {
+            None,
+            *reached,
+        }
+    names = {path.relative_to(PACKAGE).with_suffix("").as_posix() for path in reached}
+    allowed = ("certificate/", "scenario/", "arrays", "errors", *(f"model/{n}" for n in TRUSTED))
+    assert "model/vehicles" in names
+    assert not [name for name in names if not name.startswith(allowed)]

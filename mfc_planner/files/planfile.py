@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mfc_planner.certificate.verdict import Approach, Certificate
 from mfc_planner.errors import InputError, SearchFailed
 from mfc_planner.files.archive import MAX_BYTES, Archive, Shape, open_archive
 from mfc_planner.files.atomic import atomic_file
@@ -18,7 +19,6 @@ from mfc_planner.scenario.read import parse_scenario
 from mfc_planner.scenario.values import Scenario
 from mfc_planner.scenario.write import scenario_text
 from mfc_planner.swarm.plan import Plan
-from mfc_planner.swarm.verdict import Approach, Certificate
 
 FORMAT_VERSION = 1
 _TEXT_BYTES = 4 * MAX_TEXT_BYTES  # NumPy stores four bytes a character.

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from mfc_planner.certificate.verdict import Certificate
 from mfc_planner.files.planfile import figures
 from mfc_planner.meanfield.mixture import Stop
 from mfc_planner.swarm.plan import Plan
-from mfc_planner.swarm.verdict import Certificate
 
 _STOPS = {
     Stop.GAP: "the estimated gap was small enough",

@@ -16,7 +16,7 @@ from mfc_planner.meanfield.oracle import Oracle
 from mfc_planner.meanfield.sources import sources_of
 from mfc_planner.meanfield.warm import carried_over
 from mfc_planner.model.custom import Model
-from mfc_planner.model.feasibility import check_feasible
+from mfc_planner.model.feasibility.check import check_feasible
 from mfc_planner.model.problem import Problem
 from mfc_planner.progress import Callback, Progress, report
 from mfc_planner.scenario.values import Scenario

@@ -19,7 +19,7 @@ from mfc_planner import msg
 from mfc_planner.action import PlanSwarm
 from mfc_planner.errors import InputError, PlannerError
 from mfc_planner.ros import topics
-from mfc_planner.ros.codes import PlanRefused
+from mfc_planner.ros.messages.codes import PlanRefused
 
 __all__ = ["NotArrived", "PlanRefused", "SwarmClient"]
 

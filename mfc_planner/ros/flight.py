@@ -6,13 +6,13 @@ import numpy as np
 
 from mfc_planner import msg
 from mfc_planner.arrays import Ints
+from mfc_planner.certificate.verdict import Certificate
 from mfc_planner.meanfield.checks import check_indices
 from mfc_planner.model.custom import dynamics_of
 from mfc_planner.model.vehicles import velocities_of
-from mfc_planner.ros import convert
+from mfc_planner.ros.messages import convert
 from mfc_planner.scenario.values import Scenario
 from mfc_planner.swarm.plan import Plan
-from mfc_planner.swarm.verdict import Certificate
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,8 +12,9 @@ from rosgraph_msgs.msg import Clock
 
 from mfc_planner import msg
 from mfc_planner.errors import InputError
-from mfc_planner.ros import convert, topics
+from mfc_planner.ros import topics
 from mfc_planner.ros.flight import Flight, read_flight
+from mfc_planner.ros.messages import convert
 from mfc_planner.ros.node import DISCOVERY_SECONDS, SwarmNode
 
 # Hidden topics, which are no part of the supported interface.

@@ -20,7 +20,7 @@ from rclpy.task import Future
 from rclpy.timer import Timer
 
 from mfc_planner.msg import ErrorCode
-from mfc_planner.ros.codes import PlanRefused, refusal
+from mfc_planner.ros.messages.codes import PlanRefused, refusal
 from mfc_planner.ros.parameters import Setting, declare
 
 T = TypeVar("T")

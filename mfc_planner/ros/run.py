@@ -61,7 +61,7 @@ def main(name: str) -> NoReturn:
     from rclpy.exceptions import NameValidationException, ParameterException
     from rclpy.signals import SignalHandlerOptions
 
-    node_type = getattr(importlib.import_module(f"mfc_planner.ros.{name}"), name.title())
+    node_type = getattr(importlib.import_module(f"mfc_planner.ros.{name}.node"), name.title())
     running = True
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)

@@ -2,9 +2,9 @@
 
 from mfc_planner.scenario.caps import MAX_UAVS
 from mfc_planner.scenario.fields import Field, shown
+from mfc_planner.scenario.formats.tables import Table
 from mfc_planner.scenario.names import read_name
 from mfc_planner.scenario.sources import Sources
-from mfc_planner.scenario.tables import Table
 from mfc_planner.scenario.values import Goal, Group, Start, Vectors
 
 GROUP_KEYS = ("count", "names", "start", "goal")

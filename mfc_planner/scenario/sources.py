@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mfc_planner.errors import InputError
-from mfc_planner.scenario.crazyflies import parse_crazyflies
 from mfc_planner.scenario.fields import Field
+from mfc_planner.scenario.formats.crazyflies import parse_crazyflies
+from mfc_planner.scenario.formats.tables import Table, parse_table
 from mfc_planner.scenario.space import Space
-from mfc_planner.scenario.tables import Table, parse_table
 from mfc_planner.scenario.text import check_size, read_text
 
 

@@ -1,1 +1,1 @@
-"""From a mixture to a flight: drawing, separating, certifying and simulating."""
+"""From a mixture to a certified path for each UAV."""

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from mfc_planner.arrays import Floats, Ints
+from mfc_planner.certificate.verdict import Certificate
 from mfc_planner.meanfield.mixture import Mixture
 from mfc_planner.scenario.values import Scenario
-from mfc_planner.swarm.verdict import Certificate
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

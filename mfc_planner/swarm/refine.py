@@ -5,12 +5,12 @@ import logging
 import numpy as np
 
 from mfc_planner.arrays import Floats
+from mfc_planner.certificate.verdict import Certificate
 from mfc_planner.control.motion import Batch
 from mfc_planner.errors import SearchFailed
 from mfc_planner.swarm.queueing import queue
 from mfc_planner.swarm.relax import Relaxation
 from mfc_planner.swarm.task import Task
-from mfc_planner.swarm.verdict import Certificate
 
 Certified = tuple[Batch, Certificate]
 

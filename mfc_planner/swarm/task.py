@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from mfc_planner.arrays import Floats
+from mfc_planner.certificate.certify import certify
+from mfc_planner.certificate.verdict import Certificate
 from mfc_planner.control.motion import Batch
 from mfc_planner.model.problem import Problem
-from mfc_planner.swarm.certificate import certify
-from mfc_planner.swarm.verdict import Certificate
 
 
 @dataclass(frozen=True, eq=False)

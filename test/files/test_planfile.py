@@ -10,12 +10,12 @@ import pytest
 from made_plans import STEPS, trio
 from numpy.lib import format as npy
 
+from mfc_planner.certificate.verdict import Violation
 from mfc_planner.errors import InputError, NoSafePlan
 from mfc_planner.files.planfile import load_plan, save_plan
 from mfc_planner.meanfield.checks import check_mixture
 from mfc_planner.scenario.read import parse_scenario
 from mfc_planner.scenario.values import Cost
-from mfc_planner.swarm.verdict import Violation
 
 
 def unpacked(value):

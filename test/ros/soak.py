@@ -27,10 +27,10 @@ from nav_msgs import msg as nav_msgs
 
 from mfc_planner import msg
 from mfc_planner.ros.client import PlanRefused
-from mfc_planner.ros.convert import SECOND, nanoseconds
-from mfc_planner.ros.inbox import read_path
 from mfc_planner.ros.mailboxes import Mailboxes
-from mfc_planner.ros.summary import outcome_text
+from mfc_planner.ros.messages.convert import SECOND, nanoseconds
+from mfc_planner.ros.messages.summary import outcome_text
+from mfc_planner.ros.simulator.inbox import read_path
 from mfc_planner.scenario.read import load_scenario
 
 REQUESTS, GROWTH_MB = 500, 10

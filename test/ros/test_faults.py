@@ -18,8 +18,8 @@ from rclpy.serialization import serialize_message
 from mfc_planner.msg import ErrorCode, Mixture
 from mfc_planner.ros import pacing
 from mfc_planner.ros.client import PlanRefused, SwarmClient
-from mfc_planner.ros.convert import nanoseconds, vectors
 from mfc_planner.ros.mailboxes import Mailboxes
+from mfc_planner.ros.messages.convert import nanoseconds, vectors
 
 GOAL = Point(x=250.0, y=80.0, z=9.0)
 

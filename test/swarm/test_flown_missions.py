@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from made_flights import KINDS, random_flight
 
-from mfc_planner.model.feasibility import check_feasible
+from mfc_planner.model.feasibility.check import check_feasible
 from mfc_planner.scenario.values import Bounds, Goal, Limits, Safety
 
 

@@ -1,0 +1,1 @@
+"""The proof that paths are safe. It imports nothing of the optimiser."""

@@ -1,0 +1,54 @@
+"""The animation: the swarm flying over its paths."""
+
+from typing import Any, BinaryIO
+
+import numpy as np
+from matplotlib import style
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from mfc_planner.files.plot.scene import MUTED, Scene
+from mfc_planner.files.plot.world import STYLE, dot_size, draw_world, project
+
+FRAMES = 72
+_FRAME_MS, _HOLD_MS = 70, 900
+
+
+def _frames(scene: Scene) -> list[Image.Image]:
+    """Draw the world once, and on copies of it only what moves."""
+    figure = Figure(figsize=(8, 5.6), dpi=100)
+    canvas: Any = FigureCanvasAgg(figure)
+    box = (0.09, 0.09, 0.88, 0.79) if scene.dim == 2 else (0.07, 0.1, 0.82, 0.82)
+    world = draw_world(figure, box, scene, strength=0.4)
+    figure.text(0.02, 0.95, scene.title, fontsize=12, weight="bold")
+    figure.text(0.02, 0.915, scene.note, color=MUTED)
+    canvas.draw()
+    background = canvas.copy_from_bbox(figure.bbox)
+
+    overlay = figure.add_axes((0, 0, 1, 1), xlim=figure.bbox.intervalx, ylim=figure.bbox.intervaly)
+    count = len(scene.colors)
+    dots = overlay.scatter([], [], s=1.5 * dot_size(count), linewidths=0)
+    clock = figure.text(0.98, 0.95, "", ha="right", fontsize=12, family="monospace")
+    frames = []
+    for time in np.linspace(0, scene.plan.scenario.horizon, FRAMES):
+        pixels, depth = project(world, scene.positions(time))
+        order = np.argsort(-depth)
+        dots.set_offsets(pixels[order])
+        dots.set_facecolor(list(scene.colors[order]))
+        clock.set_text(f"t = {time:.2f} s")
+        canvas.restore_region(background)
+        figure.draw_artist(dots)
+        figure.draw_artist(clock)
+        frames.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
+    return frames
+
+
+def write(scene: Scene, file: BinaryIO) -> None:
+    """Write the GIF. One palette for all frames keeps it small and free of flicker."""
+    with style.context(["default", STYLE]):
+        frames = _frames(scene)
+    palette = frames[FRAMES // 2].quantize(255, method=Image.Quantize.MAXCOVERAGE)
+    first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
+    durations = [_FRAME_MS] * (FRAMES - 1) + [_HOLD_MS]
+    first.save(file, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)

@@ -1,0 +1,1 @@
+"""Proofs that a mission is impossible."""

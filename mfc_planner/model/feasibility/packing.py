@@ -1,0 +1,159 @@
+"""Refusal of starts and goals that have no room for their UAVs at the separation."""
+
+from itertools import islice
+
+import numpy as np
+
+from mfc_planner.arrays import Floats, Ints
+from mfc_planner.errors import ImpossibleMission
+from mfc_planner.model.feasibility.places import Places, corners
+from mfc_planner.model.proximity import nearest_neighbours, within
+from mfc_planner.model.shapes import ROUNDING, Shapes, length
+from mfc_planner.scenario.values import Scenario, downwash_scale
+
+_BALL = {2: np.pi, 3: 4 * np.pi / 3}
+# Rogers' bound: packed balls fill at most this share of their union once they are grown so much.
+_ROGERS = {2: (0.907, np.sqrt(4 / 3)), 3: (0.78, np.sqrt(3 / 2))}
+_CELLS_ACROSS = {2: 96, 3: 28}
+_REGIONS = 8
+_ROOMY = 0.04  # a region whose UAVs would fill less of it than this is not examined
+
+
+def check_spacing(scenario: Scenario, places: Places) -> None:
+    """Refuse two balls whose UAVs cannot be one separation apart."""
+    separation, scale = scenario.safety.separation, downwash_scale(scenario)
+    small = np.flatnonzero(places.radii * scale.max() < separation)
+    if len(small) < 2:
+        return
+    distance, nearest = nearest_neighbours(places.centres[:, small] * scale[:, None])
+    most = distance + (places.radii[small] + places.radii[small[nearest]]) * scale.max()
+    shared = (distance == 0) & (places.radii[small] == places.radii[small[nearest]])
+    most[shared] = np.inf  # `check_packing` has better words for these
+    at = most.argmin()
+    if most[at] < separation - ROUNDING:
+        one, two = sorted([small[at], small[nearest[at]]])
+        downwash = ", with heights divided by the downwash" if scale[-1] != 1 else ""
+        raise ImpossibleMission(
+            f"{places.name(one)} and {places.name(two)} are too close: {distance[at]:.6g} m apart"
+            f"{downwash}, under the separation of {separation:g} m: "
+            f"move them apart, {places.widen(one)}or lower safety.separation"
+        )
+
+
+def check_packing(scenario: Scenario, shapes: Shapes, places: Places) -> None:
+    """Refuse a ball that must hold more UAVs than fit in it."""
+    separation = scenario.safety.separation - ROUNDING
+    if separation <= 0:
+        return
+    centres, radii, firsts, counts = _regions(scenario, places)
+    crowding = counts / (radii + separation) ** scenario.dim
+    for region in np.argsort(-crowding, kind="stable")[:_REGIONS]:
+        centre, radius = centres[:, [region]], radii[region]
+        held = int((length(places.centres - centre) + places.radii <= radius + 1e-9).sum())
+        room = _capacity(scenario, shapes, centre, radius + ROUNDING, held)
+        if held > room:
+            raise _too_small(scenario, places, firsts[region], radius, held, int(room))
+
+
+def _regions(scenario: Scenario, places: Places) -> tuple[Floats, Floats, list[int], Ints]:
+    """Balls that several UAVs share, and a ball round each group: centre, radius, first, count."""
+    balls, firsts, counts = np.unique(
+        np.vstack([places.centres, places.radii]), axis=1, return_index=True, return_counts=True
+    )
+    ends = np.cumsum([group.count for group in scenario.groups])
+    _, begins, sizes = np.unique(
+        np.searchsorted(ends, places.uavs, side="right"), return_index=True, return_counts=True
+    )
+    low = np.minimum.reduceat(places.centres, begins, axis=1)
+    high = np.maximum.reduceat(places.centres, begins, axis=1)
+    middle = (low + high) / 2
+    reach = length(places.centres - middle.repeat(sizes, axis=1)) + places.radii
+    wrapped = np.vstack([middle, np.maximum.reduceat(reach, begins)])
+    # Exact positions are judged pair by pair, which gives the clearer message.
+    keep = np.append(counts > 1, (high > low).any(axis=0) & (places.radii[begins] > 0))
+    balls = np.hstack([balls, wrapped])[:, keep]
+    counts = np.append(counts, sizes)[keep]
+    return balls[:-1], balls[-1], np.append(firsts, begins)[keep].tolist(), counts
+
+
+def _capacity(
+    scenario: Scenario, shapes: Shapes, centre: Floats, radius: float, held: int
+) -> float:
+    """Bound how many UAVs fit in a ball. It may be infinite where `held` clearly do."""
+    dim, scale = scenario.dim, downwash_scale(scenario)[:, None]
+    separation = scenario.safety.separation - ROUNDING
+    # Among n points in a ball, the mean squared distance is at most 2 n r^2 / (n - 1).
+    ratio = 2 * (radius * scale.max() / separation) ** 2
+    if ratio < 1:
+        return min(np.floor(1 / (1 - ratio)), dim + 1)
+    low, high = corners(scenario)
+    low, high = np.maximum(low - centre, -radius), np.minimum(high - centre, radius)
+    own = separation / 2 / scale
+    if held * _BALL[dim] * own.prod() < _ROOMY * (high - low + 2 * own).prod():
+        return np.inf
+    room = _by_volume(scenario, shapes, centre, radius, low, high, own)
+    density, growth = _ROGERS[dim]
+    room = min(room, density * (radius / own.min() + growth) ** dim)
+    # In a low room the UAVs stand in one layer, where areas give the better bound.
+    layer = separation**2 - float((high - low)[-1, 0] * scale[-1, 0]) ** 2
+    if dim == 3 and layer > 0:
+        own = np.full((2, 1), np.sqrt(layer) / 2)
+        room = min(room, _by_volume(scenario, None, centre, radius, low[:2], high[:2], own))
+    return np.floor(room)
+
+
+def _by_volume(
+    scenario: Scenario,
+    shapes: Shapes | None,
+    centre: Floats,
+    radius: float,
+    low: Floats,
+    high: Floats,
+    own: Floats,
+) -> float:
+    """Each UAV owns an ellipsoid of half axes `own`. Count the cells that those could touch.
+
+    `low` and `high` are the corners of a box round `centre` that holds the UAVs.
+    """
+    dim, room = len(own), np.inf
+    across = _CELLS_ACROSS[dim]
+    for density, growth in ((1.0, 1.0), _ROGERS[dim]):
+        axes = growth * own
+        half = (high - low + 2 * axes) / (2 * across)
+        cells = low - axes + half * (2 * np.indices((across,) * dim).reshape(dim, -1) + 1)
+        outward = cells / np.maximum(length(cells), 1e-150)
+        reach = radius + length(outward * axes) + (np.abs(outward) * half).sum(axis=0)
+        cells = cells[:, length(cells) <= reach]
+        usable = np.ones(cells.shape[1], bool)
+        if shapes is not None and shapes.count:
+            level = scenario.safety.clearance - ROUNDING - axes.max() - length(half)[0]
+            if shapes.distance(centre, np.arange(shapes.count)).min() < reach.max() + level:
+                for found, _ in islice(within(shapes, centre + cells, level), 20):
+                    usable[found] = False
+        room = min(room, density * usable.sum() * (2 * half).prod() / (_BALL[dim] * own.prod()))
+    return room
+
+
+def _too_small(
+    scenario: Scenario, places: Places, first: int, radius: float, held: int, room: int
+) -> ImpossibleMission:
+    separation = f"the separation of {scenario.safety.separation:g} m"
+    if not radius:
+        remedy = "give each its own position, or a spread"
+        if places.kind == "goal":
+            remedy = "give each its own position, or raise the tolerance"
+        return ImpossibleMission(
+            f"{held} UAVs share {places.name(first)}, so they are too close for {separation}: "
+            f"{remedy}, or lower safety.separation"
+        )
+    # A loose random packing needs about one separation cubed, and a half, for each UAV.
+    volume = 1.5 * held / downwash_scale(scenario).prod() / _BALL[scenario.dim]
+    advice = max(scenario.safety.separation * volume ** (1 / scenario.dim), 1.25 * radius)
+    remedy = f"raise the tolerance to about {advice:.2g} m"
+    if places.kind == "start":
+        remedy = f"raise the spread to about {advice:.2g} m"
+    return ImpossibleMission(
+        f"{places.name(first)} is too small for the swarm: {held} UAVs must be within {radius:.3g} "
+        f"m, and at most {room} fit at {separation}: {remedy}, clear the space around it, "
+        "fly fewer UAVs, or lower safety.separation"
+    )

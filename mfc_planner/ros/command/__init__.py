@@ -1,0 +1,1 @@
+"""`mfc-planner swarm`, which runs the nodes without `ros2 launch`."""

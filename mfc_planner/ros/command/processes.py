@@ -1,0 +1,113 @@
+"""`mfc-planner swarm`: the three nodes as child processes, without `ros2 launch`.
+
+This module imports without ROS, so that its absence can be reported like any other bad input.
+"""
+
+import json
+import os
+import random
+import signal
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from mfc_planner.errors import InputError
+from mfc_planner.files.atomic import check_writable
+from mfc_planner.ros.run import ATTACHED, NODES, SHUTDOWN_SECONDS
+from mfc_planner.scenario.override import override
+from mfc_planner.scenario.read import load_scenario
+
+ONCE_SECONDS = 2.0
+"""With `once`, the flight is sped up to take about this long, if the machine can keep up."""
+LEAST_FACTOR, MOST_FACTOR = 4.0, 1000.0
+
+
+@contextmanager
+def _nodes(
+    names: Sequence[str], arguments: Sequence[str]
+) -> Iterator[dict[str, "subprocess.Popen[bytes]"]]:
+    """Start the nodes, and end them on the way out whatever happens."""
+    children = {}
+    try:
+        for name in names:
+            command = [sys.executable, "-m", "mfc_planner.ros.run", name, ATTACHED, "--ros-args"]
+            children[name] = subprocess.Popen([*command, *arguments], stdin=subprocess.PIPE)
+        yield children
+    finally:
+        for child in children.values():
+            child.terminate()
+        for child in children.values():
+            try:
+                child.wait(3 * SHUTDOWN_SECONDS)
+            except subprocess.TimeoutExpired:
+                child.kill()
+                child.wait()
+
+
+@contextmanager
+def _signals() -> Iterator[list[int]]:
+    """Collect SIGINT and SIGTERM, so that they never interrupt the cleaning up."""
+    heard: list[int] = []
+    before = {
+        number: signal.signal(number, lambda number, _: heard.append(number))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield heard
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def run_swarm(
+    scenario: str = "swarm_100",
+    once: bool = False,
+    *,
+    output: str | Path | None = None,
+    num_uavs: int | None = None,
+    seed: int = 0,
+    ros_args: Sequence[str] = (),
+) -> int:
+    """Plan and fly a scenario, print the outcome, and return the exit code.
+
+    That is 0 if the swarm arrived, and 1 if it did not or a node died. `output` takes the plan as
+    a file. Raises `InputError` and, with `once`, `NoSafePlan`. Without it, the nodes stay up.
+    """
+    mission = load_scenario(scenario)
+    if num_uavs is not None:
+        mission = override(mission, num_uavs=num_uavs)
+    if not 0 <= seed < 2**63:
+        raise InputError("must lie between 0 and 2^63 - 1", "seed")
+    if output is not None:
+        check_writable(output)
+    settings: dict[str, object] = {"scenario": scenario}
+    settings |= {name: n for name, n in {"num_uavs": num_uavs, "seed": seed}.items() if n}
+    if once:
+        # A trial flight must never reach real UAVs. The caller's own choice still wins.
+        os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
+        os.environ.setdefault("ROS_DOMAIN_ID", str(random.randint(1, 100)))
+        settings |= {"use_sim_time": True, "autostart": False}
+        if not any("real_time_factor" in argument for argument in ros_args):
+            factor = mission.horizon / ONCE_SECONDS
+            settings["real_time_factor"] = min(max(factor, LEAST_FACTOR), MOST_FACTOR)
+    try:
+        from mfc_planner.ros.command.supervisor import Watcher
+    except ImportError as error:
+        raise InputError(
+            f"`swarm` needs ROS 2 and this package's built interfaces ({error}): "
+            "run it through scripts/env, or source a colcon workspace that has the package"
+        ) from None
+
+    if mission.num_uavs > 1 and not mission.safety.separation:
+        print("This scenario sets no separation, so its UAVs may touch.", file=sys.stderr)
+    arguments = list(ros_args)
+    for name, value in settings.items():
+        arguments += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
+    with _signals() as signals, Watcher(ros_args, once) as watcher:
+        if once and not watcher.simulated:
+            raise InputError("the flight is the simulator's, so sim must stay true", "--once")
+        names = [name for name in NODES if watcher.simulated or name != "simulator"]
+        with _nodes(names, arguments) as children:
+            return watcher.run(children, signals, output)

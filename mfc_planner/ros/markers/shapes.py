@@ -1,0 +1,74 @@
+"""Paths, goal regions and obstacles as the line segments and triangles that a marker lists."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations, product
+
+import numpy as np
+
+from mfc_planner.arrays import Floats
+from mfc_planner.files.plot.shapes import faces, half_extent
+from mfc_planner.scenario.values import Obstacle, Vector
+
+# Many shapes are drawn more coarsely, to keep one marker near these counts. None is left out.
+SEGMENTS = 40_000
+TRIANGLES = 40_000
+
+_BALL = Obstacle("sphere", (0, 0, 0), radius=1)
+_DRUM = Obstacle("cylinder", (0, 0, 0), radius=1, height=2)
+_CUBE = Obstacle("box", (0, 0, 0), size=(2, 2, 2))
+
+
+def segments(paths: Floats) -> Floats:
+    """The (N, M, 2, 3) lines along (N, P, 3) paths, from their first point to their last."""
+    count = min(paths.shape[1] - 1, max(SEGMENTS // max(len(paths), 1), 8))
+    kept = paths[:, np.linspace(0, paths.shape[1] - 1, count + 1).round().astype(int)]
+    return np.stack([kept[:, :-1], kept[:, 1:]], axis=2)
+
+
+def rings(centres: Floats, radii: Floats, dim: int) -> Floats:
+    """Lines that outline balls: a circle in each plane of the `dim` axes, or of many, the level."""
+    angles = np.linspace(0, 2 * np.pi, 33)
+    level = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
+    planes = 3 if dim == 3 and len(centres) <= 10 else 1
+    circles = np.stack([np.roll(level, turn, axis=1) for turn in range(planes)])
+    placed = centres[:, None, None] + radii[:, None, None, None] * circles
+    return segments(placed.reshape(-1, *level.shape))
+
+
+def box_edges(low: Vector, high: Vector) -> Floats:
+    """The (E, 2, d) edges of an upright box."""
+    corners = np.array(list(product([False, True], repeat=len(low))))
+    pairs = [(one, other) for one, other in combinations(corners, 2) if (one != other).sum() == 1]
+    return np.where(pairs, high, low)
+
+
+def obstacle_triangles(obstacles: Sequence[Obstacle], altitude: float, thickness: float) -> Floats:
+    """The (T, 3, 3) surfaces, facing outwards. A 2D obstacle is a slab around `altitude`."""
+    solids = [_solid(obstacle, altitude, thickness) for obstacle in obstacles]
+    share = TRIANGLES / max(len(solids), 1)
+    surfaces = [np.empty((0, 3, 3))]
+    # With s sides a sphere has about s^2 triangles, and a cylinder 4 s.
+    for unit, sides in ((_BALL, share**0.5), (_DRUM, share / 4), (_CUBE, 4)):
+        if alike := [solid for solid in solids if solid.type == unit.type]:
+            corners = _triangles(unit, 4 * int(np.clip(sides // 4, 1, 6))).reshape(-1, 3)
+            axes = np.array([(solid.rotation * half_extent(solid)).T for solid in alike])
+            centres = np.array([solid.center for solid in alike])
+            surfaces.append((corners @ axes + centres[:, None]).reshape(-1, 3, 3))
+    return np.concatenate(surfaces)
+
+
+def _triangles(obstacle: Obstacle, sides: int) -> Floats:
+    triangles = faces(obstacle, sides)[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3, 3)
+    # At a pole, two corners of a face are one point.
+    lengths = np.linalg.norm(triangles - np.roll(triangles, 1, axis=1), axis=-1)
+    return triangles[lengths.min(axis=1) > 1e-9]
+
+
+def _solid(obstacle: Obstacle, altitude: float, thickness: float) -> Obstacle:
+    if len(obstacle.center) == 3:
+        return obstacle
+    center = (*obstacle.center, altitude)
+    if obstacle.size:
+        return replace(obstacle, center=center, size=(*obstacle.size, thickness))
+    return Obstacle("cylinder", center, obstacle.radius, height=thickness)

@@ -1,0 +1,1 @@
+"""The planner node, and what only it uses."""

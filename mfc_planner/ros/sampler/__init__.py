@@ -1,0 +1,1 @@
+"""The sampler node, and what only it uses."""

@@ -1,0 +1,77 @@
+"""What the simulator publishes about the UAVs: poses, odometry and markers."""
+
+import math
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseArray
+from nav_msgs.msg import Odometry
+from rclpy.qos import QoSProfile
+from visualization_msgs.msg import MarkerArray
+
+from mfc_planner.arrays import Floats
+from mfc_planner.ros import topics
+from mfc_planner.ros.flight import Flight
+from mfc_planner.ros.markers import arrays as markers
+from mfc_planner.ros.messages import convert
+from mfc_planner.ros.messages.path_bytes import facing, pose_array_bytes
+from mfc_planner.ros.node import SwarmNode
+from mfc_planner.simulation.reference import turned
+
+MARKER_SECONDS = 0.03
+"""RViz draws about 30 frames a second."""
+TURNING_SPEED = 0.05
+"""A UAV that is slower than this over the ground, in m/s, keeps its heading."""
+
+
+class Telemetry:
+    """The simulated UAVs stay level, and face where they fly."""
+
+    def __init__(self, node: SwarmNode, odometry: bool) -> None:
+        self._node, self._wants_odometry = node, odometry
+        self._poses = node.create_publisher(PoseArray, topics.POSES, 10)
+        self._markers = node.create_publisher(MarkerArray, topics.MARKERS, topics.latched())
+        self._odometry: dict[str, Any] = {}
+        self._drawn: Floats = np.empty(0)
+        self._drawn_at = -math.inf
+
+    def begin(self, flight: Flight) -> None:
+        """Take on the UAVs of a new mission. This comes before `publish`."""
+        self._scenario, self._altitude = flight.scenario, flight.altitude
+        self._drawn = np.empty(0)
+        turns = facing(convert.in_3d(flight.plan.paths), level=True)[:, 0]
+        self._yaws = 2 * np.arctan2(turns[:, 2], turns[:, 3])
+        old, names = self._odometry, flight.scenario.names if self._wants_odometry else ()
+        self._odometry = {
+            name: old.pop(name, None)
+            or self._node.uav_publisher(Odometry, f"{name}/odom", QoSProfile(depth=1))
+            for name in names
+        }
+        for publisher in old.values():
+            self._node.destroy_publisher(publisher)
+
+    def publish(self, now: int, positions: Floats, velocities: Floats) -> None:
+        """Publish the (N, d) state at a stamp."""
+        points, velocities = convert.in_3d(positions, self._altitude), convert.in_3d(velocities)
+        x, y = velocities[:, 0], velocities[:, 1]
+        self._yaws = np.where(np.hypot(x, y) > TURNING_SPEED, np.arctan2(y, x), self._yaws)
+        turns = np.zeros((len(points), 4))
+        turns[:, 2], turns[:, 3] = np.sin(self._yaws / 2), np.cos(self._yaws / 2)
+        self._poses.publish(pose_array_bytes(self._scenario.frame, now, points, turns))
+        if self._odometry:
+            self._send_odometry(now, np.hstack([points, turns, turned(velocities, -self._yaws)]))
+        due = self._node.age() > self._drawn_at + MARKER_SECONDS
+        if due and not np.array_equal(positions, self._drawn):
+            self._drawn, self._drawn_at = positions, self._node.age()
+            shown = markers.uav_markers(self._scenario, positions, altitude=self._altitude)
+            self._markers.publish(shown)
+
+    def _send_odometry(self, now: int, rows: Floats) -> None:
+        """Each row has a position, a quaternion, and the velocity in the UAV's own frame."""
+        message = Odometry(header=convert.header(now, self._scenario.frame))
+        pose = message.pose.pose
+        at, turn, speed = pose.position, pose.orientation, message.twist.twist.linear
+        for (name, publisher), row in zip(self._odometry.items(), rows.tolist(), strict=True):
+            message.child_frame_id = name
+            at.x, at.y, at.z, turn.x, turn.y, turn.z, turn.w, speed.x, speed.y, speed.z = row
+            publisher.publish(message)

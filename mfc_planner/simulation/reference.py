@@ -1,0 +1,169 @@
+"""The planned motion, recovered from the positions that a Path carries."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
+
+from mfc_planner.arrays import Floats
+from mfc_planner.certificate.certify import LARGEST, check_shape
+from mfc_planner.certificate.curves import Curves, flown_curves, part, straighten, windows
+from mfc_planner.certificate.survey import clearance_breach, watch_clearance
+from mfc_planner.certificate.verdict import Violation
+from mfc_planner.certificate.watch import Watch
+from mfc_planner.errors import InputError
+from mfc_planner.model.custom import dynamics_of
+from mfc_planner.model.differences import jacobian
+from mfc_planner.model.feasibility.places import start_velocities, starts_and_goals
+from mfc_planner.model.shapes import Shapes
+from mfc_planner.model.vehicles import FixedWing, SingleIntegrator
+from mfc_planner.scenario.values import Obstacle, Scenario, group_rows
+from mfc_planner.swarm.plan import Plan
+
+_NEWTON_STEPS = 12
+
+
+class Reference:
+    """The states and controls that pass through `paths`, (N, S+1, d), on the scenario's even grid.
+
+    The start state is known and controls are constant within a step, so the positions fix them.
+    That need not hold for a user's own dynamics, so those take them from the paths' `plan`.
+    Without `goals`, (N, d), the slots of a formation are paired with the paths' ends.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        paths: Floats,
+        goals: Floats | None = None,
+        plan: Plan | None = None,
+    ) -> None:
+        self.scenario = scenario
+        self.dynamics = dynamics_of(scenario, plan.mixture.model if plan else None)
+        paths = np.asarray(paths, float)
+        steps = scenario.steps or max(paths.shape[1] - 1 if paths.ndim == 3 else 1, 1)
+        _check("paths", paths, (scenario.num_uavs, steps + 1, scenario.dim))
+        self.goals = _paired(scenario, paths[:, -1]) if goals is None else np.asarray(goals, float)
+        _check("goals", self.goals, (scenario.num_uavs, scenario.dim))
+        self.steps, self.dt = steps, scenario.horizon / steps
+        self.hovers = scenario.dynamics in ("single_integrator", "double_integrator")
+        if plan is None:
+            self._recover(paths)
+        else:
+            self.states, self.controls = plan.states, plan.controls
+
+    def _recover(self, paths: Floats) -> None:
+        scenario, steps = self.scenario, self.steps
+        self.states = np.empty((scenario.num_uavs, steps + 1, self.dynamics.state_size))
+        self.controls = np.empty((scenario.num_uavs, steps, self.dynamics.control_size))
+        state = self.dynamics.initial_state(
+            paths[:, 0], start_velocities(scenario), self.goals, scenario.horizon
+        )
+        for step in range(steps):
+            self.states[:, step] = state
+            state[:, : scenario.dim] = 0  # moves are more exact than positions far from the origin
+            self.controls[:, step] = self._control(state, paths[:, step + 1] - paths[:, step])
+            state = self.dynamics.step(state, self.controls[:, step], self.dt)
+        self.states[:, -1] = state
+        self.states[..., : scenario.dim] = paths
+
+    def at(self, elapsed: float) -> tuple[Floats, Floats, Floats]:
+        """Return positions, velocities and accelerations, each (N, d), `elapsed` s into the plan.
+
+        Before the plan they are those of its start. After it the UAVs hover at its end, but for a
+        fixed wing, which keeps its last velocity.
+        """
+        dim, (state, control) = self.scenario.dim, self.state_at(elapsed)
+        velocity, acceleration = self.dynamics.derivative(state, control)[:, :dim], control
+        if isinstance(self.dynamics, SingleIntegrator):
+            acceleration = np.zeros_like(control)
+        elif isinstance(self.dynamics, FixedWing):
+            acceleration = control.copy()
+            acceleration[:, 1] *= state[:, dim + 1] / self.dynamics.top_speed
+            acceleration = turned(acceleration, state[:, dim])
+        return state[:, :dim].copy(), velocity.copy(), acceleration.copy()
+
+    def state_at(self, elapsed: float) -> tuple[Floats, Floats]:
+        """Return the (N, n) states and the (N, m) controls that act from then on."""
+        step = int(min(max(elapsed, 0) / self.dt + 1e-6, self.steps))
+        if step < self.steps:
+            state, control = self.states[:, step], self.controls[:, step]
+            return self.dynamics.step(state, control, max(elapsed, 0) - step * self.dt), control
+        state = self.states[:, -1].copy()
+        if self.hovers:
+            state[:, self.scenario.dim :] = 0
+        return state, np.zeros_like(self.controls[:, -1])
+
+    def _control(self, state: Floats, move: Floats) -> Floats:
+        dynamics, dim, dt = self.dynamics, self.scenario.dim, self.dt
+        if isinstance(dynamics, SingleIntegrator):
+            return move / dt
+        if not isinstance(dynamics, FixedWing):
+            return 2 * (move / dt - state[:, dim:]) / dt
+        control = np.zeros_like(move)
+        for _ in range(_NEWTON_STEPS):
+            miss = dynamics.step(state, control, dt)[:, :dim] - move
+            if np.abs(miss).max() <= 1e-13 * dynamics.top_speed * dt:
+                return control
+            slopes = jacobian(lambda u: dynamics.step(state, u, dt)[:, :dim], control)
+            if not np.abs(np.linalg.det(slopes)).min() > 0:
+                break
+            control = control - np.linalg.solve(slopes, miss[..., None])[..., 0]
+        raise InputError("no fixed wing can fly through these positions", "paths")
+
+
+def turned(vectors: Floats, angles: Floats) -> Floats:
+    """Turn each of the (N, d) vectors about the vertical."""
+    cos, sin, x, y = np.cos(angles), np.sin(angles), vectors[:, 0], vectors[:, 1]
+    return np.column_stack([cos * x - sin * y, sin * x + cos * y, vectors[:, 2:]])
+
+
+def endangered(
+    scenario: Scenario,
+    paths: Floats,
+    elapsed: float,
+    obstacles: Sequence[Obstacle],
+    goals: Floats | None = None,
+) -> Violation | None:
+    """Say how the rest of a plan, from `elapsed` s on, breaks the clearance of `obstacles`.
+
+    None is a proof that it does not, for the true curves, the straight lines and the last pose.
+    """
+    reference = Reference(scenario, paths, goals)
+    count, shapes = scenario.num_uavs, Shapes(obstacles, scenario.dim)
+    watch = Watch(scenario.safety.clearance, count, measure=False)
+    position = min(max(elapsed / reference.dt, 0), reference.steps)
+    first = min(int(position), reference.steps - 1)
+    times = np.linspace(0, scenario.horizon, reference.steps + 1)[first:]
+    states, controls = reference.states[:, first:], reference.controls[:, first:]
+
+    now = flown_curves(reference.dynamics, states[:, :2], controls[:, :1], times[:2])
+    for points in (now.points, straighten(now.points)):
+        rest = Curves(
+            np.array([position * reference.dt, times[1]]), part(points, position - first, 1)
+        )
+        watch_clearance(watch, rest, shapes)
+    states, controls, times = states[:, 1:], controls[:, 1:], times[1:]
+    for piece, knots in windows(len(times) - 1, count):
+        rest = flown_curves(reference.dynamics, states[:, knots], controls[:, piece], times[knots])
+        watch_clearance(watch, rest, shapes)
+    return clearance_breach(watch, scenario) if watch.guilty.any() else None
+
+
+def _check(name: str, array: Floats, shape: tuple[int, ...]) -> None:
+    check_shape(name, array, shape)
+    if not (np.abs(array) < LARGEST).all():
+        raise InputError(f"a number is not finite, or is over {LARGEST:g}", name)
+
+
+def _paired(scenario: Scenario, ends: Floats) -> Floats:
+    goals = starts_and_goals(scenario)[1].centres.T.copy()
+    for group, rows in group_rows(scenario):
+        if group.goal.positions and group.goal.assign == "any":
+            slots = cKDTree(goals[rows]).query(ends[rows])[1]
+            if len(np.unique(slots)) < group.count:
+                slots = linear_sum_assignment(cdist(ends[rows], goals[rows], "sqeuclidean"))[1]
+            goals[rows] = goals[rows][slots]
+    return goals

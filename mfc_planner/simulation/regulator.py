@@ -1,0 +1,79 @@
+"""The feedback law for a user's own dynamics: a linear-quadratic regulator along the plan."""
+
+import numpy as np
+
+from mfc_planner.arrays import Floats
+from mfc_planner.model.differences import jacobian
+from mfc_planner.model.dynamics import Limit
+from mfc_planner.scenario.defaults import scales_of
+from mfc_planner.simulation.reference import Reference
+from mfc_planner.simulation.tracker import capped
+
+_ERROR = 0.5  # in bodies: a position error that is worth a control of the usual size
+_PROJECTIONS = 3
+
+
+class Regulator:
+    """Time-varying gains for each UAV, from a Riccati sweep over the linearised plan."""
+
+    def __init__(self, reference: Reference) -> None:
+        self._reference, dynamics = reference, reference.dynamics
+        usual = np.full(dynamics.control_size, np.abs(reference.controls).max() or 1.0)
+        for limit in dynamics.limits:
+            if limit.on == "control" and np.isfinite(limit.high):
+                usual[limit.start : limit.stop] = limit.high
+        effort = np.diag((_ERROR * scales_of(reference.scenario).body / usual) ** 2)
+        miss = np.diag(np.arange(dynamics.state_size) < dynamics.dim).astype(float)
+        self._gains = np.empty((*reference.controls.shape, dynamics.state_size))
+        value = miss
+        for step in reversed(range(reference.steps)):
+            a, b = dynamics.linearise(
+                reference.states[:, step], reference.controls[:, step], reference.dt
+            )
+            pull = b.swapaxes(-1, -2) @ value
+            gain = self._gains[:, step] = np.linalg.solve(effort + pull @ b, pull @ a)
+            closed = a - b @ gain
+            value = closed.swapaxes(-1, -2) @ value @ closed
+            value += miss + gain.swapaxes(-1, -2) @ effort @ gain
+
+    def command(
+        self, elapsed: float, states: Floats, wind: Floats, noise: Floats, dt: float
+    ) -> Floats:
+        """Return the controls to hold for up to `dt`. They do not know of the wind."""
+        reference = self._reference
+        target, ahead = reference.state_at(elapsed)
+        error = target - states
+        error[:, : reference.scenario.dim] -= noise
+        step = min(int(elapsed / reference.dt + 1e-6), reference.steps - 1)
+        controls = ahead + np.einsum("nij,nj->ni", self._gains[:, step], error)
+        for _ in range(_PROJECTIONS):
+            controls = self._within_state_limits(states, self._within_control_limits(controls), dt)
+        return self._within_control_limits(controls)
+
+    def _within_control_limits(self, controls: Floats) -> Floats:
+        for limit in self._reference.dynamics.limits:
+            if limit.on == "control":
+                entries = controls[:, limit.start : limit.stop]
+                if limit.low > 0:
+                    entries[:, 0] = np.maximum(entries[:, 0], limit.low)
+                if np.isfinite(limit.high):
+                    entries[:] = capped(entries, limit.high)
+        return controls
+
+    def _within_state_limits(self, states: Floats, controls: Floats, dt: float) -> Floats:
+        """Take one Newton step back to each limit that the next state would break."""
+        dynamics = self._reference.dynamics
+        for limit in dynamics.limits:
+            if limit.on != "state":
+                continue
+
+            def excess(u: Floats, limit: Limit = limit) -> Floats:
+                entries = dynamics.step(states, u, dt)[:, limit.start : limit.stop]
+                over = np.linalg.norm(entries, axis=1) - limit.high
+                return np.maximum(over, limit.low - entries[:, 0]) if limit.low > 0 else over
+
+            over = np.maximum(excess(controls), 0)
+            if over.any():
+                slope = jacobian(excess, controls)
+                controls = controls - (over / ((slope**2).sum(axis=1) + 1e-12))[:, None] * slope
+        return controls

@@ -1,0 +1,56 @@
+"""config/swarm.rviz against the nodes' topics. RViz itself is not run."""
+
+from pathlib import Path
+
+import pytest
+import yaml
+
+from mfc_planner.ros.markers.view import aimed_config
+
+TEMPLATE = Path(__file__).parents[3] / "config" / "swarm.rviz"
+FIELD = """
+version: 1
+frame: utm
+horizon: 600
+dynamics: single_integrator
+groups: [{count: 2, start: {point: [500000, 0]}, goal: {point: [503000, 0]}}]
+"""
+
+
+def manager(text):
+    return yaml.safe_load(text)["Visualization Manager"]
+
+
+def entry(entries, name):
+    (found,) = (one for one in entries if one["Class"] == f"rviz_default_plugins/{name}")
+    return found
+
+
+def test_the_topics_are_relative_and_match_the_nodes():
+    pytest.importorskip("rclpy", reason="ROS 2 is not sourced: run scripts/test")
+    from mfc_planner.ros import topics
+
+    config, latched = manager(TEMPLATE.read_text()), topics.latched()
+    markers = entry(config["Displays"], "MarkerArray")["Topic"]
+    assert markers["Value"] == topics.MARKERS
+    assert markers["Depth"] >= 3, "each of the three nodes latches a message"
+    for policy in ("reliability", "durability"):
+        name = getattr(latched, policy).name.replace("_", " ").title()
+        assert markers[f"{policy.title()} Policy"] == name
+    goal = entry(config["Tools"], "SetGoal")["Topic"]
+    assert (goal["Value"], goal["Reliability Policy"]) == ("goal_pose", "Reliable")
+
+
+def test_the_view_fits_a_far_field(tmp_path):
+    (tmp_path / "field.yaml").write_text(FIELD)
+    config = manager(aimed_config(TEMPLATE, str(tmp_path / "field.yaml"), 40.0))
+    assert config["Global Options"]["Fixed Frame"] == "utm"
+    view, grid = config["Views"]["Current"], entry(config["Displays"], "Grid")
+    assert view["Focal Point"] == {"X": 501500, "Y": 0, "Z": 40}
+    assert 3000 < view["Distance"] < 9000
+    assert grid["Offset"]["X"] == 501500
+    assert grid["Cell Size"] * grid["Plane Cell Count"] > 3000 > grid["Plane Cell Count"]
+
+
+def test_a_bad_scenario_leaves_the_view_alone():
+    assert aimed_config(TEMPLATE, "no_such_scenario", 0.0) == TEMPLATE.read_text()
