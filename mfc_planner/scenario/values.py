@@ -1,12 +1,17 @@
 """A scenario as immutable values. Units are SI, and `None` means left out."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 from transforms3d.euler import euler2mat
 
 from mfc_planner.arrays import Floats
+from mfc_planner.errors import InputError
+
+if TYPE_CHECKING:
+    from mfc_planner.scenario.maps import MapGeometry
 
 Vector = tuple[float, ...]
 Vectors = tuple[Vector, ...]
@@ -14,13 +19,15 @@ Vectors = tuple[Vector, ...]
 
 @dataclass(frozen=True)
 class Limits:
-    """Hard limits on norms. The last three are for a fixed wing."""
+    """Hard limits on norms and on vertical speed. `min_speed` and `turn_rate` are for a wing."""
 
     speed: float | None = None
     acceleration: float | None = None
     min_speed: float | None = None
     turn_rate: float | None = None
     climb_rate: float | None = None
+    jerk: float | None = None
+    descent_rate: float | None = None
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,14 @@ class Safety:
     separation: float = 0.0
     clearance: float = 0.0
     downwash: float = 1.0
+    min_height: float | None = None
+    """A start or goal under this z is a pad, which a UAV leaves or reaches vertically."""
+    pad_separation: float | None = None
+    """Takes the place of `separation` for a pair of which one or both stand on a pad."""
+    tracking: float = 0.0
+    """The error that real UAVs may have, and that the plan leaves room for."""
+    recovery: float = 0.0
+    """For so many seconds, a distance that the start breaks need only keep its starting value."""
 
 
 @dataclass(frozen=True)
@@ -57,18 +72,31 @@ class Repulsion:
 
     strength: float | None = None
     width: float | None = None
+    derived: bool = False
+    """Whether the planner chose the strength, and not the user."""
 
 
 @dataclass(frozen=True)
 class Obstacle:
-    """A sphere (`radius`), a box (`size`) or a cylinder (`radius` and `height`)."""
+    """A sphere (`radius`), a box (`size`), a cylinder (`radius`, `height`) or a map (`geometry`).
 
-    type: Literal["sphere", "box", "cylinder"]
+    A map's geometry is already placed in the scenario's frame, and its `center` is the origin.
+    """
+
+    type: Literal["sphere", "box", "cylinder", "map"]
     center: Vector
     radius: float | None = None
     size: Vector | None = None
     height: float | None = None
     rpy: Vector | None = None
+    track: Vectors | None = None
+    """Rows of a time and a position, for a shape that moves. `center` is the first position."""
+    geometry: "MapGeometry | None" = None
+
+    def center_at(self, times: ArrayLike) -> Floats:
+        """The centre (..., d) at `times` (...). It stands still before and after its track."""
+        clock, *axes = np.array(self.track or [(0.0, *self.center)], float).T
+        return np.stack([np.interp(np.asarray(times, float), clock, axis) for axis in axes], -1)
 
     @property
     def rotation(self) -> Floats:
@@ -81,23 +109,28 @@ class Obstacle:
 class Start:
     """Either a `point` with a Gaussian `spread`, or one position for each UAV.
 
-    `velocities`, if given, has one entry for each UAV.
+    `velocities` and a multirotor's `accelerations`, if given, have one entry for each UAV.
     """
 
     point: Vector | None = None
     spread: float = 0.0
     positions: Vectors | None = None
     velocities: Vectors | None = None
+    accelerations: Vectors | None = None
 
 
 @dataclass(frozen=True)
 class Goal:
-    """Either a shared `point`, or one position for each UAV."""
+    """Either a shared `point`, or one position for each UAV. With `any` there may be more.
+
+    `hold` is for a formation on the way: the seconds that it stands.
+    """
 
     point: Vector | None = None
     positions: Vectors | None = None
     tolerance: float | None = None
     assign: Literal["fixed", "any"] = "fixed"
+    hold: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -108,13 +141,19 @@ class Group:
     start: Start
     goal: Goal
     names: tuple[str, ...] | None = None
+    limits: Limits | None = None
+    """The keys that differ from the scenario's limits. `limits_of` merges the two."""
+    via: tuple[Goal, ...] = ()
+    """The formations on the way to the goal, in order."""
+    labels: tuple[str, ...] | None = None
+    """The names as they were written, where those could not name a topic or a file."""
 
 
 @dataclass(frozen=True)
 class Scenario:
     """One mission. Make it with `load_scenario` or `parse_scenario`, which validate it."""
 
-    horizon: float
+    horizon: float | None
     dynamics: str
     groups: tuple[Group, ...]
     frame: str = "map"
@@ -125,6 +164,13 @@ class Scenario:
     cost: Cost = Cost()
     repulsion: Repulsion = Repulsion()
     obstacles: tuple[Obstacle, ...] = ()
+
+    @property
+    def duration(self) -> float:
+        """The horizon, for code that cannot do without one."""
+        if self.horizon is None:
+            raise InputError("this needs a horizon, and the scenario has none yet", "horizon")
+        return self.horizon
 
     @property
     def dim(self) -> int:
@@ -145,6 +191,29 @@ class Scenario:
             for group, rows in group_rows(self)
             for name in group.names or (f"uav_{i}" for i in range(rows.start, rows.stop))
         )
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """Each UAV's name as it was written. It is any text: escape it wherever it is shown."""
+        names = self.names
+        return tuple(label for g, rows in group_rows(self) for label in g.labels or names[rows])
+
+
+def limits_of(scenario: Scenario, group: Group) -> Limits:
+    """The limits that hold for one group: its own, and the scenario's for the other keys."""
+    if group.limits is None:
+        return scenario.limits
+    own = {name: limit for name, limit in vars(group.limits).items() if limit is not None}
+    return replace(scenario.limits, **own)
+
+
+def shifted(scenario: Scenario, seconds: float) -> Scenario:
+    """Return the scenario with its obstacles' tracks counting from `seconds` into the old plan."""
+    obstacles = tuple(
+        replace(o, track=tuple((row[0] - seconds, *row[1:]) for row in o.track)) if o.track else o
+        for o in scenario.obstacles
+    )
+    return replace(scenario, obstacles=obstacles)
 
 
 def group_rows(scenario: Scenario) -> list[tuple[Group, slice]]:

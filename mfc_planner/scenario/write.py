@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import is_dataclass
+from dataclasses import fields, is_dataclass
 from numbers import Integral
 from typing import Any
 
@@ -13,7 +13,8 @@ from mfc_planner.scenario.values import Scenario
 def plain(value: Any) -> Any:
     """Turn a scenario's value into mappings and lists, without the keys that were left out."""
     if is_dataclass(value):
-        return {name: plain(entry) for name, entry in vars(value).items() if entry is not None}
+        given = (f.name for f in fields(value) if getattr(value, f.name) != f.default)
+        return {name: plain(getattr(value, name)) for name in given}
     if isinstance(value, tuple) and value and is_dataclass(value[0]):
         return [plain(entry) for entry in value]
     return value
@@ -22,9 +23,6 @@ def plain(value: Any) -> Any:
 def scenario_mapping(scenario: Scenario) -> dict[str, Any]:
     """Return the mapping that `parse_scenario` reads back as this scenario."""
     tree = plain(scenario) | {"version": VERSION}
-    for group in tree["groups"]:
-        if not group["start"]["spread"]:
-            del group["start"]["spread"]
     return {key: tree[key] for key in KEYS if tree.get(key)}
 
 
