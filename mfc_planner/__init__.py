@@ -15,8 +15,9 @@ _HOMES = {
     "errors": "Cancelled ImpossibleMission InputError NoSafePlan PlannerError SearchFailed",
     "files.export.write": "export",
     "files.planfile": "load_plan save_plan",
+    "flight.sample": "sample",
+    "flight.solve": "solve",
     "meanfield.mixture": "Mixture",
-    "meanfield.solve": "solve",
     "model.custom": "Model",
     "model.dynamics": "Dynamics Limit",
     "progress": "Progress",
@@ -24,7 +25,6 @@ _HOMES = {
     "scenario.read": "load_scenario parse_scenario",
     "scenario.values": "Scenario",
     "swarm.plan": "Plan",
-    "swarm.sample": "sample",
     "simulation.simulate": "simulate",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
@@ -39,8 +39,9 @@ if TYPE_CHECKING:
     from mfc_planner.files.export.write import export as export
     from mfc_planner.files.planfile import load_plan as load_plan
     from mfc_planner.files.planfile import save_plan as save_plan
+    from mfc_planner.flight.sample import sample as sample
+    from mfc_planner.flight.solve import solve as solve
     from mfc_planner.meanfield.mixture import Mixture as Mixture
-    from mfc_planner.meanfield.solve import solve as solve
     from mfc_planner.model.custom import Model as Model
     from mfc_planner.model.dynamics import Dynamics as Dynamics
     from mfc_planner.model.dynamics import Limit as Limit
@@ -51,7 +52,6 @@ if TYPE_CHECKING:
     from mfc_planner.scenario.values import Scenario as Scenario
     from mfc_planner.simulation.simulate import simulate as simulate
     from mfc_planner.swarm.plan import Plan as Plan
-    from mfc_planner.swarm.sample import sample as sample
 else:
     __all__ = sorted(_HOME_OF)
 

@@ -1,5 +1,6 @@
 """The one callback that serves progress and cancellation."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
@@ -19,6 +20,10 @@ class Progress:
     objective: float
     gap: float
     seconds: float
+    step: str = ""
+    """What the stage is doing, in words."""
+    remaining: float = math.nan
+    """The share of that step that is left."""
 
 
 Callback = Callable[[Progress], bool | None]

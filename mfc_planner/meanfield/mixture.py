@@ -33,12 +33,24 @@ class Convergence:
     history: Floats
 
 
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The options of a solve that also hold for the later legs of its flight."""
+
+    method: str = "corrective"
+    iterations: int | None = None
+    time_budget: float | None = None
+    gap: float | None = None
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Mixture:
     """K weighted trajectories of S steps, for a scenario of N UAVs whose defaults are filled in.
 
     The mixture is conditioned on the start. A *source* is one start state and goal that stands for
     a share of the swarm, and the weights of its atoms sum to that share.
+
+    In a flight that is more than one plain leg, the mixture and its `scenario` are the first leg.
     """
 
     scenario: Scenario
@@ -58,11 +70,14 @@ class Mixture:
     """(N, d), each UAV's goal, after the slots of formations were assigned."""
     convergence: Convergence
     model: Model = field(default_factory=Model)
+    mission: Scenario | None = None
+    """The whole flight as it was asked for, where that is more than `scenario`."""
+    settings: Settings = Settings()
 
     @property
     def times(self) -> Floats:
         """The (S+1,) even grid from 0 to the horizon."""
-        return np.linspace(0.0, self.scenario.horizon, self.states.shape[1])
+        return np.linspace(0.0, self.scenario.duration, self.states.shape[1])
 
     @property
     def atoms(self) -> Floats:

@@ -10,7 +10,7 @@ from mfc_planner.compiled import stopwatch
 from mfc_planner.errors import InputError, SearchFailed
 from mfc_planner.meanfield.active_set import Atoms
 from mfc_planner.meanfield.methods import METHODS
-from mfc_planner.meanfield.mixture import Convergence, Mixture, Stop
+from mfc_planner.meanfield.mixture import Convergence, Mixture, Settings, Stop
 from mfc_planner.meanfield.objective import objective_of
 from mfc_planner.meanfield.oracle import Oracle
 from mfc_planner.meanfield.sources import sources_of
@@ -24,6 +24,8 @@ from mfc_planner.scenario.values import Scenario
 # Separating the UAVs changes the cost by more than 1%, so there a closer solve would gain nothing.
 _GAP, _GAP_WITH_SEPARATION = 0.001, 0.01
 _WARM_PASSES, _WARM_GAIN = 8, 0.005
+# A mixture is no plan yet, and sampling takes at least as long as solving.
+_SHARE_OF_TIMEOUT = 0.4
 
 
 class _OutOfTime(Exception):
@@ -33,23 +35,29 @@ class _OutOfTime(Exception):
 class _Run:
     """The state of one solve: its latest mixture, its history and its clock."""
 
-    def __init__(self, budget: float | None, callback: Callback | None) -> None:
-        self.clock, self.budget, self.callback = stopwatch(), budget or math.inf, callback
+    def __init__(
+        self, budget: float | None, timeout: float | None, callback: Callback | None
+    ) -> None:
+        self.clock, self.callback, self.timeout = stopwatch(), callback, timeout or math.inf
+        self.budget = min(budget or math.inf, _SHARE_OF_TIMEOUT * self.timeout)
         self.atoms: Atoms | None = None
         self.history: list[tuple[float, float, float]] = []
         self.iteration, self.reached = 0, 0.0
-        self.floor = math.nan
-        """The last estimate of the least J: the objective less the gap."""
+        self.gap = math.nan
+        """The last gap that the oracle measured."""
         self._last = self._pace = 0.0
 
     def figures(self) -> tuple[float, float]:
+        """J and the gap. Only the oracle can measure a gap, so between calls the last stands."""
         objective = math.nan if self.atoms is None else self.atoms.objective
-        return objective, float(np.maximum(objective - self.floor, 0.0))
+        return objective, self.gap
 
     def tick(self) -> None:
         now = self.clock()
         report(self.callback, Progress("solve", self.iteration, *self.figures(), now))
         self._pace, self._last = max(now - self._last, 0.8 * self._pace), now
+        if self.atoms is None and now > self.timeout:
+            raise SearchFailed("the timeout passed before a first mixture was made; raise it")
         # Leave time for one more piece of work, and as much again for J in float64.
         if self.atoms is not None and now + 2 * self._pace > self.budget:
             raise _OutOfTime
@@ -76,6 +84,22 @@ def _require(name: str, value: object, kind: type, least: float, strict: bool = 
         )
 
 
+def check_seconds(name: str, value: float | None) -> None:
+    """Require a time that is over 0, or none."""
+    _require(name, 1 if value is None else value, Real, 0, strict=True)
+
+
+def check_options(settings: Settings, seed: int, elapsed: float) -> None:
+    """Raise `InputError` for an option that `solve` cannot take."""
+    if settings.method not in METHODS:
+        raise InputError(f"must be one of {', '.join(METHODS)}, not {settings.method!r}", "method")
+    _require("iterations", 1 if settings.iterations is None else settings.iterations, Integral, 1)
+    check_seconds("time_budget", settings.time_budget)
+    _require("gap", 0 if settings.gap is None else settings.gap, Real, 0)
+    _require("seed", seed, Integral, 0)
+    _require("elapsed", elapsed, Real, 0)
+
+
 def solve(
     scenario: Scenario,
     *,
@@ -88,6 +112,7 @@ def solve(
     warm_start: Mixture | None = None,
     elapsed: float = 0.0,
     callback: Callback | None = None,
+    timeout: float | None = None,
 ) -> Mixture:
     """Solve the mean-field control problem by Frank-Wolfe.
 
@@ -95,17 +120,13 @@ def solve(
     `time_budget` seconds are up. A budget lifts the default number of iterations. `warm_start` is
     an earlier mixture, and the new mission begins `elapsed` seconds into it.
     """
-    if method not in METHODS:
-        raise InputError(f"must be one of {', '.join(METHODS)}, not {method!r}", "method")
-    _require("iterations", 1 if iterations is None else iterations, Integral, 1)
-    _require("time_budget", 1 if time_budget is None else time_budget, Real, 0, strict=True)
-    _require("gap", 0 if gap is None else gap, Real, 0)
-    _require("seed", seed, Integral, 0)
-    _require("elapsed", elapsed, Real, 0)
+    settings = Settings(method=method, iterations=iterations, time_budget=time_budget, gap=gap)
+    check_options(settings, seed, elapsed)
+    check_seconds("timeout", timeout)
     if warm_start is not None and warm_start.scenario.dim != scenario.dim:
         warm_start = None
 
-    run, variant = _Run(time_budget, callback), METHODS[method]
+    run, variant = _Run(time_budget, timeout, callback), METHODS[method]
     problem = Problem(scenario, model)
     check_feasible(problem.scenario, problem.dynamics)
     sources = sources_of(problem, variant.source_budget)
@@ -131,7 +152,7 @@ def solve(
             known = atoms.joined(found)
             least = (sources.masses * known.variation[known.cheapest()]).sum()
             estimate = (atoms.weights * atoms.variation).sum() - least
-            run.floor = atoms.objective - max(float(estimate), 0.0)
+            run.gap = max(float(estimate), 0.0)
             run.record()
             if estimate <= max(gap if run.iteration else 0.0, enough) * abs(atoms.objective):
                 stop = Stop.GAP
@@ -171,4 +192,5 @@ def solve(
             history=history,
         ),
         model=problem.model,
+        settings=settings,
     )

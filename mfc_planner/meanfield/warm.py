@@ -42,7 +42,7 @@ def carried_over(
     Returns the trajectories, their sources and their weights.
     """
     dim, last = problem.dim, old.states.shape[1] - 1
-    begin = min(elapsed / old.scenario.horizon, 1.0)
+    begin = min(elapsed / old.scenario.duration, 1.0)
     at = last * (begin + (1 - begin) * problem.times / problem.horizon)
     below = np.minimum(at.astype(int), last - 1)
     part = (at - below)[:, None]

@@ -16,8 +16,9 @@ RUNGE_KUTTA_SUBSTEPS = 2
 class Limit:
     """A hard bound `high` on the norm of the entries `start:stop` of the state or the control.
 
-    A positive `low` also bounds entry `start` from below. Limits are checked at the steps. That
-    covers every instant for controls, and for states that change linearly within a step.
+    A positive `low` also bounds entry `start` from below. With a `sign` of 1 or -1, the bound is on
+    that sign times entry `start`, and the other direction is free. Limits are checked at the steps.
+    That covers every instant for controls, and for states that change linearly within a step.
     """
 
     name: str
@@ -26,6 +27,7 @@ class Limit:
     stop: int
     high: float = np.inf
     low: float = 0.0
+    sign: int = 0
 
 
 class Dynamics(ABC):

@@ -5,7 +5,7 @@ import numpy as np
 from mfc_planner.arrays import Flags, Floats
 from mfc_planner.model.custom import Model, dynamics_of
 from mfc_planner.model.obstacles import Obstacles
-from mfc_planner.model.vehicles import DoubleIntegrator, Integrator
+from mfc_planner.model.vehicles import Integrator
 from mfc_planner.scenario.defaults import resolve, scales_of, straight_effort
 from mfc_planner.scenario.values import Scenario
 
@@ -18,9 +18,12 @@ class Problem:
         self.model = model or Model()
         self.dynamics = dynamics_of(scenario, model)
         self.linear = isinstance(self.dynamics, Integrator)
-        self.stops = isinstance(self.dynamics, DoubleIntegrator)
-        self.dim, self.horizon, self.steps = scenario.dim, scenario.horizon, scenario.steps or 0
+        self.dim, self.horizon, self.steps = scenario.dim, scenario.duration, scenario.steps or 0
         self.order = 1 if self.dynamics.state_size == self.dim else 2
+        if isinstance(self.dynamics, Integrator):
+            self.order = self.dynamics.order
+        self.stops = self.linear and self.order > 1
+        """Whether the vehicle has inertia, and must end at rest."""
         self.dt = self.horizon / self.steps
         self.times = np.linspace(0.0, self.horizon, self.steps + 1)
         self.trapezoid = np.full(self.steps + 1, self.dt)

@@ -1,0 +1,3 @@
+"""The mixture of a flight's first leg."""
+
+from mfc_planner.meanfield.solve import solve as solve
