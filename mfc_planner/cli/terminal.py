@@ -24,6 +24,19 @@ class Interrupted(KeyboardInterrupt):
         self.code = 128 + number
 
 
+def progress_text(progress: Progress) -> str:
+    """Word the stage, its step and how much of that is left. The end may be cut off."""
+    solving = progress.stage == "solve"
+    parts = [f"{progress.seconds:.1f} s: {'solving' if solving else 'sampling'}", progress.step]
+    if math.isfinite(progress.remaining):
+        parts.append(f"{progress.remaining:.0%} left")
+    if solving:
+        figures = {"J": progress.objective, "estimated gap": progress.gap}
+        parts.append(f"iteration {progress.iteration}")
+        parts += [f"{name} {x:.4g}" for name, x in figures.items() if math.isfinite(x)]
+    return ", ".join(filter(None, parts))
+
+
 class Terminal(logging.Handler):
     """Shows progress where stderr is a terminal, and the package's warnings everywhere."""
 
@@ -32,6 +45,7 @@ class Terminal(logging.Handler):
         self._live = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
         self._shown_at = -math.inf
         self._signal = 0
+        self._said: set[str] = set()
 
     def _show(self, text: str) -> None:
         if self._live:
@@ -40,7 +54,9 @@ class Terminal(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         self._show("")
-        print(record.getMessage(), file=sys.stderr)
+        if (message := record.getMessage()) not in self._said:  # Each leg may repeat a warning.
+            self._said.add(message)
+            print(f"mfc-planner: warning: {message}", file=sys.stderr)
 
     def progress(self, progress: Progress) -> None:
         """Serve as the planner's callback."""
@@ -48,12 +64,7 @@ class Terminal(logging.Handler):
         if time.monotonic() - self._shown_at < 0.1:
             return
         self._shown_at = time.monotonic()
-        parts = [f"separating, round {progress.iteration}"]
-        if progress.stage == "solve":
-            figures = {"J": progress.objective, "estimated gap": progress.gap}
-            parts = [f"solving, iteration {progress.iteration}"]
-            parts += [f"{name} {x:.4g}" for name, x in figures.items() if math.isfinite(x)]
-        self._show(", ".join([*parts, f"{progress.seconds:.1f} s"]))
+        self._show(progress_text(progress))
 
     def check(self) -> None:
         """Raise `Interrupted` if a signal has come."""

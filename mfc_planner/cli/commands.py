@@ -1,0 +1,100 @@
+"""What each subcommand does. It imports only what it needs, so that help is immediate."""
+
+import argparse
+import json
+import os
+
+from mfc_planner.cli.terminal import Terminal
+from mfc_planner.errors import InputError
+
+Result = tuple[int, str]
+"""An exit code, and the text for stdout."""
+
+_INSTANT = 1e-6  # s: a timeout that has run out, as a timeout must be positive
+
+
+def _check_output(output: str | None, source: str, *, folder: bool = False) -> None:
+    """Find a bad output before the work, not after it."""
+    from mfc_planner.files.atomic import check_writable
+
+    if output is not None:
+        check_writable(output, folder=folder)
+        if all(map(os.path.exists, (output, source))) and os.path.samefile(output, source):
+            raise InputError(f"cannot write {output}: it is the input")
+
+
+def plan(args: argparse.Namespace, terminal: Terminal) -> Result:
+    from mfc_planner.scenario.override import override
+    from mfc_planner.scenario.read import load_scenario
+
+    scenario = load_scenario(args.scenario)
+    if args.num_uavs is not None:
+        scenario = override(scenario, num_uavs=args.num_uavs)
+    _check_output(args.output, args.scenario)
+
+    from mfc_planner import sample, solve
+    from mfc_planner.compiled import stopwatch
+    from mfc_planner.files.planfile import save_plan
+    from mfc_planner.files.summary import summary, summary_text
+
+    clock = stopwatch()
+    mixture = solve(
+        scenario,
+        method=args.method,
+        iterations=args.iterations,
+        time_budget=args.time_budget,
+        gap=args.gap,
+        seed=args.seed,
+        callback=terminal.progress,
+        timeout=args.timeout,
+    )
+    plan = sample(
+        mixture,
+        seed=args.seed,
+        draws=args.draws,
+        callback=terminal.progress,
+        timeout=args.timeout and max(args.timeout - clock(), _INSTANT),
+    )
+    terminal.check()
+    if args.output is not None:
+        save_plan(plan, args.output)
+    if args.json:
+        return 0, json.dumps({"status": "certified", **summary(plan), "output": args.output})
+    saved = f"Wrote {args.output}" if args.output else "Not saved: add -o PLAN.npz to keep it."
+    return 0, f"{summary_text(plan)}\n{saved}"
+
+
+def plot(args: argparse.Namespace, terminal: Terminal) -> Result:
+    from mfc_planner.files.planfile import load_plan
+    from mfc_planner.files.plot.write import plot as draw
+
+    _check_output(args.output, args.plan)
+    draw(load_plan(args.plan), args.output)
+    return 0, f"Wrote {args.output}"
+
+
+def export(args: argparse.Namespace, terminal: Terminal) -> Result:
+    # The fit's matrices are small. On a busy machine, threads would only wait for each other.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from mfc_planner.files.export.write import export as write
+    from mfc_planner.files.planfile import load_plan
+    from mfc_planner.files.summary import export_text
+
+    _check_output(args.output, args.plan, folder=args.format == "crazyswarm")
+    plan = load_plan(args.plan)
+    certificate = write(plan, args.format, args.output, altitude=args.altitude)
+    return 0, f"{export_text(plan, certificate)}\nWrote {args.output}"
+
+
+def swarm(args: argparse.Namespace, ros_args: list[str]) -> int:
+    from mfc_planner.ros.command.processes import run_swarm
+
+    _check_output(args.output, args.scenario)
+    return run_swarm(
+        args.scenario,
+        args.once,
+        output=args.output,
+        num_uavs=args.num_uavs,
+        seed=args.seed,
+        ros_args=ros_args,
+    )
