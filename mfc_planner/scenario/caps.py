@@ -1,17 +1,20 @@
 """The largest input that is accepted. Anything past these is refused before it is allocated."""
 
 MAX_UAVS = 20_000
-MAX_STEPS = 10_000
-MAX_UAV_STEPS = 5_000_000
-"""UAVs times steps, which sets the memory that a plan takes."""
+MAX_STEPS = 20_000
+MAX_UAV_STEPS = 16_000_000
+"""UAVs times steps, which sets a plan's memory. Ten minutes of 5,000 UAVs at 5 Hz are within."""
 MAX_OBSTACLES = 20_000
+MAX_VIA = 200
+MAX_POSITIONS = 500_000
+"""The rows of all starts, formations, goals and tracks."""
 
-MAX_TEXT_BYTES = 16 * 2**20
-"""Of a scenario, and of the files that it names, taken together."""
+MAX_TEXT_BYTES = 64 * 2**20
+"""Of a scenario, and of the tables that it names, taken together."""
 MAX_TABLE_LINES = 1_100_000
 """A spreadsheet may save all of its empty rows."""
 MAX_TABLE_WIDTH = 20_000
-MAX_VALUES = 1_000_000
+MAX_VALUES = 3_000_000
 """Keys, numbers and lists in one YAML document, with aliases written out."""
 MAX_DEPTH = 16
 

@@ -1,7 +1,7 @@
 """Steps, costs and repulsion derived from a mission's own size, limits and safety distances.
 
-Everything here is a ratio of the mission's scales, so a plan does not change when the mission is
-moved, or scaled in space or time.
+All but a multirotor's jerk is a ratio of the mission's scales, so a plan does not change when the
+mission is moved, or scaled in space or time.
 """
 
 import math
@@ -10,10 +10,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from mfc_planner.scenario.caps import MAX_UAV_STEPS
-from mfc_planner.scenario.values import Cost, Group, Scenario
+from mfc_planner.arrays import Floats
+from mfc_planner.scenario.caps import MAX_STEPS, MAX_UAV_STEPS, SIZES
+from mfc_planner.scenario.values import (
+    Cost,
+    Goal,
+    Group,
+    Limits,
+    Obstacle,
+    Repulsion,
+    Scenario,
+    limits_of,
+)
 
 FEWEST_STEPS, MOST_STEPS = 48, 400
+TILT_SECONDS = 0.5
+"""Several times what a small quadrotor's attitude loop needs, so that it follows with ease."""
+BRISK = 5.0
+"""In m/s^2, a tilt of 27 degrees: the full acceleration of a multirotor that states none."""
 
 
 @dataclass(frozen=True)
@@ -28,12 +42,25 @@ class Scales:
     """The radius of a ball that holds the swarm loosely."""
 
 
+def _slots(goal: Goal, origins: Floats, count: int) -> Floats:
+    """The goal's positions. Of more than `count`, those nearest to where the group comes from."""
+    slots = np.atleast_2d(goal.positions or goal.point or ())
+    if len(slots) <= count:
+        return slots
+    return slots[np.argsort(((slots - origins.mean(0)) ** 2).sum(-1), kind="stable")[:count]]
+
+
 def _mean_square_trip(group: Group) -> float:
-    starts = np.atleast_2d(group.start.positions or group.start.point or ())
-    goals = np.atleast_2d(group.goal.positions or group.goal.point or ())
-    if group.goal.assign == "any":  # Matching each axis in order bounds the best pairing.
-        starts, goals = np.sort(starts, axis=0), np.sort(goals, axis=0)
-    return float(((goals - starts) ** 2).sum(-1).mean() + starts.shape[1] * group.start.spread**2)
+    """The square of a typical UAV's whole way, through all formations."""
+    here = np.atleast_2d(group.start.positions or group.start.point or ())
+    way, scatter = 0.0, here.shape[1] * group.start.spread**2
+    for goal in (*group.via, group.goal):
+        there = _slots(goal, here, group.count)
+        # Matching each axis in order bounds the best pairing.
+        trips = np.sort(there, 0) - np.sort(here, 0) if goal.assign == "any" else there - here
+        way += math.sqrt((trips**2).sum(-1).mean() + scatter)
+        here, scatter = there, 0.0
+    return way**2
 
 
 def scales_of(scenario: Scenario) -> Scales:
@@ -48,21 +75,68 @@ def scales_of(scenario: Scenario) -> Scales:
 def straight_effort(scenario: Scenario, distance: float) -> float:
     """The least integral of |u|^2 / 2 that carries a UAV over `distance`."""
     if scenario.dynamics == "single_integrator":
-        return distance**2 / (2 * scenario.horizon)
-    return 6 * distance**2 / scenario.horizon**3
+        return distance**2 / (2 * scenario.duration)
+    return 6 * distance**2 / scenario.duration**3
 
 
-def _steps(scenario: Scenario, scales: Scales) -> int:
-    """Enough steps that a path bends by a twentieth of a body, or advances one body, in each."""
-    horizon, limits = scenario.horizon, scenario.limits
-    if scenario.dynamics == "single_integrator":
-        dt = scales.body / (limits.speed or 2 * scales.trip / horizon)
-    else:
-        turning = (limits.turn_rate or 0) * (limits.speed or 0)
-        sharpest = limits.acceleration or turning or 50 * scales.trip / horizon**2
-        dt = math.sqrt(0.4 * scales.body / sharpest)
-    steps = min(max(round(horizon / dt), FEWEST_STEPS), MOST_STEPS)
-    return min(steps, MAX_UAV_STEPS // scenario.num_uavs)
+def most_steps(num_uavs: int) -> int:
+    """The most steps that a plan for so many UAVs may have."""
+    return min(MAX_STEPS, MAX_UAV_STEPS // num_uavs)
+
+
+def _passing_time(obstacle: Obstacle, margin: float) -> float:
+    """How long an obstacle takes, at its fastest, to move by its own reach."""
+    moves = np.diff(np.array(obstacle.track or [(0.0,)]), axis=0)
+    speed = (np.linalg.norm(moves[:, 1:], axis=1) / moves[:, 0]).max(initial=0)
+    reach = margin + (obstacle.radius or min(obstacle.size or (0,)) / 2)
+    return reach / speed if speed else math.inf
+
+
+def step_seconds(scenario: Scenario) -> float:
+    """A step in which a path bends by a twentieth of a body, or advances one body.
+
+    The costs are sampled at the steps, so no obstacle may jump past a UAV within one either.
+    """
+    scales, horizon = scales_of(scenario), scenario.duration
+    margin = scenario.safety.clearance + scales.body
+    steps = [_passing_time(obstacle, margin) for obstacle in scenario.obstacles if obstacle.track]
+    for limits in {limits_of(scenario, group) for group in scenario.groups}:
+        if scenario.dynamics == "single_integrator":
+            steps.append(scales.body / (limits.speed or 2 * scales.trip / horizon))
+        else:
+            turning = (limits.turn_rate or 0) * (limits.speed or 0)
+            sharpest = limits.acceleration or turning or 50 * scales.trip / horizon**2
+            steps.append(math.sqrt(0.4 * scales.body / sharpest))
+    return min(steps)
+
+
+def _steps(scenario: Scenario) -> int:
+    steps = round(scenario.duration / step_seconds(scenario))
+    return min(max(steps, FEWEST_STEPS), MOST_STEPS, most_steps(scenario.num_uavs))
+
+
+def with_jerk(scenario: Scenario) -> Scenario:
+    """Return the scenario with a jerk limit for every multirotor. It needs no horizon.
+
+    The limit lets a UAV tilt to its full acceleration in `TILT_SECONDS`. A flight that is over
+    within sixteen of those gets a quicker tilt, so that this limit is not what makes it too short.
+    """
+    if scenario.dynamics != "multirotor" or scenario.limits.jerk is not None:
+        return scenario
+    horizon = scenario.horizon or math.inf
+    ramp = min(TILT_SECONDS, horizon / 16)
+
+    def filled(limits: Limits) -> Limits:
+        full = limits.acceleration or max(BRISK, 6 * scales_of(scenario).trip / horizon**2)
+        return replace(limits, jerk=limits.jerk or min(full / ramp, SIZES[1]))
+
+    groups = tuple(
+        replace(group, limits=filled(group.limits))
+        if group.limits and group.limits.acceleration
+        else group
+        for group in scenario.groups
+    )
+    return replace(scenario, limits=filled(scenario.limits), groups=groups)
 
 
 def _squeeze(scenario: Scenario, width: float, loose: float) -> float:
@@ -71,7 +145,7 @@ def _squeeze(scenario: Scenario, width: float, loose: float) -> float:
     for group in scenario.groups:
         if group.start.positions:
             starts = np.array(group.start.positions)
-            goals = np.atleast_2d(group.goal.positions or group.goal.point or ())
+            goals = _slots(group.goal, starts, group.count)
             if not group.goal.positions or group.goal.assign == "any":  # They need not cross.
                 goals = starts - starts.mean(0) + goals.mean(0)
             lines += list(np.stack([starts, goals - starts], axis=1))
@@ -90,7 +164,7 @@ def _strength(scenario: Scenario, scales: Scales, unit: float, width: float) -> 
     dim, count, reach = scenario.dim, scenario.num_uavs, scales.trip / scales.cloud
     overlap = (1 + (scales.cloud / width) ** 2) ** (-dim / 2)
     spreading = (2 if scenario.dynamics == "single_integrator" else 8) * unit / reach**2
-    strength = spreading / (scenario.horizon * overlap) if count > 1 else 0.0
+    strength = spreading / (scenario.duration * overlap) if count > 1 else 0.0
     crowd = np.clip((count - 10) / 40, 0, 1) if scenario.safety.separation else 0.0
     if not crowd:
         return strength
@@ -106,8 +180,9 @@ def _filled(given: Cost, **derived: float) -> Cost:
 
 
 def resolve(scenario: Scenario) -> Scenario:
-    """Return the scenario with `steps`, `cost` and `repulsion` complete."""
-    scales, horizon = scales_of(scenario), scenario.horizon
+    """Return the scenario with `steps`, `cost`, `repulsion` and a multirotor's jerk complete."""
+    scenario = with_jerk(scenario)
+    scales, horizon = scales_of(scenario), scenario.duration
     # The straight trip costs one unit, unless the scenario sets the effort itself.
     effort = scenario.cost.effort or 1 / straight_effort(scenario, scales.trip)
     unit = effort * straight_effort(scenario, scales.trip)
@@ -131,6 +206,6 @@ def resolve(scenario: Scenario) -> Scenario:
     width = scenario.repulsion.width or max(scales.body, scales.cloud / 3)
     repulsion = replace(scenario.repulsion, width=width)
     if repulsion.strength is None:
-        repulsion = replace(repulsion, strength=_strength(scenario, scales, unit, width))
-    steps = scenario.steps or _steps(scenario, scales)
+        repulsion = Repulsion(_strength(scenario, scales, unit, width), width, derived=True)
+    steps = scenario.steps or _steps(scenario)
     return replace(scenario, steps=steps, cost=cost, repulsion=repulsion)

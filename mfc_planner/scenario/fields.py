@@ -1,6 +1,5 @@
 """Typed reading of one value, with errors that give its key and line."""
 
-import difflib
 import math
 import re
 import reprlib
@@ -14,28 +13,15 @@ import numpy as np
 from mfc_planner.errors import InputError
 from mfc_planner.scenario.caps import SIZES
 from mfc_planner.scenario.document import repeated
+from mfc_planner.scenario.spelling import suggestion
 
 Choice = TypeVar("Choice", bound=str)
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _NOT_FINITE = re.compile(r"[-+]?\.?(nan|inf|infinity)", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"[-+]?[\d.]*,\d+([eE][-+]?\d+)?")
-# Words that spelling alone would match to the wrong key, or to none.
-_MEANT = {
-    "position": ("point", "center"),
-    "pos": ("point", "center"),
-    "radius": ("tolerance", "spread"),
-    "velocity": ("velocities", "speed"),
-    "max_velocity": ("speed",),
-    "duration": ("horizon",),
-    "num_uavs": ("count",),
-    "target": ("goal",),
-    "yaw": ("rpy",),
-    "rotation": ("rpy",),
-    "circle": ("sphere",),
-    "disc": ("sphere",),
-    "cube": ("box",),
-}
+# YAML 1.1 reads all of these as booleans.
+_ON, _OFF = ("true", "yes", "on"), ("false", "no", "off")
 
 
 def shown(value: Any) -> str:
@@ -45,12 +31,6 @@ def shown(value: Any) -> str:
     if isinstance(value, list | tuple | np.ndarray):
         return "a list"
     return "nothing" if value is None or value == "" else reprlib.repr(value)
-
-
-def nearest(word: str, valid: Collection[str]) -> str:
-    """The valid word that was most likely meant."""
-    meant = [other for other in _MEANT.get(word, ()) if other in valid]
-    return (meant or difflib.get_close_matches(word[:64], valid, 1, cutoff=0))[0]
 
 
 def _folded(word: Any) -> str:
@@ -131,9 +111,14 @@ class Field:
             return before.error(f"{typed} has a decimal comma: write a point, as in 1.5")
         if ":" in name:
             return self.error("put a space after the colon")
-        return self.error(
-            f"unknown key; did you mean `{nearest(name, valid)}`? Valid here: {', '.join(valid)}"
-        )
+        return self.error(f"unknown key{suggestion(name, valid)} Valid here: {', '.join(valid)}")
+
+    def one_of(self, keys: Collection[str], options: tuple[str, ...]) -> None:
+        """Refuse this mapping unless exactly one of `options` is among its `keys`."""
+        given = [name for name in options if name in keys]
+        if len(given) != 1:
+            found = " and ".join(given) or "none"
+            raise self.error(f"give exactly one of {', '.join(options)}; found {found}")
 
     def entries(self, what: str, most: int) -> list[Any]:
         """Return a list's plain entries."""
@@ -195,6 +180,12 @@ class Field:
         for option in valid:
             if word.replace("_", "") == option.replace("_", ""):
                 return option
-        raise self.error(
-            f"{shown(self.value)} is not one of {listed}; did you mean `{nearest(word, valid)}`?"
-        )
+        hint = suggestion(word, valid).rstrip(".")
+        raise self.error(f"{shown(self.value)} is not one of {listed}{hint}")
+
+    def flag(self) -> bool:
+        """Return true or false."""
+        word = _folded(self.value) if isinstance(self.value, str | bool | np.bool_) else ""
+        if word not in _ON + _OFF:
+            raise self.error(f"expected true or false, found {shown(self.value)}")
+        return word in _ON

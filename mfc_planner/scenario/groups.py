@@ -1,127 +1,135 @@
 """Reading the `groups` of a scenario."""
 
 from mfc_planner.scenario.caps import MAX_UAVS
-from mfc_planner.scenario.fields import Field, shown
+from mfc_planner.scenario.fields import Field
 from mfc_planner.scenario.formats.tables import Table
-from mfc_planner.scenario.names import read_name
+from mfc_planner.scenario.goals import WrittenGoal, read_goals
+from mfc_planner.scenario.limits import read_limits
+from mfc_planner.scenario.names import legal_name, read_label, read_name
+from mfc_planner.scenario.roster import Roster
 from mfc_planner.scenario.sources import Sources
-from mfc_planner.scenario.values import Goal, Group, Start, Vectors
+from mfc_planner.scenario.values import Group, Start
 
-GROUP_KEYS = ("count", "names", "start", "goal")
-START_KEYS = ("point", "spread", "positions", "velocities", "crazyflies", "height")
-GOAL_KEYS = ("point", "positions", "tolerance", "assign")
+GROUP_KEYS = ("count", "names", "labels", "limits", "start", "via", "goal")
+START_KEYS = ("point", "spread", "positions", "velocities", "accelerations", "crazyflies", "height")
 
 Keys = dict[str, Field]
 
 
-def _one_of(field: Field, keys: Keys, options: tuple[str, ...]) -> None:
-    given = [name for name in options if name in keys]
-    if len(given) != 1:
-        found = " and ".join(given) or "none"
-        raise field.error(f"give exactly one of {', '.join(options)}; found {found}")
-
-
-def _check_start(field: Field, start: Keys, dynamics: str) -> None:
-    _one_of(field, start, ("point", "positions", "crazyflies"))
+def _start_keys(field: Field, dynamics: str) -> Keys:
+    start = field.mapping(START_KEYS)
+    field.one_of(start, ("point", "positions", "crazyflies"))
     if "spread" in start and start["spread"].size(zero=True) and "point" not in start:
         raise start["spread"].error("goes with `point`, not with listed positions")
-    if "height" in start and "crazyflies" not in start:
-        raise start["height"].error("goes with `crazyflies` only: give z in the positions")
+    if "height" in start and "point" in start:
+        raise start["height"].error("goes with `positions` or `crazyflies`: give the point a z")
     if "velocities" in start and dynamics == "single_integrator":
         raise start["velocities"].error(
             "a single_integrator has no velocity to start with: use double_integrator"
         )
+    if "accelerations" in start and dynamics != "multirotor":
+        raise start["accelerations"].error("only a multirotor has an acceleration to start with")
+    return start
 
 
-def _tables(start: Keys, goal: Keys, sources: Sources) -> dict[str, Table]:
-    """Read all that has a row for each UAV."""
+def _start_tables(start: Keys, sources: Sources) -> dict[str, Table]:
+    """Read the parts of a start that have a row for each UAV."""
     tables = {}
     if "crazyflies" in start:
-        robots = sources.crazyflies(start["crazyflies"])
-        if "height" in start:
-            height = start["height"].number()
-            robots = Table(tuple((x, y, height) for x, y, _ in robots.rows), robots.names)
-        tables["start.positions"] = robots
-    for key, field, role in (
-        ("start.positions", start.get("positions"), "start"),
-        ("start.velocities", start.get("velocities"), "velocity"),
-        ("goal.positions", goal.get("positions"), "goal"),
-    ):
-        if field is not None:
-            tables[key] = sources.vectors(field, role)
+        tables["positions"] = sources.crazyflies(start["crazyflies"], start.get("height"))
+    if "positions" in start:
+        tables["positions"] = sources.vectors(start["positions"], "start", start.get("height"))
+    for key, role in (("velocities", "velocity"), ("accelerations", "acceleration")):
+        if key in start:
+            tables[key] = sources.vectors(start[key], role)
     return tables
 
 
-def _names(keys: Keys, starts: Table | None) -> tuple[str, ...] | None:
-    """The group's own names, or else those that came with its starts."""
-    field = keys.get("names")
-    if field is None and starts is not None and starts.names:
-        field = keys["start"].child("names", starts.names, None)
-    return tuple(map(read_name, field.items("names", MAX_UAVS))) if field else None
-
-
-def _count(field: Field, counts: dict[str, int]) -> int:
-    if not any(counts.values()):
+def _count(field: Field, counts: dict[str, int], goals: dict[str, WrittenGoal]) -> int:
+    """The number of UAVs, on which all lists must agree. A free formation may have spare slots."""
+    slots = {f"{key}.positions": (len(g.table.rows), g.free) for key, g in goals.items() if g.table}
+    counts = counts | {key: rows for key, (rows, free) in slots.items() if not free}
+    count = max(counts.values(), default=min((rows for rows, _ in slots.values()), default=0))
+    if not count:
         raise field.error("the number of UAVs is missing: give `count`, or list their positions")
+    counts |= {key: rows for key, (rows, _) in slots.items() if rows < count}
     if len(set(counts.values())) > 1:
-        found = ", ".join(f"{count} in {name}" for name, count in counts.items())
-        raise field.error(f"the numbers of UAVs differ: {found}")
-    return max(counts.values())
+        found = ", ".join(f"{rows} in {key}" for key, rows in counts.items())
+        uavs = min(counts.values())
+        spare = all(key in slots for key, rows in counts.items() if rows > uavs)
+        hint = "; with `assign: any`, a formation may have more positions than UAVs" * spare
+        raise field.error(f"the numbers of UAVs differ: {found}{hint}")
+    return count
 
 
-def _in_order(table: Table, names: tuple[str, ...] | None, field: Field) -> Vectors:
-    """Give each UAV the row that bears its name, in a table whose rows are named after UAVs."""
-    rows = dict(zip(map(str.lower, table.names or ()), table.rows, strict=False))
-    missing = [name for name in names or () if name.lower() not in rows]
-    if names is None or len(missing) == len(names):
-        return table.rows
-    if missing:
-        raise field.error(f"rows are named after the UAVs, but none after {shown(missing[0])}")
-    return tuple(rows[name.lower()] for name in names)
+def _names(keys: Keys, start: Keys, table: Table | None, first: int) -> Roster:
+    """The group's own names, or else those that came with its starts."""
+    names: tuple[str, ...] = ()
+    labels: tuple[str, ...] = ()
+    if "labels" in keys:
+        labels = tuple(map(read_label, keys["labels"].items("labels", MAX_UAVS)))
+    if "names" in keys:
+        names = tuple(map(read_name, keys["names"].items("names", MAX_UAVS)))
+    elif table is not None and table.names:
+        source = start.get("crazyflies") or start["positions"]
+        cells = [Field(name, source.key, source.line) for name in table.names]
+        # Crazyswarm's topics bear a robot's name, so no other form of it would do.
+        written = tuple(map(read_name if "crazyflies" in start else read_label, cells))
+        names = tuple(legal_name(label, first + row) for row, label in enumerate(written))
+        labels = labels or written
+    return Roster(names, labels if labels != names else ())
 
 
-def _group(field: Field, sources: Sources, dynamics: str) -> Group:
+def _group(field: Field, sources: Sources, top: Keys, dynamics: str, first: int) -> Group:
     keys = field.mapping(GROUP_KEYS, required=("start", "goal"))
-    start, goal = keys["start"].mapping(START_KEYS), keys["goal"].mapping(GOAL_KEYS)
-    _check_start(keys["start"], start, dynamics)
-    _one_of(keys["goal"], goal, ("point", "positions"))
-    origin = sources.space.vector(start["point"]) if "point" in start else None
-    tables = _tables(start, goal, sources)
-    names = _names(keys, tables.get("start.positions"))
-    counts = {key: len(table.rows) for key, table in tables.items()}
+    start_keys = _start_keys(keys["start"], dynamics)
+    origin = sources.space.vector(start_keys["point"]) if "point" in start_keys else None
+    tables, goals = _start_tables(start_keys, sources), read_goals(keys, sources)
+    roster = _names(keys, start_keys, tables.get("positions"), first)
+
+    counts = {f"start.{key}": len(table.rows) for key, table in tables.items()}
     if "count" in keys:
         counts["count"] = keys["count"].count(MAX_UAVS)
-    if names is not None:
-        counts["names"] = len(names)
-    count = _count(field, counts)
-    rows = {key: _in_order(t, names, field.child(key, t, None)) for key, t in tables.items()}
-    free = "assign" in goal and goal["assign"].choice(("fixed", "any")) == "any"
+    counts |= {
+        key: len(keys[key].entries(key, MAX_UAVS)) for key in ("names", "labels") if key in keys
+    }
+    count = _count(field, counts, goals)
+
+    if "positions" in tables:
+        if "names" in keys:
+            place = keys["start"].child("positions", None, None)
+            tables["positions"] = roster.arranged(tables["positions"], place)
+        roster = Roster(roster.names, roster.labels, tables["positions"].ids or ())
+    rows = {
+        key: (table if key == "positions" else roster.arranged(table, start_keys[key])).rows
+        for key, table in tables.items()
+    }
+    spread = start_keys["spread"].size(zero=True) if "spread" in start_keys else 0.0
+    start = Start(origin, spread, **rows)
+    *via, goal = (written.goal(start, roster) for written in goals.values())
+    limits = None
+    if "limits" in keys and keys["limits"].value:
+        limits = read_limits(keys["limits"], dynamics, sources.space.dim, top.get("limits"))
     return Group(
-        count,
-        Start(
-            point=origin,
-            spread=start["spread"].size(zero=True) if "spread" in start else 0.0,
-            positions=rows.get("start.positions"),
-            velocities=rows.get("start.velocities"),
-        ),
-        Goal(
-            point=sources.space.vector(goal["point"]) if "point" in goal else None,
-            positions=rows.get("goal.positions"),
-            tolerance=goal["tolerance"].size() if "tolerance" in goal else None,
-            assign="any" if free else "fixed",
-        ),
-        names,
+        count, start, goal, roster.names or None, limits, tuple(via), roster.labels or None
     )
 
 
-def read_groups(field: Field, sources: Sources, dynamics: str) -> tuple[Group, ...]:
-    """Return at least one group, with no more UAVs in all than the cap."""
-    groups, total = [], 0
-    for item in field.items("groups", MAX_UAVS):
-        groups.append(_group(item, sources, dynamics))
-        total += groups[-1].count
+def read_groups(top: Keys, sources: Sources, dynamics: str) -> tuple[Group, ...]:
+    """Return at least one group, with no more UAVs in all than the cap. `top` is the scenario."""
+    groups: list[Group] = []
+    total = stops = 0
+    for item in top["groups"].items("groups", MAX_UAVS):
+        group = _group(item, sources, top, dynamics, total)
+        total, stops = total + group.count, stops or len(group.via)
         if total > MAX_UAVS:
             raise item.error(f"{total:,} UAVs up to here are over the limit of {MAX_UAVS:,}")
+        if len(group.via) not in (0, stops):
+            raise item.child("via", None, None).error(
+                f"this group has {len(group.via)} formations and an earlier one {stops}: "
+                "groups stand in their formations together, so all need equally many, or none"
+            )
+        groups.append(group)
     if not groups:
-        raise field.error("the list is empty: give at least one group of UAVs")
+        raise top["groups"].error("the list is empty: give at least one group of UAVs")
     return tuple(groups)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from mfc_planner.errors import InputError
 from mfc_planner.scenario.caps import MAX_UAVS
 from mfc_planner.scenario.fields import Field
-from mfc_planner.scenario.read import parse_scenario
+from mfc_planner.scenario.read import read_tree
 from mfc_planner.scenario.space import Space
 from mfc_planner.scenario.values import Goal, Group, Obstacle, Scenario, Start, Vector, group_rows
 from mfc_planner.scenario.write import plain, scenario_mapping
@@ -34,7 +34,7 @@ def override(
     `goal` moves all goals together, so that their centre over the UAVs lies at that point.
     `starts`, `velocities` and `goals` are (N, d) in the scenario's order, and N may be a new
     number of UAVs. New starts keep names and groups, and drop the old start velocities.
-    `obstacles` replaces them all.
+    Formations on the way stay as they are. `obstacles` replaces them all, maps included.
     """
     if goal is not None and goals is not None:
         raise InputError("give one goal or a goal for each UAV, not both", "goal")
@@ -72,7 +72,7 @@ def override(
         tree["obstacles"] = [plain(obstacle) for obstacle in obstacles]
     if horizon is not None:
         tree["horizon"] = horizon
-    return parse_scenario(tree)
+    return read_tree(tree)
 
 
 def _centred(groups: list[Group], point: Vector) -> list[Group]:
@@ -92,7 +92,12 @@ def _can_grow(group: Group, replaced: set[str]) -> bool:
     """Whether more UAVs can join the group without a position or velocity being made up."""
     one_velocity = "velocities" in replaced or len(set(group.start.velocities or ())) <= 1
     starts = "starts" in replaced or (group.start.positions is None and one_velocity)
-    return starts and ("goals" in replaced or group.goal.positions is None)
+    goals = group.via if "goals" in replaced else (*group.via, group.goal)
+    return starts and all(goal.positions is None or _has_spare(goal, group) for goal in goals)
+
+
+def _has_spare(goal: Goal, group: Group) -> bool:
+    return len(goal.positions or ()) > group.count
 
 
 def _shares(counts: list[int], total: int) -> list[int]:
@@ -122,16 +127,26 @@ def _resized(scenario: Scenario, total: int, replaced: set[str], key: str) -> Sc
 
     groups, first = [], 0
     for group, count in zip(scenario.groups, counts, strict=True):
-        start, goal, added = group.start, group.goal, range(first + group.count, first + count)
-        positions, velocities, names = start.positions, start.velocities, group.names
-        start = replace(
-            start,
-            positions=positions and positions[:count],
-            velocities=velocities and velocities[:count] + velocities[:1] * len(added),
-        )
-        goal = replace(goal, positions=goal.positions and goal.positions[:count])
-        names = names and names[:count] + tuple(f"uav_{index}" for index in added)
         if count:
-            groups.append(Group(count, start, goal, names))
+            groups.append(_with_count(group, count, first))
         first += count
     return replace(scenario, groups=tuple(groups))
+
+
+def _with_count(group: Group, count: int, first: int) -> Group:
+    """The group's first UAVs, or all and some more. A formation keeps its spare slots."""
+    start, added = group.start, tuple(f"uav_{first + i}" for i in range(group.count, count))
+    velocities, accelerations = (
+        rows and rows[:count] + rows[:1] * len(added)
+        for rows in (start.velocities, start.accelerations)
+    )
+    positions = start.positions and start.positions[:count]
+    *via, goal = (
+        end
+        if _has_spare(end, group)
+        else replace(end, positions=end.positions and end.positions[:count])
+        for end in (*group.via, group.goal)
+    )
+    names, labels = (given and given[:count] + added for given in (group.names, group.labels))
+    start = Start(start.point, start.spread, positions, velocities, accelerations)
+    return Group(count, start, goal, names, group.limits, tuple(via), labels)

@@ -2,20 +2,23 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from mfc_planner.errors import InputError
 from mfc_planner.scenario import caps
+from mfc_planner.scenario.degrees import check_local
 from mfc_planner.scenario.document import parse_document
 from mfc_planner.scenario.fields import Field, shown
 from mfc_planner.scenario.groups import read_groups
+from mfc_planner.scenario.limits import HONOURED_LIMITS, read_limits
+from mfc_planner.scenario.maps import MapGeometry
 from mfc_planner.scenario.names import check_unique
 from mfc_planner.scenario.sources import Sources
 from mfc_planner.scenario.space import Space
 from mfc_planner.scenario.text import read_text
-from mfc_planner.scenario.values import Cost, Limits, Repulsion, Safety, Scenario
+from mfc_planner.scenario.values import Cost, Repulsion, Safety, Scenario
 from mfc_planner.scenario.world import read_bounds, read_obstacle
 
 VERSION = 1
@@ -25,13 +28,10 @@ KEYS = (
     *("version", "frame", "horizon", "steps", "dynamics", "limits", "bounds", "safety", "cost"),
     *("repulsion", "obstacles", "groups", "$schema"),
 )
-HONOURED_LIMITS = {
-    "single_integrator": ("speed",),
-    "double_integrator": ("speed", "acceleration"),
-    "fixed_wing": ("speed", "acceleration", "min_speed", "turn_rate", "climb_rate"),
-    "custom": (),
+_MAY_BE_ZERO = {
+    *("separation", "clearance", "pad_separation", "tracking", "recovery"),
+    *("terminal", "obstacle", "margin", "softness", "strength"),
 }
-_MAY_BE_ZERO = {"separation", "clearance", "terminal", "obstacle", "margin", "softness", "strength"}
 _WEIGHTS = {"effort", "terminal", "obstacle", "strength"}
 
 
@@ -50,17 +50,19 @@ def load_scenario(source: str | os.PathLike[str]) -> Scenario:
             f"{os.fspath(source)[:200]!r} is neither a file nor a shipped scenario "
             f"({', '.join(shipped_names())})"
         )
-    return _scenario(parse_document(read_text(path)), path.parent)
+    scenario = read_tree(parse_document(read_text(path)), path.parent)
+    check_local(scenario)
+    return scenario
 
 
 def parse_scenario(source: str | Mapping[str, Any]) -> Scenario:
     """Read YAML or JSON text, or a mapping of the same form. This never opens a file."""
-    return _scenario(parse_document(source) if isinstance(source, str) else source, None)
+    scenario = read_tree(parse_document(source) if isinstance(source, str) else source)
+    check_local(scenario)
+    return scenario
 
 
-def _sizes(field: Field | None, kind: type) -> dict[str, float]:
-    """Read a section whose keys are the fields of `kind`, and whose values are all sizes."""
-    keys = field.mapping(tuple(vars(kind()))) if field else {}
+def _sizes(keys: dict[str, Field]) -> dict[str, Any]:
     return {
         name: entry.size(
             caps.WEIGHTS if name in _WEIGHTS else caps.SIZES, zero=name in _MAY_BE_ZERO
@@ -69,22 +71,23 @@ def _sizes(field: Field | None, kind: type) -> dict[str, float]:
     }
 
 
-def _limits(field: Field, dynamics: str, dim: int) -> Limits:
-    sizes, keys = _sizes(field, Limits), field.mapping(tuple(vars(Limits())))
-    for name, entry in keys.items():
-        if dynamics == "custom":
-            raise entry.error("custom dynamics state their own limits, in Python")
-        if name not in HONOURED_LIMITS[dynamics]:
-            able = " or ".join(model for model, own in HONOURED_LIMITS.items() if name in own)
-            raise entry.error(f"a {dynamics} cannot honour this limit: remove it, or use {able}")
-    if dynamics == "fixed_wing":
-        if missing := [name for name in ("speed", "min_speed", "turn_rate") if name not in sizes]:
-            raise field.error(f"a fixed_wing needs {' and '.join(missing)} too")
-        if sizes["min_speed"] >= sizes["speed"]:
-            raise keys["min_speed"].error(f"must be below speed, which is {sizes['speed']:g}")
-        if dim == 2 and "climb_rate" in keys:
-            raise keys["climb_rate"].error("there is no climbing in 2D")
-    return Limits(**sizes)
+def _section(field: Field | None, kind: type) -> dict[str, Field]:
+    """The entries of a section whose keys are the fields of `kind`."""
+    return field.mapping(tuple(vars(kind()))) if field else {}
+
+
+def _safety(field: Field | None, dim: int) -> Safety:
+    keys = _section(field, Safety)
+    height = keys.pop("min_height", None)
+    if height and dim == 2:
+        raise height.error("there is no height in 2D")
+    return Safety(**_sizes(keys), min_height=height.number() if height else None)
+
+
+def _repulsion(field: Field | None) -> Repulsion:
+    keys = _section(field, Repulsion)
+    derived = keys.pop("derived", None)
+    return Repulsion(**_sizes(keys), derived=derived.flag() if derived else False)
 
 
 def _frame(field: Field) -> str:
@@ -116,14 +119,16 @@ def _top_keys(tree: Any) -> dict[str, Field]:
         version = root.child("version", value, getattr(tree, "lines", {}).get(key))
         if str(key).lower() == "version" and version.number() != VERSION:
             raise version.error(f"this release reads version {VERSION}, not {version.value}")
-    return root.mapping(KEYS, required=("version", "horizon", "dynamics", "groups"))
+    return root.mapping(KEYS, required=("version", "dynamics", "groups"))
 
 
-def _scenario(tree: Any, folder: Path | None) -> Scenario:
+def read_tree(tree: Any, folder: Path | None = None, maps: Sequence[MapGeometry] = ()) -> Scenario:
+    """Validate a parsed document. It may name files only in a `folder`, and `maps` by number."""
     keys, space = _top_keys(tree), Space()
-    horizon = keys["horizon"].size(caps.HORIZONS)
+    sources = Sources(space, folder, maps)
+    horizon = keys["horizon"].size(caps.HORIZONS) if "horizon" in keys else None
     dynamics = keys["dynamics"].choice(tuple(HONOURED_LIMITS))
-    groups = read_groups(keys["groups"], Sources(space, folder), dynamics)
+    groups = read_groups(keys, sources, dynamics)
     obstacles = keys.get("obstacles", Field([])).items("obstacles", caps.MAX_OBSTACLES)
     bounded = "bounds" in keys and not keys["bounds"].blank
     scenario = Scenario(
@@ -132,13 +137,14 @@ def _scenario(tree: Any, folder: Path | None) -> Scenario:
         groups=groups,
         frame=_frame(keys["frame"]) if "frame" in keys else Scenario.frame,
         steps=_steps(keys["steps"], sum(g.count for g in groups)) if "steps" in keys else None,
-        limits=_limits(keys.get("limits", Field({}, "limits")), dynamics, space.dim),
+        limits=read_limits(keys.get("limits", Field({}, "limits")), dynamics, space.dim),
         bounds=read_bounds(keys["bounds"], space) if bounded else None,
-        safety=Safety(**_sizes(keys.get("safety"), Safety)),
-        cost=Cost(**_sizes(keys.get("cost"), Cost)),
-        repulsion=Repulsion(**_sizes(keys.get("repulsion"), Repulsion)),
-        obstacles=tuple(read_obstacle(field, space) for field in obstacles),
+        safety=_safety(keys.get("safety"), space.dim),
+        cost=Cost(**_sizes(_section(keys.get("cost"), Cost))),
+        repulsion=_repulsion(keys.get("repulsion")),
+        obstacles=tuple(read_obstacle(field, sources) for field in obstacles),
     )
     space.check_commas()
     check_unique(scenario.names, keys["groups"])
+    check_unique(scenario.labels, keys["groups"])
     return scenario

@@ -194,7 +194,7 @@ class Scenario:
 
     @property
     def labels(self) -> tuple[str, ...]:
-        """Each UAV's name as it was written. It is any text: escape it wherever it is shown."""
+        """Each UAV's name as it was written. It may name a file, but not a topic."""
         names = self.names
         return tuple(label for g, rows in group_rows(self) for label in g.labels or names[rows])
 

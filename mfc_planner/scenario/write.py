@@ -1,29 +1,42 @@
 """From a scenario back to a mapping or to text."""
 
-import json
 from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
 from numbers import Integral
 from typing import Any
 
+import numpy as np
+
+from mfc_planner.scenario.groups import GROUP_KEYS
+from mfc_planner.scenario.maps import MapGeometry
 from mfc_planner.scenario.read import KEYS, VERSION
-from mfc_planner.scenario.values import Scenario
+from mfc_planner.scenario.values import Obstacle, Scenario
 
 
 def plain(value: Any) -> Any:
-    """Turn a scenario's value into mappings and lists, without the keys that were left out."""
-    if is_dataclass(value):
-        given = (f.name for f in fields(value) if getattr(value, f.name) != f.default)
-        return {name: plain(getattr(value, name)) for name in given}
+    """Turn a scenario's value into mappings and lists, without the keys that have their default."""
+    if is_dataclass(value) and not isinstance(value, MapGeometry):
+        entries = ((field, getattr(value, field.name)) for field in fields(value))
+        tree = {f.name: plain(v) for f, v in entries if isinstance(v, np.ndarray) or v != f.default}
+        if isinstance(value, Obstacle) and ("track" in tree or "geometry" in tree):
+            del tree["center"]
+        return tree
     if isinstance(value, tuple) and value and is_dataclass(value[0]):
         return [plain(entry) for entry in value]
     return value
 
 
+def maps_of(scenario: Scenario) -> list[MapGeometry]:
+    """The scenario's maps, in the order in which its text numbers them."""
+    return [obstacle.geometry for obstacle in scenario.obstacles if obstacle.geometry is not None]
+
+
 def scenario_mapping(scenario: Scenario) -> dict[str, Any]:
     """Return the mapping that `parse_scenario` reads back as this scenario."""
-    tree = plain(scenario) | {"version": VERSION}
-    return {key: tree[key] for key in KEYS if tree.get(key)}
+    tree = plain(scenario) | {"version": VERSION, "frame": scenario.frame}
+    for group in tree["groups"]:
+        group["goal"].pop("hold", None)  # A formation may be the goal of one leg.
+    return {key: tree[key] for key in KEYS if tree.get(key) is not None}
 
 
 def _inline(value: Any) -> str:
@@ -36,35 +49,53 @@ def _inline(value: Any) -> str:
     if isinstance(value, dict):
         return "{" + ", ".join(f"{key}: {_inline(entry)}" for key, entry in value.items()) + "}"
     if isinstance(value, str):
-        return json.dumps(value)
+        return '"' + value.encode("unicode_escape").decode().replace('"', '\\"') + '"'
+    if isinstance(value, bool):
+        return str(value).lower()
     return str(value) if isinstance(value, Integral) else _inline(float(value))
 
 
+def _place_lines(place: dict[str, Any]) -> Iterator[str]:
+    """The keys of a start, a formation or a goal, with a line for each UAV's row."""
+    for key, value in place.items():
+        if key in ("positions", "velocities", "accelerations"):
+            yield f"{key}:"
+            yield from (f"  - {_inline(row)}" for row in value)
+        else:
+            yield f"{key}: {_inline(value)}"
+
+
+def _entry(lines: Iterator[str]) -> Iterator[str]:
+    """The lines as one entry of a list."""
+    return (("    " if index else "  - ") + line for index, line in enumerate(lines))
+
+
 def _group_lines(group: dict[str, Any]) -> Iterator[str]:
-    yield f"  - count: {group['count']}"
-    if "names" in group:
-        yield f"    names: {_inline(group['names'])}"
-    for end in ("start", "goal"):
-        yield f"    {end}:"
-        for key, value in group[end].items():
-            if key in ("positions", "velocities"):
-                yield f"      {key}:"
-                yield from (f"        - {_inline(row)}" for row in value)
-            else:
-                yield f"      {key}: {_inline(value)}"
+    for key in (key for key in GROUP_KEYS if key in group):
+        if key in ("start", "goal"):
+            yield f"{key}:"
+            yield from (f"  {line}" for line in _place_lines(group[key]))
+        elif key == "via":
+            yield "via:"
+            yield from (line for stop in group[key] for line in _entry(_place_lines(stop)))
+        else:
+            yield f"{key}: {_inline(group[key])}"
 
 
 def scenario_text(scenario: Scenario) -> str:
     """Return YAML that names no other file, and reads back as exactly this scenario.
 
-    It is written directly, since PyYAML takes seconds over 10,000 positions.
+    It holds only the number of each map: `pack_scenario` gives the maps too. It is written
+    directly, since PyYAML takes seconds over 10,000 positions.
     """
-    lines = []
-    for key, value in scenario_mapping(scenario).items():
+    tree, lines = scenario_mapping(scenario), []
+    for number, obstacle in enumerate(o for o in tree.get("obstacles", ()) if "geometry" in o):
+        obstacle["geometry"] = number
+    for key, value in tree.items():
         if key == "obstacles":
             lines += ["obstacles:", *(f"  - {_inline(obstacle)}" for obstacle in value)]
         elif key == "groups":
-            lines += ["groups:", *(line for group in value for line in _group_lines(group))]
+            lines += ["groups:", *(line for g in value for line in _entry(_group_lines(g)))]
         else:
             lines.append(f"{key}: {_inline(value)}")
     return "\n".join(lines) + "\n"

@@ -82,7 +82,7 @@ def test_every_key_arrives():
         ("center: [1,", "position: [1,", 12, "obstacles[0].position", "`center`"),
         ("groups:", "obstacles: []\ngroups:", 15, "obstacles", "repeated (first on line 11)"),
         ("groups:", "Obstacles: []\ngroups:", 15, "obstacles", "repeated (first on line 11)"),
-        ("horizon: 12.5\n", "", None, "horizon", "missing"),
+        ("dynamics: double_integrator\n", "", None, "dynamics", "missing"),
         ("version: 1", "wind: 3\nversion: 2", 2, "version", "reads version 1"),
         ("12.5", "12,5", 3, "horizon", "decimal comma"),
         ("radius: 0.5", "radius: 0,5", 12, "obstacles[0].radius", "decimal comma"),

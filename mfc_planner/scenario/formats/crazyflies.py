@@ -9,9 +9,6 @@ from mfc_planner.scenario.fields import Field
 from mfc_planner.scenario.formats.tables import Table
 from mfc_planner.scenario.space import numbers
 
-# Crazyswarm2 reads the file as YAML 1.1, where all of these are booleans.
-_ON, _OFF = ("true", "yes", "on"), ("false", "no", "off")
-
 
 def _get(tree: Any, *path: Any) -> Any:
     for key in path:
@@ -32,7 +29,7 @@ def parse_crazyflies(text: str) -> Table:
     positions, frames = {}, {}
     for name in robots.value if isinstance(robots.value, Mapping) else ():
         robot = _required(robots, name)
-        if _required(robot, "enabled").choice(_ON + _OFF) in _OFF:
+        if not _required(robot, "enabled").flag():
             continue
         positions[name] = numbers(_required(robot, "initial_position"), (3,))
         levels = (("robots", name), ("robot_types", _get(robot.value, "type")), ("all",))

@@ -34,10 +34,16 @@ Row = tuple[int, list[str]]
 
 @dataclass(frozen=True)
 class Table:
-    """Vectors, and the names that came with them."""
+    """Vectors, and the names and ids that came with them."""
 
     rows: Vectors
     names: tuple[str, ...] | None = None
+    ids: tuple[str, ...] | None = None
+
+    def taken(self, rows: list[int]) -> "Table":
+        """The table of those rows, in that order."""
+        names, ids = (keys and tuple(keys[row] for row in rows) for keys in (self.names, self.ids))
+        return Table(tuple(self.rows[row] for row in rows), names, ids)
 
 
 @dataclass(frozen=True)
