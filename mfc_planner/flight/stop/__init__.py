@@ -1,0 +1,1 @@
+"""Ways to end a flight early: braking to a hover, and landing."""
