@@ -27,19 +27,25 @@ def override(
     velocities: ArrayLike | None = None,
     obstacles: Sequence[Obstacle | Mapping[str, Any]] | None = None,
     horizon: float | None = None,
+    accelerations: ArrayLike | None = None,
 ) -> Scenario:
     """Return the scenario with the given parts replaced, validated like a file.
 
     `num_uavs` scales the groups in proportion, and a group that lists positions keeps its first.
     `goal` moves all goals together, so that their centre over the UAVs lies at that point.
-    `starts`, `velocities` and `goals` are (N, d) in the scenario's order, and N may be a new
-    number of UAVs. New starts keep names and groups, and drop the old start velocities.
+    `starts`, `velocities`, `accelerations` and `goals` are (N, d) in the scenario's order, and N
+    may be a new number of UAVs. New starts keep names and groups, and are otherwise at rest.
     Formations on the way stay as they are. `obstacles` replaces them all, maps included.
     """
     if goal is not None and goals is not None:
         raise InputError("give one goal or a goal for each UAV, not both", "goal")
     space = Space(scenario.dim, Field(None, "the scenario"), ambiguous=False)
-    given = {"starts": starts, "velocities": velocities, "goals": goals}
+    given = {
+        "starts": starts,
+        "velocities": velocities,
+        "accelerations": accelerations,
+        "goals": goals,
+    }
     lists = {
         key: space.vectors(Field(rows, key)) for key, rows in given.items() if rows is not None
     }
@@ -59,6 +65,8 @@ def override(
             start = Start(positions=lists["starts"][rows])
         if "velocities" in lists:
             start = replace(start, velocities=lists["velocities"][rows])
+        if "accelerations" in lists:
+            start = replace(start, accelerations=lists["accelerations"][rows])
         if "goals" in lists:
             end = replace(end, point=None, positions=lists["goals"][rows])
         if tolerance is not None:

@@ -123,7 +123,7 @@ def _top_keys(tree: Any) -> dict[str, Field]:
 
 
 def read_tree(tree: Any, folder: Path | None = None, maps: Sequence[MapGeometry] = ()) -> Scenario:
-    """Validate a parsed document. It may name files only in a `folder`, and `maps` by number."""
+    """Validate a parsed document. It may name files only in a `folder`, and `maps` by digest."""
     keys, space = _top_keys(tree), Space()
     sources = Sources(space, folder, maps)
     horizon = keys["horizon"].size(caps.HORIZONS) if "horizon" in keys else None

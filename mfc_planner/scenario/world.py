@@ -48,14 +48,14 @@ def _from_file(field: Field, sources: Sources) -> MapGeometry:
 
 
 def _attached(field: Field, sources: Sources) -> MapGeometry:
-    """The map that Python passed as a value, or that came with the text and is named by number."""
+    """The map that Python passed as a value, or that came with the text and is named by digest."""
     entry = field.mapping(("type", "geometry"), required=("geometry",))["geometry"]
     if isinstance(entry.value, MapGeometry):
         return entry.value
-    number = entry.number()
-    if not number.is_integer() or not 0 <= number < len(sources.maps):
-        raise entry.error("no such map came with this text, which is part of a plan or a message")
-    return sources.maps[int(number)]
+    for geometry in sources.maps:
+        if geometry.digest == entry.text("a map's digest"):
+            return geometry
+    raise entry.error("no such map came with this text, which is part of a plan or a message")
 
 
 def _track(field: Field, space: Space) -> Vectors:

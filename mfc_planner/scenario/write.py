@@ -26,11 +26,6 @@ def plain(value: Any) -> Any:
     return value
 
 
-def maps_of(scenario: Scenario) -> list[MapGeometry]:
-    """The scenario's maps, in the order in which its text numbers them."""
-    return [obstacle.geometry for obstacle in scenario.obstacles if obstacle.geometry is not None]
-
-
 def scenario_mapping(scenario: Scenario) -> dict[str, Any]:
     """Return the mapping that `parse_scenario` reads back as this scenario."""
     tree = plain(scenario) | {"version": VERSION, "frame": scenario.frame}
@@ -50,6 +45,8 @@ def _inline(value: Any) -> str:
         return "{" + ", ".join(f"{key}: {_inline(entry)}" for key, entry in value.items()) + "}"
     if isinstance(value, str):
         return '"' + value.encode("unicode_escape").decode().replace('"', '\\"') + '"'
+    if isinstance(value, MapGeometry):
+        return _inline(value.digest)
     if isinstance(value, bool):
         return str(value).lower()
     return str(value) if isinstance(value, Integral) else _inline(float(value))
@@ -85,13 +82,11 @@ def _group_lines(group: dict[str, Any]) -> Iterator[str]:
 def scenario_text(scenario: Scenario) -> str:
     """Return YAML that names no other file, and reads back as exactly this scenario.
 
-    It holds only the number of each map: `pack_scenario` gives the maps too. It is written
+    It holds only the digest of each map: `pack_scenario` gives the maps too. It is written
     directly, since PyYAML takes seconds over 10,000 positions.
     """
-    tree, lines = scenario_mapping(scenario), []
-    for number, obstacle in enumerate(o for o in tree.get("obstacles", ()) if "geometry" in o):
-        obstacle["geometry"] = number
-    for key, value in tree.items():
+    lines = []
+    for key, value in scenario_mapping(scenario).items():
         if key == "obstacles":
             lines += ["obstacles:", *(f"  - {_inline(obstacle)}" for obstacle in value)]
         elif key == "groups":
