@@ -12,11 +12,17 @@ from mfc_planner.arrays import Floats
 from mfc_planner.certificate.curves import flown_curves, pieces, windows
 from mfc_planner.certificate.survey import Survey
 from mfc_planner.certificate.verdict import Certificate, Violation
+from mfc_planner.certificate.watch import Watch
 from mfc_planner.errors import InputError
 from mfc_planner.model.dynamics import Dynamics
-from mfc_planner.model.feasibility.places import start_velocities
-from mfc_planner.model.shapes import ROUNDING
-from mfc_planner.model.vehicles import REST_SPEED, DoubleIntegrator
+from mfc_planner.model.shapes import ROUNDING, length
+from mfc_planner.model.vehicles import (
+    REST_SPEED,
+    DoubleIntegrator,
+    Multirotor,
+    group_dynamics,
+    initial_states,
+)
 from mfc_planner.scenario.values import Scenario, group_rows
 
 LARGEST = 1e10
@@ -47,7 +53,7 @@ def certify(
     if broken.any():
         return not_finite(scenario, np.flatnonzero(broken).tolist())
 
-    times = np.linspace(0.0, scenario.horizon, steps + 1)
+    times = np.linspace(0.0, scenario.duration, steps + 1)
     survey, drift = Survey(scenario), np.zeros(count)
     for piece, knots in windows(steps, count):
         curves = flown_curves(dynamics, states[:, knots], controls[:, piece], times[knots])
@@ -59,7 +65,7 @@ def certify(
     checks = [
         ("dynamics", drift, 0.0, "breaks the dynamics by {:.3g} in one step"),
         *_ends(scenario, dynamics, states, goals),
-        *_limits(dynamics, states, controls),
+        *_limits(scenario, dynamics, states, controls, times),
     ]
     verdict = survey.verdict()
     return replace(verdict, violations=verdict.violations + violations_of(scenario, checks))
@@ -120,7 +126,7 @@ def _ends(
     scenario: Scenario, dynamics: Dynamics, states: Floats, goals: Floats
 ) -> Iterator[_Check]:
     dim = scenario.dim
-    starts, velocities = states[:, 0, :dim].copy(), start_velocities(scenario)
+    starts = states[:, 0, :dim].copy()
     unpaired = np.zeros(len(goals))
     for group, rows in group_rows(scenario):
         if group.start.positions or not group.start.spread:
@@ -129,20 +135,38 @@ def _ends(
         if group.goal.assign == "any" and group.goal.positions:
             slots[np.lexsort(goals[rows].T)] = slots[np.lexsort(slots.T)]
         unpaired[rows] = np.linalg.norm(goals[rows] - slots, axis=-1)
-    initial = dynamics.initial_state(starts, velocities, goals, scenario.horizon)
+    initial = initial_states(scenario, dynamics, starts, goals)
     yield "start", np.abs(states[:, 0] - initial).max(axis=1), ROUNDING, "is {:.3g} off its start"
     yield "goals", unpaired, ROUNDING, "is sent {:.3g} m from the goal that is left for it"
     yield arrival(scenario, states[:, -1, :dim], goals)
-    if isinstance(dynamics, DoubleIntegrator):
-        excess = np.linalg.norm(states[:, -1, dim:], axis=-1) - REST_SPEED
+    if isinstance(dynamics, DoubleIntegrator | Multirotor):
+        excess = np.linalg.norm(states[:, -1, dim : 2 * dim], axis=-1) - REST_SPEED
         yield "rest", excess, 0.0, f"ends {{:.3g}} m/s faster than the {REST_SPEED} m/s of rest"
+    if isinstance(dynamics, Multirotor):
+        tilt = np.linalg.norm(states[:, -1, 2 * dim :], axis=-1)
+        yield "level", tilt, 1e-4, "is not level at its end: it accelerates by {:.3g} m/s^2"
 
 
-def _limits(dynamics: Dynamics, states: Floats, controls: Floats) -> Iterator[_Check]:
-    for limit in dynamics.limits:
-        values = (states if limit.on == "state" else controls)[..., limit.start : limit.stop]
-        excess = np.sqrt(np.einsum("nsi,nsi->ns", values, values).max(axis=1)) - limit.high
-        if limit.low > 0:
-            excess = np.maximum(excess, limit.low - values[..., 0].min(axis=1))
-        name = limit.name.replace("{", "{{").replace("}", "}}")
-        yield limit.name, excess, ROUNDING, f"breaks the {name} limit by {{:.3g}}"
+def _limits(
+    scenario: Scenario, dynamics: Dynamics, states: Floats, controls: Floats, times: Floats
+) -> Iterator[_Check]:
+    dim, models = scenario.dim, group_dynamics(scenario, dynamics)
+    for (_, rows), model in zip(group_rows(scenario), models, strict=True):
+        for limit in model.limits:
+            entries = slice(limit.start, limit.stop)
+            values = (states if limit.on == "state" else controls)[rows, :, entries]
+
+            def room(x: Floats, high: float = limit.high, sign: int = limit.sign) -> Floats:
+                return high - (sign * x[0] if sign else length(x))
+
+            excess = np.zeros(len(states))
+            excess[rows] = -room(values.T).min(axis=0)
+            if limit.low > 0:
+                excess[rows] = np.maximum(excess[rows], limit.low - values[..., 0].min(axis=1))
+            if isinstance(dynamics, Multirotor) and limit.on == "state" and limit.start < 2 * dim:
+                inner = values + times[1] / 2 * states[rows, :, dim:][..., entries]
+                watch = Watch(0.0, len(values), measure=False)
+                watch.confine(pieces(times, [values[:, :-1], inner[:, :-1], values[:, 1:]]), room)
+                excess[rows][watch.guilty] = -watch.found.distance
+            name = limit.name.replace("{", "{{").replace("}", "}}")
+            yield limit.name, excess, ROUNDING, f"breaks the {name} limit by {{:.3g}}"

@@ -9,7 +9,7 @@ import numpy as np
 
 from mfc_planner.arrays import Floats
 from mfc_planner.model.dynamics import Dynamics
-from mfc_planner.model.vehicles import DoubleIntegrator, FixedWing, SingleIntegrator
+from mfc_planner.model.vehicles import DoubleIntegrator, FixedWing, Multirotor, SingleIntegrator
 
 _PIECES_AT_ONCE = 2**16
 
@@ -95,6 +95,9 @@ def flown_curves(dynamics: Dynamics, states: Floats, controls: Floats, times: Fl
         return pieces(times, [first, last])
     if type(dynamics) is DoubleIntegrator:
         return pieces(times, [first, first + dt / 2 * states[:, :-1, dim:], last], chords=True)
+    if type(dynamics) is Multirotor:
+        push = dt / 3 * states[..., dim : 2 * dim]
+        return pieces(times, [first, first + push[:, :-1], last - push[:, 1:], last], chords=True)
     if type(dynamics) is FixedWing:
         return _fixed_wing(dynamics, states, controls, times)
     # At time t of a step the path is within peak * t * (dt - t) / 2 of its chord.

@@ -15,7 +15,9 @@ from mfc_planner.scenario.values import Scenario, downwash_scale
 class Survey:
     """Takes the curves of a swarm, one stretch of time after another, and gives the verdict."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(
+        self, scenario: Scenario, ends: Floats | None = None, on_pad: float = 0.01
+    ) -> None:
         self._scenario, count = scenario, scenario.num_uavs
         self._shapes = Shapes(scenario.obstacles, scenario.dim)
         self.separation = Watch(scenario.safety.separation, count, mutual=True)

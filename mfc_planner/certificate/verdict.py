@@ -37,6 +37,8 @@ class Certificate:
     separation: Approach | None
     clearance: Approach | None
     violations: tuple[Violation, ...] = ()
+    recovery: tuple[Violation, ...] = ()
+    """The breaches of the start itself that `safety.recovery` lets off for a time."""
 
     @property
     def safe(self) -> bool:
