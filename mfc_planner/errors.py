@@ -26,7 +26,15 @@ class ImpossibleMission(NoSafePlan):
 
 
 class SearchFailed(NoSafePlan):
-    """A safe plan may exist, but none was found. The message gives the worst violation."""
+    """A safe plan may exist, but none was found. The message gives the worst violation.
+
+    `stretch`, where known, is the factor on the horizon at which the best paths that were found
+    would keep the limits. It is infinite if more time cannot help.
+    """
+
+    def __init__(self, *args: object, stretch: float | None = None) -> None:
+        super().__init__(*args)
+        self.stretch = stretch
 
 
 class Cancelled(PlannerError):
