@@ -27,9 +27,9 @@ from nav_msgs import msg as nav_msgs
 
 from mfc_planner import msg
 from mfc_planner.ros.client import PlanRefused
-from mfc_planner.ros.mailboxes import Mailboxes
 from mfc_planner.ros.messages.convert import SECOND, nanoseconds
 from mfc_planner.ros.messages.summary import outcome_text
+from mfc_planner.ros.polled_topics import PolledTopics
 from mfc_planner.ros.simulator.inbox import read_path
 from mfc_planner.scenario.read import load_scenario
 
@@ -61,12 +61,12 @@ def new_swarm(**parameters):
 
 def fly_and_replan(swarm, scenario):
     """Follow every UAV's path through a mission, and through a new goal in flight."""
-    mailboxes = Mailboxes(swarm.node, latched(4))
-    mailboxes.listen({f"{name}/path": nav_msgs.Path for name in scenario.names})
+    polled = PolledTopics(swarm.node, latched(4))
+    polled.listen({f"{name}/path": nav_msgs.Path for name in scenario.names})
     arrivals = {}
 
     def collect():
-        for topic, data in mailboxes.collect():
+        for topic, data in polled.collect():
             arrivals.setdefault(int(read_path(data).stamps[0]), {})[topic] = time.time_ns()
 
     def deliver(what, **fields):

@@ -18,8 +18,8 @@ from rclpy.serialization import serialize_message
 from mfc_planner.msg import ErrorCode, Mixture
 from mfc_planner.ros import pacing
 from mfc_planner.ros.client import PlanRefused, SwarmClient
-from mfc_planner.ros.mailboxes import Mailboxes
 from mfc_planner.ros.messages.convert import nanoseconds, vectors
+from mfc_planner.ros.polled_topics import PolledTopics
 
 GOAL = Point(x=250.0, y=80.0, z=9.0)
 
@@ -196,7 +196,7 @@ def test_sending_waits_for_a_silent_reader_but_only_so_long(tmp_path, monkeypatc
 def test_a_caller_that_is_slow_to_be_discovered_gets_its_answer(tmp_path):
     with Swarm(tmp_path) as swarm:
         # The planner learns of these subscriptions before the one that waits for its answer.
-        Mailboxes(swarm.node, latched()).listen({f"u{i}/path": Path for i in range(500)})
+        PolledTopics(swarm.node, latched()).listen({f"u{i}/path": Path for i in range(500)})
         assert swarm.start("planner").plan(seed=-5).error_code == ErrorCode.INVALID_INPUT
 
 

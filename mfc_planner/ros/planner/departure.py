@@ -9,7 +9,7 @@ from mfc_planner.arrays import Floats
 from mfc_planner.errors import InputError
 from mfc_planner.ros.flight import Flight
 from mfc_planner.ros.messages.convert import SECOND
-from mfc_planner.ros.planner.state import HOVER_SPEED, Measured
+from mfc_planner.ros.planner.uav_states import HOVER_SPEED, Measured
 from mfc_planner.scenario.override import override
 from mfc_planner.scenario.values import Obstacle, Scenario
 from mfc_planner.simulation.reference import Reference, endangered

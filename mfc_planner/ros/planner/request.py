@@ -1,87 +1,105 @@
-"""From the fields of a `plan` or `plan_swarm` request to a mission."""
+"""A request, and the mission that it means given the loaded scenario and the flying plan."""
 
-import math
-from contextlib import suppress
-from typing import Any
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from statistics import fmean
+from typing import Any, TypeVar
 
-from mfc_planner import msg
-from mfc_planner.errors import InputError
+from mfc_planner.progress import Progress
 from mfc_planner.ros.messages.codes import PlanRefused
-from mfc_planner.ros.messages.convert import vectors
+from mfc_planner.ros.node import SwarmNode
+from mfc_planner.ros.planner.departure import danger
+from mfc_planner.ros.planner.fields import Fields, check_options, mission_of, obstacles_of
+from mfc_planner.ros.planner.handover import Handover
 from mfc_planner.scenario.override import override
-from mfc_planner.scenario.values import Obstacle, Scenario
-from mfc_planner.srv import Plan
+from mfc_planner.scenario.read import load_scenario, parse_scenario
+from mfc_planner.scenario.values import Scenario
 
-Request = Any
-"""A `Plan.Request` or a `PlanSwarm.Goal`, which have the same fields."""
-
-
-def check_options(request: Request) -> None:
-    """Check the fields that are no part of the scenario."""
-    if request.mode not in (Plan.Request.AUTO, Plan.Request.NEW_MISSION, Plan.Request.REPLAN):
-        raise InputError("must be AUTO (0), NEW_MISSION (1) or REPLAN (2)", "mode")
-    if request.seed < -1:
-        raise InputError("must not be negative, but for -1, which takes the parameter", "seed")
-    if not 0 <= request.time_budget < math.inf:
-        raise InputError("must be finite, and not negative", "time_budget")
-    if request.mode == Plan.Request.REPLAN and sets_starts(request):
-        raise InputError("a replan begins where the UAVs will be, so leave them out", "starts")
+T = TypeVar("T")
 
 
-def sets_starts(request: Request) -> bool:
-    """Whether the request itself says where the UAVs begin."""
-    return bool(request.starts or request.velocities)
+@dataclass(eq=False)
+class Request:
+    """One request, while it is served."""
+
+    fields: Fields
+    kind: str = "request"
+    """`request`, or `autostart` or `periodic replan` for the planner's own."""
+    progress: Progress | None = None
+    stop: PlanRefused | None = None
+    """Set to end the request."""
+    handed_over: bool = False
+    """The sampler has its mixture, so only a verdict ends it."""
+    danger: str = ""
+    """How the flying plan meets the request's obstacles."""
+
+    async def until(self, node: SwarmNode, condition: Callable[[], object]) -> None:
+        """Wait for the condition. Raises `stop` as soon as that is set."""
+        await node.until(lambda: self.stop or condition())
+        if self.stop:
+            raise self.stop
 
 
-def is_replan(request: Request) -> bool:
-    """Whether the request changes the flying mission, rather than beginning a new one."""
-    if request.mode != Plan.Request.AUTO:
-        return bool(request.mode == Plan.Request.REPLAN)
-    if request.scenario or request.num_uavs or sets_starts(request):
-        return False
-    changes = ("goal", "goals", "tolerance", "obstacles", "replace_obstacles")
-    return any(getattr(request, name) for name in changes)
+class MissionReader:
+    """Reads on a worker of its own, so a bad request gets its answer while a solve runs."""
 
+    def __init__(self, node: SwarmNode, handover: Handover) -> None:
+        self._node, self._handover = node, handover
+        self._loaded: Scenario | None = None
+        self._worker = ThreadPoolExecutor(1)
 
-def _obstacle(message: msg.Obstacle, dim: int) -> dict[str, Any]:
-    """Keep the fields that were set, so that the scenario's reader names a missing or stray one."""
-    center, size = vectors([message.center, message.size], dim).tolist()
-    rpy = vectors([message.rpy], 3)[0].tolist()
-    sizes = {"radius": message.radius, "height": message.height}
-    return (
-        {"type": message.type, "center": center}
-        | {key: value for key, value in sizes.items() if value}
-        | {key: value for key, value in {"size": size, "rpy": rpy}.items() if any(value)}
-    )
+    def loaded(self) -> Scenario:
+        """The scenario that the parameters name. Its file is read until that succeeds once."""
+        self._loaded = self._loaded or load_scenario(self._node.setting("scenario"))
+        count = self._node.setting("num_uavs")
+        return override(self._loaded, num_uavs=count) if count else self._loaded
 
+    async def goal_height(self) -> float:
+        """The mean z of the goals of the mission that a replan would change."""
+        await self._node.until(self._handover.up_to_date)
+        flight = self._handover.flight
+        groups = (flight.scenario if flight else self.loaded()).groups
+        goals = [(g.goal.positions or (g.goal.point or (),) * g.count) for g in groups]
+        return fmean(goal[2] if len(goal) == 3 else 0.0 for rows in goals for goal in rows)
 
-def obstacles_of(request: Request, base: Scenario) -> tuple[Obstacle, ...]:
-    """The request's own obstacles, whatever is wrong with the rest. Empty if they are bad too."""
-    if request.obstacles and request.frame_id in ("", base.frame):
-        with suppress(InputError):
-            given = [_obstacle(one, base.dim) for one in request.obstacles]
-            return override(base, obstacles=given).obstacles
-    return ()
+    async def compute(self, request: Request, work: Callable[..., T], *args: Any) -> T:
+        """Run a function that is short beside a solve, but too long for the node's own thread."""
+        future = self._node.submit(self._worker, partial(work, *args))
+        await request.until(self._node, future.done)
+        return future.result()
 
+    def _base(self, fields: Fields, flying: str | None) -> Scenario:
+        if text := fields.scenario or flying:
+            return parse_scenario(text)
+        loaded = self.loaded()
+        # The request's number of UAVs applies to the file, not to the parameter's part of it.
+        resized = fields.num_uavs or fields.starts or fields.goals
+        return self._loaded if resized and self._loaded else loaded
 
-def mission_of(request: Request, base: Scenario) -> Scenario:
-    """Apply the request's typed fields to a scenario."""
-    if request.frame_id not in ("", base.frame):
-        raise PlanRefused(
-            msg.ErrorCode.WRONG_FRAME,
-            f"the request is in the frame {request.frame_id!r}, and the scenario in {base.frame!r}",
-        )
-    changes: dict[str, Any] = {
-        name: value
-        for name in ("num_uavs", "tolerance", "horizon")
-        if (value := getattr(request, name))
-    }
-    for name in ("starts", "velocities", "goals"):
-        if points := getattr(request, name):
-            changes[name] = vectors(points, base.dim)
-    if request.goal:
-        changes["goal"] = vectors(request.goal, base.dim)[0]
-    if request.obstacles or request.replace_obstacles:
-        kept = () if request.replace_obstacles else base.obstacles
-        changes["obstacles"] = [*kept, *(_obstacle(one, base.dim) for one in request.obstacles)]
-    return override(base, **changes) if changes else base
+    async def read(self, request: Request, replan: bool) -> Scenario:
+        """Read the fields, and note whether its obstacles endanger the flying plan."""
+        if replan:
+            # A restarted planner must not conclude too soon that nothing is flying.
+            await request.until(self._node, self._handover.found_sampler)
+        if replan or not self._node.setting("sim") or request.kind == "autostart":
+            await request.until(self._node, self._handover.up_to_date)
+        flight, fields = self._handover.flight, request.fields
+        flying = flight.message.mixture.mission if flight and replan else None
+        mission = None
+        try:
+            check_options(fields)
+            mission = await self.compute(
+                request, lambda: mission_of(fields, self._base(fields, flying))
+            )
+            return mission
+        finally:
+            if flight and not request.stop:
+                # Another swarm's world says nothing about this one, but a typed obstacle does.
+                same = mission and mission.names == flight.scenario.names
+                obstacles = (
+                    mission.obstacles if mission and same else obstacles_of(fields, flight.scenario)
+                )
+                flights, now = self._handover.flights, self._node.now()
+                request.danger = await self.compute(request, danger, flights, obstacles, now)

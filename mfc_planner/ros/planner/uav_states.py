@@ -13,10 +13,10 @@ from transforms3d.quaternions import quat2mat
 
 from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.msg import ErrorCode
-from mfc_planner.ros.mailboxes import Mailboxes
 from mfc_planner.ros.messages.codes import PlanRefused
 from mfc_planner.ros.messages.convert import SECOND, nanoseconds, vectors
 from mfc_planner.ros.node import DISCOVERY_SECONDS, SwarmNode
+from mfc_planner.ros.polled_topics import PolledTopics
 from mfc_planner.scenario.values import Scenario
 
 HOVER_SPEED = 0.2
@@ -76,24 +76,24 @@ def _motion(message: Any, topic: _Topic, dim: int) -> tuple[Floats, Floats, bool
     return position, np.zeros(dim), bool(np.linalg.norm(position - before) > HOVER_SPEED * seconds)
 
 
-class Reports:
+class UavStates:
     """Listens to the UAVs of one scenario at a time."""
 
     def __init__(self, node: SwarmNode) -> None:
         self._node, self._since = node, 0.0
-        self._mailboxes = Mailboxes(node, _NEWEST)
+        self._polled = PolledTopics(node, _NEWEST)
         self._heard: dict[str, _Topic] = {}
         node.every(COLLECT_SECONDS, self._collect)
 
     def watch(self, names: Sequence[str]) -> None:
         """Listen to these UAVs, and to no others."""
         wanted = {f"{name}/{suffix}": kind for name in names for suffix, kind in _KINDS.items()}
-        if self._mailboxes.listen(wanted):
+        if self._polled.listen(wanted):
             self._since = self._node.age()
 
     def _collect(self) -> None:
         now = self._node.now()
-        for topic, data in self._mailboxes.collect():
+        for topic, data in self._polled.collect():
             if topic in self._heard:
                 self._heard[topic].hear(data, now)
             else:

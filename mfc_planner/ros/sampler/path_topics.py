@@ -20,7 +20,7 @@ FAREWELL_SECONDS = 1.0, 30.0
 """The least and the most time for which a retired topic stays, to deliver its empty message."""
 
 
-class Outbox:
+class PathTopics:
     """Opens topics as UAVs join the swarm, and closes them when they leave."""
 
     def __init__(self, node: SwarmNode, trajectories: bool) -> None:

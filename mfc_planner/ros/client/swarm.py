@@ -1,31 +1,25 @@
-"""A blocking client for mission supervisors. Every wait has a time-out, in wall seconds."""
+"""The calls that a mission supervisor makes."""
 
 import time
 import uuid
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
-import rclpy
 from action_msgs.msg import GoalInfo
-from geometry_msgs.msg import Point, Vector3
 from rclpy.action import ActionClient
 from rclpy.action.client import ClientGoalHandle
-from rclpy.executors import SingleThreadedExecutor
-from rclpy.signals import SignalHandlerOptions
 
 from mfc_planner import msg
 from mfc_planner.action import PlanSwarm
-from mfc_planner.errors import InputError, PlannerError
+from mfc_planner.errors import PlannerError
 from mfc_planner.ros import topics
+from mfc_planner.ros.client.connection import Connection
+from mfc_planner.ros.client.fields import message_of
 from mfc_planner.ros.messages.codes import PlanRefused
 
-__all__ = ["NotArrived", "PlanRefused", "SwarmClient"]
-
 CANCEL_SECONDS = 2.0
-REPEAT_SECONDS = 2.0
-"""Until an unanswered call is first repeated. Each further wait is longer."""
 REMEMBERED_VERDICTS = 64
 
 
@@ -37,58 +31,15 @@ class NotArrived(PlannerError):
         self.status = status
 
 
-def _vector(kind: Any, value: Any) -> Any:
-    if isinstance(value, kind):
-        return value
-    if len(value) not in (2, 3):
-        raise ValueError(f"a vector has 2 or 3 entries, not {len(value)}")
-    return kind(**dict(zip("xyz", map(float, value), strict=False)))
-
-
-def _message(kind: Any, fields: Mapping[str, Any]) -> Any:
-    """Build a request or an obstacle, taking plain sequences for vectors and any number."""
-    message = kind()
-    for name, value in fields.items():
-        if name not in kind.get_fields_and_field_types():
-            raise InputError("there is no such field", name)
-        default = getattr(message, name)
-        try:
-            if name == "obstacles":
-                value = [_message(msg.Obstacle, v) if isinstance(v, Mapping) else v for v in value]
-            elif isinstance(default, list):
-                rows = [value] if name == "goal" else value
-                value = [_vector(Vector3 if name == "velocities" else Point, row) for row in rows]
-            elif isinstance(default, Point | Vector3):
-                value = _vector(type(default), value)
-            elif (cast := type(default)(value)) != value:
-                raise ValueError(f"must be of type {type(default).__name__}, not {value!r}")
-            elif type(cast) is int and name != "seed" and not 0 <= cast < 2**32:
-                raise ValueError(f"{cast} is out of range")
-            else:
-                value = cast
-            setattr(message, name, value)
-        except (AssertionError, TypeError, ValueError) as error:
-            raise InputError(str(error), name) from None
-    return message
-
-
-class SwarmClient:
+class SwarmClient(Connection):
     """Talks to the nodes in one namespace, through a ROS context and a node of its own.
 
     `args` are command-line arguments, as for `rclpy.init`. Use it from one thread.
     """
 
     def __init__(self, namespace: str = "", *, args: Sequence[str] | None = None) -> None:
-        self._context = rclpy.Context()
-        rclpy.init(
-            args=None if args is None else list(args),
-            context=self._context,
-            signal_handler_options=SignalHandlerOptions.NO,
-        )
-        name = f"swarm_client_{uuid.uuid4().hex[:8]}"
-        self._node = node = rclpy.create_node(name, namespace=namespace, context=self._context)
-        self._executor = SingleThreadedExecutor(context=self._context)
-        self._executor.add_node(node)
+        super().__init__(namespace, args=args)
+        node = self._node
         self._action = ActionClient(node, PlanSwarm, "plan_swarm")
         self._verdicts: dict[int, msg.Assignment] = {}
         self._flying_id, self._status = 0, msg.Status()
@@ -106,9 +57,7 @@ class SwarmClient:
         """Leave the ROS graph. The swarm flies on."""
         if self._context.ok():
             self._action.destroy()
-            self._executor.shutdown()
-            self._node.destroy_node()
-            self._context.shutdown()
+        super().close()
 
     def plan(
         self,
@@ -121,7 +70,7 @@ class SwarmClient:
 
         Raises `PlanRefused`, or `TimeoutError` after asking the planner to cancel.
         """
-        request, end = _message(PlanSwarm.Goal, fields), time.monotonic() + timeout
+        request, end = message_of(PlanSwarm.Goal, fields), time.monotonic() + timeout
         self._wait(self._action.server_is_ready, end, "the planner to appear")
         report = on_progress and (lambda message: on_progress(message.feedback))
         # The planner takes a goal's id only once, so sending it again never plans twice.
@@ -184,21 +133,6 @@ class SwarmClient:
             self._node.destroy_subscription(subscription)
         return heard[-1]
 
-    def _insist(self, ask: Callable[[], Any], end: float, what: str) -> Any:
-        """Ask until an answer comes. A killed planner stays on the graph, and swallows calls."""
-        calls: list[Any] = []
-        due = 0.0
-
-        def answered() -> bool:
-            nonlocal due
-            if time.monotonic() >= due:
-                due = time.monotonic() + REPEAT_SECONDS * 1.5 ** len(calls)
-                calls.append(ask())
-            return any(call.done() for call in calls)
-
-        self._wait(answered, end, what)
-        return next(call for call in calls if call.done()).result()
-
     def _cancel(self, goal: ClientGoalHandle) -> None:
         """The cancellation may overtake its goal, so it is sent until the planner knows that."""
         end = time.monotonic() + CANCEL_SECONDS
@@ -215,12 +149,3 @@ class SwarmClient:
 
     def _on_status(self, status: msg.Status) -> None:
         self._status = status
-
-    def _spin(self) -> None:
-        self._executor.spin_once(timeout_sec=0.05)
-
-    def _wait(self, condition: Callable[[], object], end: float, what: str) -> None:
-        while not condition():
-            if time.monotonic() > end:
-                raise TimeoutError(f"timed out waiting for {what}")
-            self._spin()

@@ -1,0 +1,46 @@
+"""Requests from plain Python values."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from geometry_msgs.msg import Point, Vector3
+
+from mfc_planner import msg
+from mfc_planner.errors import InputError
+
+
+def _vector(kind: Any, value: Any) -> Any:
+    if isinstance(value, kind):
+        return value
+    if len(value) not in (2, 3):
+        raise ValueError(f"a vector has 2 or 3 entries, not {len(value)}")
+    return kind(**dict(zip("xyz", map(float, value), strict=False)))
+
+
+def message_of(kind: Any, fields: Mapping[str, Any]) -> Any:
+    """Build a request or an obstacle, taking plain sequences for vectors and any number."""
+    message = kind()
+    for name, value in fields.items():
+        if name not in kind.get_fields_and_field_types():
+            raise InputError("there is no such field", name)
+        default = getattr(message, name)
+        try:
+            if name == "obstacles":
+                value = [
+                    message_of(msg.Obstacle, v) if isinstance(v, Mapping) else v for v in value
+                ]
+            elif isinstance(default, list):
+                rows = [value] if name == "goal" else value
+                value = [_vector(Vector3 if name == "velocities" else Point, row) for row in rows]
+            elif isinstance(default, Point | Vector3):
+                value = _vector(type(default), value)
+            elif (cast := type(default)(value)) != value:
+                raise ValueError(f"must be of type {type(default).__name__}, not {value!r}")
+            elif type(cast) is int and name != "seed" and not 0 <= cast < 2**32:
+                raise ValueError(f"{cast} is out of range")
+            else:
+                value = cast
+            setattr(message, name, value)
+        except (AssertionError, TypeError, ValueError) as error:
+            raise InputError(str(error), name) from None
+    return message

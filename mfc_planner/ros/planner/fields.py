@@ -1,0 +1,87 @@
+"""From the fields of a `plan` or `plan_swarm` request to a mission."""
+
+import math
+from contextlib import suppress
+from typing import Any
+
+from mfc_planner import msg
+from mfc_planner.errors import InputError
+from mfc_planner.ros.messages.codes import PlanRefused
+from mfc_planner.ros.messages.convert import vectors
+from mfc_planner.scenario.override import override
+from mfc_planner.scenario.values import Obstacle, Scenario
+from mfc_planner.srv import Plan
+
+Fields = Any
+"""A `Plan.Request` or a `PlanSwarm.Goal`, which have the same fields."""
+
+
+def check_options(fields: Fields) -> None:
+    """Check the fields that are no part of the scenario."""
+    if fields.mode not in (Plan.Request.AUTO, Plan.Request.NEW_MISSION, Plan.Request.REPLAN):
+        raise InputError("must be AUTO (0), NEW_MISSION (1) or REPLAN (2)", "mode")
+    if fields.seed < -1:
+        raise InputError("must not be negative, but for -1, which takes the parameter", "seed")
+    if not 0 <= fields.time_budget < math.inf:
+        raise InputError("must be finite, and not negative", "time_budget")
+    if fields.mode == Plan.Request.REPLAN and sets_starts(fields):
+        raise InputError("a replan begins where the UAVs will be, so leave them out", "starts")
+
+
+def sets_starts(fields: Fields) -> bool:
+    """Whether the request itself says where the UAVs begin."""
+    return bool(fields.starts or fields.velocities)
+
+
+def is_replan(fields: Fields) -> bool:
+    """Whether the request changes the flying mission, rather than beginning a new one."""
+    if fields.mode != Plan.Request.AUTO:
+        return bool(fields.mode == Plan.Request.REPLAN)
+    if fields.scenario or fields.num_uavs or sets_starts(fields):
+        return False
+    changes = ("goal", "goals", "tolerance", "obstacles", "replace_obstacles")
+    return any(getattr(fields, name) for name in changes)
+
+
+def _obstacle(message: msg.Obstacle, dim: int) -> dict[str, Any]:
+    """Keep the fields that were set, so that the scenario's reader names a missing or stray one."""
+    center, size = vectors([message.center, message.size], dim).tolist()
+    rpy = vectors([message.rpy], 3)[0].tolist()
+    sizes = {"radius": message.radius, "height": message.height}
+    return (
+        {"type": message.type, "center": center}
+        | {key: value for key, value in sizes.items() if value}
+        | {key: value for key, value in {"size": size, "rpy": rpy}.items() if any(value)}
+    )
+
+
+def obstacles_of(fields: Fields, base: Scenario) -> tuple[Obstacle, ...]:
+    """The request's own obstacles, whatever is wrong with the rest. Empty if they are bad too."""
+    if fields.obstacles and fields.frame_id in ("", base.frame):
+        with suppress(InputError):
+            given = [_obstacle(one, base.dim) for one in fields.obstacles]
+            return override(base, obstacles=given).obstacles
+    return ()
+
+
+def mission_of(fields: Fields, base: Scenario) -> Scenario:
+    """Apply the request's typed fields to a scenario."""
+    if fields.frame_id not in ("", base.frame):
+        raise PlanRefused(
+            msg.ErrorCode.WRONG_FRAME,
+            f"the request is in the frame {fields.frame_id!r}, and the scenario in {base.frame!r}",
+        )
+    changes: dict[str, Any] = {
+        name: value
+        for name in ("num_uavs", "tolerance", "horizon")
+        if (value := getattr(fields, name))
+    }
+    for name in ("starts", "velocities", "goals"):
+        if points := getattr(fields, name):
+            changes[name] = vectors(points, base.dim)
+    if fields.goal:
+        changes["goal"] = vectors(fields.goal, base.dim)[0]
+    if fields.obstacles or fields.replace_obstacles:
+        kept = () if fields.replace_obstacles else base.obstacles
+        changes["obstacles"] = [*kept, *(_obstacle(one, base.dim) for one in fields.obstacles)]
+    return override(base, **changes) if changes else base
