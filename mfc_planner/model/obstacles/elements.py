@@ -1,0 +1,261 @@
+"""Hits of a map's points, boxes or triangles, by branch and bound in its tree.
+
+Each element is convex, though the map is not. So a chord may be near several sides of it, and they
+are found as the faces of a free polytope are: take the nearest element, pass over all that lies
+behind its tangent plane, and search again.
+"""
+
+import math
+
+import numpy as np
+
+from mfc_planner.arrays import Flags, Floats, Ints
+from mfc_planner.compiled import inlined, kernel
+
+# The depth of a chord that touches an element. Sheets and seams have no depth of their own.
+_THIN = 1e-6
+# The search ends within this share of the least distance, which spares it the ties along a wall.
+_SLACK = 1e-4
+# What stands out of a tangent plane by less than this share of its distance is the same wall.
+_BEHIND = 0.05
+# This many steps are passed over together where nothing is near.
+_WINDOW = 8
+
+Point = tuple[float, float, float]
+Found = tuple[int, float, float, Point]
+"""An element or -1, its distance, the share of the chord, and the offset from the element."""
+
+
+@inlined
+def _at(rows: Floats, row: int, column: int) -> Point:
+    return rows[row, column], rows[row, column + 1], rows[row, column + 2]
+
+
+@inlined
+def _plus(a: Point, scale: float, b: Point) -> Point:
+    return a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2]
+
+
+@inlined
+def _dot(a: Point, b: Point) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inlined
+def _cross(a: Point, b: Point) -> Point:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@inlined
+def _foot(start: Point, line: Point) -> float:
+    """The share s from 0 to 1 at which start + s line is shortest."""
+    return min(max(-_dot(start, line) / (_dot(line, line) + 1e-300), 0.0), 1.0)
+
+
+@inlined
+def _face(triangles: Floats, e: int) -> Point:
+    a, b, c = _at(triangles, e, 0), _at(triangles, e, 3), _at(triangles, e, 6)
+    return _cross(_plus(b, -1.0, a), _plus(c, -1.0, a))
+
+
+@inlined
+def _offset(elements: Floats, e: int, x: Point) -> Point:
+    """From the nearest point of a box or a triangle to x."""
+    if elements.shape[1] == 6:
+        return (
+            x[0] - min(max(x[0], elements[e, 0]), elements[e, 3]),
+            x[1] - min(max(x[1], elements[e, 1]), elements[e, 4]),
+            x[2] - min(max(x[2], elements[e, 2]), elements[e, 5]),
+        )
+    normal, least, a = _face(elements, e), math.inf, _at(elements, e, 6)
+    area = _dot(normal, normal)
+    best = _plus((0.0, 0.0, 0.0), _dot(_plus(x, -1.0, a), normal) / area, normal)
+    for column in range(0, 9, 3):
+        b = _at(elements, e, column)
+        back, offset = _plus(a, -1.0, b), _plus(x, -1.0, a)
+        if _dot(_cross(back, offset), normal) >= 0.0 or area < 1e-20 * _dot(back, back) ** 2:
+            offset = _plus(offset, _foot(offset, back), back)
+            if _dot(offset, offset) < least:
+                best, least = offset, _dot(offset, offset)
+        a = b
+    return best
+
+
+@inlined
+def _along(elements: Floats, e: int, p: Point, line: Point, reach: float) -> tuple[float, Point]:
+    """The share of the chord that is nearest to an element, and the offset there.
+
+    Half the squared distance has a rising, piecewise linear slope, whose root secants find. Every
+    other step goes where the distance's tangents cross, which also bounds it from below.
+    """
+    if elements.shape[1] == 3:
+        start = _plus(p, -1.0, _at(elements, e, 0))
+        return _foot(start, line), _plus(start, _foot(start, line), line)
+    s, low, high, left, right, falling, rising = 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0
+    for turn in range(40):
+        offset = _offset(elements, e, _plus(p, s, line))
+        distance, slope = math.sqrt(_dot(offset, offset)), _dot(offset, line)
+        level = slope * slope <= 1e-12 * distance * distance * _dot(line, line)
+        if level or distance < _THIN or s == (0.0 if slope > 0.0 else 1.0):
+            break
+        if slope < 0.0:
+            low, left, falling = s, distance, slope / distance
+        else:
+            high, right, rising = s, distance, slope / distance
+        crossing = (right - left + falling * low - rising * high) / (falling - rising)
+        if left + falling * ((crossing if turn else 1.0) - low) >= reach:
+            break
+        secant = low + (high - low) * left * falling / (left * falling - right * rising)
+        s = 1.0 if turn == 0 else secant if turn & 1 else crossing
+    return s, offset
+
+
+@inlined
+def _bound(boxes: Floats, node: int, p: Point, line: Point, enough: float) -> float:
+    """At most the squared distance from a chord to a node's box."""
+    low, high = _at(boxes, node, 0), _at(boxes, node, 3)
+    x = max(low[0] - p[0] - max(line[0], 0.0), p[0] + min(line[0], 0.0) - high[0], 0.0)
+    y = max(low[1] - p[1] - max(line[1], 0.0), p[1] + min(line[1], 0.0) - high[1], 0.0)
+    z = max(low[2] - p[2] - max(line[2], 0.0), p[2] + min(line[2], 0.0) - high[2], 0.0)
+    square = x * x + y * y + z * z
+    if square >= enough or _dot(line, line) == 0.0:
+        return square
+    # A slanted chord's own box is loose. Try the direction from the node's centre to the chord.
+    start, size = _plus(p, -0.5, _plus(low, 1.0, high)), _plus(high, -1.0, low)
+    n = _plus(start, _foot(start, line), line)
+    gap = _dot(n, n) - _dot((abs(n[0]), abs(n[1]), abs(n[2])), size) / 2
+    return max(square, gap * gap / _dot(n, n)) if gap > 0.0 else square
+
+
+@inlined
+def _hidden(planes: Floats, count: int, low: Point, high: Point) -> bool:
+    """Whether a box lies behind one of the first `count` planes."""
+    for i in range(count):
+        n = _at(planes, i, 0)
+        top = max(n[0] * low[0], n[0] * high[0]) + max(n[1] * low[1], n[1] * high[1])
+        if top + max(n[2] * low[2], n[2] * high[2]) <= planes[i, 3]:
+            return True
+    return False
+
+
+@kernel
+def _nearest(
+    elements: Floats, boxes: Floats, links: Ints, waiting: Floats, planes: Floats, sides: int,
+    p: Point, line: Point, reach: float, slack: float,
+) -> Found:  # fmt: skip
+    """The element nearest to a chord, within `reach` and before the first `sides` planes."""
+    found, enough = (-1, reach, 0.0, p), max(reach, 0.0) ** 2
+    waiting[0, 0], waiting[0, 1] = 0, 0.0
+    top = int(math.isfinite(_dot(p, p) + _dot(line, line)))  # A diverged trial prunes nothing.
+    while top:
+        top -= 1
+        node = int(waiting[top, 0])
+        if waiting[top, 1] >= enough:
+            continue
+        if sides and _hidden(planes, sides, _at(boxes, node, 0), _at(boxes, node, 3)):
+            continue
+        first, count = links[node, 0], links[node, 1]
+        if not count:
+            one = _bound(boxes, first, p, line, enough)
+            other = _bound(boxes, first + 1, p, line, enough)
+            waiting[top, 0], waiting[top, 1] = first + (one < other), max(one, other)
+            waiting[top + 1, 0], waiting[top + 1, 1] = first + (one >= other), min(one, other)
+            top += 2
+        for e in range(first, first + count):
+            s, offset = _along(elements, e, p, line, found[1])
+            if _dot(offset, offset) < enough:
+                surface = _plus(_plus(p, s, line), -1.0, offset)
+                if not _hidden(planes, sides, surface, surface):
+                    found = e, math.sqrt(_dot(offset, offset)), s, offset
+                    enough = ((1.0 - slack) * found[1]) ** 2 if found[1] >= _THIN else 0.0
+    return found
+
+
+@inlined
+def _contact(elements: Floats, found: Found, p: Point, line: Point) -> tuple[float, Point]:
+    """The signed distance and the normal. A chord that touches an element is told the way out."""
+    e, distance, s, normal = found
+    if e < 0:
+        return math.inf, normal
+    if distance < _THIN:
+        x, distance, normal = _plus(p, s, line), -_THIN, (0.0, 1.0, 0.0)
+        if elements.shape[1] == 6:
+            distance = -math.inf
+            for column in range(6):
+                i, sign = column % 3, -1.0 if column < 3 else 1.0
+                beyond = sign * (x[i] - elements[e, column]) - 2 * _THIN
+                if beyond > distance:
+                    distance, normal = beyond, (sign * (i == 0), sign * (i == 1), sign * (i == 2))
+        elif elements.shape[1] > 6 and _face(elements, e) != (0.0, 0.0, 0.0):
+            face = _face(elements, e)
+            normal = _plus((0.0, 0.0, 0.0), math.copysign(1.0, -_dot(face, line)), face)
+    return distance, _plus((0.0, 0.0, 0.0), 1.0 / math.sqrt(_dot(normal, normal)), normal)
+
+
+@inlined
+def _note(out: Floats, count: int, place: int, distance: float, s: float, normal: Point) -> int:
+    if count < len(out):
+        out[count, 0], out[count, 1], out[count, 2] = place, distance, s
+        out[count, 3], out[count, 4], out[count, 5] = normal
+    return count + 1
+
+
+@kernel
+def gather(
+    elements: Floats, boxes: Floats, links: Ints, points: Floats, inside: Flags, knots: int,
+    reach: float, bulges: Floats, felt: float, sides: int, out: Floats,
+) -> int:  # fmt: skip
+    """List the hits of paths of `knots` points each. `inside` marks those within a closed mesh."""
+    waiting, planes, count = np.empty((128, 2)), np.empty((sides, 4)), 0
+    search = elements, boxes, links, waiting, planes
+    still, no_side = (0.0, 0.0, 0.0), int(np.int64(0))  # A literal would be compiled for anew.
+    for b in range(len(points) // knots):
+        k, clear = 0, True
+        while k < knots:
+            place, ahead = b * knots + k, min(_WINDOW, knots - 1 - k)
+            p = _at(points, place, 0)
+            if clear and ahead > 1 and not inside[place]:
+                line, widest, stray = _plus(_at(points, place + ahead, 0), -1.0, p), felt, 0.0
+                for j in range(ahead):
+                    start = _plus(p, -1.0, _at(points, place + j, 0))
+                    offset = _plus(start, _foot(start, line), line)
+                    stray = max(stray, _dot(offset, offset))
+                    widest = max(widest, reach + (bulges[b, k + j] if len(bulges) else 0.0))
+                widest = max(widest, _THIN) + math.sqrt(stray)
+                if _nearest(*search, no_side, p, line, widest, 1.0)[0] < 0:
+                    k += ahead
+                    continue
+            wanted = reach + (bulges[b, k] if len(bulges) and ahead else 0.0)
+            line = _plus(_at(points, place + 1, 0), -1.0, p) if ahead else still
+            k += 1
+            if not ahead and felt == -math.inf:
+                break
+            if inside[place]:  # A rough depth serves, and an exact one may take every triangle.
+                found = _nearest(*search, no_side, p, still, math.inf, 0.2)
+                distance, normal = _contact(elements, found, p, still)
+                distance, normal = -abs(distance), _plus(still, -1.0, normal)
+                if ahead and distance < wanted:
+                    count = _note(out, count, place, distance, 0.0, normal)
+                if distance < felt:
+                    count = _note(out, count, place, distance, -1.0, normal)
+                continue
+            found = _nearest(*search, no_side, p, line, max(wanted, felt, _THIN), _SLACK)
+            clear = found[0] < 0 and k % _WINDOW == 0
+            if found[0] >= 0 and found[1] < max(felt, _THIN):
+                own = _nearest(*search, no_side, p, still, felt, _SLACK) if found[2] else found
+                distance, normal = _contact(elements, own, p, still)
+                if distance < felt:
+                    count = _note(out, count, place, distance, -1.0, normal)
+            for side in range(sides if ahead else 0):
+                if side:
+                    found = _nearest(*search, side, p, line, wanted, _SLACK)
+                distance, normal = _contact(elements, found, p, line)
+                if distance >= wanted:
+                    break
+                count = _note(out, count, place, distance, found[2], normal)
+                if distance < 0.0:
+                    break
+                level = _dot(_plus(p, found[2], line), normal) - (1.0 - _BEHIND) * distance
+                planes[side, 0], planes[side, 1], planes[side, 2] = normal
+                planes[side, 3] = level
+    return count
