@@ -1,24 +1,28 @@
 """The planned motion, recovered from the positions that a Path carries."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from mfc_planner.arrays import Floats
+from mfc_planner.certificate import danger
 from mfc_planner.certificate.certify import LARGEST, check_shape
-from mfc_planner.certificate.curves import Curves, flown_curves, part, straighten, windows
-from mfc_planner.certificate.survey import clearance_breach, watch_clearance
 from mfc_planner.certificate.verdict import Violation
-from mfc_planner.certificate.watch import Watch
 from mfc_planner.errors import InputError
 from mfc_planner.model.custom import dynamics_of
 from mfc_planner.model.differences import jacobian
-from mfc_planner.model.feasibility.places import start_velocities, starts_and_goals
-from mfc_planner.model.shapes import Shapes
-from mfc_planner.model.vehicles import FixedWing, SingleIntegrator
+from mfc_planner.model.vehicles import (
+    FixedWing,
+    Integrator,
+    Multirotor,
+    SingleIntegrator,
+    initial_states,
+)
 from mfc_planner.scenario.values import Obstacle, Scenario, group_rows
 from mfc_planner.swarm.plan import Plan
 
@@ -47,20 +51,37 @@ class Reference:
         _check("paths", paths, (scenario.num_uavs, steps + 1, scenario.dim))
         self.goals = _paired(scenario, paths[:, -1]) if goals is None else np.asarray(goals, float)
         _check("goals", self.goals, (scenario.num_uavs, scenario.dim))
-        self.steps, self.dt = steps, scenario.horizon / steps
-        self.hovers = scenario.dynamics in ("single_integrator", "double_integrator")
-        if plan is None:
-            self._recover(paths)
-        else:
+        self.steps, self.dt = steps, scenario.duration / steps
+        self.hovers = isinstance(self.dynamics, Integrator)
+        if plan is not None:
             self.states, self.controls = plan.states, plan.controls
+            return
+        first = initial_states(scenario, self.dynamics, paths[:, 0], self.goals)
+        if isinstance(self.dynamics, Multirotor):
+            self._interpolate(paths, first)
+        else:
+            self._recover(paths, first)
 
-    def _recover(self, paths: Floats) -> None:
+    @classmethod
+    def of(cls, plan: Plan) -> "Reference":
+        """The motion of a whole plan, which need not be recovered."""
+        return cls(plan.scenario, plan.paths, plan.goals, plan)
+
+    def _interpolate(self, paths: Floats, first: Floats) -> None:
+        """A multirotor flies the cubic spline that sets out as it does, and ends level.
+
+        Solving one step after another would nearly quadruple each rounding error at each step.
+        """
+        dim, times = self.scenario.dim, np.arange(self.steps + 1) * self.dt
+        ends = (1, first[:, dim : 2 * dim]), (2, np.zeros_like(paths[:, 0]))
+        spline = CubicSpline(times, paths - paths[:, :1], axis=1, bc_type=ends)
+        self.states = np.concatenate([paths, spline(times, 1), spline(times, 2)], axis=-1)
+        self.controls = np.diff(self.states[..., 2 * dim :], axis=1) / self.dt
+
+    def _recover(self, paths: Floats, state: Floats) -> None:
         scenario, steps = self.scenario, self.steps
         self.states = np.empty((scenario.num_uavs, steps + 1, self.dynamics.state_size))
         self.controls = np.empty((scenario.num_uavs, steps, self.dynamics.control_size))
-        state = self.dynamics.initial_state(
-            paths[:, 0], start_velocities(scenario), self.goals, scenario.horizon
-        )
         for step in range(steps):
             self.states[:, step] = state
             state[:, : scenario.dim] = 0  # moves are more exact than positions far from the origin
@@ -79,6 +100,8 @@ class Reference:
         velocity, acceleration = self.dynamics.derivative(state, control)[:, :dim], control
         if isinstance(self.dynamics, SingleIntegrator):
             acceleration = np.zeros_like(control)
+        elif isinstance(self.dynamics, Multirotor):
+            acceleration = state[:, 2 * dim :]
         elif isinstance(self.dynamics, FixedWing):
             acceleration = control.copy()
             acceleration[:, 1] *= state[:, dim + 1] / self.dynamics.top_speed
@@ -131,25 +154,9 @@ def endangered(
 
     None is a proof that it does not, for the true curves, the straight lines and the last pose.
     """
-    reference = Reference(scenario, paths, goals)
-    count, shapes = scenario.num_uavs, Shapes(obstacles, scenario.dim)
-    watch = Watch(scenario.safety.clearance, count, measure=False)
-    position = min(max(elapsed / reference.dt, 0), reference.steps)
-    first = min(int(position), reference.steps - 1)
-    times = np.linspace(0, scenario.horizon, reference.steps + 1)[first:]
-    states, controls = reference.states[:, first:], reference.controls[:, first:]
-
-    now = flown_curves(reference.dynamics, states[:, :2], controls[:, :1], times[:2])
-    for points in (now.points, straighten(now.points)):
-        rest = Curves(
-            np.array([position * reference.dt, times[1]]), part(points, position - first, 1)
-        )
-        watch_clearance(watch, rest, shapes)
-    states, controls, times = states[:, 1:], controls[:, 1:], times[1:]
-    for piece, knots in windows(len(times) - 1, count):
-        rest = flown_curves(reference.dynamics, states[:, knots], controls[:, piece], times[knots])
-        watch_clearance(watch, rest, shapes)
-    return clearance_breach(watch, scenario) if watch.guilty.any() else None
+    flown = Reference(scenario, paths, goals)
+    world = replace(scenario, obstacles=tuple(obstacles))
+    return danger.endangered(world, flown.dynamics, flown.states, flown.controls, elapsed)
 
 
 def _check(name: str, array: Floats, shape: tuple[int, ...]) -> None:
@@ -159,11 +166,13 @@ def _check(name: str, array: Floats, shape: tuple[int, ...]) -> None:
 
 
 def _paired(scenario: Scenario, ends: Floats) -> Floats:
-    goals = starts_and_goals(scenario)[1].centres.T.copy()
+    goals = np.empty_like(ends)
     for group, rows in group_rows(scenario):
+        slots = np.array(group.goal.positions or [group.goal.point], float)
         if group.goal.positions and group.goal.assign == "any":
-            slots = cKDTree(goals[rows]).query(ends[rows])[1]
-            if len(np.unique(slots)) < group.count:
-                slots = linear_sum_assignment(cdist(ends[rows], goals[rows], "sqeuclidean"))[1]
-            goals[rows] = goals[rows][slots]
+            taken = cKDTree(slots).query(ends[rows])[1]
+            if len(np.unique(taken)) < group.count:
+                taken = linear_sum_assignment(cdist(ends[rows], slots, "sqeuclidean"))[1]
+            slots = slots[taken]
+        goals[rows] = slots
     return goals
