@@ -14,8 +14,8 @@ from numpy.lib import format as npy
 
 from mfc_planner.errors import InputError
 
-MAX_BYTES = 2 * 2**30
-"""Of a plan file, and of its arrays once they are unpacked."""
+MAX_BYTES = 4 * 2**30
+"""Of a plan file, and of its arrays once they are unpacked. A multirotor takes 96 bytes a step."""
 
 # What zipfile and NumPy's header parser raise on damaged bytes.
 _DAMAGE = (
@@ -64,12 +64,19 @@ class Archive:
 
     def read(self, name: str, kinds: str, shape: Shape, most: int = MAX_BYTES) -> Any:
         """Return an array, with numbers as native float64 or int64."""
-        self.check(name, kinds, shape, most)
-        with self._members.open(f"{name}.npy") as member:
-            array = npy.read_array(member, allow_pickle=False)
+        array = self._stored(name, kinds, shape, most)
         if kinds == "U":
             return array
         return np.asarray(array, np.float64 if kinds == "f" else np.int64, order="C")
+
+    def read_bytes(self, name: str) -> bytes:
+        """Return the bytes that an array of uint8 holds."""
+        return self._stored(name, "u", (None,), MAX_BYTES).tobytes()
+
+    def _stored(self, name: str, kinds: str, shape: Shape, most: int) -> Any:
+        self.check(name, kinds, shape, most)
+        with self._members.open(f"{name}.npy") as member:
+            return npy.read_array(member, allow_pickle=False)
 
 
 @contextmanager

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from mfc_planner.certificate.verdict import Certificate
-from mfc_planner.files.planfile import figures
+from mfc_planner.files.report import figures
 from mfc_planner.meanfield.mixture import Stop
+from mfc_planner.scenario.margins import with_margins
 from mfc_planner.swarm.plan import Plan
 
+_MOST_LEGS = 9
 _STOPS = {
     Stop.GAP: "the estimated gap was small enough",
     Stop.ITERATIONS: "the iteration limit was reached",
@@ -43,7 +45,15 @@ def summary(plan: Plan) -> dict[str, Any]:
             "obstacle": int(least.other),
             "time": float(least.time),
         }
+    for breach in result["recovery"]:
+        breach["uavs"] = [names[uav] for uav in breach["uavs"]]
+    times = plan.times.tolist()
     return result | {
+        "horizon": times[-1],
+        "legs": [
+            {"kind": leg.kind, "start": times[leg.first], "end": times[leg.last]}
+            for leg in plan.legs
+        ],
         "num_uavs": len(names),
         "steps": len(plan.times) - 1,
         "atoms": len(plan.mixture.weights),
@@ -51,14 +61,34 @@ def summary(plan: Plan) -> dict[str, Any]:
     }
 
 
+def leg_names(plan: Plan) -> list[str]:
+    """Name each part of the flight. Legs and formations are numbered from 1."""
+    words = {"takeoff": "take-off", "leg": "leg {}", "hold": "formation {}", "landing": "landing"}
+    kinds = [leg.kind for leg in plan.legs]
+    return [words[kind].format(kinds[: index + 1].count(kind)) for index, kind in enumerate(kinds)]
+
+
+def _legs(plan: Plan) -> str:
+    """Each part with its duration, or for a long tour how many there are."""
+    legs, dt = plan.legs, plan.times[1]
+    if len(legs) <= _MOST_LEGS:
+        named = zip(leg_names(plan), legs, strict=True)
+        return ", ".join(f"{name} {(leg.last - leg.first) * dt:.3g} s" for name, leg in named)
+    holds = [leg.last - leg.first for leg in legs if leg.kind == "hold"]
+    return f"{counted(len(holds), 'formation')}, held for {sum(holds) * dt:.4g} s in all"
+
+
 def summary_rows(plan: Plan) -> dict[str, str]:
     """Return a short phrase on each aspect of the plan."""
     scenario, solved, facts = plan.scenario, plan.mixture.convergence, summary(plan)
-    safety = scenario.safety
+    safety, error = scenario.safety, scenario.safety.tracking
+    needed = with_margins(scenario).safety
+    margin = f" with a tracking error of {error:g} m" if error else ""
     gap = "not known" if facts["gap"] is None else f"{solved.gap:.3g} (an estimate, not a bound)"
     rows = {
-        "flight": f"{scenario.horizon:g} s in {counted(facts['steps'], 'step')}, "
+        "flight": f"{scenario.duration:.4g} s in {counted(facts['steps'], 'step')}, "
         f"{facts['distance']:,.1f} m in all",
+        "legs": _legs(plan) if len(plan.legs) > 1 else "",
         "solve": f"{counted(solved.iterations, 'iteration')} in {solved.seconds:.2f} s, "
         f"{counted(facts['atoms'], 'atom')}; stopped because {_STOPS[solved.stop]}",
         "gap": gap,
@@ -66,7 +96,7 @@ def summary_rows(plan: Plan) -> dict[str, str]:
         "sample": f"drawn, separated and certified in {plan.seconds:.2f} s",
     }
     if least := facts["separation"]:
-        limit = f"limit {safety.separation:g} m" if safety.separation else "no limit is set"
+        limit = f"limit {needed.separation:g} m{margin}" if needed.separation else "no limit is set"
         if scenario.dim == 3 and safety.downwash != 1:
             limit += f", heights divided by {safety.downwash:g}"
         rows["separation"] = (
@@ -75,10 +105,11 @@ def summary_rows(plan: Plan) -> dict[str, str]:
         )
     if least := facts["clearance"]:
         rows["clearance"] = (
-            f"{at_least(least['distance'])} (limit {safety.clearance:g} m): {least['uav']} "
-            f"and obstacles[{least['obstacle']}] at {least['time']:.2f} s"
+            f"{at_least(least['distance'])} (limit {needed.clearance:g} m{margin}): "
+            f"{least['uav']} and obstacles[{least['obstacle']}] at {least['time']:.2f} s"
         )
-    return rows
+    rows["recovery"] = "; ".join(breach.message for breach in plan.certificate.recovery)
+    return {name: text for name, text in rows.items() if text}
 
 
 def summary_text(plan: Plan) -> str:
