@@ -10,24 +10,20 @@ from math import ceil, isfinite
 
 import numpy as np
 
-from mfc_planner.certificate.certify import certify
-from mfc_planner.certificate.verdict import Violation
 from mfc_planner.compiled import stopwatch
 from mfc_planner.errors import InputError
 from mfc_planner.flight.stop.course import Course
 from mfc_planner.flight.stop.envelope import Envelope, envelope_of
 from mfc_planner.flight.stop.pace import REACH, braking_time, slow_down
-from mfc_planner.flight.stop.stop import Stop, as_plan, between, check_hovers, world_at
-from mfc_planner.model.vehicles import named_dynamics
+from mfc_planner.flight.stop.stop import Stop, as_plan, check_hovers, world_at
 from mfc_planner.scenario.margins import with_margins
-from mfc_planner.scenario.values import Obstacle, shifted
+from mfc_planner.scenario.values import Obstacle
 from mfc_planner.swarm.plan import Plan
 
 _STEPS = 24  # in a braking time: setting out costs two of them, and each is a pose to send
 _SHORTEST = 0.02  # s for a step, unless the plan's own are hardly longer
 _FINER = 4  # times as many steps bring a path 16 to 64 times closer to the plan's
 _FEWEST = 6  # steps over which a pace can fall smoothly
-_HOVER = 0.1  # s that a plan lasts in which nobody moves
 
 # A course, and the seconds of the plan that it covers.
 _Way = tuple[Course, float]
@@ -45,7 +41,7 @@ def brake(plan: Plan, elapsed: float, obstacles: Sequence[Obstacle] | None = Non
     begins, ways = _ways(plan, Course(model, plan.states, plan.controls, plan.times[1]), elapsed)
     world, tried = world_at(plan, begins, obstacles), list[tuple[Plan, float]]()
     for course, covered in ways:
-        tried.append((_with_hover(as_plan(world, course)), covered))
+        tried.append((as_plan(world, course), covered))
         # Two stops that run into the same new wall show that flying on will not help.
         walled = len(tried) > 1 and all(_is_walled(stop, plan) for stop, _ in tried)
         if walled or tried[-1][0].certificate.safe:
@@ -75,7 +71,7 @@ def _ways(plan: Plan, whole: Course, elapsed: float) -> tuple[float, Iterator[_W
     elapsed = max(elapsed, 0.0)
     step = int(elapsed / whole.dt + 1e-6)
     if step >= whole.steps:
-        return elapsed, iter([(_hover(whole.cut(whole.steps, whole.steps)), 0.0)])
+        return elapsed, iter([(whole.cut(whole.steps, whole.steps).hover(), 0.0)])
     rest = next(leg.last for leg in plan.legs if leg.last > step and leg.kind != "hold")
     if rest < whole.steps and not len(whole.cut(rest, rest).still()):
         rest = whole.steps
@@ -91,11 +87,14 @@ def _from_hardest(ahead: Course, parts: int, first: int, envelope: Envelope) -> 
     """The ways from the sub-step `first`, where each step of `ahead` has `parts` of them."""
     last, now = ahead.steps * parts, ahead.refined(parts, first, first + 1)
     if first == last or 0 in now.still():
-        yield _hover(now), 0.0
+        yield now.hover(), 0.0
     else:
-        along = _along(ahead, parts, first, 0, envelope)
-        yield from along
+        along = list(_along(ahead, parts, first, 0, envelope))
+        # An even stop covers half its braking time. At twice that, leaving the paths is quicker.
+        prompt = all(covered <= braking_time(now, 0, envelope) for _, covered in along)
+        yield from along if prompt else ()
         yield from _straight(now, envelope)
+        yield from () if prompt else along
         yield from _along(ahead, parts * _FINER, first * _FINER, 0, envelope)
     # Stopping later helps a UAV that has no room yet, or that must let an obstacle pass.
     wait = _STEPS
@@ -135,30 +134,3 @@ def _straight(now: Course, envelope: Envelope) -> Iterator[_Way]:
     start = now.cut(0, 0)
     if found := slow_down(start.then(controls), envelope, steps):
         yield start.then(found[0]), found[1] * now.dt
-
-
-def _hover(course: Course) -> Course:
-    """Stay where the course begins."""
-    states = np.repeat(course.states[:, :1], 2, axis=1)
-    states[..., course.model.dim :] = 0
-    return Course(course.model, states, np.zeros((len(states), 1, course.model.dim)), _HOVER)
-
-
-def _with_hover(stop: Plan) -> Plan:
-    """Add what moving obstacles do to the hover, until the last of them stands still."""
-    scenario = shifted(stop.scenario, stop.scenario.duration)
-    coming = [row[0] for obstacle in scenario.obstacles for row in obstacle.track or ()]
-    if max(coming, default=0) <= 0 or not stop.certificate.safe:
-        return stop
-    states = np.repeat(stop.states[:, -1:], 2, axis=1)
-    states[..., scenario.dim :] = 0
-    waiting = replace(between(scenario, states[:, 0], stop.goals), horizon=max(coming), steps=1)
-    if scenario.safety.recovery:
-        waiting = replace(waiting, safety=replace(scenario.safety, recovery=2 * max(coming)))
-    controls = np.zeros_like(stop.controls[:, :1])
-    verdict = certify(waiting, named_dynamics(waiting), states, controls, stop.goals)
-    later: tuple[Violation, ...] = tuple(
-        replace(found, message=f"counting from the start of the hover, {found.message}")
-        for found in verdict.violations
-    )
-    return replace(stop, certificate=replace(stop.certificate, violations=later))

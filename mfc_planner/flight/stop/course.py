@@ -9,6 +9,7 @@ from mfc_planner.arrays import Floats, Ints
 from mfc_planner.model.vehicles import Integrator
 
 _STILL = 1e-9  # m/s and m/s^2: what rounding leaves of a rest
+_MOMENT = 0.1  # s
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,12 @@ class Course:
         """The stretch between two steps."""
         states, controls = self.states[:, first : last + 1], self.controls[:, first:last]
         return Course(self.model, states, controls, self.dt)
+
+    def hover(self) -> "Course":
+        """Stay for a moment where this course begins."""
+        states = np.repeat(self.states[:, :1], 2, axis=1)
+        states[..., self.model.dim :] = 0
+        return Course(self.model, states, np.zeros((len(states), 1, self.model.dim)), _MOMENT)
 
     def refined(self, parts: int, first: int, last: int) -> "Course":
         """The very same motion with each step cut in `parts`, between two of those small steps."""

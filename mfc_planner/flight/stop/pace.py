@@ -65,7 +65,7 @@ def slow_down(course: Course, envelope: Envelope, steps: float) -> tuple[Floats,
                 uav = np.array([unheard.pop()])
                 knots = knots[_excess(course, envelope, knots, uav)[0][0] <= _ROUNDING]
                 continue
-            best = knots[:1, : np.argmax(knots[0]) + order]
+            best = knots[:1, : np.argmax(knots[0]) + 2 * order - 1]
             excess, controls = _excess(course, envelope, best, everyone)
             if excess.max() <= _ROUNDING:
                 return controls[:, :, 0].transpose(1, 2, 0), float(best[0, -1])
@@ -90,7 +90,7 @@ def _knots(paces: Floats, order: int) -> Floats:
     pace = np.where(share < 1, 1 - lost / whole, 0.0)
     # The first control points are those of the present state, which takes the full pace.
     lead = np.ones((len(paces), 2 * (order - 1)))
-    gaps = np.hstack([np.zeros((len(paces), 1)), lead, pace, np.zeros((len(paces), order))])
+    gaps = np.hstack([0 * lead[:, :1], lead, pace, 0 * lead])
     return np.cumsum(gaps, axis=1) - (order - 1)
 
 

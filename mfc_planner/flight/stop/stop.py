@@ -7,6 +7,8 @@ import numpy as np
 
 from mfc_planner.arrays import Floats
 from mfc_planner.certificate.certify import certify
+from mfc_planner.certificate.danger import endangered
+from mfc_planner.certificate.verdict import Certificate
 from mfc_planner.errors import InputError
 from mfc_planner.flight.stop.course import Course
 from mfc_planner.meanfield import mixture
@@ -50,7 +52,9 @@ def world_at(plan: Plan, time: float, obstacles: Sequence[Obstacle] | None) -> S
     """The plan's scenario with the obstacles that are known now, on a clock that begins then."""
     scenario = plan.scenario
     known = scenario.obstacles if obstacles is None else tuple(obstacles)
-    safety = replace(scenario.safety, recovery=max(scenario.safety.recovery - time, 0.0))
+    safety = scenario.safety
+    if safety.recovery <= scenario.duration:  # Otherwise the plan ends before it has recovered.
+        safety = replace(safety, recovery=max(safety.recovery - time, 0.0))
     return shifted(replace(scenario, obstacles=known, safety=safety), time)
 
 
@@ -59,7 +63,7 @@ def vectors(array: Floats) -> Vectors:
     return tuple(map(tuple, array.tolist()))
 
 
-def between(world: Scenario, first: Floats, ends: Floats) -> Scenario:
+def between(world: Scenario, first: Floats, ends: Floats, tolerance: float) -> Scenario:
     """The mission from the states `first`, (N, n), to the places `ends`, with no horizon yet."""
     parts = np.split(first, first.shape[1] // world.dim, axis=1)
     groups = []
@@ -70,7 +74,7 @@ def between(world: Scenario, first: Floats, ends: Floats) -> Scenario:
             if part[rows].any()
         }
         start = Start(positions=vectors(parts[0][rows]), spread=0.0, point=None, **moving)
-        goal = Goal(positions=vectors(ends[rows]), tolerance=TOLERANCE)
+        goal = Goal(positions=vectors(ends[rows]), tolerance=tolerance)
         groups.append(replace(group, start=start, goal=goal, via=()))
     return replace(world, groups=tuple(groups), horizon=None, steps=None)
 
@@ -80,7 +84,8 @@ def as_plan(world: Scenario, course: Course) -> Plan:
     states, controls = np.ascontiguousarray(course.states), np.ascontiguousarray(course.controls)
     ends, count = states[:, -1, : world.dim].copy(), len(states)
     horizon = course.steps * course.dt
-    scenario = replace(between(world, states[:, 0], ends), horizon=horizon, steps=course.steps)
+    scenario = between(world, states[:, 0], ends, TOLERANCE)
+    scenario = replace(scenario, horizon=horizon, steps=course.steps)
     if world.safety.recovery:
         # A swarm that stops before it has recovered keeps its breach, which still may not grow.
         recovery = max(world.safety.recovery, horizon + course.dt)
@@ -110,7 +115,17 @@ def as_plan(world: Scenario, course: Course) -> Plan:
         states=states,
         controls=controls,
         velocities=velocities_of(course.model, states, controls),
-        certificate=certify(scenario, course.model, states, controls, ends),
+        certificate=_certified(scenario, course),
         cost=0.0,
         seconds=0.0,
     )
+
+
+def _certified(scenario: Scenario, course: Course) -> Certificate:
+    """The verdict on a course, and on staying at its end while obstacles still move."""
+    flown = course.model, course.states, course.controls
+    certificate = certify(scenario, *flown, course.derivative(0)[:, -1])
+    if certificate.safe and any(obstacle.track for obstacle in scenario.obstacles):
+        later = endangered(scenario, *flown, scenario.duration)
+        return replace(certificate, violations=(later,) if later else ())
+    return certificate
