@@ -15,6 +15,12 @@
     sim: true
     state_timeout: 0.5
     state_tolerance: 0.1
+    timeout: 0.0
+    recovery_time: 3.0
+    stop_when_unsafe: true
+    sense_obstacles: false
+    uav_radius: 0.0
+    discovery_time: 10.0
 
 /**/sampler:
   ros__parameters:
@@ -22,6 +28,7 @@
     start_delay: 1.0
     switch_margin: 0.25
     publish_trajectories: false
+    discovery_time: 10.0
 
 /**/simulator:
   ros__parameters:
@@ -32,3 +39,5 @@
     wind: 0.0
     noise: 0.0
     seed: 0
+    physics: ideal
+    drone: ""

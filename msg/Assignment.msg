@@ -15,3 +15,12 @@ Approach separation             # Proven lower bounds, over continuous time.
 Approach clearance
 float64 cost                    # The objective of the finite swarm.
 float64 sample_seconds
+float64 send_seconds            # The time that the sampler allows for sending such a plan.
+string recovery                 # What the measured start breaks, and until when. Usually empty.
+
+uint8 MISSION=0
+uint8 PAUSE=1                   # Braking to a hover.
+uint8 LANDING=2
+uint8 kind
+string stop_reason              # Why the planner stopped the swarm. Empty after a service call.
+string danger                   # How a stop that cannot avoid an obstacle meets it. Usually empty.

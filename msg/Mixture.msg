@@ -15,7 +15,8 @@ builtin_interfaces/Time start
 bool fixed_start
 
 # What the paths may replace.
-uint8 REPLACES_ANY=0       # A new mission: whatever is flying.
+uint8 REPLACES_ANY=0       # A new mission: whatever is flying, but for a pause or landing that was
+                           # called after a `previous_plan_id` other than 0.
 uint8 REPLACES_PREVIOUS=1  # A replan: only the plan `previous_plan_id`, where 0 stands for none.
 uint8 replaces
 uint64 previous_plan_id
@@ -34,3 +35,15 @@ uint32 iterations
 string stop              # Why the solve ended: gap, iterations or time.
 float64 solve_seconds
 float64[] history        # Three numbers for each iteration: seconds, objective and gap.
+
+string[] names           # (N)
+string whole_flight      # YAML of the flight to finish, if `scenario` is only its first leg.
+Attachment[] maps        # Those of `scenario`, `mission` and `whole_flight`.
+string[] sensed          # The topics that the mission's last obstacles came from, in order.
+float64 timeout          # Seconds that are left for the sampler. 0 sets no bound.
+
+# How the later legs are solved. Empty or 0 leaves it to the solver.
+string method
+uint32 max_iterations
+float64 target_gap
+float64 time_budget

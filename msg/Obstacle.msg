@@ -11,3 +11,4 @@ float64 radius               # Sphere and cylinder.
 float64 height               # Cylinder, along its own z.
 geometry_msgs/Vector3 size   # Box: its full extent.
 geometry_msgs/Vector3 rpy    # Box and cylinder: radians about the fixed x, y and z axes.
+TrackPoint[] track           # In place of center: it moves on straight lines between these.

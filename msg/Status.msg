@@ -5,6 +5,8 @@ uint8 WAITING=1   # The plan's start, or some of its paths, are still to come.
 uint8 FLYING=2
 uint8 ARRIVED=3   # The plan has ended with every UAV at its goal.
 uint8 MISSED=4    # The plan has ended, and some UAV is not at its goal.
+uint8 PAUSED=5    # The swarm has braked, and hovers. Until it is at rest, it is FLYING.
+uint8 LANDED=6    # The swarm has come down after `land`.
 
 std_msgs/Header header
 uint64 plan_id           # The plan being flown.

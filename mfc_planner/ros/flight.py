@@ -1,18 +1,25 @@
 """A plan that was given its place in time."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from time import time_ns
+from typing import Any
 
 import numpy as np
 
 from mfc_planner import msg
 from mfc_planner.arrays import Ints
 from mfc_planner.certificate.verdict import Certificate
+from mfc_planner.errors import InputError
 from mfc_planner.meanfield.checks import check_indices
 from mfc_planner.model.custom import dynamics_of
 from mfc_planner.model.vehicles import velocities_of
 from mfc_planner.ros.messages import convert
+from mfc_planner.ros.mission import Mission, read_mission
 from mfc_planner.scenario.values import Scenario
-from mfc_planner.swarm.plan import Plan
+from mfc_planner.swarm.plan import Itinerary, Leg, Plan
+
+MISSION, PAUSE, LANDING = msg.Assignment.MISSION, msg.Assignment.PAUSE, msg.Assignment.LANDING
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,13 +31,23 @@ class Flight:
 
     @property
     def plan_id(self) -> int:
-        """The id that the planner gave its mixture."""
+        """The id of its mixture."""
         return int(self.message.mixture.plan_id)
 
     @property
     def scenario(self) -> Scenario:
-        """The scenario as it was solved."""
+        """The whole flight's scenario, as it was solved."""
         return self.plan.scenario
+
+    @cached_property
+    def mission(self) -> Mission:
+        """What a replan changes. For a stop, that is what is left of the mission that it ended."""
+        return read_mission(self.message.mixture, self.start) or Mission(self.scenario, self.start)
+
+    @property
+    def kind(self) -> int:
+        """`MISSION`, or for a stop `PAUSE` or `LANDING`."""
+        return int(self.message.assignment.kind)
 
     @property
     def altitude(self) -> float:
@@ -53,7 +70,7 @@ class Flight:
         return _stamps(self.plan, self.start)
 
     def follows(self, other: "Flight") -> bool:
-        """Whether this is a replan of `other`."""
+        """Whether this is a replan or a stop of `other`."""
         mixture = self.message.mixture
         replan = mixture.replaces == msg.Mixture.REPLACES_PREVIOUS
         return bool(replan and mixture.previous_plan_id == other.plan_id)
@@ -63,12 +80,35 @@ class Flight:
         return (time - self.start) / convert.SECOND
 
 
+def scheduled(flights: tuple[Flight, ...], new: Flight, now: int) -> tuple[Flight, ...]:
+    """The plan being flown and any that wait for their switch, once `new` has been sent."""
+    if not flights or not new.follows(flights[-1]):
+        return (new,)
+    # A new path overrides whatever was scheduled from its first stamp on.
+    flights = (*(one for one in flights if one.start < new.start), new)
+    return flights[flights.index(flying_at(flights, now)) :]
+
+
+def flying_at(flights: tuple[Flight, ...], time: int) -> Flight:
+    """The one of the scheduled flights that the UAVs follow at `time`, or else the first."""
+    return next((one for one in reversed(flights) if one.start <= time), flights[0])
+
+
+def next_plan_id(last: int, *, stop: bool = False) -> int:
+    """Milliseconds of wall time, which keep ids growing across restarts.
+
+    The sampler's stops are odd and the planner's mixtures even, so the two never pick the same.
+    """
+    least = max(last + 1, time_ns() // 10**6)
+    return least + (least + stop) % 2
+
+
 def _stamps(plan: Plan, start: int) -> Ints:
     return start + np.rint(plan.times * convert.SECOND).astype(np.int64)
 
 
-def schedule(plan: Plan, mixture: msg.Mixture, start: int, now: int) -> Flight:
-    """Let the plan that was sampled from `mixture` begin at `start`."""
+def schedule(plan: Plan, mixture: msg.Mixture, start: int, now: int, **verdict: Any) -> Flight:
+    """Let the plan that was made from `mixture` begin at `start`. `verdict` are further fields."""
     assignment = msg.Assignment(
         header=convert.header(now, plan.scenario.frame),
         plan_id=mixture.plan_id,
@@ -81,19 +121,39 @@ def schedule(plan: Plan, mixture: msg.Mixture, start: int, now: int) -> Flight:
         clearance=convert.approach_message(plan.certificate.clearance),
         cost=float(plan.cost),
         sample_seconds=float(plan.seconds),
+        recovery="; ".join(breach.message for breach in plan.certificate.recovery),
+        **verdict,
     )
     states, controls = convert.floats(plan.states), convert.floats(plan.controls)
-    return Flight(
-        plan, msg.Flight(mixture=mixture, assignment=assignment, states=states, controls=controls)
-    )
+    message = msg.Flight(mixture=mixture, assignment=assignment, states=states, controls=controls)
+    if plan.itinerary:
+        message.scenario = convert.packed(scenario=plan.scenario)["scenario"]
+        message.goals = convert.floats(plan.goals)
+        message.legs = [
+            msg.Leg(kind=leg.kind, first=int(leg.first), last=int(leg.last)) for leg in plan.legs
+        ]
+    return Flight(plan, message)
+
+
+def _itinerary(message: msg.Flight, first_leg: Scenario) -> Itinerary:
+    scenario = convert.unpacked(message.scenario, message.mixture.maps)
+    same = all(getattr(scenario, n) == getattr(first_leg, n) for n in ("names", "dim", "dynamics"))
+    if not (same and scenario.horizon and scenario.steps):
+        raise InputError("must fit its mixture, and give its horizon and steps", "scenario")
+    legs = tuple(Leg(leg.kind, leg.first, leg.last) for leg in message.legs)
+    if [0, *(leg.last for leg in legs)] != [*(leg.first for leg in legs), scenario.steps]:
+        raise InputError("must follow each other from the first step to the last", "legs")
+    goals = convert.shaped("goals", message.goals, scenario.num_uavs, scenario.dim)
+    return Itinerary(scenario, goals, legs)
 
 
 def read_flight(message: msg.Flight) -> Flight:
     """Unpack a flight, or raise `InputError`. Its certificate is the sender's claim."""
     mixture, assignment = convert.read_mixture(message.mixture), message.assignment
-    count = mixture.scenario.num_uavs
-    states = convert.shaped("states", message.states, count, *mixture.states.shape[1:])
-    controls = convert.shaped("controls", message.controls, count, *mixture.controls.shape[1:])
+    itinerary = _itinerary(message, mixture.scenario) if message.scenario else None
+    count, steps = mixture.scenario.num_uavs, (itinerary or mixture).scenario.steps or 0
+    states = convert.shaped("states", message.states, count, steps + 1, mixture.states.shape[2])
+    controls = convert.shaped("controls", message.controls, count, steps, mixture.controls.shape[2])
     atoms = np.array(assignment.atoms, np.int64)
     check_indices("atoms", atoms, count, 0, len(mixture.weights))
     plan = Plan(
@@ -108,5 +168,6 @@ def read_flight(message: msg.Flight) -> Flight:
         ),
         cost=assignment.cost,
         seconds=assignment.sample_seconds,
+        itinerary=itinerary,
     )
     return Flight(plan, message)

@@ -11,10 +11,11 @@ from collections.abc import Callable, Sequence
 from concurrent import futures
 from typing import Any, TypeVar
 
+from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
-from rclpy.event_handler import PublisherEventCallbacks
 from rclpy.executors import SingleThreadedExecutor
-from rclpy.node import Node
+from rclpy.node import Node, PublisherEventCallbacks
+from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile
 from rclpy.task import Future
 from rclpy.timer import Timer
@@ -49,6 +50,7 @@ class SwarmNode(Node):
     """A node with checked parameters, which spins itself."""
 
     def __init__(self, name: str, settings: Sequence[Setting]) -> None:
+        self._settings = {setting.name: setting for setting in settings}
         super().__init__(name)
         declare(self, settings)
         self.log = self.get_logger()
@@ -58,6 +60,16 @@ class SwarmNode(Node):
         self._waiting: list[tuple[Callable[[], object], Future]] = []
         self._spinner = SingleThreadedExecutor()
         self._spinner.add_node(self)
+
+    def set_parameters_atomically(self, parameter_list: list[Parameter]) -> SetParametersResult:
+        """Take a whole number for a float. The parameter services all come through here."""
+        changes = [
+            Parameter(one.name, value=self._settings[one.name].widened(one.value))
+            if one.name in self._settings and one.type_ == Parameter.Type.INTEGER
+            else one
+            for one in parameter_list
+        ]
+        return super().set_parameters_atomically(changes)
 
     def setting(self, name: str) -> Any:
         """The present value of a parameter."""

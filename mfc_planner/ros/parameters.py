@@ -41,6 +41,10 @@ class Setting:
             return f"must be one of {', '.join(self.choices)}, not {value!r}"
         return ""
 
+    def widened(self, value: Any) -> Any:
+        """YAML makes an integer of `2`, which is as good as `2.0`."""
+        return float(value) if isinstance(self.default, float) and type(value) is int else value
+
     def descriptor(self) -> ParameterDescriptor:
         """Describe the parameter to `ros2 param describe` and to editors."""
         described = ParameterDescriptor(
@@ -58,6 +62,10 @@ class Setting:
         return described
 
 
+# Fast DDS repeats its announcements every 3 s, so this survives the loss of two.
+_DISCOVERY = Setting(
+    "discovery_time", 10.0, "Seconds to look for another node or a UAV.", (0.1, 86400)
+)
 PLANNER = (
     # Read-only, or a caller could make the node open a file of the caller's choosing.
     Setting("scenario", "swarm_100", "A scenario file, or a shipped name.", read_only=True),
@@ -79,6 +87,12 @@ PLANNER = (
     Setting("sim", True, "If false, state comes from the UAVs' own topics.", read_only=True),
     Setting("state_timeout", 0.5, "Seconds after which a UAV's state is stale.", (0.01, 3600)),
     Setting("state_tolerance", 0.1, "Metres within which a UAV is on its path.", (0, 1e6)),
+    Setting("timeout", 0.0, "Seconds for solving and sampling. 0 sets no bound.", (0, 86400)),
+    Setting("recovery_time", 3.0, "Seconds in which a measured breach must end.", (0, 3600)),
+    Setting("stop_when_unsafe", True, "Brake when the flight becomes unsafe."),
+    Setting("sense_obstacles", False, "Take map and obstacle_cloud.", read_only=True),
+    Setting("uav_radius", 0.0, "Metres within which a point is on a UAV. 0 derives it.", (0, 100)),
+    _DISCOVERY,
 )
 SAMPLER = (
     Setting(
@@ -87,6 +101,7 @@ SAMPLER = (
     Setting("start_delay", 1.0, "Seconds between sending a mission and its start.", (0, 3600)),
     Setting("switch_margin", 0.25, "Least seconds from sending paths to a switch.", (0, 3600)),
     Setting("publish_trajectories", False, "Also publish <uav>/trajectory.", read_only=True),
+    _DISCOVERY,
 )
 SIMULATOR = (
     Setting("rate", 30.0, "Poses for each second of wall time.", (1, 1000), read_only=True),
@@ -96,17 +111,17 @@ SIMULATOR = (
     Setting("wind", 0.0, "RMS speed of the gusts along each axis, in m/s.", (0, 100)),
     Setting("noise", 0.0, "Deviation of the position that a tracker sees, in metres.", (0, 100)),
     Setting("seed", 0, "Seed of the wind and the noise.", (0, MAX_SEED)),
+    Setting("physics", "ideal", "What flies.", choices=("ideal", "crazyflow"), read_only=True),
+    Setting("drone", "", "The drone that crazyflow flies. Empty takes its own.", read_only=True),
 )
 
 
 def _given(node: Node, setting: Setting) -> Any:
-    """The value at start-up. YAML makes an integer of `2`, and a number of a file named `1`."""
+    """The value at start-up. YAML makes a number of a file named `1`."""
     untyped = ParameterDescriptor(dynamic_typing=True)
     value = node.declare_parameter(setting.name, setting.default, untyped).value
     node.undeclare_parameter(setting.name)
-    if isinstance(setting.default, str):
-        return str(value)
-    return float(value) if isinstance(setting.default, float) and type(value) is int else value
+    return str(value) if isinstance(setting.default, str) else setting.widened(value)
 
 
 def declare(node: Node, settings: Sequence[Setting]) -> None:

@@ -8,6 +8,10 @@ FLIGHT = "swarm/flight"
 STATUS = "swarm/status"
 POSES = "swarm/poses"
 MARKERS = "markers"
+DIAGNOSTICS = "/diagnostics"
+# Hidden topics, which are no part of the supported interface.
+HAZARDS = "swarm/_hazards"
+SAMPLING = "swarm/_sampling"
 
 
 def path(name: str) -> str:

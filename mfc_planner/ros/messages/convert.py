@@ -14,10 +14,10 @@ from mfc_planner.arrays import Floats, Ints
 from mfc_planner.certificate.verdict import Approach
 from mfc_planner.errors import InputError
 from mfc_planner.meanfield.checks import check_array, check_mixture
-from mfc_planner.meanfield.mixture import Convergence, Mixture, Stop
+from mfc_planner.meanfield.mixture import Convergence, Mixture, Settings, Stop
 from mfc_planner.model.custom import dynamics_of
-from mfc_planner.scenario.read import parse_scenario
-from mfc_planner.scenario.write import scenario_text
+from mfc_planner.scenario.pack import pack_scenario, unpack_scenario
+from mfc_planner.scenario.values import Scenario
 
 SECOND = 10**9
 
@@ -57,6 +57,13 @@ def shaped(name: str, values: Sequence[float], *shape: int) -> Floats:
     return result
 
 
+def check_amounts(message: Any, *names: str) -> None:
+    """Raise `InputError` unless these fields of a message are finite, and not negative."""
+    for name in names:
+        if not 0 <= getattr(message, name) < math.inf:
+            raise InputError("must be finite, and not negative", name)
+
+
 def vectors(points: Sequence[Any], dim: int) -> Floats:
     """Points or vectors as (N, d). In 2D their z is dropped."""
     return np.array([(point.x, point.y, point.z) for point in points]).reshape(-1, 3)[:, :dim]
@@ -87,11 +94,31 @@ def read_approach(message: msg.Approach) -> Approach | None:
     return Approach(message.distance, message.uav, message.other, message.time)
 
 
-def mixture_message(mixture: Mixture, **fields: Any) -> msg.Mixture:
+def packed(**scenarios: Scenario | None) -> dict[str, Any]:
+    """A message's fields for these scenarios: the text of each, and the `maps` that they share."""
+    parts = {name: pack_scenario(one) for name, one in scenarios.items() if one}
+    blobs = dict.fromkeys(blob for _, maps in parts.values() for blob in maps)
+    maps = [msg.Attachment(data=array.array("B", blob)) for blob in blobs]
+    return {name: text for name, (text, _) in parts.items()} | {"maps": maps}
+
+
+def unpacked(text: str, maps: Sequence[msg.Attachment]) -> Scenario:
+    """Read one of the scenarios that `packed` gave."""
+    return unpack_scenario(text, [bytes(one.data) for one in maps])
+
+
+def mixture_message(
+    mixture: Mixture, mission: Scenario | None = None, **fields: Any
+) -> msg.Mixture:
     """Pack a mixture. `fields` are those that the value does not hold, such as `plan_id`."""
-    convergence = mixture.convergence
+    convergence, settings = mixture.convergence, mixture.settings
     return msg.Mixture(
-        scenario=scenario_text(mixture.scenario),
+        **packed(scenario=mixture.scenario, whole_flight=mixture.mission, mission=mission),
+        names=list(mixture.scenario.names),
+        method=settings.method,
+        max_iterations=settings.iterations or 0,
+        target_gap=float(settings.gap or 0),
+        time_budget=float(settings.time_budget or 0),
         weights=floats(mixture.weights),
         states=floats(mixture.states),
         controls=floats(mixture.controls),
@@ -114,8 +141,6 @@ def _convergence(message: msg.Mixture) -> Convergence:
         raise InputError(f"must be one of {', '.join(stop.value for stop in Stop)}", "stop")
     if len(message.history) % 3:
         raise InputError("must have three numbers for each iteration", "history")
-    if not 0 <= message.solve_seconds < math.inf:
-        raise InputError("must be finite, and not negative", "solve_seconds")
     return Convergence(
         objective=message.objective,
         gap=message.gap,
@@ -128,9 +153,13 @@ def _convergence(message: msg.Mixture) -> Convergence:
 
 def read_mixture(message: msg.Mixture) -> Mixture:
     """Unpack a mixture, and raise `InputError` if it is malformed in any way."""
-    scenario = parse_scenario(message.scenario)
-    if scenario.steps is None:
-        raise InputError("a mixture's scenario must give its steps", "scenario")
+    scenario = unpacked(message.scenario, message.maps)
+    if scenario.steps is None or scenario.horizon is None:
+        raise InputError("a mixture's scenario must give its horizon and steps", "scenario")
+    whole = unpacked(message.whole_flight, message.maps) if message.whole_flight else None
+    if whole and (whole.names, whole.dim) != (scenario.names, scenario.dim):
+        raise InputError("must have the UAVs and dimensions of its first leg", "whole_flight")
+    check_amounts(message, "solve_seconds", "timeout", "target_gap", "time_budget")
     if not math.isfinite(message.altitude):
         raise InputError("is not finite", "altitude")
     if message.replaces not in (msg.Mixture.REPLACES_ANY, msg.Mixture.REPLACES_PREVIOUS):
@@ -146,6 +175,13 @@ def read_mixture(message: msg.Mixture) -> Mixture:
         uav_sources=np.array(message.uav_sources, np.int64),
         uav_goals=shaped("uav_goals", message.uav_goals, scenario.num_uavs, scenario.dim),
         convergence=_convergence(message),
+        mission=whole,
+        settings=Settings(
+            method=message.method or Settings.method,
+            iterations=message.max_iterations or None,
+            time_budget=message.time_budget or None,
+            gap=message.target_gap or None,
+        ),
     )
     check_mixture(mixture)
     return mixture

@@ -25,7 +25,6 @@ from mfc_planner.ros.planner.request import MissionReader, Request
 from mfc_planner.ros.planner.uav_states import UavStates
 from mfc_planner.ros.rehearsal import Rehearsals
 from mfc_planner.scenario.values import Scenario
-from mfc_planner.scenario.write import scenario_text
 
 Code = msg.ErrorCode
 
@@ -178,7 +177,7 @@ class Solver:
 
         def work() -> tuple[Mixture, msg.Mixture]:
             mixture = solve(scenario, **options)
-            message = convert.mixture_message(mixture, mission=scenario_text(mission), seed=seed)
+            message = convert.mixture_message(mixture, mission, seed=seed)
             return mixture, message
 
         future = node.submit(self._worker, work)

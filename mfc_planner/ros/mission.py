@@ -1,0 +1,74 @@
+"""A mission as it was asked for, which outlasts the replans and stops that carry it out."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mfc_planner import msg
+from mfc_planner.errors import InputError
+from mfc_planner.ros.messages import convert
+from mfc_planner.scenario.values import Obstacle, Scenario, shifted
+
+SAME_TIME = 1e-6
+"""Seconds by which two copies of a track may differ, after each was shifted between plans."""
+
+
+@dataclass(frozen=True)
+class Mission:
+    """A scenario with its first starts, the formations still to come, and nothing derived."""
+
+    scenario: Scenario
+    epoch: int
+    """The ROS time from which the tracks of its obstacles count."""
+    sensed: tuple[str, ...] = ()
+    """The topics that its last obstacles came from, in order."""
+
+    @property
+    def own(self) -> tuple[Obstacle, ...]:
+        """The obstacles that came from a file or a request."""
+        return self.scenario.obstacles[: len(self.scenario.obstacles) - len(self.sensed)]
+
+    def at(self, time: int) -> "Mission":
+        """The same mission, with tracks that count from `time`."""
+        scenario = shifted(self.scenario, (time - self.epoch) / convert.SECOND)
+        return replace(self, scenario=scenario, epoch=time)
+
+    def adding(self, obstacles: Iterable[Obstacle]) -> "Mission":
+        """With those of the obstacles that it lacks."""
+        all_ = (*self.own, *self.lacks(obstacles), *self.scenario.obstacles[len(self.own) :])
+        return replace(self, scenario=replace(self.scenario, obstacles=all_))
+
+    def sensing(self, news: Mapping[str, Obstacle]) -> "Mission":
+        """With the newest obstacle from each of these topics in place of the last."""
+        last = self.scenario.obstacles[len(self.own) :]
+        sensed = dict(zip(self.sensed, last, strict=True)) | dict(news)
+        scenario = replace(self.scenario, obstacles=(*self.own, *sensed.values()))
+        return Mission(scenario, self.epoch, tuple(sensed))
+
+    def lacks(self, obstacles: Iterable[Obstacle]) -> tuple[Obstacle, ...]:
+        """Those of the obstacles that it does not have. Their tracks count from its epoch."""
+        known = set(self.scenario.obstacles)
+        moving = [one for one in known if one.track]
+        return tuple(
+            one
+            for one in obstacles
+            if one not in known and not any(_same_motion(one, other) for other in moving)
+        )
+
+
+def _same_motion(one: Obstacle, other: Obstacle) -> bool:
+    if not (one.track and other.track and np.shape(one.track) == np.shape(other.track)):
+        return False
+    on_time = np.abs(np.subtract(one.track, other.track)).max() <= SAME_TIME
+    return bool(on_time and replace(one, track=other.track) == other)
+
+
+def read_mission(message: msg.Mixture | msg.Hazards, epoch: int) -> Mission | None:
+    """The mission that a message holds, if any. Raises `InputError`."""
+    if not message.mission:
+        return None
+    scenario = convert.unpacked(message.mission, message.maps)
+    if len(set(message.sensed)) != len(message.sensed[: len(scenario.obstacles)]):
+        raise InputError("must name different topics, each for one obstacle", "sensed")
+    return Mission(scenario, epoch, tuple(message.sensed))
