@@ -2,18 +2,43 @@
 
 import logging
 import os
+import pickle
 import stat
+import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable
+import zlib
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.core import event
+
+@contextmanager
+def _without_coverage() -> Iterator[None]:
+    """Hide the `coverage` package, on whose releases before 7.6.1 the import of numba fails.
+
+    Ubuntu's is that old, and ROS installs it. numba needs it only to trace lines of kernels.
+    """
+    if os.environ.get("NUMBA_JIT_COVERAGE"):
+        yield
+        return
+    modules: dict[str, Any] = sys.modules
+    loaded, modules["coverage"] = modules.get("coverage"), None
+    try:
+        yield
+    finally:
+        del modules["coverage"]
+        if loaded is not None:
+            modules["coverage"] = loaded
+
+
+with _without_coverage():
+    import numba
+    from numba.core import caching, event, serialize
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,19 +54,53 @@ _OPTIONS: dict[str, Any] = {
 _LEAST_SHARE = 150_000
 
 
+class _CheckedFiles(caching.IndexDataCacheFile):
+    """A kernel's cache files. One that is damaged counts as missing, and so is written again.
+
+    Damaged machine code would crash the process, so each entry has a checksum. It has its key too,
+    since two processes that compile at once may give one file's name to different signatures.
+    """
+
+    def _load_index(self) -> dict[Any, str]:
+        with suppress(Exception):  # Unpickling damaged bytes can raise anything.
+            return dict(super()._load_index())
+        return {}
+
+    def load(self, key: Any) -> Any:
+        with suppress(Exception):
+            stored_key, checksum, body = super().load(key)
+            if stored_key == key and checksum == zlib.crc32(body):
+                return pickle.loads(body)
+        return None
+
+    def save(self, key: Any, data: Any) -> None:
+        body = serialize.dumps(data)
+        with suppress(OSError):  # A full disk costs only the next run's time.
+            super().save(key, (key, zlib.crc32(body), body))
+
+
+class _CheckedCache(caching.FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+
+
 def kernel(function: Function) -> Function:
     """Compile on first use, and cache on disk.
 
     numba checks only a kernel's own file for changes, so kernels never call across files.
     """
+    dispatcher: Any = numba.njit(**_OPTIONS)(function)
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        dispatcher._cache = _CheckedCache(function)
     except RuntimeError:  # Neither the installation nor the home folder is writable.
         saved, config.CACHE_DIR = config.CACHE_DIR, _private_folder()
         try:
-            return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+            dispatcher._cache = _CheckedCache(function)
         finally:
             config.CACHE_DIR = saved
+    return cast(Function, dispatcher)
 
 
 def inlined(function: Function) -> Function:

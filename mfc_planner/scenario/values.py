@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from transforms3d.euler import euler2mat
+from scipy.spatial.transform import Rotation
 
 from mfc_planner.arrays import Floats
 from mfc_planner.errors import InputError
@@ -15,6 +15,11 @@ if TYPE_CHECKING:
 
 Vector = tuple[float, ...]
 Vectors = tuple[Vector, ...]
+
+
+def rotation_matrix(rpy: Vector) -> Floats:
+    """The (3, 3) rotation by roll, pitch and yaw, about the fixed x, y and z axes in turn."""
+    return np.asarray(Rotation.from_euler("xyz", rpy).as_matrix())
 
 
 @dataclass(frozen=True)
@@ -102,7 +107,7 @@ class Obstacle:
     def rotation(self) -> Floats:
         """The (d, d) matrix whose columns are the obstacle's own axes."""
         dim = len(self.center)
-        return np.eye(dim) if self.rpy is None else euler2mat(*self.rpy, "sxyz")[:dim, :dim]
+        return np.eye(dim) if self.rpy is None else rotation_matrix(self.rpy)[:dim, :dim]
 
 
 @dataclass(frozen=True)
