@@ -37,7 +37,7 @@ def _hasten_repairs() -> None:
     nine in ten never arrive. These have 6. With only 1, a thousand paths swamp their readers.
     """
     variables = {2: "FASTRTPS_DEFAULT_PROFILES_FILE", 3: "FASTDDS_DEFAULT_PROFILES_FILE"}
-    version = 2 if os.environ.get("ROS_DISTRO") == "jazzy" else 3
+    version = 2 if os.environ.get("ROS_DISTRO") in ("humble", "iron", "jazzy") else 3
     if not any(map(os.environ.get, variables.values())):
         os.environ[variables[version]] = str(Path(__file__).with_name(f"fastdds_{version}.xml"))
 

@@ -31,8 +31,19 @@ require_programs() {
   install_system_packages "${missing[@]}"
 }
 
-# Keep ROS traffic away from real robots and from other runs. The caller's own settings win.
+# Keep ROS traffic on localhost, in a domain that is not the user's own, whatever the usual
+# variables say. This mirrors mfc_planner/ros/isolation.py, which gives the reasons.
 isolate_ros() {
-  export ROS_AUTOMATIC_DISCOVERY_RANGE=${ROS_AUTOMATIC_DISCOVERY_RANGE:-LOCALHOST}
-  export ROS_DOMAIN_ID=${ROS_DOMAIN_ID:-$((1 + $$ % 101))}
+  [[ ${MFC_PLANNER_ISOLATE:-} != 0 ]] || return 0
+  local domain=$((1 + RANDOM % 50 * 2))
+  [[ ${ROS_DOMAIN_ID:-} != *[13579]*( ) ]] || domain=$((domain + 1))
+  domain=${MFC_PLANNER_DOMAIN_ID:-$domain}
+  [[ $domain =~ ^[0-9]{1,3}$ ]] && ((10#$domain <= 232)) ||
+    die "MFC_PLANNER_DOMAIN_ID must be a number from 0 to 232, not '$domain'"
+  export {ROS,MFC_PLANNER}_DOMAIN_ID=$((10#$domain))
+  export ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST SKIP_DEFAULT_XML_FILE=1
+  unset ROS_{STATIC_PEERS,DISCOVERY_SERVER,SUPER_CLIENT,LOCALHOST_ONLY} ROS2_EASY_MODE \
+    FAST{DDS,RTPS}_DEFAULT_PROFILES_FILE FASTDDS_ENVIRONMENT_FILE CYCLONEDDS_URI
+  [[ ${ROS_DISTRO:-} != humble ]] || export ROS_LOCALHOST_ONLY=1
+  [[ ${RMW_IMPLEMENTATION:-} == rmw_@(fastrtps|cyclonedds)_cpp ]] || unset RMW_IMPLEMENTATION
 }

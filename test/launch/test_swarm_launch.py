@@ -1,6 +1,5 @@
 """swarm.launch.py, as it is installed, under the real launch system."""
 
-import os
 import uuid
 from pathlib import Path
 
@@ -36,9 +35,6 @@ from mfc_planner.ros.client import SwarmClient
 LAUNCH_FILE = str(get_package_share_path("mfc_planner") / "launch" / "swarm.launch.py")
 # Only a failing test waits this long. It has room for the first compilation on a busy machine.
 PATIENCE = 240.0
-
-os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
-os.environ.setdefault("ROS_DOMAIN_ID", str(1 + os.getpid() % 100))
 
 
 class Run:

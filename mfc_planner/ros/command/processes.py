@@ -4,8 +4,7 @@ This module imports without ROS, so that its absence can be reported like any ot
 """
 
 import json
-import os
-import random
+import math
 import signal
 import subprocess
 import sys
@@ -15,9 +14,12 @@ from pathlib import Path
 
 from mfc_planner.errors import InputError
 from mfc_planner.files.atomic import check_writable
+from mfc_planner.ros.isolation import isolate_ros
 from mfc_planner.ros.run import ATTACHED, NODES, SHUTDOWN_SECONDS
+from mfc_planner.scenario.defaults import scales_of
 from mfc_planner.scenario.override import override
 from mfc_planner.scenario.read import load_scenario
+from mfc_planner.scenario.values import Scenario
 
 ONCE_SECONDS = 2.0
 """With `once`, the flight is sped up to take about this long, if the machine can keep up."""
@@ -61,6 +63,12 @@ def _signals() -> Iterator[list[int]]:
             signal.signal(number, handler)
 
 
+def _rough_duration(mission: Scenario) -> float:
+    """Stand in for a horizon that is still to be found: the way at half speed, and the holds."""
+    holds = max(sum(stop.hold for stop in group.via) for group in mission.groups)
+    return holds + 2 * scales_of(mission).trip / (mission.limits.speed or math.inf)
+
+
 def run_swarm(
     scenario: str = "swarm_100",
     once: bool = False,
@@ -69,28 +77,31 @@ def run_swarm(
     num_uavs: int | None = None,
     seed: int = 0,
     ros_args: Sequence[str] = (),
+    timeout: float | None = None,
 ) -> int:
     """Plan and fly a scenario, print the outcome, and return the exit code.
 
     That is 0 if the swarm arrived, and 1 if it did not or a node died. `output` takes the plan as
-    a file. Raises `InputError` and, with `once`, `NoSafePlan`. Without it, the nodes stay up.
+    a file, and `timeout` bounds the planning. Raises `InputError` and, with `once`, `NoSafePlan`.
+    Without it, the nodes stay up.
     """
     mission = load_scenario(scenario)
     if num_uavs is not None:
         mission = override(mission, num_uavs=num_uavs)
     if not 0 <= seed < 2**63:
         raise InputError("must lie between 0 and 2^63 - 1", "seed")
+    if timeout is not None and not 0 < timeout < math.inf:
+        raise InputError("must be a positive number of seconds", "timeout")
     if output is not None:
         check_writable(output)
     settings: dict[str, object] = {"scenario": scenario}
-    settings |= {name: n for name, n in {"num_uavs": num_uavs, "seed": seed}.items() if n}
+    given = {"num_uavs": num_uavs, "seed": seed, "timeout": timeout and float(timeout)}
+    settings |= {name: value for name, value in given.items() if value}
     if once:
-        # A trial flight must never reach real UAVs. The caller's own choice still wins.
-        os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
-        os.environ.setdefault("ROS_DOMAIN_ID", str(random.randint(1, 100)))
+        isolate_ros()
         settings |= {"use_sim_time": True, "autostart": False}
         if not any("real_time_factor" in argument for argument in ros_args):
-            factor = mission.horizon / ONCE_SECONDS
+            factor = (mission.horizon or _rough_duration(mission)) / ONCE_SECONDS
             settings["real_time_factor"] = min(max(factor, LEAST_FACTOR), MOST_FACTOR)
     try:
         from mfc_planner.ros.command.supervisor import Watcher
