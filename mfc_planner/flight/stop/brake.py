@@ -47,7 +47,8 @@ def brake(plan: Plan, elapsed: float, obstacles: Sequence[Obstacle] | None = Non
         if walled or tried[-1][0].certificate.safe:
             break
     stop, covered = min(tried, key=lambda one: _harm(one[0]))
-    return Stop(replace(stop, seconds=clock()), begins, min(begins + covered, plan.times[-1]))
+    reached = min(begins + covered, plan.scenario.duration)
+    return Stop(replace(stop, seconds=clock()), float(begins), float(reached))
 
 
 def _harm(stop: Plan) -> int:

@@ -62,7 +62,7 @@ def _spans(speed: float, acceleration: float, jerk: float) -> tuple[float, float
     """
     first = max(1 / speed, sqrt(1 / acceleration), (2 / jerk) ** (1 / 3))
     second = max(1 / (first * acceleration), sqrt(1 / (first * jerk)))
-    third = 1 / (first * second * jerk)
+    third = 1 / (first * second * jerk) if second else 0.0
     return max(first, second + third), second, third
 
 

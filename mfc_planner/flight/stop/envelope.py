@@ -27,7 +27,7 @@ class Envelope:
 def limit_of_each(scenario: Scenario, name: str) -> Floats:
     """One of the limits for every UAV, (N,), and infinity where it is not given."""
     values = [getattr(limits_of(scenario, group), name) or np.inf for group in scenario.groups]
-    return np.repeat(values, [group.count for group in scenario.groups])
+    return np.repeat(np.array(values, float), [group.count for group in scenario.groups])
 
 
 def envelope_of(scenario: Scenario, course: Course) -> Envelope:

@@ -50,7 +50,7 @@ def check_hovers(scenario: Scenario) -> Integrator:
 
 def world_at(plan: Plan, time: float, obstacles: Sequence[Obstacle] | None) -> Scenario:
     """The plan's scenario with the obstacles that are known now, on a clock that begins then."""
-    scenario = plan.scenario
+    scenario, time = plan.scenario, float(time)
     known = scenario.obstacles if obstacles is None else tuple(obstacles)
     safety = scenario.safety
     if safety.recovery <= scenario.duration:  # Otherwise the plan ends before it has recovered.
@@ -83,12 +83,12 @@ def as_plan(world: Scenario, course: Course) -> Plan:
     """Certify a course. Each UAV is an atom of its own, and as nothing was minimised, costs 0."""
     states, controls = np.ascontiguousarray(course.states), np.ascontiguousarray(course.controls)
     ends, count = states[:, -1, : world.dim].copy(), len(states)
-    horizon = course.steps * course.dt
+    horizon = float(course.steps * course.dt)
     scenario = between(world, states[:, 0], ends, TOLERANCE)
     scenario = replace(scenario, horizon=horizon, steps=course.steps)
     if world.safety.recovery:
         # A swarm that stops before it has recovered keeps its breach, which still may not grow.
-        recovery = max(world.safety.recovery, horizon + course.dt)
+        recovery = max(world.safety.recovery, horizon + float(course.dt))
         scenario = replace(scenario, safety=replace(world.safety, recovery=recovery))
     solved = mixture.Convergence(
         objective=0.0,

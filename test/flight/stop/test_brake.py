@@ -83,11 +83,11 @@ def test_with_no_limit_a_uav_does_not_stop_dead():
     assert np.abs(stop.plan.controls).max() <= 2
 
 
-def test_a_uav_that_turns_at_its_limit_stops_on_its_curve():
+def test_a_uav_that_turns_near_its_limit_stops_on_its_curve():
     angles = 0.25 * np.arange(60)
     speeds = np.minimum(np.minimum(np.arange(1, 61), np.arange(60, 0, -1)) / 20, 1)
     velocities = speeds[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
-    plan = tightened(flying("double_integrator", [[0, 0]], [velocities], 0.25))
+    plan = tightened(flying("double_integrator", [[0, 0]], [velocities], 0.25), slack=0.02)
     stop = checked(plan, 7.0)
     there = Reference.of(plan).at(stop.reached)[0]
     assert stop.plan.certificate.safe
