@@ -18,15 +18,24 @@ from mfc_planner.scenario.values import Scenario
 _CHUNK = 256
 
 
+def _squared_acceleration(problem: Problem, states: Floats) -> Floats:
+    """The integral of |a|^2 along each multirotor's trajectory, where a is linear in a step."""
+    before, after = states[:, :-1, 2 * problem.dim :], states[:, 1:, 2 * problem.dim :]
+    return np.asarray((before * (before + after) + after**2).sum((1, 2)) * problem.dt / 3)
+
+
 def own_costs(problem: Problem, states: Floats, controls: Floats, goals: Floats) -> Floats:
     """Each trajectory's own cost, without penalties."""
     states, controls, goals = (np.ascontiguousarray(a, float) for a in (states, controls, goals))
-    cost = OwnCost(problem, goals, problem.effort, problem.terminal, scenario_terms=True)
+    on_controls = problem.effort if problem.order < 3 else 0.0
+    cost = OwnCost(problem, goals, on_controls, problem.terminal, scenario_terms=True)
     buffers, values = Expansion.like(states[:_CHUNK], controls[:_CHUNK]), np.empty(len(states))
     for first in range(0, len(states), _CHUNK):
         rows = np.arange(first, min(first + _CHUNK, len(states)))
         cost(states[rows], controls[rows], rows, out := buffers.first(len(rows)))
         values[rows] = out.value
+        if problem.order == 3:
+            values[rows] += problem.effort / 2 * _squared_acceleration(problem, states[rows])
     return values
 
 

@@ -41,13 +41,14 @@ class Oracle:
 
     def cost(self, owners: Ints, field: Atoms | None = None, among: Floats | None = None) -> Cost:
         """The cost of trajectories of these sources: alone, in a field, or in their own."""
-        problem, goals = self.problem, self.sources.goals[owners]
+        problem = self.problem
+        goals, groups = self.sources.goals[owners], self.sources.groups[owners]
         stiffness = _STIFFNESS * self.unit / problem.horizon
         length = max(problem.scales.body, problem.scales.trip / 50)
         own = OwnCost(
             problem, goals, problem.effort, problem.terminal, scenario_terms=True,
             penalties=Penalties(
-                stiffness, length, goals, problem.tolerances[self.sources.groups[owners]],
+                stiffness, length, goals, problem.tolerances[groups], groups=groups,
                 margin=1.25 * MARGIN, fee=_FEE * self.unit if self.guarded else 0.0,
             ),
             braking=1e6 * self.unit * (problem.horizon / problem.scales.trip) ** 2,

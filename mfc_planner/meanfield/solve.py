@@ -9,6 +9,7 @@ import numpy as np
 from mfc_planner.compiled import stopwatch
 from mfc_planner.errors import InputError, SearchFailed
 from mfc_planner.meanfield.active_set import Atoms
+from mfc_planner.meanfield.lift import lifted, lowered
 from mfc_planner.meanfield.methods import METHODS
 from mfc_planner.meanfield.mixture import Convergence, Mixture, Settings, Stop
 from mfc_planner.meanfield.objective import objective_of
@@ -129,8 +130,9 @@ def solve(
     run, variant = _Run(time_budget, timeout, callback), METHODS[method]
     problem = Problem(scenario, model)
     check_feasible(problem.scenario, problem.dynamics)
-    sources = sources_of(problem, variant.source_budget)
-    steps = variant(Oracle(problem, sources, np.random.default_rng(seed), run.tick))
+    lower = lowered(problem)
+    sources = sources_of(lower, variant.source_budget)
+    steps = variant(Oracle(lower, sources, np.random.default_rng(seed), run.tick))
     usual, enough = variant.iterations, 0.0
     # Bending an atom keeps it nearly optimal only under linear dynamics.
     if warm_start is not None and problem.linear and time_budget is None:
@@ -145,7 +147,7 @@ def solve(
         if warm_start is None:
             atoms = run.adopt(steps.begin())
         else:
-            carried = carried_over(problem, sources, warm_start, elapsed)
+            carried = carried_over(lower, sources, warm_start, elapsed)
             atoms = run.adopt(steps.resume(*carried, _WARM_PASSES, _WARM_GAIN))
         while True:
             found = steps.propose(atoms)
@@ -169,7 +171,7 @@ def solve(
 
     assert run.atoms is not None
     atoms = run.atoms[np.argsort(run.atoms.sources, kind="stable")]
-    batch = steps.oracle.motion.roll_out(atoms.batch.states[:, 0], atoms.batch.controls)
+    batch = lifted(problem, sources, atoms.sources, atoms.batch)
     goals = sources.goals[atoms.sources]
     value = objective_of(problem, batch.states, batch.controls, atoms.weights, goals, exact=True)
     history = np.array(run.history[1:] or run.history)

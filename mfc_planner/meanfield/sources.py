@@ -59,7 +59,7 @@ def sources_of(problem: Problem, budget: int) -> Sources:
             of_uavs[rows], shares = total + members, np.bincount(members).astype(float)
             if group.start.spread:
                 starts = _spread_out(problem, group, goals)
-        states = problem.dynamics.initial_state(starts, velocities, goals, problem.horizon)
+        states = problem.models[index].initial_state(starts, velocities, goals, problem.horizon)
         parts.append((states, goals, shares / scenario.num_uavs, np.full(len(shares), index)))
         total += len(shares)
     states, goals, masses, groups = (np.concatenate(column) for column in zip(*parts, strict=True))

@@ -34,6 +34,8 @@ class Penalties:
     """(B, S), how far each step may stray from its chord."""
     fee: float = 0.0
     """The price of entering an obstacle at all. Without it, a thin wall is cheap to cross."""
+    groups: Ints | None = None
+    """(B,), the group whose limits each trajectory has. By default it is the first."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,16 +67,13 @@ class OwnCost:
         hard = self.penalties or Penalties(0.0, 1.0, self.ends, np.empty(0))
         bulges = np.zeros(controls.shape[:2]) if hard.bulges is None else hard.bulges[rows]
         spare, wall = hard.margin * problem.scales.body, hard.stiffness / hard.length**2
-        limits = np.array(
-            [(x.on == "state", x.start, x.stop, x.high, x.low) for x in problem.dynamics.limits],
-            float,
-        ).reshape(-1, 5)
+        groups = np.zeros(count, int) if hard.groups is None else hard.groups[rows].astype(int)
         in_parallel(
             _own_cost, count, 20 * states[0].size, states, controls, rows, dt,
             (self.effort, self.terminal, self.tracking, self.braking * problem.stops), self.ends,
             nothing if self.references is None else self.references,
             nothing if self.guides is None else self.guides,
-            (hard.stiffness, wall, hard.margin, spare), limits, problem.bounds, bulges,
+            (hard.stiffness, wall, hard.margin, spare), problem.limits, groups, problem.bounds, bulges,
             hard.goals, hard.tolerances,
             out.value, out.penalty, out.depth, out.gx, out.gu, out.hx, out.hu,
         )  # fmt: skip
@@ -157,7 +156,7 @@ def _clear(values: Floats, b: int) -> None:
 def _own_cost(
     first: int, last: int, states: Floats, controls: Floats, rows: Ints, dt: float,
     weights: tuple[float, ...], ends: Floats, references: Floats, guides: Floats,
-    hard: tuple[float, ...], limits: Floats, bounds: Floats, bulges: Floats,
+    hard: tuple[float, ...], limits: Floats, groups: Ints, bounds: Floats, bulges: Floats,
     goals: Floats, tolerances: Floats,
     value: Floats, penalty: Floats, depth: Floats, gx: Floats, gu: Floats, hx: Floats, hu: Floats,
 ) -> None:  # fmt: skip
@@ -185,16 +184,20 @@ def _own_cost(
                 speed += states[b, steps, dim + i] ** 2
         deepest = math.sqrt(speed) / REST_SPEED
 
-        for x in range(len(limits) if stiffness > 0.0 else 0):
-            on_state, start, size = int(limits[x, 0]), int(limits[x, 1]), int(limits[x, 2])
-            size -= start
-            high, low = limits[x, 3], limits[x, 4]
+        for x in range(limits.shape[1] if stiffness > 0.0 else 0):
+            limit = limits[groups[b], x]
+            on_state, start, size = int(limit[0]), int(limit[1]), int(limit[2] - limit[1])
+            high, low, sign = limit[3], limit[4], limit[5]
+            if size == 0:
+                continue
             z, g, h = (states, gx, hx) if on_state else (controls, gu, hu)
             room = margin * min(high if high < math.inf else low, 2 * (high - low))
             scale = stiffness * dt * (margin / room) ** 2
             for k in range(on_state, steps + on_state):
                 for i in range(size):
                     offset[i] = z[b, k, start + i]
+                if sign * offset[0] < 0.0:
+                    continue
                 excess = _outside_ball(offset, size, high - room, scale, g, h, b, k, start)
                 firm += scale / 2 * excess * excess
                 if low > 0.0 and offset[0] < low + room:

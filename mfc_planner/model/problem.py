@@ -4,8 +4,9 @@ import numpy as np
 
 from mfc_planner.arrays import Flags, Floats
 from mfc_planner.model.custom import Model, dynamics_of
+from mfc_planner.model.dynamics import Dynamics
 from mfc_planner.model.obstacles import Obstacles
-from mfc_planner.model.vehicles import Integrator
+from mfc_planner.model.vehicles import Integrator, group_dynamics
 from mfc_planner.scenario.defaults import resolve, scales_of, straight_effort
 from mfc_planner.scenario.values import Scenario
 
@@ -16,14 +17,8 @@ class Problem:
     def __init__(self, scenario: Scenario, model: Model | None = None) -> None:
         self.scenario = scenario = resolve(scenario)
         self.model = model or Model()
-        self.dynamics = dynamics_of(scenario, model)
-        self.linear = isinstance(self.dynamics, Integrator)
         self.dim, self.horizon, self.steps = scenario.dim, scenario.duration, scenario.steps or 0
-        self.order = 1 if self.dynamics.state_size == self.dim else 2
-        if isinstance(self.dynamics, Integrator):
-            self.order = self.dynamics.order
-        self.stops = self.linear and self.order > 1
-        """Whether the vehicle has inertia, and must end at rest."""
+        self.fly(dynamics_of(scenario, model))
         self.dt = self.horizon / self.steps
         self.times = np.linspace(0.0, self.horizon, self.steps + 1)
         self.trapezoid = np.full(self.steps + 1, self.dt)
@@ -48,6 +43,22 @@ class Problem:
             [np.inf if g.goal.tolerance is None else g.goal.tolerance for g in scenario.groups]
         )
         """Each group's goal tolerance."""
+
+    def fly(self, dynamics: Dynamics) -> None:
+        """Set the vehicle model, and all that follows from it."""
+        self.dynamics, self.linear = dynamics, isinstance(dynamics, Integrator)
+        self.order = 1 if dynamics.state_size == self.dim else 2
+        if isinstance(dynamics, Integrator):
+            self.order = dynamics.order
+        self.stops = self.linear and self.order > 1
+        """Whether the vehicle has inertia, and must end at rest."""
+        self.models = group_dynamics(self.scenario, dynamics)
+        """Each group's model, under its own limits."""
+        self.limits = np.zeros((len(self.models), max(len(m.limits) for m in self.models), 6))
+        """The fields of each group's `Limit`s, for kernels. Unused rows are 0."""
+        for rows, model in zip(self.limits, self.models, strict=True):
+            for row, x in zip(rows, model.limits, strict=False):
+                row[:] = x.on == "state", x.start, x.stop, x.high, x.low, x.sign
 
     def clearances(self, points: Floats, reach: float) -> Floats:
         """The distance from (..., d) points to the nearest obstacle, cut off at `reach`."""
