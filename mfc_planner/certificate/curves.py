@@ -1,6 +1,5 @@
 """Paths as Bezier pieces, which never leave the convex hull of their control points."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from math import comb, factorial
@@ -10,8 +9,6 @@ import numpy as np
 from mfc_planner.arrays import Floats
 from mfc_planner.model.dynamics import Dynamics
 from mfc_planner.model.vehicles import DoubleIntegrator, FixedWing, Multirotor, SingleIntegrator
-
-_PIECES_AT_ONCE = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +23,11 @@ class Curves:
     breaks: Floats
     points: Floats
     chords: bool = False
+
+    @property
+    def columns(self) -> Floats:
+        """The points as (degree + 1, d + 1, P * N). Column `p * N + n` is UAV n's piece p."""
+        return self.points.reshape(*self.points.shape[:2], -1)
 
 
 def bernstein(degree: int, shares: Floats) -> Floats:
@@ -59,7 +61,8 @@ def part(points: Floats, begin: float, end: float) -> Floats:
 
 def split(points: Floats, parts: int) -> list[Floats]:
     """Return the control points of equal parts of the pieces `points`, (degree + 1, ...)."""
-    return [part(points, i / parts, (i + 1) / parts) for i in range(parts)]
+    cuts = [_cut(len(points) - 1, i / parts, (i + 1) / parts) for i in range(parts)]
+    return list(mix(np.concatenate(cuts), points).reshape(parts, *points.shape))
 
 
 def straighten(points: Floats) -> Floats:
@@ -70,17 +73,11 @@ def straighten(points: Floats) -> Floats:
     return chords
 
 
-def windows(steps: int, count: int) -> Iterator[tuple[slice, slice]]:
-    """Cut the pieces of `count` UAVs into runs that bound the memory. Yield pieces and breaks."""
-    size = max(1, _PIECES_AT_ONCE // count)
-    for first in range(0, steps, size):
-        yield slice(first, first + size), slice(first, first + size + 1)
-
-
 def pieces(breaks: Floats, positions: list[Floats], chords: bool = False) -> Curves:
     """Return curves with no slack, from one (N, P, d) array for each control point."""
     count, steps, dim = positions[0].shape
-    points = np.zeros((len(positions), dim + 1, steps, count))
+    points = np.empty((len(positions), dim + 1, steps, count))
+    points[:, -1] = 0
     for index, position in enumerate(positions):
         points[index, :dim] = position.T
     return Curves(breaks, points, chords)
@@ -123,3 +120,8 @@ def _fixed_wing(wing: FixedWing, states: Floats, controls: Floats, times: Floats
     quadrature = 1 + turn**3 / 500  # covers the error of `step` itself
     curves.points[:, -1] = (eighth_derivative * quadrature / (factorial(8) * 2**14)).T
     return curves
+
+
+def resting(begin: float, end: float, positions: Floats) -> Curves:
+    """Return the swarm at (N, d) positions between two times, as one piece."""
+    return pieces(np.array([begin, end]), [positions[:, None]] * 2)

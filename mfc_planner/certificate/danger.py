@@ -3,12 +3,13 @@
 import numpy as np
 
 from mfc_planner.arrays import Floats
-from mfc_planner.certificate.curves import Curves, flown_curves, part, straighten, windows
-from mfc_planner.certificate.survey import clearance_breach, watch_clearance
+from mfc_planner.certificate.certify import flown_course
+from mfc_planner.certificate.clearance import Clearance
+from mfc_planner.certificate.curves import Curves, part, resting, straighten
+from mfc_planner.certificate.rules import Rules
 from mfc_planner.certificate.verdict import Violation
-from mfc_planner.certificate.watch import Watch
 from mfc_planner.model.dynamics import Dynamics
-from mfc_planner.model.shapes import Shapes
+from mfc_planner.model.vehicles import Integrator
 from mfc_planner.scenario.margins import with_margins
 from mfc_planner.scenario.values import Scenario
 
@@ -16,20 +17,25 @@ from mfc_planner.scenario.values import Scenario
 def endangered(
     scenario: Scenario, dynamics: Dynamics, states: Floats, controls: Floats, elapsed: float
 ) -> Violation | None:
-    """Say how a plan, from `elapsed` s on, breaks the clearance of the scenario's obstacles."""
-    scenario, (count, steps) = with_margins(scenario), controls.shape[:2]
-    shapes, dt = Shapes(scenario.obstacles, scenario.dim), scenario.duration / steps
-    watch = Watch(scenario.safety.clearance, count, measure=False)
-    position = min(max(elapsed / dt, 0), steps)
-    first = min(int(position), steps - 1)
-    times = np.linspace(0, scenario.duration, steps + 1)[first:]
-    states, controls = states[:, first:], controls[:, first:]
-    now = flown_curves(dynamics, states[:, :2], controls[:, :1], times[:2])
-    for points in (now.points, straighten(now.points)):
-        rest = Curves(np.array([position * dt, times[1]]), part(points, position - first, 1))
-        watch_clearance(watch, rest, shapes)
-    states, controls, times = states[:, 1:], controls[:, 1:], times[1:]
-    for piece, knots in windows(len(times) - 1, count):
-        rest = flown_curves(dynamics, states[:, knots], controls[:, piece], times[knots])
-        watch_clearance(watch, rest, shapes)
-    return clearance_breach(watch, scenario) if watch.guilty.any() else None
+    """Say how a plan, from `elapsed` s on, breaks the clearance of the scenario's obstacles.
+
+    None is a proof that it does not, by the rules of `certify`. Tracks are on the plan's clock.
+    UAVs that can hover are taken to do so after the plan's end, until every track has ended.
+    """
+    course = flown_course(scenario, dynamics, states, controls)
+    ends = np.array([course.knots[:, 0], course.knots[:, -1]])
+    clearance = Clearance(Rules(with_margins(scenario), ends), measure=False)
+    if elapsed < scenario.duration:
+        elapsed = max(elapsed, 0.0)
+        step = int(np.searchsorted(course.times, elapsed, "right")) - 1
+        now, (begin, end) = course.curves(slice(step, step + 1)), course.times[step : step + 2]
+        for points in (now.points, straighten(now.points)):
+            rest = part(points, (elapsed - begin) / (end - begin), 1)
+            clearance.add(Curves(np.array([elapsed, end]), rest))
+        for window in course.windows(step + 1):
+            clearance.add(course.at_rest(window) or course.curves(window))
+    begin = end = max(elapsed, scenario.duration)
+    if isinstance(dynamics, Integrator):
+        end = max([begin, *(o.track[-1][0] for o in scenario.obstacles if o.track)])
+    clearance.add(resting(begin, end, ends[1]))
+    return next(iter(clearance.verdict().violations), None)

@@ -1,18 +1,25 @@
 """The certificate for piecewise polynomials, as a flight controller stores them in float32."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from math import comb
 
 import numpy as np
-from numpy.polynomial import polynomial
 
 from mfc_planner.arrays import Floats
-from mfc_planner.certificate.certify import LARGEST, arrival, not_finite, violations_of
-from mfc_planner.certificate.curves import Curves, pieces, windows
-from mfc_planner.certificate.survey import Survey, breach
-from mfc_planner.certificate.verdict import Certificate, Violation
-from mfc_planner.certificate.watch import Watch
+from mfc_planner.certificate.certify import EXPORT_GRACE, not_finite
+from mfc_planner.certificate.course import Course, knots_of
+from mfc_planner.certificate.curves import Curves, pieces
+from mfc_planner.certificate.ends import Check, arrival, judged, pad_ends
+from mfc_planner.certificate.formations import check_tour
+from mfc_planner.certificate.limits import Limiter
+from mfc_planner.certificate.survey import Survey
+from mfc_planner.certificate.verdict import Certificate, merged
+from mfc_planner.model.dynamics import Limit
 from mfc_planner.model.shapes import length
+from mfc_planner.model.vehicles import Multirotor, group_dynamics
+from mfc_planner.scenario.margins import with_margins
 from mfc_planner.scenario.values import Bounds, Scenario
 
 _JUMP = 1e-3
@@ -25,68 +32,94 @@ _ORDERS = (("position", "m"), ("velocity", "m/s"), ("acceleration", "m/s^2"))
 
 
 def certify_polynomials(
-    scenario: Scenario, duration: float, coefficients: Floats, starts: Floats, goals: Floats
+    scenario: Scenario,
+    duration: float | Floats,
+    coefficients: Floats,
+    starts: Floats,
+    goals: Floats,
 ) -> Certificate:
-    """Check (N, P, d, degree + 1) ascending coefficients of P pieces that each last `duration`.
+    """Check (N, P, d, degree + 1) ascending coefficients of P pieces that last `duration` each.
 
-    The proof covers separation, clearance, bounds, speed, acceleration, start, arrival, and that
-    position, velocity and acceleration are continuous.
+    That is one number, or one for each piece. The proof covers all that `certify` does but rest,
+    with a multirotor's limits, and that position, velocity and acceleration are continuous. A
+    formation's hold must begin and end where pieces meet.
     """
     count, parts = coefficients.shape[:2]
-    powers = duration ** np.arange(coefficients.shape[-1])
-    scaled = np.asarray(coefficients, float) * powers
-    finite = (np.abs(scaled) < LARGEST).all(axis=(1, 2, 3))
-    if not finite.all():
-        return not_finite(scenario, np.flatnonzero(~finite).tolist())
-    hulls = [_hull(polynomial.polyder(scaled, n, 1 / duration, axis=-1)) for n in range(3)]
-    slack = min(float(np.spacing(np.float32(np.abs(hulls[0]).max()))), _RESOLUTION)
-    breaks, survey = duration * np.arange(parts + 1), Survey(_widened(scenario, slack))
-    for piece, knots in windows(parts, count):
-        survey.add(pieces(breaks[knots], list(hulls[0][:, :, piece])))
+    spans = np.broadcast_to(np.asarray(duration, float), parts)
+    times = np.append(0.0, spans.cumsum())
 
-    name, excess, allowance, words = arrival(scenario, hulls[0][-1, :, -1], goals)
-    off = np.linalg.norm(hulls[0][0, :, 0] - starts, axis=-1)
-    checks = [
-        (name, excess, allowance + slack, words),
-        ("start", off, _JUMP, "is {:.3g} m off its start"),
-    ]
-    for (name, unit), hull in zip(_ORDERS, hulls, strict=True):
-        jumps = np.linalg.norm(hull[-1, :, :-1] - hull[0, :, 1:], axis=-1).max(axis=1)
-        checks.append(("continuity", jumps, _JUMP, f"jumps by {{:.3g}} {unit} in {name}"))
-    verdict = survey.verdict()
-    violations = verdict.violations + violations_of(scenario, checks)
-    for name, hull in zip(("speed", "acceleration"), hulls[1:], strict=True):
-        violations += _over_limit(scenario, name, pieces(breaks, list(hull)))
-    return replace(verdict, violations=violations)
+    def hull(window: slice, order: int = 0) -> Floats:
+        return _hull(coefficients[:, window], spans[window], order)
+
+    def curves(window: slice) -> Curves:
+        return pieces(times[knots_of(window)], list(hull(window)))
+
+    if broken := not_finite(scenario, coefficients[..., 0], hull(slice(-1, None))[-1]):
+        return broken
+    knots = np.concatenate([coefficients[..., 0], hull(slice(-1, None))[-1]], axis=1, dtype=float)
+    slack = min(float(np.spacing(np.float32(np.abs(knots).max()))), _RESOLUTION)
+    scenario = _widened(with_margins(scenario), slack)
+    course = Course(times, knots, curves, np.zeros(parts, bool))
+    whole = Survey(scenario, pad_ends(scenario, knots, goals))
+    models = group_dynamics(scenario, Multirotor(scenario.dim, scenario.limits))
+
+    def proof(windows: list[slice]) -> Certificate:
+        survey, limiter = whole.fresh(), Limiter(scenario, models, stretch=2**-23)
+        jumps = np.zeros((len(_ORDERS), count))
+        for window in windows:
+            with_next = slice(window.start, window.stop + 1)
+            hulls = [hull(with_next, order) for order in range(4)]
+            if broken := not_finite(scenario, *(points.swapaxes(0, 1) for points in hulls)):
+                return broken
+            joints = [length((points[-1, :, :-1] - points[0, :, 1:]).T) for points in hulls[:3]]
+            jumps = np.maximum(jumps, np.max(joints, axis=1, initial=0.0))
+            hulls = [points[:, :, : window.stop - window.start] for points in hulls]
+            survey.add(pieces(times[with_next], list(hulls[0])))
+            limiter.add(times[with_next], partial(_limited, hulls))
+        return merged([survey.verdict(), judged(scenario, _smooth(jumps)), limiter.verdict()])
+
+    start = ("start", length((knots[:, 0] - starts).T), _JUMP, "is {:.3g} m off its start")
+    verdict = course.prove(proof)
+    if any(violation.constraint == "finite" for violation in verdict.violations):
+        return verdict
+    ends = judged(scenario, [*arrival(scenario, knots[:, -1], goals, slack), start])
+    tour = check_tour(scenario, course, slack, EXPORT_GRACE)
+    return merged([verdict, ends, tour, whole.at_start()])
 
 
-def _hull(coefficients: Floats) -> Floats:
-    """Turn ascending coefficients on [0, 1], (..., n), into Bezier control points, (n, ...)."""
+def _hull(coefficients: Floats, spans: Floats, order: int) -> Floats:
+    """Turn (N, P, d, n) coefficients into the Bezier points of a derivative, (points, N, P, d)."""
+    coefficients = np.asarray(coefficients, float)
+    for _ in range(order):
+        coefficients = coefficients[..., 1:] * np.arange(1, coefficients.shape[-1])
+    coefficients = np.pad(coefficients, [(0, 0)] * 3 + [(0, max(2 - coefficients.shape[-1], 0))])
     size = coefficients.shape[-1]
     weights = [[comb(i, k) / comb(size - 1, k) for k in range(size)] for i in range(size)]
-    return np.einsum("ik,...k->i...", weights, coefficients)
+    scaled = coefficients * spans[:, None, None] ** np.arange(size)
+    return np.einsum("ik,...k->i...", weights, scaled)
+
+
+def _limited(hulls: list[Floats], limit: Limit) -> list[Floats]:
+    """Pick what a multirotor's limit bounds from the hulls of the position's derivatives."""
+    dim = hulls[0].shape[-1]
+    order, first = (3, limit.start) if limit.on == "control" else divmod(limit.start, dim)
+    return list(hulls[order][..., first : first + limit.stop - limit.start])
+
+
+def _smooth(jumps: Floats) -> Iterator[Check]:
+    for (name, unit), jump in zip(_ORDERS, jumps, strict=True):
+        yield "continuity", jump, _JUMP, f"jumps by {{:.3g}} {unit} in {name}"
 
 
 def _widened(scenario: Scenario, slack: float) -> Scenario:
     """Give way by one float32 step, but never so far that an obstacle may be entered."""
     safety, bounds = scenario.safety, scenario.bounds
-    separation, clearance = (max(x - slack, x / 2) for x in (safety.separation, safety.clearance))
+    distances = {
+        name: getattr(safety, name) for name in ("separation", "pad_separation", "clearance")
+    }
+    safety = replace(safety, **{name: max(x - slack, x / 2) for name, x in distances.items() if x})
+    if safety.min_height is not None:
+        safety = replace(safety, min_height=safety.min_height - slack)
     if bounds:
         bounds = Bounds(tuple(x - slack for x in bounds.min), tuple(x + slack for x in bounds.max))
-    safety = replace(safety, separation=separation, clearance=clearance)
     return replace(scenario, safety=safety, bounds=bounds)
-
-
-def _over_limit(scenario: Scenario, name: str, curves: Curves) -> tuple[Violation, ...]:
-    if (limit := getattr(scenario.limits, name)) is None:
-        return ()
-    watch = Watch(0.0, scenario.num_uavs, measure=False)
-    watch.confine(curves, lambda values: limit * (1 + 2**-23) - length(values))
-    if not watch.guilty.any():
-        return ()
-    worst = watch.found
-    message = (
-        f"{scenario.names[worst.uav]} breaks the {name} limit by {-worst.distance:.3g} "
-        f"at t = {worst.time:.2f} s"
-    )
-    return (breach(name, watch, message),)

@@ -1,6 +1,7 @@
 """What the certificate found."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -44,3 +45,26 @@ class Certificate:
     def safe(self) -> bool:
         """Whether every hard constraint is proven."""
         return not self.violations
+
+
+def merged(parts: Iterable[Certificate]) -> Certificate:
+    """Return the verdict on a whole flight, from those on its stretches or its constraints."""
+    parts = list(parts)
+    by_name: dict[str, list[Violation]] = {}
+    for violation in (violation for part in parts for violation in part.violations):
+        by_name.setdefault(violation.constraint, []).append(violation)
+    return Certificate(
+        _least(part.separation for part in parts),
+        _least(part.clearance for part in parts),
+        tuple(map(_worst, by_name.values())),
+        tuple(breach for part in parts for breach in part.recovery),
+    )
+
+
+def _least(approaches: Iterable[Approach | None]) -> Approach | None:
+    return min(filter(None, approaches), key=lambda found: found.distance, default=None)
+
+
+def _worst(violations: list[Violation]) -> Violation:
+    uavs = sorted({uav for violation in violations for uav in violation.uavs})
+    return replace(max(violations, key=lambda violation: violation.excess), uavs=tuple(uavs))

@@ -2,35 +2,86 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.certificate.curves import Curves, split, straighten
-from mfc_planner.certificate.verdict import Approach
+from mfc_planner.certificate.verdict import Approach, Violation
 from mfc_planner.model.shapes import ROUNDING
 
-_PRECISION = 1e-7
-_PARTS = 4
-_DEPTH = 16
+PRECISION = 1e-7
+"""How close to the true least value a reported one is, in the quantity's unit."""
 
-Bound = Callable[[Floats, Ints], tuple[Floats, Floats]]
-"""From control points (degree + 1, d + 1, K) and `others`: a lower bound on the quantity over
-each piece, (K,), and its values at the two ends, (2, K)."""
+_DEPTH = 16
+_FEW = 64  # pieces for which a finer cut costs less than one more round does
+
+
+class Pieces(NamedTuple):
+    """K stretches of curves: control points (degree + 1, c, K) whose last row is the slack."""
+
+    points: Floats
+    uavs: Ints
+    others: Ints
+    """The second party of each: a UAV or an obstacle."""
+    begin: Floats
+    span: Floats
+
+    @staticmethod
+    def of(curves: Curves, columns: Ints, others: Ints | None = None) -> "Pieces":
+        """Pick some of `curves.columns`."""
+        piece, uavs = np.divmod(columns, curves.points.shape[-1])
+        points, times = curves.columns.take(columns, axis=-1), curves.breaks
+        begin = times[piece]
+        return Pieces(
+            points, uavs, uavs if others is None else others, begin, times[piece + 1] - begin
+        )
+
+    def only(self, keep: Ints) -> "Pieces":
+        """Return some of the pieces."""
+        return Pieces._make(array.take(keep, axis=-1) for array in self)
+
+    def ends(self) -> "Pieces":
+        """Return the first and last instants, as pieces of one point."""
+        points = np.concatenate([self.points[:1], self.points[-1:]], axis=-1)
+        times = np.concatenate([self.begin, self.begin + self.span])
+        return Pieces(points, _again(self.uavs, 2), _again(self.others, 2), times, 0 * times)
+
+    def with_chords(self) -> "Pieces":
+        """Return the pieces, and the straight lines between their ends."""
+        points = np.concatenate([self.points, straighten(self.points)], axis=-1)
+        return Pieces._make([points, *(_again(array, 2) for array in self[1:])])
+
+    def cut(self, parts: int) -> "Pieces":
+        """Return equal parts of each piece."""
+        points, span = np.concatenate(split(self.points, parts), axis=-1), self.span / parts
+        begin = (self.begin + span * np.arange(parts)[:, None]).ravel()
+        uavs, others = _again(self.uavs, parts), _again(self.others, parts)
+        return Pieces(points, uavs, others, begin, _again(span, parts))
+
+
+def _again(array: np.ndarray, times: int) -> np.ndarray:
+    return np.concatenate([array] * times)
+
+
+Judge = Callable[[Pieces], tuple[Floats, Floats | float]]
+"""For each piece: a lower bound on the quantity over its whole hull, and the highest limit that
+holds anywhere on it. For a piece of one point both are exact. What is exempt is infinite."""
 
 
 class Watch:
-    """The least value so far of one quantity, and the UAVs that took it under `limit`.
+    """The least value so far of one quantity, and the UAVs that took it under its limit.
 
-    With `mutual`, the other party is a UAV too. Without `measure`, values over the limit are of
-    no interest, which saves work.
+    `limit` is the highest that a judge may set. With `mutual`, the other party is a UAV too.
+    Without `measure`, values over the limit are of no interest, which saves work.
     """
 
     def __init__(self, limit: float, count: int, mutual: bool = False, measure: bool = True):
         self.limit, self.mutual = limit, mutual
         self.guilty = np.zeros(count, bool)
-        self.found = Approach(np.inf if measure else limit, -1, -1, 0.0)
-        self._floor = np.inf
+        self.found = self._worst = Approach(np.inf if measure else limit, -1, -1, 0.0)
+        self._floor, self._excess = np.inf, 0.0
 
     @property
     def reach(self) -> float:
@@ -43,75 +94,88 @@ class Watch:
             return None
         return replace(self.found, distance=float(min(self.found.distance, self._floor)))
 
-    def note(self, values: Floats, uavs: Ints, others: Ints, times: Floats) -> None:
-        """Record values that the quantity takes."""
-        if not len(values):
-            return
-        at = values.argmin()
-        if values[at] < self.found.distance:
-            who = [int(uavs[at]), int(others[at])]
-            uav, other = sorted(who) if self.mutual else who
-            self.found = Approach(float(values[at]), uav, other, float(times[at]))
-        under = values < self.limit - ROUNDING
-        self.guilty[uavs[under]] = True
-        if self.mutual:
-            self.guilty[others[under]] = True
+    def breach(self, name: str, words: Callable[[Approach, float], str]) -> tuple[Violation, ...]:
+        """Return the violation, if any. `words` gets the worst breach, and the limit there."""
+        if not self._excess:
+            return ()
+        message = words(self._worst, self._worst.distance + self._excess)
+        return (
+            Violation(name, self._excess, tuple(np.flatnonzero(self.guilty).tolist()), message),
+        )
 
-    def unsettled(self, lower: Floats, guilty: Flags | bool, sharpen: bool = True) -> Flags:
-        """Say which lower bounds need more work, and accept the others into the proven bound."""
-        more = (lower < self.limit - ROUNDING) & np.logical_not(guilty)
+    def accept(self, lower: float) -> None:
+        """Take a lower bound on what gets no closer look into the proven bound."""
+        self._floor = min(self._floor, lower)
+
+    def unsettled(
+        self, lower: Floats, limit: Floats | float, known: Flags | bool, sharpen: bool = True
+    ) -> Flags:
+        """Say which lower bounds need more work, and accept the others.
+
+        `known` marks those whose breach would name no new UAV.
+        """
+        more = ~((lower >= limit - ROUNDING) | known)
         if sharpen:
-            more |= lower < self.found.distance - _PRECISION
-        self._floor = min(self._floor, np.where(more, np.inf, lower).min(initial=np.inf))
+            more |= lower < self.found.distance - PRECISION
+        self.accept(np.where(more, np.inf, lower).min(initial=np.inf))
         return more
 
-    def known(self, uavs: Ints, others: Ints) -> Flags:
-        """Say where a breach would name no new UAV."""
-        return self.guilty[uavs] & self.guilty[others] if self.mutual else self.guilty[uavs]
+    def note(self, pieces: Pieces, values: Floats, limit: Floats | float) -> None:
+        """Record values that the quantity takes at the pieces' beginnings."""
+        if not len(values):
+            return
+        if values[at := values.argmin()] < self.found.distance:
+            self.found = self._approach(pieces, values, at)
+        excess = np.nan_to_num(limit - values, nan=np.inf)
+        if excess[at := excess.argmax()] > ROUNDING:
+            self.guilty[pieces.uavs[excess > ROUNDING]] = True
+            if self.mutual:
+                self.guilty[pieces.others[excess > ROUNDING]] = True
+            if excess[at] > self._excess:
+                self._worst, self._excess = self._approach(pieces, values, at), float(excess[at])
 
-    def settle(
-        self, curves: Curves, points: Floats, index: Ints, others: Ints, bound: Bound
-    ) -> None:
-        """Subdivide `points`, which belong to the pieces `index` = piece * N + UAV, until known.
+    def settle(self, pieces: Pieces, judge: Judge, chords: bool = False) -> None:
+        """Subdivide the pieces, and with `chords` their straight lines too, until all is known.
 
         The work is bounded. What is still in doubt at the end counts as a breach.
         """
-        if not len(index):
-            return
-        if curves.chords:
-            points = np.concatenate([points, straighten(points)], axis=-1)
-            index, others = np.tile(index, 2), np.tile(others, 2)
-        piece, uavs = np.divmod(index, len(self.guilty))
-        begin, span = curves.breaks[piece], np.diff(curves.breaks)[piece]
-        room = 4 * len(index) + 4096
+        room = 8 * len(pieces.uavs) + 4096
         for depth in range(_DEPTH + 1):
-            lower, ends = bound(points, others)
-            self.note(ends.min(axis=0), uavs, others, begin + span * (ends[1] < ends[0]))
-            more = self.unsettled(lower, self.known(uavs, others))
-            if more.sum() > room:
-                more = self.unsettled(lower, self.known(uavs, others), sharpen=False)
-            keep = np.flatnonzero(more)
+            if not len(pieces.uavs):
+                return
+            lower, limit = judge(pieces)
+            limit = np.broadcast_to(limit, lower.shape)
+            keep = np.flatnonzero(self.unsettled(lower, limit, self._known(pieces)))
             if not len(keep):
                 return
-            if depth == _DEPTH or len(keep) > room:
-                self.note(lower[keep], uavs[keep], others[keep], begin[keep])
+            pieces, lower, limit = pieces.only(keep), lower[keep], limit[keep]
+            ends = pieces.ends()
+            self.note(ends, *judge(ends))
+            more = self.unsettled(lower, limit, self._known(pieces))
+            if more.sum() > room or depth == _DEPTH:
+                more = self.unsettled(lower, limit, self._known(pieces), sharpen=False)
+            keep = np.flatnonzero(more)
+            pieces = pieces.only(keep)
+            if not len(keep) or len(keep) > room or depth == _DEPTH:
+                self.note(pieces, lower[keep], limit[keep])
                 return
-            points = np.concatenate(split(points.take(keep, axis=-1), _PARTS), axis=-1)
-            begin = (begin[keep] + span[keep] * np.arange(_PARTS)[:, None] / _PARTS).ravel()
-            keep = np.tile(keep, _PARTS)
-            uavs, others, span = uavs[keep], others[keep], span[keep] / _PARTS
+            if chords and not depth:  # A bound on a hull has covered its chord so far.
+                pieces = pieces.with_chords()
+            pieces = pieces.cut(16 if len(pieces.uavs) <= _FEW else 4)
 
-    def confine(self, curves: Curves, room: Callable[[Floats], Floats]) -> None:
-        """Watch a concave function from positions (d, ...) to (...), which peaks in a region.
+    def confine(self, curves: Curves, room: Callable[[Pieces], Floats], doubtful: Flags) -> None:
+        """Prove that `room`, a judge's lower bound, is not negative on the flagged pieces."""
+        if doubtful.any():
+            pieces = Pieces.of(curves, np.flatnonzero(doubtful))
+            self.settle(pieces, lambda pieces: (room(pieces), 0.0), curves.chords)
 
-        It changes no faster than the position, and is least at one of the control points.
-        """
+    def _known(self, pieces: Pieces) -> Flags | bool:
+        if not self._excess:
+            return False
+        known = self.guilty[pieces.uavs]
+        return known & self.guilty[pieces.others] if self.mutual else known
 
-        def bound(points: Floats, _: Ints) -> tuple[Floats, Floats]:
-            values = room(points[:, :-1].swapaxes(0, 1)) - points[:, -1]
-            return values.min(axis=0), values[[0, -1]]
-
-        points = curves.points.reshape(*curves.points.shape[:2], -1)
-        index = np.arange(points.shape[-1])
-        index = index[self.unsettled(bound(points, index)[0], False)]
-        self.settle(curves, points.take(index, axis=-1), index, index, bound)
+    def _approach(self, pieces: Pieces, values: Floats, at: np.integer) -> Approach:
+        who = [int(pieces.uavs[at]), int(pieces.others[at])]
+        uav, other = sorted(who) if self.mutual else who
+        return Approach(float(values[at]), uav, other, float(pieces.begin[at]))

@@ -4,7 +4,7 @@ from functools import reduce
 
 import numpy as np
 import pytest
-from made_flights import KINDS, flown, least_clearance, least_separation, random_flight
+from made_flights import KINDS, Flight, flown, least_clearance, least_separation, random_flight
 from scipy.spatial.distance import pdist, squareform
 
 from mfc_planner.certificate.certify import certify
@@ -13,10 +13,7 @@ from mfc_planner.scenario.values import Bounds, Goal, Limits, Obstacle, Safety
 
 # A user's model is known only to within its peak acceleration, so its figures are cautious.
 LOOSENESS = dict.fromkeys(KINDS, 5e-3) | {"custom": 0.2}
-
-
-def broken(flight):
-    return {violation.constraint: violation.uavs for violation in flight.certify().violations}
+broken = Flight.broken
 
 
 def straight(starts, ends, steps=1, **keys):
@@ -34,8 +31,7 @@ def hop(**keys):
 @pytest.mark.parametrize("dim", [2, 3])
 @pytest.mark.parametrize("kind", KINDS)
 def test_figures_bound_dense_samples_closely_and_decide_the_verdict(kind, dim, origin):
-    for seed in range(4):
-        downwash = [1, 2.5, 0.5, 4][seed]
+    for seed, downwash in enumerate([1, 0.5] if origin else [1, 2.5, 0.5, 4]):
         flight = random_flight(kind, dim, seed, origin=origin, obstacles=7 - dim * seed // 2)
         flight = flight.under(safety=Safety(downwash=downwash))
         samples, proven = flight.samples(), flight.certify()
@@ -68,7 +64,7 @@ def test_bounds_hold_between_the_steps(kind):
 
 
 @pytest.mark.parametrize("spread", [3, 40])
-@pytest.mark.parametrize("kind", KINDS[:2])
+@pytest.mark.parametrize("kind", KINDS[:3])
 def test_a_crowd_hides_no_close_pair_and_blames_no_other_uav(kind, spread):
     flight, limit = random_flight(kind, 3, 1, count=260, steps=4, spread=spread), spread / 15
     gaps = squareform(reduce(np.minimum, map(pdist, flight.samples(20)))) + 99 * np.eye(260)

@@ -10,9 +10,9 @@ from mfc_planner.certificate.certify import certify
 from mfc_planner.model.custom import Model, dynamics_of
 from mfc_planner.model.dynamics import Dynamics, Limit
 from mfc_planner.scenario.read import parse_scenario
-from mfc_planner.scenario.values import Scenario
+from mfc_planner.scenario.values import Goal, Group, Safety, Scenario, Start
 
-KINDS = ("single_integrator", "double_integrator", "fixed_wing", "custom")
+KINDS = ("single_integrator", "double_integrator", "multirotor", "fixed_wing", "custom")
 
 
 class Rover(Dynamics):
@@ -55,13 +55,25 @@ class Flight:
 
     @property
     def goals(self):
-        return np.array(self.scenario.groups[0].goal.positions)
+        return np.concatenate([group.goal.positions for group in self.scenario.groups])
 
     def under(self, **changes):
         return replace(self, scenario=replace(self.scenario, **changes))
 
     def certify(self):
         return certify(self.scenario, self.dynamics, self.states, self.controls, self.goals)
+
+    def grouped(self, **changes):
+        """The same flight, with those fields of its only group changed."""
+        return self.under(groups=(replace(self.scenario.groups[0], **changes),))
+
+    def broken(self):
+        return {violation.constraint: violation.uavs for violation in self.certify().violations}
+
+    def times(self, each=200):
+        """The times of `samples`."""
+        steps = np.add.outer(np.linspace(0, 1, each + 1), np.arange(self.scenario.steps))
+        return np.tile(steps.ravel(), 2) * self.scenario.horizon / self.scenario.steps
 
     def samples(self, each=200):
         """Positions (T, N, d) on the true curves, and as many on the straight lines."""
@@ -90,6 +102,26 @@ def flown(kind, starts, controls, horizon, velocities=None, tolerance=0.05, **ke
     return Flight(parse_scenario(text), model, np.stack(states, axis=1), controls)
 
 
+def rows(array):
+    return tuple(map(tuple, np.asarray(array, float).tolist()))
+
+
+def through(paths, obstacles=(), bounds=None, **safety):
+    """Single integrators that pass through `paths`, (N, S+1, d), a second apart."""
+    paths = np.array(paths, float)
+    goal = Goal(positions=rows(paths[:, -1]), tolerance=0.05)
+    scenario = Scenario(
+        horizon=paths.shape[1] - 1,
+        steps=paths.shape[1] - 1,
+        dynamics="single_integrator",
+        groups=(Group(len(paths), Start(positions=rows(paths[:, 0])), goal),),
+        bounds=bounds,
+        safety=Safety(**safety),
+        obstacles=tuple(obstacles),
+    )
+    return Flight(scenario, Model(), paths, np.diff(paths, axis=1))
+
+
 def random_flight(kind, dim, seed, count=6, steps=8, origin=0.0, obstacles=0, spread=4.0):
     """UAVs that wander for 4 s among rotated obstacles. All but the distances is in order."""
     rng = np.random.default_rng(seed)
@@ -101,6 +133,10 @@ def random_flight(kind, dim, seed, count=6, steps=8, origin=0.0, obstacles=0, sp
     elif kind == "double_integrator":
         controls = 2 * (controls - controls.mean(axis=1, keepdims=True))
         keys["limits"] = {"speed": 8, "acceleration": 7}
+    elif kind == "multirotor":  # Jerks with no mean and no trend end at rest and level.
+        trends = np.vander(np.arange(steps), 2)
+        controls = 4 * (controls - trends @ np.linalg.pinv(trends) @ controls)
+        keys["limits"] = {"speed": 20, "acceleration": 20, "jerk": 20}
     elif kind == "fixed_wing":
         heading = rng.uniform(-np.pi, np.pi, count)
         along = np.column_stack([np.cos(heading), np.sin(heading), 0 * heading])[:, :dim]
@@ -128,12 +164,16 @@ def least_separation(samples, downwash=1.0):
     return min(pdist(points).min() for points in squeezed)
 
 
-def least_clearance(samples, obstacles):
+def least_clearance(samples, obstacles, times=None):
     """Signed distances that share no code with the package's."""
     least, dim = np.inf, samples.shape[-1]
     for obstacle in obstacles:
         turn = Rotation.from_euler("xyz", obstacle.rpy or (0, 0, 0)).as_matrix()[:dim, :dim]
-        local = (samples.reshape(-1, dim) - obstacle.center) @ turn
+        center = obstacle.center
+        if obstacle.track:
+            clock, *axes = np.transpose(obstacle.track)
+            center = np.stack([np.interp(times, clock, axis) for axis in axes], -1)[:, None]
+        local = (samples - center).reshape(-1, dim) @ turn
         if obstacle.type == "sphere":
             past = np.linalg.norm(local, axis=1, keepdims=True) - obstacle.radius
         elif obstacle.type == "box":

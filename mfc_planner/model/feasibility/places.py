@@ -12,6 +12,9 @@ from mfc_planner.model.proximity import within
 from mfc_planner.model.shapes import ROUNDING, Shapes, length
 from mfc_planner.scenario.values import Scenario, group_rows
 
+ON_PAD = 0.01
+"""A UAV within this many metres of its pad stands on it, or of the line above it is over it."""
+
 _SPREADS = 6.0
 """A draw from a Gaussian start lies within this many spreads, but for one in ten million."""
 

@@ -1,0 +1,66 @@
+"""Where and when a scenario's distances give way: on pads, and while a start recovers."""
+
+import numpy as np
+
+from mfc_planner.arrays import Flags, Floats, Ints
+from mfc_planner.certificate.watch import Pieces
+from mfc_planner.model.feasibility.places import ON_PAD, start_velocities
+from mfc_planner.model.shapes import ROUNDING, length
+from mfc_planner.model.solids.solids import Solids
+from mfc_planner.model.vehicles import REST_SPEED
+from mfc_planner.scenario.values import Scenario
+
+
+class Rules:
+    """What all stretches of one flight are judged by.
+
+    `ends`, (2, N, d), are its first and last positions, which say where the pads are and what the
+    start breaks. Without them there are no pads, no least height and no recovery. A UAV within
+    `on_pad` metres is on or over its pad. Hulls are (points, d + 1, K), as in `Pieces`.
+    """
+
+    def __init__(self, scenario: Scenario, ends: Floats | None, on_pad: float = ON_PAD) -> None:
+        safety, count = scenario.safety, scenario.num_uavs
+        self.scenario, self.solids = scenario, Solids(scenario.obstacles, scenario.dim)
+        self.recovery = 0.0 if ends is None else safety.recovery
+        self.min_height = None if ends is None else safety.min_height
+        self.ends = np.zeros((2, scenario.dim, count))
+        if ends is not None:
+            self.ends[:] = np.swapaxes(ends, 1, 2)
+        pads = self.ends[:, -1] < (-np.inf if self.min_height is None else self.min_height)
+        self.sunk, self.grounded = np.zeros((2, count), bool)
+        """Who starts in flight under the least height, and who starts at rest on a pad."""
+        if self.recovery:
+            velocities = start_velocities(scenario).T
+            self.sunk = pads[0] & (length(velocities[:-1]) > REST_SPEED)
+            self.grounded = pads[0] & (length(velocities) <= REST_SPEED)
+            pads[0] &= ~self.sunk
+        self.has_pads = bool(pads.any())
+        # What is let pass as rounding must not widen a pad.
+        self._radii = np.where(pads, on_pad - 2 * ROUNDING, -np.inf)
+        self.highest_pad = (self.ends[:, -1] + self._radii).max()
+        """No UAV stands on a pad higher than this."""
+
+    def recovering(self, pieces: Pieces) -> Ints:
+        """List the pieces that end before the recovery does."""
+        if not self.recovery:
+            return np.empty(0, int)
+        return np.flatnonzero(pieces.begin + pieces.span < self.recovery)
+
+    def standing(self, hulls: Floats, uavs: Ints) -> Flags:
+        """Say which hulls lie wholly on one of their UAV's pads."""
+        stands = np.zeros(len(uavs), bool)
+        for pads, radii in zip(self.ends, self._radii, strict=True):
+            offsets = hulls[:, :-1] - pads.take(uavs, axis=1)
+            stands |= (length(offsets.swapaxes(0, 1)) + hulls[:, -1]).max(axis=0) <= radii[uavs]
+        return stands
+
+    def over_pads(self, hulls: Floats, uavs: Ints, height: float = np.inf) -> Floats:
+        """Bound how deep each hull is in a column of that `height` over one of its pads."""
+        deepest = np.full(len(uavs), -np.inf)
+        for pads, radii in zip(self.ends, self._radii, strict=True):
+            offsets = (hulls[:, :-1] - pads.take(uavs, axis=1)).swapaxes(0, 1)
+            inside = radii[uavs] - np.maximum(length(offsets[:-1]), -offsets[-1])
+            inside = np.minimum(inside, height - offsets[-1]) - hulls[:, -1]
+            deepest = np.maximum(deepest, inside.min(axis=0))
+        return deepest

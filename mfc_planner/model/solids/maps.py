@@ -1,0 +1,75 @@
+"""Exact distances to a map's own cells, points or triangles."""
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from mfc_planner.arrays import Flags, Floats
+from mfc_planner.model.solids.gaps import least_gaps, windings
+from mfc_planner.model.solids.tree import make_tree
+from mfc_planner.scenario.maps import MapGeometry
+
+TOUCH = 1e-6
+"""The least clearance from a map, in metres. A triangle has no inside, and cells have seams, so a
+path through a map may never be nearer than 0."""
+
+# Along no axis or diagonal of a model. A ray through a triangle's very edge is miscounted, so a
+# point is outside only if both say so.
+_RAYS = ((0.3719281, 1.1377493, 0.8243617), (2.0719343, 0.4591729, 1.9313251))
+
+
+class SolidMap:
+    """A map that is not empty, in a tree. Points are in the scenario's frame, with axes first."""
+
+    def __init__(self, geometry: MapGeometry) -> None:
+        self.ground, self._closed = geometry.ground, geometry.closed
+        self._origin, self._axes = geometry.origin, geometry.rotation.copy()
+        items = np.multiply(geometry.coordinates, geometry.scale, dtype=float)
+        if geometry.kind == "triangles":
+            items = items[geometry.faces]
+        elif geometry.kind == "points":
+            items = items[:, None]
+        elif geometry.flat:  # Heights do not count, so all is pressed into one plane.
+            items = np.pad(items, ((0, 0), (0, 0), (0, 1)))
+            self._axes[:, 2] = 0
+        # A triangle costs several times as much to measure as a box does.
+        self._tree = make_tree(items, leaf=4 if geometry.kind == "triangles" else 8)
+
+    def gaps(self, hulls: Floats, reach: float) -> Floats:
+        """Bound the distance from the surface to K hulls from below, as far as `reach`.
+
+        `hulls` is (points, d + 1, K), and the last coordinate is a radius around each point.
+        """
+        local = np.empty((hulls.shape[2], len(hulls), 4))
+        local[..., :3], local[..., 3] = self._local(hulls[:, :-1].swapaxes(0, 1)), hulls[:, -1].T
+        items, _, links, boxes = self._tree
+        return least_gaps(local, float(reach), items, links, boxes)
+
+    def holds(self, points: Floats) -> Flags:
+        """Say which of the points, (d, K), lie inside a closed mesh."""
+        if not self._closed:
+            return np.zeros(points.shape[1], bool)
+        local = np.ascontiguousarray(self._local(points))
+        return np.any([windings(local, ray, self._closed, *self._tree) for ray in _RAYS], axis=0)
+
+    def distance(self, points: Floats, reach: float = np.inf) -> Floats:
+        """Return the distances to points, (d, K), up to `reach`. Inside the map they are 0."""
+        hulls = np.vstack([points, np.zeros(points.shape[1])])[None]
+        return np.where(self.holds(points), 0.0, self.gaps(hulls, reach))
+
+    def _local(self, points: Floats) -> Floats:
+        """Turn (d, ...) into (reversed ..., 3) on the map's own axes."""
+        dim = len(points)
+        return (points.T - self._origin[:dim]) @ self._axes[:dim] - (
+            self._origin[dim:] @ self._axes[dim:]
+        )
+
+
+_BUILT: WeakKeyDictionary[MapGeometry, SolidMap] = WeakKeyDictionary()
+
+
+def solid_map(geometry: MapGeometry) -> SolidMap:
+    """Return the map's tree, which is built once and lives as long as the geometry does."""
+    if (found := _BUILT.get(geometry)) is None:
+        found = _BUILT[geometry] = SolidMap(geometry)
+    return found
