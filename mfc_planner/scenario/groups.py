@@ -4,7 +4,7 @@ from mfc_planner.scenario.caps import MAX_UAVS
 from mfc_planner.scenario.fields import Field
 from mfc_planner.scenario.formats.tables import Table
 from mfc_planner.scenario.goals import WrittenGoal, read_goals
-from mfc_planner.scenario.limits import read_limits
+from mfc_planner.scenario.limits import LIMIT_KEYS, read_limits
 from mfc_planner.scenario.names import legal_name, read_label, read_name
 from mfc_planner.scenario.roster import Roster
 from mfc_planner.scenario.sources import Sources
@@ -108,7 +108,7 @@ def _group(field: Field, sources: Sources, top: Keys, dynamics: str, first: int)
     start = Start(origin, spread, **rows)
     *via, goal = (written.goal(start, roster) for written in goals.values())
     limits = None
-    if "limits" in keys and keys["limits"].value:
+    if "limits" in keys and keys["limits"].mapping(LIMIT_KEYS):
         limits = read_limits(keys["limits"], dynamics, sources.space.dim, top.get("limits"))
     return Group(
         count, start, goal, roster.names or None, limits, tuple(via), roster.labels or None

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 from mfc_planner.scenario.fields import Field, shown
 from mfc_planner.scenario.formats.tables import Table
@@ -53,7 +52,7 @@ class Roster:
         found = [row for row in rows if row is not None]
         if len(set(found)) == len(table.rows):
             return table.taken(found)
-        if all(map(str.isdecimal, ids)) and any(int(a) > int(b) for a, b in pairwise(ids)):
+        if all(map(str.isdecimal, ids)) and list(ids) != sorted(ids, key=lambda n: (len(n), n)):
             raise field.error(
                 "the rows' ids are not in order, and are not those of the group's UAVs: "
                 "give the starts the same ids, sort the rows, or remove the column"

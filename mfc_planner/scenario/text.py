@@ -14,6 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 # What word processors and web pages put in place of plain characters.
 _PLAIN = {
     "\r\n": "\n",
@@ -50,13 +51,16 @@ def tidy(text: str) -> str:
 def decode(data: bytes) -> str:
     """Decode UTF-8, UTF-16 or UTF-32.
 
-    No valid key or value needs more than ASCII, except a file's name. So the bytes of a code page
-    need no guess: they become U+FFFD, which is harmless in a comment and an error anywhere else.
+    Bytes that are not UTF-8 are taken for the Western code page. A wrong guess is harmless in a
+    comment, and can change nothing else but the spelling of a name.
     """
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and data[:2].count(0) == 1:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    return tidy(data.decode(encoding, errors="replace"))
+    if encoding != "utf-8":
+        return tidy(data.decode(encoding, errors="replace"))
+    text = data.decode(errors="surrogateescape")
+    return tidy(text if text.isascii() else text.translate(_WESTERN))
 
 
 def read_text(path: Path) -> str:

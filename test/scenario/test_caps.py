@@ -32,7 +32,22 @@ def test_the_largest_swarm_and_world_survive_writing():
     )
     assert (scenario.num_uavs, len(scenario.obstacles)) == (caps.MAX_UAVS, caps.MAX_OBSTACLES)
     assert parse_scenario(scenario_text(scenario)) == scenario
-    assert parse_scenario(mission(500, steps=10_000)).steps == caps.MAX_STEPS
+    assert parse_scenario(mission(500, steps=20_000)).steps == caps.MAX_STEPS
+
+
+def show(formations):
+    slots = [(float(index), 0.0, 9.0) for index in range(5_000)]
+    group = {"start": {"positions": slots}, "via": [{"positions": slots}] * formations}
+    head = {"version": 1, "dynamics": "multirotor", "horizon": 600, "steps": 3_000}
+    return head | {"groups": [group | {"goal": "home"}]}
+
+
+def test_a_show_of_ten_minutes_for_5000_uavs_is_within_the_limits():
+    assert len(parse_scenario(show(60)).groups[0].via) == 60
+    with pytest.raises(InputError, match="500,000 rows"):
+        parse_scenario(show(100))
+    with pytest.raises(InputError, match="201 formations"):
+        parse_scenario(show(201))
 
 
 def alias_bomb(merge):
@@ -45,10 +60,10 @@ def alias_bomb(merge):
 REFUSED = {
     "UAVs": (mission(10**12), "over the limit of 20,000"),
     "UAVs in all groups": (mission(15_000, 5_001), "20,001 UAVs"),
-    "steps": (mission(1, steps=10_001), "over the limit of 10,000"),
-    "product": (mission(10_000, steps=501), "use at most 500 steps"),
+    "steps": (mission(1, steps=20_001), "over the limit of 20,000"),
+    "product": (mission(10_000, steps=1601), "use at most 1,600 steps"),
     "long list": (HEAD + "obstacles:\n" + "- 1\n" * 100_000, "20,000 entries"),
-    "many lists": (str([[1] * 1000] * 1001), "1,000,000 values"),
+    "many lists": ("1," * 3_000_001, "3,000,000 values"),
     "far away": (mission(1).replace("[1, 1]", "[1e200, 1]"), r"over the limit of 1e\+09"),
     "alias bomb": (alias_bomb(merge=False), "aliases"),
     "merge bomb": (alias_bomb(merge=True), "aliases"),
@@ -76,7 +91,7 @@ def test_input_past_a_limit_is_refused_in_little_memory(case):
 def test_a_huge_file_is_refused_unread(tmp_path):
     with open(tmp_path / "huge.yaml", "wb") as file:
         file.truncate(2**33)
-    with pytest.raises(InputError, match="16 MiB"):
+    with pytest.raises(InputError, match="64 MiB"):
         load_scenario(tmp_path / "huge.yaml")
-    with pytest.raises(InputError, match="16 MiB"):
+    with pytest.raises(InputError, match="64 MiB"):
         parse_scenario("#" * (caps.MAX_TEXT_BYTES + 1))

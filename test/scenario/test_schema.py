@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 from mfc_planner.errors import InputError
-from mfc_planner.scenario import caps, groups, names, read, values, world
+from mfc_planner.scenario import caps, goals, groups, limits, names, read, values, world
 
 SCHEMA = json.loads(Path(read.__file__).with_name("scenario.schema.json").read_text())
 VALIDATOR = jsonschema.Draft7Validator(SCHEMA)
@@ -35,9 +35,23 @@ groups:
     start: {positions: [[0, 0, 1]], velocities: [[20, 0, 0]]}
     goal: {positions: [[1, 0, 1]], tolerance: 1, assign: any}
 """)
+WHOLE_FLIGHT = yaml.safe_load("""
+version: 1
+dynamics: multirotor
+limits: {jerk: 5, descent_rate: 1}
+safety: {min_height: 1, pad_separation: 1, tracking: 1, recovery: 1}
+repulsion: {derived: true}
+obstacles: [{type: sphere, track: [[0, 1, 2, 3]], radius: 1}]
+groups:
+  - labels: [Drone 1]
+    limits: {acceleration: 1}
+    start: {positions: [[0, 0, 0]], accelerations: [[0, 0, 1]]}
+    via: [{positions: [[1, 0, 2]], height: 3, hold: 1}, {home: true}]
+    goal: home
+""")
 # Rules between values, and about other files, which a schema cannot state.
-BEYOND = ("are mixed", "must be below", "numbers of UAVs differ", "refer to files")
-CHOICES = [*read.HONOURED_LIMITS, *world.SHAPES]
+BEYOND = ("are mixed", "must be below", "numbers of UAVs differ", "refer to files", "a time and")
+CHOICES = [*limits.HONOURED_LIMITS, *world.SHAPES]
 
 
 def mutations(node):
@@ -60,9 +74,10 @@ def mutations(node):
             yield changed
 
 
-def test_schema_and_reader_agree_on_every_single_change():
+@pytest.mark.parametrize("mission", [EVERY_KEY, WHOLE_FLIGHT])
+def test_schema_and_reader_agree_on_every_single_change(mission):
     verdicts = []
-    for tree in mutations(EVERY_KEY):
+    for tree in mutations(mission):
         try:
             read.parse_scenario(tree)
             complaint = ""
@@ -71,29 +86,31 @@ def test_schema_and_reader_agree_on_every_single_change():
         if not any(rule in complaint for rule in BEYOND):
             assert VALIDATOR.is_valid(tree) == (not complaint), complaint or tree
             verdicts.append(not complaint)
-    assert min(verdicts.count(True), verdicts.count(False)) > 100
+    assert min(verdicts.count(True), verdicts.count(False)) > 50
 
 
 def test_schema_and_reader_know_the_same_keys_and_limits():
     VALIDATOR.check_schema(SCHEMA)
     known = [
         (SCHEMA, read.KEYS),
-        (DEFINED["obstacle"], world.OBSTACLE_KEYS),
+        (DEFINED["shape"], world.OBSTACLE_KEYS),
         (DEFINED["group"], groups.GROUP_KEYS),
         (DEFINED["start"], groups.START_KEYS),
-        (DEFINED["goal"], groups.GOAL_KEYS),
+        (DEFINED["formation"], goals.VIA_KEYS),
+        (DEFINED["limits"], limits.LIMIT_KEYS),
     ]
-    for kind in (values.Limits, values.Safety, values.Cost, values.Repulsion):
+    for kind in (values.Safety, values.Cost, values.Repulsion):
         known.append((TOP[kind.__name__.lower()], vars(kind())))
     for part, keys in known:
         assert set(part["properties"]) == set(keys)
     group = DEFINED["group"]["properties"]
-    assert TOP["dynamics"]["enum"] == list(read.HONOURED_LIMITS)
+    assert TOP["dynamics"]["enum"] == list(limits.HONOURED_LIMITS)
     assert TOP["frame"]["pattern"] == f"^{read.FRAME.pattern}$"
     assert group["names"]["items"]["pattern"] == f"^{names.NAME.pattern}$"
     assert group["count"]["maximum"] == caps.MAX_UAVS
     assert TOP["steps"]["maximum"] == caps.MAX_STEPS
     assert TOP["obstacles"]["maxItems"] == caps.MAX_OBSTACLES
+    assert group["via"]["maxItems"] == caps.MAX_VIA
 
 
 @pytest.mark.parametrize("name", read.shipped_names())

@@ -1,11 +1,13 @@
-"""The enabled robots of a Crazyswarm2 crazyflies.yaml."""
+"""The drones of a crazyflies.yaml, as Crazyswarm2 or Crazyswarm 1 writes it."""
 
+import logging
 from collections.abc import Mapping
 from typing import Any
 
 from mfc_planner.errors import InputError
+from mfc_planner.scenario.caps import MAX_UAVS
 from mfc_planner.scenario.document import parse_document
-from mfc_planner.scenario.fields import Field
+from mfc_planner.scenario.fields import Field, shown
 from mfc_planner.scenario.formats.tables import Table
 from mfc_planner.scenario.space import numbers
 
@@ -22,18 +24,46 @@ def _required(field: Field, key: str) -> Field:
     return field.child(key, field.value[key], field.value.lines[key])
 
 
+def _first_generation(robots: Field) -> Table:
+    """Crazyswarm 1 lists the robots that fly, and names each after its id."""
+    positions = {}
+    for robot in robots.items("robots", MAX_UAVS):
+        key = _required(robot, "id")
+        if (number := key.size(zero=True)) != int(number):
+            raise key.error(f"must be a whole number, but is {number:g}")
+        if (name := f"cf{int(number)}") in positions:
+            raise key.error(f"two robots have the id {int(number)}")
+        positions[name] = numbers(_required(robot, "initialPosition"), (3,))
+    if not positions:
+        raise robots.error("no robot is listed")
+    return Table(tuple(positions.values()), tuple(positions))
+
+
 def parse_crazyflies(text: str) -> Table:
-    """Return names and `initial_position`s, in the file's order. Its other keys are not ours."""
+    """Return the drones' names and positions, in the file's order. Its other keys are not ours."""
     root = Field(parse_document(text))
+    if _get(root.value, "robots") is None and _get(root.value, "crazyflies") is not None:
+        return _first_generation(_required(root, "crazyflies"))
     robots = _required(root, "robots")
     positions, frames = {}, {}
     for name in robots.value if isinstance(robots.value, Mapping) else ():
         robot = _required(robots, name)
         if not _required(robot, "enabled").flag():
             continue
-        positions[name] = numbers(_required(robot, "initial_position"), (3,))
-        levels = (("robots", name), ("robot_types", _get(robot.value, "type")), ("all",))
-        given = (_get(root.value, *level, "reference_frame") for level in levels)
+        position = numbers(_required(robot, "initial_position"), (3,))
+        kind = ("robot_types", _get(robot.value, "type"))
+        if str(_get(root.value, *kind, "connection") or "crazyflie").lower() != "crazyflie":
+            logging.getLogger("mfc_planner").warning(
+                "%s at %s in crazyflies.yaml is a tracked object, not a drone: it gets no path, "
+                "and must be listed under `obstacles` for the UAVs to keep clear of it",
+                shown(name),
+                list(position),
+            )
+            continue
+        positions[name] = position
+        given = (
+            _get(root.value, *at, "reference_frame") for at in (("robots", name), kind, ("all",))
+        )
         frames[str(next(filter(None, given), "world"))] = name
     if not positions:
         raise robots.error("no robot is enabled")

@@ -9,6 +9,7 @@ from itertools import islice
 from mfc_planner.errors import InputError
 from mfc_planner.scenario.caps import MAX_TABLE_LINES, MAX_TABLE_WIDTH, MAX_UAVS
 from mfc_planner.scenario.fields import shown, to_number
+from mfc_planner.scenario.formats.columns import Columns, Row, gives_units, headed, unheaded
 from mfc_planner.scenario.values import Vectors
 
 # A comma comes late, since it may be a decimal mark beside any of the others.
@@ -18,18 +19,9 @@ _NUMERIC = re.compile(r"[-+]?[.,]?\d[\d.,]{0,64}([eE][-+]?\d+)?")
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|NV|##+$)")
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|average|mean):?", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_HEADING = re.compile(
-    r"(?:(?P<role>start|goal|v|vel|velocity|pos|position)[ _.-]?)?"
-    r"(?P<axis>x|y|z|east|north|up|alt|altitude|height)"
-    r"(?:(?:[ _]in)?[ _/(\[]+(?P<unit>[a-z/_]+)[)\]]?)?"
-)
-_AXES = {"x": 0, "east": 0, "y": 1, "north": 1}
-_ROLES = {"v": "velocity", "vel": "velocity", "pos": None, "position": None}
-_SI = {None, "m", "meter", "meters", "metre", "metres", "m/s", "m_s", "mps"}
-_UNIT = re.compile(r"[(\[]?([kcdm]?m|ft|in|feet|met(?:er|re)s?|m/s|km/h|-)[)\]]?", re.IGNORECASE)
+# A spreadsheet may save the id 7 as 007 or 7.0.
+_WHOLE = re.compile(r"^0*(\d{1,18})(?:[.,]0*)?$")
 _CELL_LINES = 20
-
-Row = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
@@ -44,15 +36,6 @@ class Table:
         """The table of those rows, in that order."""
         names, ids = (keys and tuple(keys[row] for row in rows) for keys in (self.names, self.ids))
         return Table(tuple(self.rows[row] for row in rows), names, ids)
-
-
-@dataclass(frozen=True)
-class _Columns:
-    axes: tuple[int, ...]
-    name: int | None
-    width: int
-    margin: int = 0
-    """Empty columns in front of a table that has no header."""
 
 
 def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
@@ -96,39 +79,8 @@ def _delimiter(lines: list[str]) -> str:
     return max(_DELIMITERS, key=lambda d: sum(_is_data(cells) for _, cells in _rows(sample, d)))
 
 
-def _header(row: Row, role: str) -> _Columns | None:
-    """Return the columns for `role`, if the row names an x and a y."""
-    line, cells = row
-    headings = [cell.lstrip("# ").lower()[:64] for cell in cells]
-    sets: dict[str | None, list[tuple[int, int, str | None]]] = {}
-    for column, heading in enumerate(headings):
-        if match := _HEADING.fullmatch(heading):
-            owner = _ROLES.get(match["role"], match["role"])
-            sets.setdefault(owner, []).append((_AXES.get(match["axis"], 2), column, match["unit"]))
-    found = sorted(sets.get(role) or sets.get(None, []))
-    if len(found) < 2:
-        return None
-    if [axis for axis, _, _ in found] not in ([0, 1], [0, 1, 2]):
-        raise InputError("the header must name x, y and, in 3D, z, each once", line=line)
-    for _, column, unit in found:
-        if unit not in _SI:
-            raise InputError(f"the column `{headings[column]}` is not in SI: use metres", line=line)
-    name = next((i for i, heading in enumerate(headings) if heading in ("name", "names")), None)
-    return _Columns(tuple(column for _, column, _ in found), name, len(headings))
-
-
-def _is_units(row: Row, columns: _Columns) -> bool:
-    """Whether the row gives the units of the columns, which must be SI."""
-    line, cells = row
-    units = [_UNIT.fullmatch(cells[column]) for column in columns.axes if column < len(cells)]
-    for unit in filter(None, units):
-        if unit[1].lower() not in (*_SI, "-"):
-            raise InputError(f"the unit `{unit[1]}` is not in SI: use metres", line=line)
-    return any(units) and not any(map(_NUMERIC.fullmatch, cells))
-
-
-def _unheaded(row: Row, above: list[Row]) -> _Columns:
-    """Return the columns of a table that has no header, from its first row."""
+def _check_titles(above: list[Row]) -> None:
+    """Refuse what stands above a table that has no header, unless it is a title or a comment."""
     for line, cells in above:
         words = [cell for cell in cells if cell]
         if not _COMMENT.match(words[0]) and (len(words) > 1 or not words[0][0].isalpha()):
@@ -136,17 +88,6 @@ def _unheaded(row: Row, above: list[Row]) -> _Columns:
                 f"{shown(', '.join(words))} is neither numbers nor a header with x, y and z",
                 line=line,
             )
-    line, cells = row
-    first = next(column for column, cell in enumerate(cells) if cell)
-    named = cells[first][0].isalpha() and cells[first].lower() not in ("nan", "inf")
-    axes = tuple(range(first + named, len(cells)))
-    if len(axes) > 3:
-        raise InputError(
-            f"{len(axes)} columns and no header: head them x, y and z; with decimal commas, "
-            "separate the columns with semicolons",
-            line=line,
-        )
-    return _Columns(axes, first if named else None, len(cells), first)
 
 
 def _check_decimal_mark(body: list[Row], delimiter: str) -> None:
@@ -181,6 +122,65 @@ def _vector(row: Row) -> tuple[float, ...]:
     return tuple(vector)
 
 
+def _split(lines: list[str], delimiter: str, role: str) -> tuple[Columns, list[Row]]:
+    """Find the header, and the rows that stand for UAVs."""
+    columns, above, body = None, list[Row](), list[Row]()
+    for index, (line, cells) in enumerate(_rows(lines, delimiter)):
+        if (len(body) >= MAX_UAVS and _is_data(cells)) or index > 2 * MAX_UAVS:
+            raise InputError(f"over the limit of {MAX_UAVS:,} rows")
+        if columns is None and not body and not _is_data(cells):
+            commented = delimiter == " " and cells[0] == "#"  # As numpy.savetxt writes a header.
+            columns = headed((line, cells[commented:]), role)
+            above.append((line, cells))
+            if len(above) > 100:
+                break
+        elif not _COMMENT.match(cells[0]):
+            first = not body and not any(map(_NUMERIC.fullmatch, cells))
+            if not (columns and first and gives_units((line, cells), columns)):
+                body.append((line, cells))
+    if not body:
+        raise InputError("found no row with 2 or 3 numbers")
+    if columns is None:
+        _check_titles(above)
+    return columns or unheaded(body, delimiter), body
+
+
+def _filled(row: Row, columns: Columns, delimiter: str) -> Row:
+    """The row with a cell for every column, if it can be a UAV's."""
+    line, cells = row
+    if len(cells) > columns.width:
+        hint = "; with decimal commas, separate the columns with semicolons"
+        cause = f"{len(cells)} columns, where the table has {columns.width}"
+        raise InputError(cause + hint * (delimiter == ","), line=line)
+    if total := next(filter(_TOTAL.fullmatch, cells), None):
+        raise InputError(f"the row `{total}` is no UAV: remove it", line=line)
+    if any(cells[: columns.margin]):
+        raise InputError("this row begins further left than the first one", line=line)
+    return line, cells + [""] * (columns.width - len(cells))
+
+
+def _keys(body: list[Row], column: int | None) -> tuple[str, ...] | None:
+    cells = () if column is None else tuple(cells[column] for _, cells in body)
+    return cells if any(cells) else None
+
+
+def _check_one_row_each(table: Table, body: list[Row], columns: Columns) -> None:
+    """Refuse rows that are several moments of one UAV, which would pass for several UAVs."""
+    timed = len(set(_keys(body, columns.time) or ())) > 1
+    cure = "give one row for each UAV, and list later formations under `via`"
+    if timed and not (table.ids or table.names):
+        raise InputError(f"the rows are at different times, as along a path: {cure}")
+    # A name may be a formation's, and is free to repeat where nothing hints at a path.
+    keys, what = (table.ids, "id") if table.ids else (table.names if timed else None, "name")
+    seen: dict[str, int] = {}
+    for key, (line, _) in zip(keys or (), body, strict=False):
+        if not key:
+            raise InputError(f"this row has no {what}", line=line)
+        if seen.setdefault(key.casefold(), line) != line:
+            cause = f"the {what} {shown(key)} repeats that of line {seen[key.casefold()]}"
+            raise InputError(f"{cause}{', and there is a time column' * timed}: {cure}", line=line)
+
+
 def parse_table(text: str, role: str) -> Table:
     """Read the table. `role` picks among columns such as start_x, goal_x and vx."""
     if text.count("\n") > MAX_TABLE_LINES:
@@ -189,36 +189,14 @@ def parse_table(text: str, role: str) -> Table:
     if declared := re.fullmatch(r'"?sep=([;,|\t])"?[;,]*', lines[0], re.IGNORECASE):
         lines[0] = ""
     delimiter = declared[1] if declared else _delimiter(lines)
-    columns, above, body, names = None, list[Row](), list[Row](), []
-    for index, (line, cells) in enumerate(_rows(lines, delimiter)):
-        if (len(body) == MAX_UAVS and _is_data(cells)) or index > 2 * MAX_UAVS:
-            raise InputError(f"over the limit of {MAX_UAVS:,} rows")
-        if columns is None and not _is_data(cells):
-            commented = delimiter == " " and cells[0] == "#"  # As numpy.savetxt writes a header.
-            columns = _header((line, cells[commented:]), role)
-            above.append((line, cells))
-            if len(above) > 100:
-                break
-            continue
-        if _COMMENT.match(cells[0]):
-            continue
-        if columns and not body and _is_units((line, cells), columns):
-            continue
-        columns = columns or _unheaded((line, cells), above)
-        if len(cells) > columns.width:
-            hint = "; with decimal commas, separate the columns with semicolons"
-            cause = f"{len(cells)} columns, where the table has {columns.width}"
-            raise InputError(cause + hint * (delimiter == ","), line=line)
-        if total := next(filter(_TOTAL.fullmatch, cells), None):
-            raise InputError(f"the row `{total}` is no UAV: remove it", line=line)
-        if any(cells[: columns.margin]):
-            raise InputError("this row begins further left than the first one", line=line)
-        cells += [""] * (columns.width - len(cells))
-        body.append((line, [cells[column] for column in columns.axes]))
-        if columns.name is not None:
-            names.append(cells[columns.name])
-    if not body:
-        raise InputError("found no row with 2 or 3 numbers")
-    rows = tuple(map(_vector, body))
-    _check_decimal_mark(body, delimiter)
-    return Table(rows, tuple(names) if any(names) else None)
+    columns, body = _split(lines, delimiter, role)
+    body = [_filled(row, columns, delimiter) for row in body]
+    numbers = [(line, [cells[column] for column in columns.axes]) for line, cells in body]
+    rows = tuple(map(_vector, numbers))
+    _check_decimal_mark(numbers, delimiter)
+    if columns.down:
+        rows = tuple((east, north, 0.0 - down) for east, north, down in rows)
+    ids = _keys(body, columns.id)
+    table = Table(rows, _keys(body, columns.name), ids and tuple(_WHOLE.sub(r"\1", i) for i in ids))
+    _check_one_row_each(table, body, columns)
+    return table

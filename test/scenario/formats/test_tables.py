@@ -50,6 +50,11 @@ def load(tmp_path):
     "content",
     [
         "0.5,-1,2\n1.25,3,2",
+        "drone_id,px,py,pz\n8,0.5,-1,2\n3,1.25,3,2\n",
+        "x_start,y_start,z_start,x_goal,y_goal,z_goal\n0.5,-1,2,0,0,0\n1.25,3,2,0,0,0\n",
+        "north,east,down\n-1,0.5,-2\n3,1.25,-2\n",
+        "t,x,y,z\n0,0.5,-1,2\n0,1.25,3,2\n",
+        "# origin at lat 47.4, lon 8.5\nx,y,z\n0.5,-1,2\n1.25,3,2\n",
         "name,x,y,z\n,[m],[m],-\n,0.5,-1,2\n,1.25,3,2\n",
         'note,x,y,z\n"by the\n\ndoor",0.5,-1,2\n5" props,1.25,3,2\n',
         'x,y,z,note\n0.5,-1,2,"open\n1.25,3,2,"quotes\n',
@@ -96,13 +101,23 @@ def test_a_table_as_spreadsheets_save_it(load, content):
         ("name,x,y,z\na,1,2,3\nTotal,1,2,3\n", "line 3: the row `Total` is no UAV"),
         (",2,3\n4,5,6\n", "line 2: this row begins further left"),
         ("1.250,5;2;3\n", "1.250,5 has a mark between thousands"),
-        ("lat,lon,alt\n52.1,13.2,30\n", "nor a header with x, y and z"),
+        ("lat,lon,alt\n52.1,13.2,30\n", "latitudes and longitudes.*local metres"),
+        ("Name,Latitude (deg),GPS_lon\na,52.1,13.2\n", "local metres"),
+        ("x [deg],y [deg],z\n52.1,13.2,30\n", "local metres"),
+        ("a,b,c\n1,2,3\n", "nor a header with x, y and z"),
+        ("id,x,y,z,t[s]\n4,0,0,1,0\n4,1,0,1,2\n", "line 3: the id '4' repeats.*time column"),
+        ("name,time,x,y,z\na,0,0,0,1\na,1,1,0,1\n", "the name 'a' repeats.*time column"),
+        ("Time [msec],x [m],y [m],z [m]\n0,0,0,1\n250,1,0,1\n", "different times"),
+        ("id,x,y,z\n4,0,0,1\n04,1,0,1\n", "the id '4' repeats"),
+        ("id,x,y,z\n4,0,0,1\n,1,0,1\n", "line 3: this row has no id"),
+        ("a,0,5,1,5,2,5\n", "6 columns and no header"),
+        ("x,y,down\n1,2,3\n", "`north` and `east`"),
         ("x (cm),y (cm),z (cm)\n1,2,3\n", "not in SI"),
         ("x,y,x\n1,2,3\n", "each once"),
         ('"1,250",2,3\n', "1,250 is ambiguous"),
         ("1.250;2;3\n", "1.250 is ambiguous"),
         ("1.250;2,5;3\n", "one decimal mark"),
-        ("1,2\n", "2D and 3D are mixed"),
+        ("1,2\n", "2D and 3D are mixed.*`height: 0`"),
         ("name,x,y,z\n=cmd,1,2,3\n", "not a valid UAV name"),
         (b"PK\x03\x04\x14", "not a text file"),
         pytest.param("1,2,3\n" * 20_001, "20,000 rows", id="too long"),
@@ -142,6 +157,63 @@ def test_goals_named_after_uavs_go_to_those_uavs(load):
         load(starts, goal=goal, other="b,7,7\nq,8,8")
 
 
+@pytest.mark.parametrize(
+    ("starts", "heading", "keys"),
+    [
+        ("id,x,y\n5,0,0\n2,1,0\n", "ID", ("2", "5")),
+        ("pos_id,hw_id,x,y\n1,2,0,0\n2,1,1,0\n", "drone id", ("01", "2.0")),
+        ("name,x,y\ncf3,0,0\ncf10,1,0\n", "id", ("10", "3")),
+        ("name,x,y\ncf3,0,0\ncf10,1,0\n", "drone", ("CF10", "CF3")),
+        ("name,x,y\nDrone 1,0,0\nDrone 2,1,0\n", "name", ("Drone 2", "Drone 1")),
+        ("name,x,y\nDrone 1,0,0\nDrone 2,1,0\n", "name", ("2", "1")),
+    ],
+)
+def test_rows_go_to_the_uavs_whose_ids_they_bear(load, starts, heading, keys):
+    goals = "{},x,y\n{},7,7\n{},8,8\n".format(heading, *keys)
+    (group,) = load(starts, goal="positions: b.csv", other=goals).groups
+    assert (group.start.positions, group.goal.positions) == (((0, 0), (1, 0)), ((8, 8), (7, 7)))
+
+
+def test_ids_that_match_no_uav_are_taken_in_order_only_if_they_are_in_order(load):
+    plain, goal = "0,0\n1,0\n", "positions: b.csv"
+    rising, falling = "id,x,y\n9,7,7\n10,8,8", "id,x,y\n10,7,7\n9,8,8"
+    assert load(plain, goal=goal, other=rising).groups[0].goal.positions == ((7, 7), (8, 8))
+    assert load(plain, goal=f"{goal}, assign: any", other=falling).num_uavs == 2
+    with pytest.raises(InputError, match="ids are not in order"):
+        load(plain, goal=goal, other=falling)
+    with pytest.raises(InputError, match="none bears '8'"):
+        load("id,x,y\n8,0,0\n9,1,0", goal=goal, other=rising)
+
+
+@pytest.mark.parametrize("header", ["", "Name,x_m,y_m,z_m,Red,Green,Blue\n"])
+@pytest.mark.parametrize(
+    ("labels", "names"),
+    [
+        (("Drone 1", "Drone.002"), ("Drone_1", "Drone_002")),
+        (("1", "2"), ("uav_1", "uav_2")),
+        (("S\xfcd (2)", "\u5317"), ("Sud_2", "uav_1")),
+        (("swarm", "p1"), ("uav_swarm", "p1")),
+    ],
+)
+def test_a_show_tools_names_are_kept_beside_legal_ones(load, header, labels, names):
+    scenario = load(header + "{},0.5,-1,2,255,40,0\n{},1.25,3,2,0,0,0\n".format(*labels))
+    assert (scenario.groups[0].start.positions, scenario.labels) == (ROWS, labels)
+    assert scenario.names == names
+    assert parse_scenario(scenario_text(scenario)) == scenario
+
+
+@pytest.mark.parametrize("name", ["../up", "a/b", "a\\b", "@x", "+1", "<b>", "a.", "NUL", "con.a"])
+def test_no_name_can_act_as_a_path_a_formula_or_markup(load, name):
+    with pytest.raises(InputError, match=r"start.positions: .* is not a valid UAV name"):
+        load(f"name,x,y,z\n{name},1,2,3\n")
+
+
+def test_pads_without_a_z_stand_at_the_given_height(load):
+    pads = "hw_id,x,y,port\n1,0.5,-1,14551\n2,1.25,3,14552\n"
+    (group,) = load(pads, "positions: a.csv, height: 2", "positions: a.csv, height: 2").groups
+    assert group.start.positions == group.goal.positions == ROWS
+
+
 def test_a_missing_table_is_named(load):
     with pytest.raises(InputError, match=r"line 5, groups\[0\].start.positions: .*no file.*c\.csv"):
         load("", "positions: c.csv")
@@ -165,10 +237,27 @@ def test_enabled_crazyflies_give_names_and_starts(load):
     assert load(ROBOTS, "crazyflies: crazyflies.yaml, height: 2").groups[0].start.positions == ROWS
 
 
+def test_crazyswarm_1_names_its_robots_after_their_ids(load):
+    robots = "crazyflies:\n- {id: 7, initialPosition: [0.5, -1, 2]}\n"
+    scenario = load(
+        robots + "- {id: 2, initialPosition: [1.25, 3, 2]}", "crazyflies: a.csv", "home: true"
+    )
+    assert (scenario.names, scenario.groups[0].goal.positions) == (("cf7", "cf2"), ROWS)
+    with pytest.raises(InputError, match="two robots have the id 7"):
+        load(robots + "- {id: 7, initialPosition: [0, 0, 0]}", "crazyflies: a.csv")
+
+
+def test_a_tracked_object_is_no_drone(load, caplog):
+    robots = ROBOTS.replace("robot_types:", "robot_types:\n  large: {connection: none}")
+    assert load(robots, "crazyflies: crazyflies.yaml").names == ("cf7",)
+    assert "'cf2' at [1.25, 3.0, 0.0]" in caplog.text
+    assert "`obstacles`" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("robots:", "crazyflies:", "robots: a crazyflies.yaml needs"),
+        ("robots:", "drones:", "robots: a crazyflies.yaml needs"),
         ("    enabled: true\n", "", r"line 3, robots\.cf7\.enabled"),
         ("[1.25, 3, 0.0]", "[1.25, 3]", r"line 9, robots\.cf2\.initial_position"),
         ("cf2:", "cf7:", "repeated"),
