@@ -38,8 +38,8 @@ class MapGeometry:
 
     kind: Kind
     coordinates: NDArray[Any]
-    """For cells, (M, 2, 3) whole numbers: the low and high corners of solid boxes, which touch but
-    do not overlap. With (M, 2, 2), they are solid at every height. Otherwise (V, 3) vertices."""
+    """For cells, (M, 2, 3) whole numbers: the low and high corners of solid boxes, which may touch
+    or overlap. With (M, 2, 2), they are solid at every height. Otherwise (V, 3) vertices."""
     faces: Ints = field(default_factory=lambda: np.empty((0, 3), np.int32))
     """(T, 3), the vertices of each triangle. A triangle may have no area."""
     closed: int = 0

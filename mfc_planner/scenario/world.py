@@ -5,6 +5,7 @@ from typing import Literal
 
 from mfc_planner.scenario.caps import MAX_POSITIONS
 from mfc_planner.scenario.fields import Field
+from mfc_planner.scenario.formats.maps.read import read_map
 from mfc_planner.scenario.maps import MapGeometry
 from mfc_planner.scenario.sources import Sources
 from mfc_planner.scenario.space import Space, numbers
@@ -44,7 +45,7 @@ def read_obstacle(field: Field, sources: Sources) -> Obstacle:
 
 
 def _from_file(field: Field, sources: Sources) -> MapGeometry:
-    raise field.error("maps cannot be read from files yet")
+    return read_map(field, sources.space, sources.folder, getattr(sources, "span", 0.0))
 
 
 def _attached(field: Field, sources: Sources) -> MapGeometry:

@@ -1,0 +1,1 @@
+"""Maps in the formats of other tools: Nav2, OctoMap, point clouds and meshes."""

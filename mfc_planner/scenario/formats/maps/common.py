@@ -1,0 +1,66 @@
+"""What the map readers share: size limits, headers, and the libraries that may be missing."""
+
+import importlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from types import ModuleType
+
+from mfc_planner.errors import InputError
+from mfc_planner.scenario.maps import MAX_ELEMENTS, Kind
+
+MAX_FILE_BYTES = 2**31
+MAX_PIXELS = 150_000_000
+_HEADER_BYTES = 2**16
+
+
+def check_count(count: int, kind: Kind) -> None:
+    """Refuse more cells, points or triangles than the limit."""
+    if count > MAX_ELEMENTS[kind]:
+        raise InputError(
+            f"{count:,} {kind} are over the limit of {MAX_ELEMENTS[kind]:,}: "
+            "crop the map, or save it more coarsely"
+        )
+
+
+def check_length(found: int, needed: int, what: str) -> None:
+    """Refuse a file that has less than its header announces."""
+    if found < needed:
+        raise InputError(f"the file is cut short: it is too small for the {what} of its header")
+
+
+def header_of(path: Path, last: str) -> tuple[list[list[str]], int]:
+    """The words of each line up to one that begins with `last`, and the bytes that they take."""
+    with path.open("rb") as file:
+        start = file.read(_HEADER_BYTES)
+    lines, length = [], 0
+    for line in start.split(b"\n"):
+        length += len(line) + 1
+        if words := line.decode("utf-8-sig", "replace").split():
+            lines.append(words)
+            if words[0] == last:
+                return lines, min(length, len(start))
+    raise InputError(f"the header has no `{last}` line: the file is cut short, or of another type")
+
+
+def library(name: str, purpose: str) -> ModuleType:
+    """Import a library of the extra `maps`, or say how to get it."""
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs the library {name} ({error}): run `pip install {name}`, "
+            "or install mfc_planner with the extra `maps`"
+        ) from None
+
+
+@contextmanager
+def parsing(what: str) -> Iterator[None]:
+    """Report whatever a parser raises as a fault of the file. Libraries raise all kinds."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
+        raise InputError(f"this {what} is damaged or cut short ({cause})") from None

@@ -1,0 +1,75 @@
+"""The YAML file and image that Nav2's map server reads, by the rules of its map_io.cpp."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from transforms3d.euler import euler2mat
+
+from mfc_planner.arrays import Flags, Ints
+from mfc_planner.errors import InputError
+from mfc_planner.scenario.document import parse_document
+from mfc_planner.scenario.fields import Field
+from mfc_planner.scenario.formats.maps.common import MAX_PIXELS, parsing
+from mfc_planner.scenario.formats.maps.grids import check_pixels, from_solid
+from mfc_planner.scenario.maps import MapGeometry
+from mfc_planner.scenario.space import numbers
+from mfc_planner.scenario.text import read_text
+
+_REQUIRED = ("image", "resolution", "origin", "occupied_thresh", "free_thresh")
+_KEYS = (*_REQUIRED, "mode", "negate")
+_FORMATS = ("PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF")
+
+
+def read_nav2(path: Path, unknown_solid: bool = True) -> MapGeometry:
+    """Read a 2D map. A cell that is neither free nor occupied counts as unknown, in any mode."""
+    tree = parse_document(read_text(path))
+    if not isinstance(tree, Mapping) or "image" not in tree:
+        raise InputError("this is not a map of Nav2, which names an `image` and its `resolution`")
+    others = [key for key in tree if key not in _KEYS]  # Tools add keys of their own.
+    keys = Field(tree).mapping((*_KEYS, *others), required=_REQUIRED)
+    resolution, (x, y, yaw) = keys["resolution"].size(), numbers(keys["origin"], (3,))
+    free, occupied = (keys[f"{one}_thresh"].size((0, 1), zero=True) for one in ("free", "occupied"))
+    if free > occupied:
+        raise keys["free_thresh"].error(f"{free:g} must not be over occupied_thresh, {occupied:g}")
+    mode = keys["mode"].choice(("trinary", "scale", "raw")) if "mode" in keys else "trinary"
+    negate = "negate" in keys and _negated(keys["negate"])
+
+    levels = np.arange(256)
+    if mode == "raw":
+        occupancy = np.where(levels <= 100, levels / 100, np.nan)
+    else:
+        occupancy = (levels if negate else 255 - levels) / 255
+    greys, opaque = _pixels(path.parent / os.path.expanduser(keys["image"].text("an image's name")))
+    solid = (~(occupancy <= free) if unknown_solid else occupancy >= occupied)[greys]
+    if opaque is not None and mode != "raw":
+        solid[~opaque] = unknown_solid
+    return from_solid(solid[::-1], resolution, (x, y, 0.0), euler2mat(0.0, 0.0, yaw))
+
+
+def _negated(field: Field) -> bool:
+    return field.number() != 0 if str(field.value).strip().isdigit() else field.flag()
+
+
+def _pixels(path: Path) -> tuple[Ints, Flags | None]:
+    """An image's greys from 0 to 255, and where it is opaque if it can be otherwise."""
+    from PIL import Image  # Slow to import, and most missions have no image.
+
+    if not os.path.isfile(path):
+        raise InputError(f"the map's image is missing: there is no file {str(path)[:300]}")
+    with parsing(f"image, {path.name},"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", Image.DecompressionBombWarning)
+        try:
+            image = Image.open(path, formats=_FORMATS)
+        except Image.DecompressionBombError:
+            raise InputError(f"{path.name} is over the limit of {MAX_PIXELS:,} cells") from None
+        with image:
+            check_pixels(image.height, image.width)
+            if image.mode.startswith("I"):  # 16 bits, which `convert` would clip.
+                return np.clip((np.asarray(image, np.int32) + 128) // 257, 0, 255), None
+            if not image.has_transparency_data:
+                return np.asarray(image.convert("L")), None
+            greys, alpha = np.moveaxis(np.asarray(image.convert("RGBA").convert("LA")), -1, 0)
+            return greys, alpha == 255

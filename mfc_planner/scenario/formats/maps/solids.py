@@ -1,0 +1,85 @@
+"""Which parts of a heap of triangles are closed, and so have an inside."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+
+from mfc_planner.arrays import Flags, Ints
+from mfc_planner.errors import InputError
+from mfc_planner.scenario.formats.maps.common import check_count
+from mfc_planner.scenario.maps import MapGeometry
+
+# Exporters round the same corner differently for each face. This is about 8 steps of a float32.
+_WELD = 1e-6
+
+
+def from_triangles(vertices: NDArray[Any], faces: Ints, solid: bool = True) -> MapGeometry:
+    """The map of a mesh. With `solid`, its closed parts come first, each turned one way."""
+    check_count(len(faces), "triangles")
+    if not len(faces):
+        raise InputError("the file has no triangles")
+    if faces.min() < 0 or faces.max() >= len(vertices):
+        raise InputError("the mesh is damaged or cut short: a face names a vertex that it lacks")
+    used = np.zeros(len(vertices), bool)
+    used[faces] = True
+    if not np.isfinite(vertices[used]).all():
+        raise InputError("the mesh is damaged: a corner of a triangle is not a finite number")
+    vertices, faces = _welded(vertices[used], (np.cumsum(used) - 1)[faces])
+    closed = np.zeros(len(faces), bool)
+    # Surfaces by themselves come first, so that a box is closed though an open floor touches it.
+    for sharing in (2, len(faces)) if solid else ():
+        rest = np.flatnonzero(~closed & (faces != np.roll(faces, 1, axis=1)).all(1))
+        if len(rest):
+            turned, shut = _closed_parts(faces[rest], sharing)
+            faces[rest[shut]], closed[rest[shut]] = turned[shut], True
+    faces = np.concatenate([faces[closed], faces[~closed]])
+    return MapGeometry("triangles", vertices, faces, int(closed.sum()))
+
+
+def _welded(vertices: NDArray[Any], faces: Ints) -> tuple[NDArray[Any], Ints]:
+    """Join the vertices that differ only by rounding."""
+    low, high = vertices.min(0).astype(float), vertices.max(0).astype(float)
+    step = _WELD * (high - low).max() or 1.0
+    # Off the middle, so that round coordinates do not lie where two cells meet.
+    cells = ((vertices - low) / step + 0.371).astype(np.int64)
+    keys = cells[:, 0] << 42 | cells[:, 1] << 21 | cells[:, 2]
+    _, first, same = np.unique(keys, return_index=True, return_inverse=True)
+    return vertices[first], same[faces]
+
+
+def _closed_parts(faces: Ints, sharing: int) -> tuple[Ints, Flags]:
+    """Return the faces turned to agree with their neighbours, and which are in a closed part.
+
+    Parts hang together by edges of at most `sharing` faces. A part is closed if its faces run
+    along each edge as often one way as the other.
+    """
+    count, heads = len(faces), np.roll(faces, -1, axis=1)
+    edges = (np.minimum(faces, heads) << 32 | np.maximum(faces, heads)).ravel()
+    order = np.argsort(edges)
+    owner, forward = order // 3, (faces < heads).ravel()[order]
+    edge = np.cumsum(np.diff(edges[order], prepend=-1) > 0) - 1
+    users, pairs = np.bincount(edge)[edge], np.flatnonzero(edge[1:] == edge[:-1])
+    near = pairs[users[pairs] <= sharing]
+    part = _components(owner[near], owner[near + 1], count)
+
+    two, flip = pairs[users[pairs] == 2], np.zeros(count, bool)
+    if sharing == 2 and (clash := forward[two] == forward[two + 1]).any():
+        # Each face stands twice, as it is and flipped. Agreeing ones join, and the majority wins.
+        a, b = 2 * owner[two], 2 * owner[two + 1] + clash
+        side = _components(np.r_[a, a ^ 1], np.r_[b, b ^ 1], 2 * count)
+        votes = np.bincount(side[::2], minlength=side.max() + 1) + np.arange(side.max() + 1) * 1e-9
+        flip = votes[side[1::2]] > votes[side[::2]]
+
+    keys, which = np.unique(edge * count + part[owner], return_inverse=True)
+    surplus = np.bincount(which, np.where(forward ^ flip[owner], 1, -1))
+    return np.where(flip[:, None], faces[:, ::-1], faces), ~np.isin(
+        part, keys[surplus != 0] % count
+    )
+
+
+def _components(a: Ints, b: Ints, count: int) -> Ints:
+    links = coo_matrix((np.ones(len(a), bool), (a, b)), (count, count))
+    return connected_components(links, directed=False)[1]
