@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from mfc_planner.errors import InputError
-from mfc_planner.scenario.values import Scenario, Vectors, downwash_scale
+from mfc_planner.scenario.values import Scenario, Vectors, downwash_scale, places_of
 
 LOCAL = (
     "positions must be in local metres: pick an origin on the site, "
@@ -29,7 +29,7 @@ def check_local(scenario: Scenario) -> None:
     for index, group in enumerate(scenario.groups):
         via = {f"via[{stop}]": goal for stop, goal in enumerate(group.via)}
         for key, end in {"start": group.start, **via, "goal": group.goal}.items():
-            places[f"groups[{index}].{key}"] = end.positions or (end.point or (),)
+            places[f"groups[{index}].{key}"] = places_of(end)
     cause = f"these look like latitudes and longitudes, but {LOCAL}"
     for key, rows in places.items():
         if len(rows) > 1 and _look_like_degrees(rows):

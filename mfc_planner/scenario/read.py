@@ -1,5 +1,6 @@
 """From a file, text or mapping to a valid scenario."""
 
+import logging
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -18,7 +19,7 @@ from mfc_planner.scenario.names import check_unique
 from mfc_planner.scenario.sources import Sources
 from mfc_planner.scenario.space import Space
 from mfc_planner.scenario.text import read_text
-from mfc_planner.scenario.values import Cost, Repulsion, Safety, Scenario
+from mfc_planner.scenario.values import Bounds, Cost, Group, Repulsion, Safety, Scenario, places_of
 from mfc_planner.scenario.world import read_bounds, read_obstacle
 
 VERSION = 1
@@ -50,15 +51,22 @@ def load_scenario(source: str | os.PathLike[str]) -> Scenario:
             f"{os.fspath(source)[:200]!r} is neither a file nor a shipped scenario "
             f"({', '.join(shipped_names())})"
         )
-    scenario = read_tree(parse_document(read_text(path)), path.parent)
-    check_local(scenario)
-    return scenario
+    return _typed(read_tree(parse_document(read_text(path)), path.parent))
 
 
 def parse_scenario(source: str | Mapping[str, Any]) -> Scenario:
     """Read YAML or JSON text, or a mapping of the same form. This never opens a file."""
-    scenario = read_tree(parse_document(source) if isinstance(source, str) else source)
+    return _typed(read_tree(parse_document(source) if isinstance(source, str) else source))
+
+
+def _typed(scenario: Scenario) -> Scenario:
+    """Look for what is valid, but unlikely to be what the person who typed it meant."""
     check_local(scenario)
+    clouds = any(o.geometry and o.geometry.kind == "points" for o in scenario.obstacles)
+    if clouds and not scenario.safety.clearance + scenario.safety.tracking:
+        logging.getLogger("mfc_planner").warning(
+            "a cloud has no inside, so without safety.clearance paths pass between its points"
+        )
     return scenario
 
 
@@ -110,6 +118,15 @@ def _steps(field: Field, num_uavs: int) -> int:
     return steps
 
 
+def _span(groups: tuple[Group, ...], bounds: Bounds | None) -> float:
+    """The longest side of the box around the bounds and all places that the UAVs visit."""
+    rows = [bounds.min, bounds.max] if bounds else []
+    for group in groups:
+        for place in (group.start, *group.via, group.goal):
+            rows += places_of(place)
+    return max(max(axis) - min(axis) for axis in zip(*rows, strict=True))
+
+
 def _top_keys(tree: Any) -> dict[str, Field]:
     if tree is None:
         raise InputError("the scenario is empty")
@@ -131,6 +148,8 @@ def read_tree(tree: Any, folder: Path | None = None, maps: Sequence[MapGeometry]
     groups = read_groups(keys, sources, dynamics)
     obstacles = keys.get("obstacles", Field([])).items("obstacles", caps.MAX_OBSTACLES)
     bounded = "bounds" in keys and not keys["bounds"].blank
+    bounds = read_bounds(keys["bounds"], space) if bounded else None
+    sources.span = _span(groups, bounds) if obstacles else 0.0
     scenario = Scenario(
         horizon=horizon,
         dynamics=dynamics,
@@ -138,7 +157,7 @@ def read_tree(tree: Any, folder: Path | None = None, maps: Sequence[MapGeometry]
         frame=_frame(keys["frame"]) if "frame" in keys else Scenario.frame,
         steps=_steps(keys["steps"], sum(g.count for g in groups)) if "steps" in keys else None,
         limits=read_limits(keys.get("limits", Field({}, "limits")), dynamics, space.dim),
-        bounds=read_bounds(keys["bounds"], space) if bounded else None,
+        bounds=bounds,
         safety=_safety(keys.get("safety"), space.dim),
         cost=Cost(**_sizes(_section(keys.get("cost"), Cost))),
         repulsion=_repulsion(keys.get("repulsion")),

@@ -23,6 +23,8 @@ class Sources:
     folder: Path | None
     maps: Sequence[MapGeometry] = ()
     """The maps that came attached to the text."""
+    span: float = 0.0
+    """The mission's size in metres, against which a map in the wrong unit stands out."""
     characters: int = 0
 
     def vectors(self, field: Field, role: str, height: Field | None = None) -> Table:

@@ -204,6 +204,11 @@ class Scenario:
         return tuple(label for g, rows in group_rows(self) for label in g.labels or names[rows])
 
 
+def places_of(place: Start | Goal) -> Vectors:
+    """The listed positions, or else the one shared point."""
+    return place.positions or (place.point or (),)
+
+
 def limits_of(scenario: Scenario, group: Group) -> Limits:
     """The limits that hold for one group: its own, and the scenario's for the other keys."""
     if group.limits is None:
