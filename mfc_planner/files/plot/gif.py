@@ -5,14 +5,28 @@ from typing import Any, BinaryIO
 import numpy as np
 from matplotlib import style
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from PIL import Image
+from scipy.spatial import ConvexHull
 
-from mfc_planner.files.plot.scene import MUTED, Scene
+from mfc_planner.arrays import Floats
+from mfc_planner.files.plot.scene import MOVER, MUTED, Scene
 from mfc_planner.files.plot.world import STYLE, dot_size, draw_world, project
 
 FRAMES = 72
 _FRAME_MS, _HOLD_MS = 70, 900
+
+
+def _silhouettes(world: Any, scene: Scene, bodies: list[Floats], time: float) -> list[Floats]:
+    """The outlines in pixels of the moving obstacles that are in view. Each is convex."""
+    scenery, rings = scene.scenery, []
+    for corners, centre in zip(bodies, scenery.centres(time), strict=True):
+        points = (corners + centre).clip(scenery.low, scenery.high)
+        if np.ptp(points, axis=0).all():
+            pixels = project(world, points)[0]
+            rings.append(pixels[ConvexHull(pixels, qhull_options="QJ").vertices])
+    return rings
 
 
 def _frames(scene: Scene) -> list[Image.Image]:
@@ -20,7 +34,7 @@ def _frames(scene: Scene) -> list[Image.Image]:
     figure = Figure(figsize=(8, 5.6), dpi=100)
     canvas: Any = FigureCanvasAgg(figure)
     box = (0.09, 0.09, 0.88, 0.79) if scene.dim == 2 else (0.07, 0.1, 0.82, 0.82)
-    world = draw_world(figure, box, scene, strength=0.4)
+    world = draw_world(figure, box, scene, still=False)
     figure.text(0.02, 0.95, scene.title, fontsize=12, weight="bold")
     figure.text(0.02, 0.915, scene.note, color=MUTED)
     canvas.draw()
@@ -29,17 +43,22 @@ def _frames(scene: Scene) -> list[Image.Image]:
     overlay = figure.add_axes((0, 0, 1, 1), xlim=figure.bbox.intervalx, ylim=figure.bbox.intervaly)
     count = len(scene.colors)
     dots = overlay.scatter([], [], s=1.5 * dot_size(count), linewidths=0)
-    clock = figure.text(0.98, 0.95, "", ha="right", fontsize=12, family="monospace")
+    movers = overlay.add_collection(PolyCollection([], facecolors=MOVER, linewidths=0, alpha=0.55))
+    shapes = scene.scenery.mover_faces() if scene.dim == 3 else scene.scenery.mover_outlines()
+    bodies = [np.unique(shape.reshape(-1, scene.dim), axis=0) for shape in shapes]
+    clock = figure.text(0.98, 0.02, "", ha="right", fontsize=11, family="monospace")
     frames = []
-    for time in np.linspace(0, scene.plan.scenario.horizon, FRAMES):
+    for time in np.linspace(0, scene.duration, FRAMES):
         pixels, depth = project(world, scene.positions(time))
         order = np.argsort(-depth)
         dots.set_offsets(pixels[order])
         dots.set_facecolor(list(scene.colors[order]))
-        clock.set_text(f"t = {time:.2f} s")
+        movers.set_verts(_silhouettes(world, scene, bodies, time))
+        part = "".join([f"{part.name}, " for part in scene.parts if part.start <= time][-1:])
+        clock.set_text(f"{part}t = {time:.2f} s")
         canvas.restore_region(background)
-        figure.draw_artist(dots)
-        figure.draw_artist(clock)
+        for artist in (movers, dots, clock):
+            figure.draw_artist(artist)
         frames.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
     return frames
 

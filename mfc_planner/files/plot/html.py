@@ -4,6 +4,7 @@ import base64
 import html
 import json
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -12,56 +13,93 @@ from matplotlib.colors import to_hex
 from plotly.offline import get_plotlyjs
 
 from mfc_planner.arrays import Floats
-from mfc_planner.files.plot.scene import Scene
+from mfc_planner.files.plot.charts import charts_of, error_chart
+from mfc_planner.files.plot.scene import BANDS, Scene, spread_indices
 from mfc_planner.files.summary import summary_rows
 
 _MOST_POSITIONS = 600_000
+_MOST_FORMATION_POINTS = 5_000
 _MOST_LINE_POINTS = 16_000  # Each move of the slider redraws them.
 
 
-def _packed(points: Floats) -> str:
-    """Points as base64 of little-endian float32 triples. 2D ones lie at z = 0."""
+def _in_space(points: Floats) -> Floats:
+    """Points as little-endian float32 triples. 2D ones lie at z = 0."""
     padded = np.zeros((*points.shape[:-1], 3), "<f4")
     padded[..., : points.shape[-1]] = points
-    return base64.b64encode(padded.tobytes()).decode()
+    return padded
 
 
-def _triangles(scene: Scene) -> Floats:
-    """The obstacles, (T, 3, d)."""
+def _packed(points: Floats) -> str:
+    return base64.b64encode(_in_space(points).tobytes()).decode()
+
+
+def _triangles(polygons: Iterable[Floats]) -> Floats:
+    """Cut each array of convex polygons, (..., corners, d), into triangles. Returns (T, 3, 3)."""
+    fans = [np.empty((0, 3, 3))]
+    for corners in polygons:
+        fan = [[0, index, index + 1] for index in range(1, corners.shape[-2] - 1)]
+        fans.append(_in_space(corners[..., fan, :]).reshape(-1, 3, 3))
+    return np.concatenate(fans)
+
+
+def _obstacles(scene: Scene, times: Floats) -> dict[str, Any]:
+    scenery = scene.scenery
     if scene.dim == 3:
-        return scene.faces()[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3, 3)
-    fans = [
-        np.stack([np.broadcast_to(ring[0], ring[1:-2].shape), ring[1:-2], ring[2:-1]], axis=1)
-        for ring in scene.outlines()
-    ]
-    return np.concatenate([np.empty((0, 3, 2)), *fans])
+        shapes, maps, movers = [scenery.faces()], scenery.map_faces(), scenery.mover_faces()
+    else:
+        shapes, maps, movers = scenery.outlines(), scenery.map_outlines, scenery.mover_outlines()
+    return {
+        "triangles": _packed(_triangles(shapes)),
+        "map": _packed(_triangles([maps])),
+        "movers": [_packed(_triangles([body])) for body in movers],
+        "centres": _packed(scenery.centres(times).swapaxes(0, 1)),
+        "tracks": [_packed(line) for line in scenery.tracks(scene.duration)],
+    }
 
 
 def _listed(values: Floats) -> list[float | None]:
     return [float(f"{value:.6g}") if np.isfinite(value) else None for value in values]
 
 
+def _charts(scene: Scene) -> list[dict[str, Any]]:
+    return [
+        {
+            "title": chart.title,
+            "curves": [
+                {"x": _listed(c.times), "y": _listed(c.values), "limit": c.limit, "color": c.color}
+                for c in chart.curves
+            ],
+        }
+        for chart in [*filter(None, [error_chart(scene)]), *charts_of(scene)]
+    ]
+
+
 def _data(scene: Scene) -> dict[str, Any]:
     plan, scenario = scene.plan, scene.plan.scenario
-    times = np.linspace(0, scenario.horizon, min(301, _MOST_POSITIONS // scenario.num_uavs))
+    frames = min(max(301, len(plan.times)), 1001, _MOST_POSITIONS // scenario.num_uavs)
+    times, points = np.linspace(0, scene.duration, frames), _MOST_LINE_POINTS // len(scene.lined)
     _, objective, gap = plan.mixture.convergence.history.T
-    separation = scene.separation() if scenario.num_uavs > 1 else (times[:0], times[:0])
-    return {
-        "horizon": scenario.horizon,
-        "low": scene.low.tolist(),
-        "high": scene.high.tolist(),
+    pads, slots = scene.pads()[:, scene.lined], scene.formations()[:, scene.lined]
+    most = _MOST_FORMATION_POINTS // len(scene.lined)
+    return _obstacles(scene, times) | {
+        "horizon": scene.duration,
+        "low": scene.scenery.low.tolist(),
+        "high": scene.scenery.high.tolist(),
         "labels": scene.axis_labels,
-        "names": scenario.names,
+        # Plotly reads tags in a text, and entities too.
+        "names": [html.escape(label, quote=False) for label in scenario.labels],
         "colors": [to_hex(tuple(color)) for color in scene.colors],
         "lined": scene.lined.tolist(),
-        "lines": _packed(scene.lines(_MOST_LINE_POINTS // len(scene.lined))),
+        "lines": _packed(scene.lines(points, flown=True)),
+        "planned": _packed(scene.lines(points)) if scene.flown else "",
         "frames": _packed(np.array([scene.positions(time) for time in times])),
-        "goals": _packed(np.unique(plan.mixture.uav_goals[scene.lined], axis=0) - scene.origin),
-        "triangles": _packed(_triangles(scene)),
+        "goals": _packed(scene.goals()),
+        "pads": _packed(np.unique(pads[np.isfinite(pads[..., 0])], axis=0)),
+        "formations": _packed(slots[spread_indices(len(slots), most)]),
+        "parts": [part._asdict() | {"color": BANDS.get(part.kind)} for part in scene.parts],
+        "charts": _charts(scene),
         "objective": _listed(objective),
         "gap": _listed(np.where(gap > 1e-9 * np.abs(objective), gap, np.nan)),
-        "separation": [_listed(values) for values in separation],
-        "limit": scenario.safety.separation,
     }
 
 
@@ -69,7 +107,7 @@ def write(scene: Scene, file: BinaryIO) -> None:
     """Write a page that loads nothing from anywhere."""
     parts = {
         "title": html.escape(scene.title),
-        "note": html.escape(scene.note),
+        "note": html.escape("The dark lines are the plan. " * bool(scene.flown) + scene.note),
         "summary": "".join(
             f"<p><b>{name.capitalize()}:</b> {html.escape(text)}</p>"
             for name, text in summary_rows(scene.plan).items()

@@ -1,4 +1,4 @@
-"""The picture: paths, time slices, convergence and separation."""
+"""The picture: paths, time slices, figures against their limits, and convergence."""
 
 from typing import Any, BinaryIO
 
@@ -7,45 +7,84 @@ from matplotlib import style
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from mfc_planner.files.plot.scene import ACCENT, ALERT, MUTED, Scene
-from mfc_planner.files.plot.world import STYLE, dot_size, draw_floor_plan, draw_world
+from mfc_planner.files.plot.charts import Chart, charts_of, error_chart
+from mfc_planner.files.plot.scene import ACCENT, ALERT, BANDS, MUTED, Scene, spread_indices
+from mfc_planner.files.plot.world import STYLE, dot_size, draw_floor_plan, draw_movers, draw_world
 from mfc_planner.files.summary import at_least
 
 _SLICES = 5
+_MOST_NAMED = 9  # parts of a flight that have room for their names
 
 
 def _draw_paths(figure: Figure, scene: Scene) -> None:
-    box = (0.055, 0.335, 0.58, 0.575) if scene.dim == 2 else (0.04, 0.33, 0.555, 0.6)
+    box = (0.055, 0.295, 0.6, 0.61) if scene.dim == 2 else (0.04, 0.29, 0.575, 0.62)
     axes = draw_world(figure, box, scene)
     size, colors = dot_size(len(scene.colors)), scene.colors
-    common = {"s": size, "zorder": 4, "clip_on": False} | (
-        {"depthshade": False} if scene.dim == 3 else {}
-    )
-    first, last = (scene.positions(time).T for time in scene.plan.times[[0, -1]])
-    axes.scatter(*first, marker="s", c=colors, linewidths=0, **common)
-    axes.scatter(*last, c=colors, linewidths=0, **common)
-    key = "\N{BLACK SQUARE} start    \N{BLACK CIRCLE} end    + goal"
-    figure.text(0.02, 0.925, f"{key}      {scene.note}", color=MUTED)
+    common = {"s": size, "linewidths": 0, "zorder": 4, "clip_on": False}
+    common |= {"depthshade": False} if scene.dim == 3 else {}
+    axes.scatter(*scene.positions(0).T, marker="s", c=colors, **common)
+    axes.scatter(*scene.positions(scene.duration).T, c=colors, **common)
+    formations = scene.formations()
+    for points in formations[spread_indices(len(formations), _SLICES)]:
+        axes.scatter(*points.T, marker="D", c=colors, **common)
+    keys = {
+        "\N{BLACK SQUARE} start": True,
+        "\N{BLACK DIAMOND} formation": len(formations),
+        "\N{BLACK CIRCLE} end": True,
+        "+ goal": True,
+        "\N{WHITE SQUARE} pad": np.isfinite(scene.pads()).any(),
+        "orange: moving obstacles at 0 s": scene.scenery.movers,
+        "colours: flown, dark lines: planned": scene.flown,
+        scene.note: True,
+    }
+    figure.text(0.02, 0.925, "    ".join(key for key, used in keys.items() if used), color=MUTED)
+
+
+def _slice_times(scene: Scene) -> dict[float, str]:
+    """The formations by name, and as many other times as there is room for, evenly between."""
+    holds = [part for part in scene.parts if part.kind == "hold"]
+    chosen = {
+        holds[index].start: holds[index].name for index in spread_indices(len(holds), _SLICES)
+    }
+    steps = scene.plan.times
+    while len(chosen) < min(_SLICES, len(steps)):
+        gaps = np.abs(steps[:, None] - list(chosen or [np.inf])).min(axis=1)
+        ends = [time for time in steps[[0, -1]].tolist() if time not in chosen]
+        chosen[ends[0] if ends else float(steps[gaps.argmax()])] = ""
+    return dict(sorted(chosen.items()))
 
 
 def _draw_slices(figure: Figure, scene: Scene) -> None:
-    plan, outlines = scene.plan, scene.outlines()
+    plan, scenery, outlines = scene.plan, scene.scenery, scene.scenery.outlines()
     grid = figure.add_gridspec(
-        1, _SLICES, left=0.02, right=0.98, bottom=0.02, top=0.21, wspace=0.05
+        1, _SLICES, left=0.02, right=0.66, bottom=0.02, top=0.18, wspace=0.05
     )
     opacity = 0.04 + 0.16 * plan.mixture.weights / plan.mixture.weights.max()
-    for index, step in enumerate(np.linspace(0, len(plan.times) - 1, _SLICES).round().astype(int)):
+    size = dot_size(len(scene.colors)) / 3
+    first = next((leg for leg in plan.legs if leg.kind == "leg"), plan.legs[0])
+    begin, end = plan.times[[first.first, first.last]]
+    for index, (time, name) in enumerate(_slice_times(scene).items()):
         axes: Any = figure.add_subplot(grid[index], xticks=[], yticks=[])
-        axes.set_title(f"t = {plan.times[step]:.3g} s", fontsize=9, color=MUTED, pad=3)
-        draw_floor_plan(axes, scene, outlines)
-        atoms = (plan.mixture.atoms[:, step] - scene.origin)[:, :2]
-        size = dot_size(len(scene.colors)) / 2.5
-        axes.scatter(*atoms.T, s=max(8 * size, 8), c="#38bdf8", alpha=opacity, linewidths=0)
-        uavs = scene.positions(plan.times[step])[:, :2]
-        axes.scatter(*uavs.T, s=size, c=scene.colors, linewidths=0)
-    view = ", from above" * (scene.dim == 3)
-    caption = f"Time slices{view}: the UAVs, and in pale blue the mixture that they drew from"
-    figure.text(0.02, 0.245, caption, fontsize=10)
+        uavs, title = scene.positions(time), f"{name or 't ='} {'at ' * bool(name)}{time:.3g} s"
+        # An upright formation would be a line from above.
+        flattest = int(uavs.std(axis=0)[::-1].argmin()) if name and scene.dim == 3 else 0
+        view = [[0, 1], [0, 2], [1, 2]][flattest]
+        if flattest:
+            limits = np.array([scenery.low, scenery.high])[:, view].T
+            axes.set(xlim=limits[0], ylim=limits[1], aspect="equal")
+            title += f"\nseen along {'zyx'[flattest]}"
+        else:
+            draw_floor_plan(axes, scene, outlines)
+            draw_movers(axes, scene, time)
+        axes.set_title(title, fontsize=9, color=MUTED, pad=3)
+        if begin <= time <= end and begin < end:
+            step = round((time - begin) / (end - begin) * (len(plan.mixture.times) - 1))
+            atoms = (plan.mixture.atoms[:, step] - scenery.origin)[:, view]
+            axes.scatter(*atoms.T, s=max(8 * size, 8), c="#38bdf8", alpha=opacity, linewidths=0)
+        axes.scatter(*uavs[:, view].T, s=size, c=scene.colors, linewidths=0)
+    above, leg = ", from above" * (scene.dim == 3), " in the first leg" * bool(scene.parts)
+    caption = f"Time slices{above}: the UAVs, and in pale blue the mixture that they drew from{leg}"
+    figure.text(0.02, 0.225, caption, fontsize=10)
 
 
 def _draw_convergence(axes: Any, scene: Scene) -> None:
@@ -64,30 +103,31 @@ def _draw_convergence(axes: Any, scene: Scene) -> None:
         axes.set_yscale("log")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.set(title=f"Frank-Wolfe: J = {convergence.objective:.4g}", xlabel="iteration")
-    axes.legend()
+    axes.legend(fontsize=8)
 
 
-def _draw_separation(axes: Any, scene: Scene) -> None:
-    scenario, least = scene.plan.scenario, scene.plan.certificate.separation
-    axes.set(title="Least separation", xlabel="time (s)", xlim=(0, scenario.horizon))
-    if least is None:
-        axes.text(0.5, 0.5, "one UAV only", ha="center", color=MUTED, transform=axes.transAxes)
-        axes.set_yticks([])
-        return
-    times, distances = scene.separation()
-    limit = scenario.safety.separation
-    axes.plot(times, distances, color=ACCENT)
-    proven = f"certified: {at_least(least.distance)}"
-    axes.plot(least.time, least.distance, "o", color=ACCENT, label=proven, clip_on=False)
-    if limit:
-        axes.axhline(limit, color=ALERT, linestyle="--", linewidth=1, label=f"limit: {limit:g} m")
-        axes.axhspan(0, limit, color=ALERT, alpha=0.06, linewidth=0)
-    else:
-        axes.set_title("Least separation (no limit is set)")
-    squeezed = scene.dim == 3 and scenario.safety.downwash != 1
-    axes.set_ylabel("m" + f", heights divided by {scenario.safety.downwash:g}" * squeezed)
-    axes.set_ylim(0, 1.15 * max(distances.max(), limit) or 1)
-    axes.legend()
+def _draw_chart(axes: Any, scene: Scene, chart: Chart) -> None:
+    axes.set(title=chart.title, xlim=(0, scene.duration))
+    one_hue = len({curve.color for curve in chart.curves}) == 1
+    for curve in chart.curves:
+        axes.plot(curve.times, curve.values, color=curve.color, linewidth=1.2)
+        if curve.limit is not None:
+            color = ALERT if one_hue else curve.color
+            axes.axhline(curve.limit, color=color, linestyle="--", linewidth=1)
+    for part in scene.parts:
+        if part.kind in BANDS:
+            axes.axvspan(part.start, part.end, color=BANDS[part.kind], linewidth=0.8, zorder=0)
+    drawn = [np.nan_to_num([*curve.values, curve.limit or 0, 0]) for curve in chart.curves]
+    low, high = 1.15 * min(map(np.min, drawn)), 1.15 * max(map(np.max, drawn))
+    axes.set_ylim(low, high if high - low > 1e-9 else 1)
+
+
+def _draw_legs(figure: Figure, scene: Scene, left: float, width: float) -> None:
+    """Name the parts of the flight above the charts."""
+    for part in scene.parts if len(scene.parts) <= _MOST_NAMED else ():
+        x = left + width * (part.start + part.end) / 2 / scene.duration
+        look = {"rotation": 30, "rotation_mode": "anchor", "fontsize": 8, "color": MUTED}
+        figure.text(x - 0.004, 0.938, part.name, **look)
 
 
 def make_figure(scene: Scene) -> Figure:
@@ -96,11 +136,28 @@ def make_figure(scene: Scene) -> Figure:
     figure.text(0.02, 0.955, scene.title, fontsize=14, weight="bold")
     _draw_paths(figure, scene)
     _draw_slices(figure, scene)
-    for bottom, draw in ((0.69, _draw_convergence), (0.335, _draw_separation)):
-        axes = figure.add_axes((0.71, bottom, 0.27, 0.245))
+    errors, left, width = error_chart(scene), 0.71, 0.26
+    charts = [*filter(None, [errors]), *charts_of(scene)]
+    bottom = 0.06 if errors else 0.27
+    grid = figure.add_gridspec(
+        len(charts), 1, left=left, right=left + width, bottom=bottom, top=0.905, hspace=0.36
+    )
+    panels: list[Any] = [figure.add_subplot(grid[row]) for row in range(len(charts))]
+    for axes, chart in zip(panels, charts, strict=True):
+        _draw_chart(axes, scene, chart)
+        axes.tick_params(labelbottom=chart is charts[-1])
+    panels[-1].set_xlabel("time (s); dashed: the limit")
+    _draw_legs(figure, scene, left, width)
+    if not errors:
+        if least := scene.plan.certificate.separation:
+            panels[0].plot(least.time, least.distance, "o", color=ACCENT, ms=4, clip_on=False)
+            proven = f"certified: {at_least(least.distance)}"
+            panels[0].text(0.99, 0.04, proven, ha="right", transform=panels[0].transAxes)
+        panels.append(figure.add_axes((left, 0.06, width, 0.11)))
+        _draw_convergence(panels[-1], scene)
+    for axes in panels:
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(True)
-        draw(axes, scene)
     return figure
 
 

@@ -34,8 +34,8 @@ def _ring(shape: str, sides: int) -> Floats:
 
 
 @cache
-def _unit_faces(shape: str, sides: int) -> Floats:
-    """Sweep the ring along a profile of radii and heights."""
+def unit_faces(shape: str, sides: int) -> Floats:
+    """The faces of a shape with a half extent of 1: its ring, swept along radii and heights."""
     radii, heights = np.array([0.0, 1, 1, 0]), np.array([-1.0, -1, 1, 1])
     if shape == "sphere":
         latitudes = np.linspace(-np.pi / 2, np.pi / 2, sides // 2 + 1)
@@ -48,7 +48,7 @@ def _unit_faces(shape: str, sides: int) -> Floats:
 
 def faces(obstacle: Obstacle, sides: int) -> Floats:
     """The (F, 4, 3) surface of a 3D obstacle. Corners run anticlockwise, seen from outside."""
-    scaled = _unit_faces(obstacle.type, sides) * half_extent(obstacle)
+    scaled = unit_faces(obstacle.type, sides) * half_extent(obstacle)
     return scaled @ obstacle.rotation.T + obstacle.center
 
 

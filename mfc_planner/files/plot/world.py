@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_rgb
-from matplotlib.patches import Circle
+from matplotlib.patches import Circle, PathPatch
+from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 from mpl_toolkits.mplot3d.proj3d import proj_transform
 
 from mfc_planner.arrays import Floats
-from mfc_planner.files.plot.scene import INK, MUTED, OBSTACLE, Scene
+from mfc_planner.files.plot.scene import INK, MOVER, MUTED, OBSTACLE, Scene
 
 GRID = "#e5e7eb"
 STYLE: Any = {
@@ -28,6 +29,7 @@ STYLE: Any = {
     "grid.color": GRID,
     "legend.frameon": False,
 }
+_GLASS = 0.45
 _ELEVATION = 27.0
 _LIGHT = np.array([-0.3, -0.5, 0.81])
 
@@ -47,18 +49,48 @@ def _line_style(scene: Scene, strength: float) -> dict[str, Any]:
 
 
 def draw_floor_plan(axes: Any, scene: Scene, outlines: list[Floats]) -> None:
-    """Draw the obstacles from above, to scale. In 3D they are paler, as paths may pass over."""
-    alpha = 0.85 if scene.dim == 2 else 0.45
+    """Draw the still obstacles from above, to scale. 3D shapes are paler: paths may pass over."""
+    alpha, scenery = 0.85 if scene.dim == 2 else 0.45, scene.scenery
     axes.add_collection(PolyCollection(outlines, facecolors=OBSTACLE, linewidths=0, alpha=alpha))
-    axes.set(xlim=(scene.low[0], scene.high[0]), ylim=(scene.low[1], scene.high[1]), aspect="equal")
+    if len(scenery.map_outlines):  # As one path, so that no seams show between its rectangles.
+        covered = Path.make_compound_path_from_polys(scenery.map_outlines)
+        axes.add_artist(PathPatch(covered, facecolor=OBSTACLE, linewidth=0, alpha=0.85))
+    low, high = scenery.low, scenery.high
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
 
 
-def _draw_2d(axes: Any, scene: Scene, strength: float) -> None:
-    draw_floor_plan(axes, scene, scene.outlines())
-    axes.add_collection(LineCollection(list(scene.lines()), **_line_style(scene, strength)))
+def draw_movers(axes: Any, scene: Scene, time: float) -> None:
+    """Draw the moving obstacles from above, where they are at `time`."""
+    centres = scene.scenery.centres(time)[:, :2]
+    rings = [ring + at for ring, at in zip(scene.scenery.mover_outlines(), centres, strict=True)]
+    axes.add_collection(PolyCollection(rings, facecolors=MOVER, linewidths=0, alpha=_GLASS))
+
+
+def _draw_lines(axes: Any, scene: Scene, strength: float) -> None:
+    """The tracks and the paths. Beside a simulated flight, the plan's are thin and dark."""
+    kind, style = (
+        Line3DCollection if scene.dim == 3 else LineCollection,
+        _line_style(scene, strength),
+    )
+    layers = [(list(scene.lines(flown=True)), style)]
+    if scene.flown:
+        layers.append(
+            (list(scene.lines()), {"colors": INK, "linewidths": 0.4, "alpha": style["alpha"]})
+        )
+    if scene.scenery.movers:
+        dashes = {"colors": MOVER, "linewidths": 1, "linestyles": "--", "alpha": 0.8 * strength}
+        layers.append((scene.scenery.tracks(scene.duration), dashes))
+    for lines, look in layers:
+        axes.add_collection(kind(lines, zorder=2, **look), autolim=False)
+
+
+def _draw_2d(axes: Any, scene: Scene, still: bool) -> None:
+    draw_floor_plan(axes, scene, scene.scenery.outlines())
+    if still:
+        draw_movers(axes, scene, 0.0)
     for goal in {group.goal for group in scene.plan.scenario.groups}:
         if goal.point and goal.tolerance:
-            centre = tuple(goal.point - scene.origin)
+            centre = tuple(goal.point - scene.scenery.origin)
             axes.add_patch(Circle(centre, goal.tolerance, fill=False, color=MUTED, linestyle="--"))
     axes.grid(True)
 
@@ -66,31 +98,37 @@ def _draw_2d(axes: Any, scene: Scene, strength: float) -> None:
 def _azimuth(scene: Scene) -> float:
     """Look across the swarm's way, from the usual side where that is possible."""
     way = (scene.plan.paths[:, -1] - scene.plan.paths[:, 0]).mean(axis=0)
+    way = way * (np.abs(way).max() > (scene.scenery.high - scene.scenery.low).max() / 20)
     return -25.0 if abs(way[1]) > 1.5 * abs(way[0]) + 1e-6 else -68.0
 
 
-def _draw_3d(axes: Any, scene: Scene, strength: float) -> None:
-    axes.computed_zorder = False
-    axes.view_init(_ELEVATION, _azimuth(scene))
-    lines = scene.lines()
-    shadows = lines.copy()
-    shadows[..., 2] = scene.low[2]
-    style = _line_style(scene, strength)
-    shade = style | {"colors": OBSTACLE, "alpha": 0.3 * style["alpha"]}
-    axes.add_collection(Line3DCollection(shadows, zorder=1, **shade), autolim=False)
-    axes.add_collection(Line3DCollection(lines, zorder=2, **style), autolim=False)
-    quads = scene.faces()
-    normals = np.cross(quads[:, 2] - quads[:, 0], quads[:, 3] - quads[:, 1])
-    normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-30)
+def _draw_glass(axes: Any, quads: Floats, color: str, alpha: float) -> None:
+    """Matplotlib cannot hide lines behind faces, so obstacles are glass."""
     if len(quads):
-        # Matplotlib cannot hide lines behind faces, so obstacles are glass.
-        colors = np.outer(0.85 + 0.3 * normals @ _LIGHT, to_rgb(OBSTACLE))
-        alpha = 0.4 if len(scene.obstacles) <= 150 else 0.15
+        normals = np.cross(quads[:, 2] - quads[:, 0], quads[:, 3] - quads[:, 1])
+        normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-30)
+        colors = np.outer(0.85 + 0.3 * normals @ _LIGHT, to_rgb(color)).clip(0, 1)
         solids = Poly3DCollection(quads, facecolors=colors, linewidths=0, alpha=alpha, zorder=3)
         axes.add_collection(solids, autolim=False)
-    span = scene.high - scene.low
+
+
+def _draw_3d(axes: Any, scene: Scene, still: bool) -> None:
+    axes.computed_zorder = False
+    axes.view_init(_ELEVATION * (1.6 if scene.scenery.maps else 1), _azimuth(scene))
+    scenery, shadows = scene.scenery, scene.lines()
+    low, high = scenery.low, scenery.high
+    shadows[..., 2] = low[2]
+    shade = _line_style(scene, 0.3 if still else 0.12) | {"colors": OBSTACLE}
+    axes.add_collection(Line3DCollection(shadows, zorder=1, **shade), autolim=False)
+    _draw_glass(axes, scenery.faces(), OBSTACLE, 0.4 if len(scenery.solids) <= 150 else 0.15)
+    _draw_glass(axes, scenery.map_faces(), OBSTACLE, 0.15)
+    if still and scenery.movers:
+        placed = zip(scenery.mover_faces(), scenery.centres(0.0), strict=True)
+        quads = np.concatenate([faces + centre for faces, centre in placed])
+        _draw_glass(axes, quads.clip(low, high), MOVER, 0.25)
+    span = high - low
     for index, axis in enumerate((axes.xaxis, axes.yaxis, axes.zaxis)):
-        axes.set(**{f"{'xyz'[index]}lim": (scene.low[index], scene.high[index])})
+        axes.set(**{f"{'xyz'[index]}lim": (low[index], high[index])})
         axis.set_pane_color((0.975, 0.98, 0.99, 1.0))
         axis.set_major_locator(
             MaxNLocator(max(3, round(9 * span[index] / span.max())), steps=[1, 2, 5, 10])
@@ -98,8 +136,6 @@ def _draw_3d(axes: Any, scene: Scene, strength: float) -> None:
     axes.set_box_aspect(span)
     axes.xaxis.labelpad = 16
     axes.yaxis.labelpad = 10
-    for artist in axes.collections:
-        artist.set_clip_on(False)
 
 
 def project(axes: Any, points: Floats) -> tuple[Floats, Floats]:
@@ -114,7 +150,7 @@ def _fill(axes: Any, box: tuple[float, ...], scene: Scene) -> None:
     """Scale and move 3D axes until the world fills `box`. They would fit only a cube."""
     axes.patch.set_visible(False)
     axes.apply_aspect()
-    corners = np.array(list(product(*zip(scene.low, scene.high, strict=True))))
+    corners = np.array(list(product(*zip(scene.scenery.low, scene.scenery.high, strict=True))))
     seen = project(axes, corners)[0] / axes.figure.bbox.size
     scale = (box[2:] / np.ptp(seen, axis=0)).min()
     middle, now = (seen.min(axis=0) + seen.max(axis=0)) / 2, axes.get_position()
@@ -122,17 +158,22 @@ def _fill(axes: Any, box: tuple[float, ...], scene: Scene) -> None:
     axes.set_position((*corner, *(scale * now.size)))
 
 
-def draw_world(figure: Any, box: tuple[float, ...], scene: Scene, strength: float = 1.0) -> Any:
-    """Fill `box` of the figure with obstacles, paths and goals, and return the axes.
+def draw_world(figure: Any, box: tuple[float, ...], scene: Scene, still: bool = True) -> Any:
+    """Fill `box` of the figure with obstacles, paths, pads and goals, and return the axes.
 
-    `strength` scales the opacity of the paths.
+    Unless the picture is `still`, the paths are paler and the moving obstacles are left out.
     """
     axes = figure.add_axes(box, projection="3d" if scene.dim == 3 else None)
-    (_draw_3d if scene.dim == 3 else _draw_2d)(axes, scene, strength)
+    (_draw_3d if scene.dim == 3 else _draw_2d)(axes, scene, still)
+    _draw_lines(axes, scene, 1.0 if still else 0.4)
     axes.set(**{f"{axis}label": text for axis, text in zip("xyz", scene.axis_labels, strict=False)})
-    goals = np.unique(scene.plan.mixture.uav_goals[scene.lined], axis=0) - scene.origin
+    goals, pads = scene.goals(), scene.pads()[:, scene.lined]
     size = np.sqrt(2.5 * dot_size(len(goals)))
+    pads = np.unique(pads[np.isfinite(pads[..., 0])], axis=0)
+    axes.plot(*pads.T, "s", mfc="none", mec=MUTED, markersize=size, mew=size / 12, zorder=1)
     axes.plot(*goals.T, "+", color=INK, markersize=size, mew=size / 8, zorder=5)
     if scene.dim == 3:
+        for artist in axes.collections:
+            artist.set_clip_on(False)
         _fill(axes, box, scene)
     return axes

@@ -4,28 +4,45 @@ Each namespace has one marker, whatever the size of the swarm. Each message adds
 its sender's markers, so it leaves nothing stale and does not touch those of the other nodes.
 """
 
+from dataclasses import replace
+from itertools import cycle
+
 import numpy as np
 from visualization_msgs.msg import Marker
 
 from mfc_planner.arrays import Floats
+from mfc_planner.files.plot.maps import thinned
 from mfc_planner.meanfield.mixture import Mixture
-from mfc_planner.ros.markers.shapes import box_edges, obstacle_triangles, rings, segments
-from mfc_planner.ros.markers.view import span
+from mfc_planner.ros.markers.shapes import (
+    box_edges,
+    map_points,
+    map_triangles,
+    obstacle_triangles,
+    rings,
+    segments,
+    squares,
+    track_segments,
+)
+from mfc_planner.ros.markers.view import places_of, span
 from mfc_planner.ros.markers.wire import Layer, marker_bytes
 from mfc_planner.ros.messages.convert import in_3d
 from mfc_planner.scenario.values import Scenario
 from mfc_planner.swarm.plan import Plan
 
 _GREY, _GREEN, _ORANGE = (0.7, 0.7, 0.75), (0.3, 0.85, 0.4), (1.0, 0.6, 0.15)
+_RED, _YELLOW, _VIOLET = (0.95, 0.35, 0.3), (1.0, 0.85, 0.3), (0.7, 0.5, 1.0)
 _BLUE, _WHITE = (0.3, 0.65, 1.0), (1.0, 1.0, 1.0)
 # RViz blends a line list only if its last point is translucent, so no point may be opaque.
 _HEAVIEST = 0.8
 _FAINTEST = 0.02
+_MOVING_TRIANGLES = 4_000  # They are sent with every update of the UAVs.
+_MOST_SLOTS = 40_000
 
 
 def mixture_markers(mixture: Mixture, *, altitude: float = 0.0) -> bytes:
-    """The obstacles, bounds and goals, and the atoms with their weight as opacity."""
-    scenario, size = mixture.scenario, _uav_size(mixture.scenario)
+    """The whole mission's world and places, and the atoms with their weight as opacity."""
+    scenario = mixture.mission or mixture.scenario
+    size = _uav_size(scenario)
     used = mixture.weights > 0
     atoms = segments(in_3d(mixture.atoms[used], altitude))
     colors = np.empty((*atoms.shape[:-1], 4))
@@ -37,9 +54,13 @@ def mixture_markers(mixture: Mixture, *, altitude: float = 0.0) -> bytes:
     goals, tolerances = _goals(scenario)
     goals, hard = in_3d(goals, altitude), tolerances > 0
     regions = rings(goals[hard], tolerances[hard], scenario.dim)
-    triangles = obstacle_triangles(scenario.obstacles, altitude, thickness=size)
+    formations, pads = (in_3d(places, altitude) for places in _stops(scenario))
     layers = [
-        Layer("obstacles", Marker.TRIANGLE_LIST, triangles, 1.0, (*_GREY, 1.0)),
+        *_world(scenario, altitude, size),
+        Layer("formations", Marker.SPHERE_LIST, formations, size * 0.4, (*_YELLOW, 0.6)),
+        Layer(
+            "pads", Marker.LINE_LIST, squares(pads, _pad_size(scenario)), size / 8, (*_GREY, 0.8)
+        ),
         Layer("bounds", Marker.LINE_LIST, in_3d(edges, altitude), size / 8, (*_GREY, 0.4)),
         Layer("goals", Marker.SPHERE_LIST, goals, size * 0.6, (*_GREEN, 1.0)),
         Layer("tolerances", Marker.LINE_LIST, regions, size / 8, (*_GREEN, 0.6)),
@@ -49,17 +70,66 @@ def mixture_markers(mixture: Mixture, *, altitude: float = 0.0) -> bytes:
 
 
 def path_markers(plan: Plan, *, altitude: float = 0.0) -> bytes:
-    """Every UAV's path."""
+    """Every UAV's path, in another shade from one leg to the next."""
     lines, width = segments(in_3d(plan.paths, altitude)), _uav_size(plan.scenario) / 8
-    layer = Layer("paths", Marker.LINE_LIST, lines, width, (*_BLUE, 0.6))
+    colors = None
+    if len(plan.legs) > 1:
+        middles = (np.arange(lines.shape[1]) + 0.5) * plan.legs[-1].last / lines.shape[1]
+        parts = np.searchsorted([leg.last for leg in plan.legs], middles)
+        shades = cycle((_BLUE, _VIOLET))
+        hues = [(*(next(shades) if leg.kind == "leg" else _GREY), 0.6) for leg in plan.legs]
+        colors = np.broadcast_to(np.array(hues)[parts, None], (*lines.shape[:-1], 4))
+    layer = Layer("paths", Marker.LINE_LIST, lines, width, (*_BLUE, 0.6), colors)
     return marker_bytes(plan.scenario.frame, [layer])
 
 
-def uav_markers(scenario: Scenario, positions: Floats, *, altitude: float = 0.0) -> bytes:
-    """The UAVs at their (N, d) positions."""
+def uav_markers(
+    scenario: Scenario, positions: Floats, *, altitude: float = 0.0, elapsed: float = 0.0
+) -> bytes:
+    """The UAVs at their (N, d) positions, and the moving obstacles `elapsed` s into the plan."""
     points, size = in_3d(positions, altitude), _uav_size(scenario)
-    layer = Layer("uavs", Marker.SPHERE_LIST, points, size, (*_WHITE, 1.0))
-    return marker_bytes(scenario.frame, [layer])
+    movers = [replace(o, center=tuple(o.center_at(elapsed))) for o in scenario.obstacles if o.track]
+    triangles = obstacle_triangles(movers, altitude, size, _MOVING_TRIANGLES)
+    layers = [
+        Layer("uavs", Marker.SPHERE_LIST, points, size, (*_WHITE, 1.0)),
+        Layer("moving", Marker.TRIANGLE_LIST, triangles, 1.0, (*_RED, 1.0)),
+    ]
+    return marker_bytes(scenario.frame, layers)
+
+
+def _world(scenario: Scenario, altitude: float, size: float) -> list[Layer]:
+    """The obstacles. Maps are translucent, as a building would hide the flight inside it."""
+    shapes = [o for o in scenario.obstacles if not o.geometry and not o.track]
+    maps = [o.geometry for o in scenario.obstacles if o.geometry]
+    heights, lift = (altitude - size / 2, altitude + size / 2), altitude
+    if scenario.dim == 3:
+        places = places_of(scenario)[:, 2]
+        heights, lift = (min(places.min(), 0.0), places.max() + size), 0.0
+    surfaces = map_triangles([m for m in maps if m.kind != "points"], heights, lift)
+    points = map_points([m for m in maps if m.kind == "points"], lift)
+    tracks = in_3d(track_segments(scenario.obstacles, scenario.dim), altitude)
+    triangles = obstacle_triangles(shapes, altitude, thickness=size)
+    return [
+        Layer("obstacles", Marker.TRIANGLE_LIST, triangles, 1.0, (*_GREY, 1.0)),
+        Layer("maps", Marker.TRIANGLE_LIST, surfaces, 1.0, (*_GREY, 0.35)),
+        Layer("clouds", Marker.POINTS, points, size / 6, (*_GREY, 0.8)),
+        Layer("tracks", Marker.LINE_LIST, tracks, size / 8, (*_RED, 0.6)),
+    ]
+
+
+def _stops(scenario: Scenario) -> tuple[Floats, Floats]:
+    """The (F, d) places of all formations on the way, and the (P, d) pads."""
+    goals = (goal for group in scenario.groups for goal in group.via)
+    slots = [place for goal in goals for place in goal.positions or [goal.point]]
+    ends = (end for group in scenario.groups for end in (group.start, group.goal))
+    lowest = -np.inf if scenario.safety.min_height is None else scenario.safety.min_height
+    places = np.array([place for end in ends for place in end.positions or [end.point]], float)
+    pads = np.unique(places[places[:, -1] < lowest], axis=0)
+    return thinned(np.array(slots, float).reshape(-1, scenario.dim), _MOST_SLOTS), pads
+
+
+def _pad_size(scenario: Scenario) -> float:
+    return 0.7 * (scenario.safety.pad_separation or 0.0) or _uav_size(scenario)
 
 
 def _goals(scenario: Scenario) -> tuple[Floats, Floats]:

@@ -1,4 +1,4 @@
-"""Paths, goal regions and obstacles as the line segments and triangles that a marker lists."""
+"""Paths, goal regions, obstacles and maps as the lines and triangles that a marker lists."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,12 +7,15 @@ from itertools import combinations, product
 import numpy as np
 
 from mfc_planner.arrays import Floats
+from mfc_planner.files.plot.maps import map_faces, thinned
 from mfc_planner.files.plot.shapes import faces, half_extent
+from mfc_planner.scenario.maps import MapGeometry
 from mfc_planner.scenario.values import Obstacle, Vector
 
 # Many shapes are drawn more coarsely, to keep one marker near these counts. None is left out.
 SEGMENTS = 40_000
 TRIANGLES = 40_000
+POINTS = 100_000
 
 _BALL = Obstacle("sphere", (0, 0, 0), radius=1)
 _DRUM = Obstacle("cylinder", (0, 0, 0), radius=1, height=2)
@@ -43,23 +46,56 @@ def box_edges(low: Vector, high: Vector) -> Floats:
     return np.where(pairs, high, low)
 
 
-def obstacle_triangles(obstacles: Sequence[Obstacle], altitude: float, thickness: float) -> Floats:
+def squares(centres: Floats, side: float) -> Floats:
+    """Lines that outline a level square about each of the (P, 3) centres."""
+    edges = np.pad(box_edges((-side / 2,) * 2, (side / 2,) * 2), ((0, 0), (0, 0), (0, 1)))
+    return centres[:, None, None] + edges
+
+
+def track_segments(obstacles: Sequence[Obstacle], dim: int) -> Floats:
+    """The (M, 2, d) lines between the rows of all tracks."""
+    tracks = [np.array(obstacle.track)[:, 1:] for obstacle in obstacles if obstacle.track]
+    lines = [np.stack([track[:-1], track[1:]], axis=1) for track in tracks]
+    return np.concatenate([np.empty((0, 2, dim)), *lines])
+
+
+def map_triangles(maps: Sequence[MapGeometry], heights: tuple[float, float], lift: float) -> Floats:
+    """The (T, 3, 3) surfaces. A 2D grid spans `heights`, and the rest is raised by `lift`."""
+    surfaces = [np.empty((0, 3, 3))]
+    for geometry in maps:
+        low, high = geometry.extent.copy()
+        if geometry.flat:
+            low[2], high[2] = heights
+        quads = map_faces(geometry, low, high, TRIANGLES // 2 // len(maps))
+        surfaces.append(_halved(quads + np.array([0, 0, 0 if geometry.flat else lift])))
+    return np.concatenate(surfaces)
+
+
+def map_points(clouds: Sequence[MapGeometry], lift: float) -> Floats:
+    """The (P, 3) points of clouds, raised by `lift`."""
+    points = [thinned(cloud.points(), POINTS // len(clouds)) for cloud in clouds]
+    return np.concatenate([np.empty((0, 3)), *points]) + np.array([0, 0, lift])
+
+
+def obstacle_triangles(
+    obstacles: Sequence[Obstacle], altitude: float, thickness: float, most: int = TRIANGLES
+) -> Floats:
     """The (T, 3, 3) surfaces, facing outwards. A 2D obstacle is a slab around `altitude`."""
     solids = [_solid(obstacle, altitude, thickness) for obstacle in obstacles]
-    share = TRIANGLES / max(len(solids), 1)
+    share = most / max(len(solids), 1)
     surfaces = [np.empty((0, 3, 3))]
     # With s sides a sphere has about s^2 triangles, and a cylinder 4 s.
     for unit, sides in ((_BALL, share**0.5), (_DRUM, share / 4), (_CUBE, 4)):
         if alike := [solid for solid in solids if solid.type == unit.type]:
-            corners = _triangles(unit, 4 * int(np.clip(sides // 4, 1, 6))).reshape(-1, 3)
+            corners = _halved(faces(unit, 4 * int(np.clip(sides // 4, 1, 6)))).reshape(-1, 3)
             axes = np.array([(solid.rotation * half_extent(solid)).T for solid in alike])
             centres = np.array([solid.center for solid in alike])
             surfaces.append((corners @ axes + centres[:, None]).reshape(-1, 3, 3))
     return np.concatenate(surfaces)
 
 
-def _triangles(obstacle: Obstacle, sides: int) -> Floats:
-    triangles = faces(obstacle, sides)[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3, 3)
+def _halved(quads: Floats) -> Floats:
+    triangles = quads[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3, 3)
     # At a pole, two corners of a face are one point.
     lengths = np.linalg.norm(triangles - np.roll(triangles, 1, axis=1), axis=-1)
     return triangles[lengths.min(axis=1) > 1e-9]

@@ -11,10 +11,15 @@ from mfc_planner.scenario.read import load_scenario
 from mfc_planner.scenario.values import Scenario
 
 
+def places_of(scenario: Scenario) -> Floats:
+    """All starts, formations and goals, (P, d)."""
+    ends = [end for group in scenario.groups for end in (group.start, *group.via, group.goal)]
+    return np.array([place for end in ends for place in end.positions or [end.point]], float)
+
+
 def span(scenario: Scenario) -> tuple[Floats, float]:
-    """The (d,) centre and the diagonal of the box around all starts and goals."""
-    ends = [end for group in scenario.groups for end in (group.start, group.goal)]
-    places = np.array([place for end in ends for place in end.positions or [end.point]])
+    """The (d,) centre and the diagonal of the box around all starts, formations and goals."""
+    places = places_of(scenario)
     low, high = places.min(axis=0), places.max(axis=0)
     return (low + high) / 2, float(np.linalg.norm(high - low)) or 10.0
 

@@ -1,8 +1,10 @@
 """The picture and the animation show the plan's own figures."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from made_plans import straight_plan, trio
+from made_plans import straight_plan, tour, trio
 from PIL import Image
 
 from mfc_planner.errors import InputError
@@ -10,9 +12,10 @@ from mfc_planner.files.plot import gif as plot_gif
 from mfc_planner.files.plot import png as plot_png
 from mfc_planner.files.plot import scene as plot_scene
 from mfc_planner.files.plot import shapes as plot_shapes
+from mfc_planner.files.plot.charts import charts_of, error_chart
 from mfc_planner.files.plot.write import plot
 from mfc_planner.model.shapes import signed_distance
-from mfc_planner.scenario.values import Obstacle
+from mfc_planner.scenario.values import Limits, Obstacle
 
 
 @pytest.mark.parametrize(
@@ -40,17 +43,74 @@ def test_positions_between_steps_follow_the_dynamics():
 
 def test_separation_is_measured_with_downwash():
     plan = straight_plan([[0, 0, 1], [0, 0, 4]], [1, 0, 0], safety={"downwash": 2})
-    np.testing.assert_allclose(plot_scene.make_scene(plan).separation()[1], 1.5)
+    np.testing.assert_allclose(charts_of(plot_scene.make_scene(plan))[0].curves[0].values, 1.5)
 
 
 def test_the_picture_has_its_panels_and_the_limit():
     figure = plot_png.make_figure(plot_scene.make_scene(trio(dim=2)))
-    world, *slices, convergence, separation = figure.axes
-    assert len(world.collections[1].get_segments()) == 3
+    world, *slices, separation, _, _, convergence = figure.axes
+    assert len(world.collections[2].get_segments()) == 3
     assert [axes.get_title() for axes in slices[::2]] == ["t = 0 s", "t = 2 s", "t = 4 s"]
     np.testing.assert_allclose(convergence.lines[0].get_ydata(), [9, 5, 4.5])
     np.testing.assert_allclose(separation.lines[0].get_ydata(), 1)
-    np.testing.assert_allclose(separation.lines[-1].get_ydata(), 0.75)
+    np.testing.assert_allclose(separation.lines[1].get_ydata(), 0.75)
+
+
+def test_a_tour_shows_its_parts_and_its_peaks_against_the_limits():
+    limits = {"speed": 2, "acceleration": 2.5, "climb_rate": 1, "descent_rate": 0.8}
+    safety = {"separation": 0.5, "min_height": 0.5, "tracking": 0.1}
+    scene = plot_scene.make_scene(tour(limits=limits, safety=safety))
+    names = ["take-off", "leg 1", "formation 1", "leg 2", "formation 2", "leg 3", "landing"]
+    assert [part.name for part in scene.parts] == names
+    np.testing.assert_allclose(scene.formations()[:, 0], [[3, 0, 1], [0, 2, 2]], atol=1e-9)
+    curves = [curve for chart in charts_of(scene) for curve in chart.curves]
+    assert [curve.limit for curve in curves] == pytest.approx([0.7, 2, 1, -0.8, 2.5])
+    apart, speed, climb, descent, _ = (curve.values for curve in curves)
+    assert np.isnan(apart[[0, -1]]).all(), "UAVs on their pads keep another distance"
+    assert [speed.max(), climb.max(), descent.min()] == pytest.approx(
+        np.array([14**0.5, 1, -1]) / 2.4
+    )
+    titles = [axes.get_title() for axes in plot_png.make_figure(scene).axes]
+    assert {"formation 1 at 8 s", "formation 2 at 13.2 s"} <= set(titles)
+
+
+def test_each_group_is_charted_against_its_own_limit():
+    plan = straight_plan([[0, 0], [0, 1]], [[4, 0], [2, 0]], limits={"speed": 3})
+    one = replace(plan.scenario.groups[0], count=1)
+    scenario = replace(plan.scenario, groups=(one, replace(one, limits=Limits(speed=1.5))))
+    plan = replace(plan, mixture=replace(plan.mixture, scenario=scenario))
+    curves = charts_of(plot_scene.make_scene(plan))[1].curves
+    assert [(c.values.max(), c.limit) for c in curves] == [
+        pytest.approx((2, 3)),
+        pytest.approx((1, 1.5)),
+    ]
+
+
+def test_a_simulated_flight_is_drawn_as_flown_beside_its_plan():
+    plan = trio()
+    flown = plot_scene.Flown(plan.times, plan.paths * [1, 0.9, 1], np.full(11, 0.3))
+    scene = plot_scene.make_scene(plan, flown)
+    assert scene.positions(2)[2] == pytest.approx([2, 2.7, 1])
+    assert [scene.lines(flown=which)[2, 0, 1] for which in (True, False)] == [2.7, 3]
+    np.testing.assert_allclose(charts_of(scene)[0].curves[0].values, 0.9)
+    np.testing.assert_allclose(error_chart(scene).curves[0].values, 0.3)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_the_animation_moves_an_obstacle_along_its_track(tmp_path, monkeypatch, dim):
+    monkeypatch.setattr(plot_gif, "FRAMES", 3)
+    ball = {
+        "type": "sphere",
+        "radius": 0.4,
+        "track": [[0, 4, 1, 0][: dim + 1], [4, 0, 1, 0][: dim + 1]],
+    }
+    plot(straight_plan([[0, 0, 0][:dim]], [4, 0, 0][:dim], obstacles=[ball]), tmp_path / "a.gif")
+    with Image.open(tmp_path / "a.gif") as image:
+        frames = np.array(
+            [image.seek(i) or np.asarray(image.convert("RGB")) for i in range(3)], int
+        )
+    orange = frames[..., 0] - frames[..., 2] > 100
+    assert (np.diff([np.nonzero(frame)[1].mean() for frame in orange]) < -100).all()
 
 
 def test_one_uav_that_stays_put_is_drawn(tmp_path):
@@ -84,7 +144,7 @@ def test_a_large_and_distant_mission_is_cut_down_and_says_so():
     assert scene.note == "Shown: the paths of 400 UAVs and 1,500 nearby obstacles"
     assert scene.axis_labels == ["x - 500,000 (m)", "y - 5,800,000 (m)", "z (m)"]
     assert len(scene.positions(0)) == 500
-    assert np.abs(scene.faces()).max() < 50
+    assert np.abs(scene.scenery.faces()).max() < 50
 
 
 def test_an_unknown_ending_is_refused(tmp_path):

@@ -7,6 +7,7 @@ import pytest
 
 pytest.importorskip("rclpy", reason="ROS 2 is not sourced: run scripts/test")
 
+from made_plans import straight_plan, tour
 from rclpy.serialization import deserialize_message
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -14,9 +15,10 @@ from mfc_planner.meanfield.mixture import Mixture
 from mfc_planner.ros.markers import arrays as markers
 from mfc_planner.ros.markers import shapes as markers_shapes
 from mfc_planner.ros.messages.convert import nanoseconds, vectors
+from mfc_planner.scenario.maps import MapGeometry
 from mfc_planner.scenario.read import parse_scenario
 
-CORNERS = {Marker.SPHERE_LIST: 1, Marker.LINE_LIST: 2, Marker.TRIANGLE_LIST: 3}
+CORNERS = {Marker.POINTS: 1, Marker.SPHERE_LIST: 1, Marker.LINE_LIST: 2, Marker.TRIANGLE_LIST: 3}
 RVIZ_OPAQUE = 0.9998
 
 
@@ -37,7 +39,7 @@ def mixture(weights=(0.5, 0.3, 0.2), dim=3, steps=10, tolerance=None, **keys):
 
 
 def paths(mixture, **options):
-    plan = SimpleNamespace(paths=mixture.atoms, scenario=mixture.scenario)
+    plan = SimpleNamespace(paths=mixture.atoms, scenario=mixture.scenario, legs=())
     return markers.path_markers(plan, **options)
 
 
@@ -127,6 +129,34 @@ def test_obstacles_have_their_size_and_rotation():
     ball = surface({"type": "sphere", "center": [4, 20, 1], "radius": 2})
     assert volume(ball) == pytest.approx(32 / 3 * np.pi, rel=0.04)
     assert np.linalg.norm(np.cross(*np.diff(ball, axis=1).swapaxes(0, 1)), axis=1).min() > 1e-3
+
+
+def test_a_tour_shows_pads_formations_legs_and_a_moving_obstacle():
+    crate = {"type": "box", "size": [1, 1, 1], "track": [[0, 0, -2, 1], [8, 4, -2, 1]]}
+    plan = tour(obstacles=[crate])
+    uavs = markers.uav_markers(plan.scenario, plan.paths[:, 0], elapsed=2.0)
+    scene = shown(markers.mixture_markers(plan.mixture), markers.path_markers(plan), uavs)
+    assert "obstacles" not in scene
+    assert points(scene["moving"]).mean(axis=0) == pytest.approx([1, -2, 1], abs=0.1)
+    assert points(scene["tracks"]).tolist() == [[0, -2, 1], [4, -2, 1]]
+    assert points(scene["pads"]).reshape(3, 8, 3).mean(axis=1) == pytest.approx(plan.paths[:, 0])
+    assert points(scene["formations"])[[0, 3]].tolist() == [[3, 0, 1], [0, 2, 2]]
+    hues = [(color.r, color.g) for color in scene["paths"].colors[::2]]
+    takeoff, first, second, landing = (hues[plan.legs[index].first] for index in (0, 1, 3, 6))
+    assert takeoff == landing != first != second
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_maps_are_solid_cells_and_thinned_clouds(monkeypatch, dim):
+    monkeypatch.setattr(markers_shapes, "POINTS", 50)
+    grid = MapGeometry("cells", np.array([[[0, 20], [30, 22]], [[0, 22], [2, 30]]]), scale=0.1)
+    cloud = MapGeometry("points", np.linspace([0, -3, 0], [4, -3, 0], 500))
+    plan = straight_plan([[0, 0, 1][:dim]], [4, 0, 0][:dim], maps=[grid, cloud])
+    scene = shown(markers.mixture_markers(plan.mixture, altitude=5.0))
+    walls = points(scene["maps"]).reshape(-1, 3, 3)
+    assert walls[..., 2].min() < (1 if dim == 3 else 5) < walls[..., 2].max()
+    assert volume(walls) == pytest.approx(0.76 * np.ptp(walls[..., 2]))
+    assert points(scene["clouds"])[:, 1:].tolist() == 50 * [[-3, 0 if dim == 3 else 5]]
 
 
 def test_a_2d_mission_lies_at_its_altitude():
