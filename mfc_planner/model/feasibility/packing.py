@@ -1,10 +1,11 @@
 """Refusal of starts and goals that have no room for their UAVs at the separation."""
 
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
-from mfc_planner.arrays import Floats, Ints
+from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.errors import ImpossibleMission
 from mfc_planner.model.feasibility.places import Places, corners
 from mfc_planner.model.proximity import nearest_neighbours, within
@@ -16,12 +17,28 @@ _BALL = {2: np.pi, 3: 4 * np.pi / 3}
 _ROGERS = {2: (0.907, np.sqrt(4 / 3)), 3: (0.78, np.sqrt(3 / 2))}
 _CELLS_ACROSS = {2: 96, 3: 28}
 _REGIONS = 8
+_FOOT = 0.3  # metres over the floor within which a position may be meant as a pad
 _ROOMY = 0.04  # a region whose UAVs would fill less of it than this is not examined
 
 
-def check_spacing(scenario: Scenario, places: Places) -> None:
-    """Refuse two balls whose UAVs cannot be one separation apart."""
-    separation, scale = scenario.safety.separation, downwash_scale(scenario)
+def _on_pads(scenario: Scenario) -> float:
+    """The separation that holds whether or not a UAV stands."""
+    safety = scenario.safety
+    return min(
+        safety.separation, np.inf if safety.pad_separation is None else safety.pad_separation
+    )
+
+
+def check_spacing(scenario: Scenario, places: Places, standing: Flags) -> None:
+    """Refuse two balls whose UAVs cannot be one separation apart. Some may be `standing`."""
+    if standing.any() and _on_pads(scenario) < scenario.safety.separation:
+        _check_pairs(scenario, places, "pad_separation", _on_pads(scenario))
+        places = places.only(~standing)
+    _check_pairs(scenario, places, "separation", scenario.safety.separation)
+
+
+def _check_pairs(scenario: Scenario, places: Places, key: str, separation: float) -> None:
+    scale = downwash_scale(scenario)
     small = np.flatnonzero(places.radii * scale.max() < separation)
     if len(small) < 2:
         return
@@ -33,19 +50,61 @@ def check_spacing(scenario: Scenario, places: Places) -> None:
     if most[at] < separation - ROUNDING:
         one, two = sorted([small[at], small[nearest[at]]])
         downwash = ", with heights divided by the downwash" if scale[-1] != 1 else ""
+        pads = ""
+        if key == "separation" and places.stage in ("start", "goal") and scenario.dim == 3:
+            pads = _pad_advice(scenario, places.centres[2, [one, two]].max(), distance[at])
         raise ImpossibleMission(
             f"{places.name(one)} and {places.name(two)} are too close: {distance[at]:.6g} m apart"
-            f"{downwash}, under the separation of {separation:g} m: "
-            f"move them apart, {places.widen(one)}or lower safety.separation"
+            f"{downwash}, under the {key.replace('_', ' ')} of {separation:g} m: "
+            f"move them apart, {places.widen(one)}or lower safety.{key}{pads}"
         )
 
 
-def check_packing(scenario: Scenario, shapes: Shapes, places: Places) -> None:
+def _pad_advice(scenario: Scenario, height: float, distance: float) -> str:
+    """Point to the keys for pads, where two places that are too close look like pads."""
+    if scenario.safety.min_height is not None:
+        low = height < scenario.safety.min_height
+        return ". Pads may be closer than that: set safety.pad_separation" if low else ""
+    floor = scenario.bounds.min[2] if scenario.bounds else 0.0
+    if distance and abs(height - floor) < _FOOT:
+        return ". If they are pads, set safety.min_height and safety.pad_separation"
+    return ""
+
+
+def check_slots(scenario: Scenario, slots: Places, usable: Flags, standing: Flags) -> None:
+    """Refuse a group whose spare slots leave fewer that can be used together than it has UAVs."""
+    scale = downwash_scale(scenario)[:, None]
+    for number in np.unique(slots.groups):
+        rows, count = slots.of(number), scenario.groups[number].count
+        key, left = f"groups[{number}].{slots.stage}", slots.centres[:, rows][:, usable[rows]]
+        if left.shape[1] < count:
+            raise ImpossibleMission(
+                f"only {left.shape[1]} of the positions of {key} are free for its {count} UAVs. "
+                f"The others, such as {slots.name(rows.start + usable[rows].argmin())}, are out "
+                "of bounds, too low or too close to an obstacle: move them, or add more"
+            )
+        separation = _on_pads(scenario) if standing[rows].any() else scenario.safety.separation
+        # No two slots in a cube with this diagonal can be used at once.
+        diagonal = separation - 2 * (slots.radii[rows.start] + 2 * ROUNDING) * scale.max()
+        if diagonal > 0:
+            cubes = np.floor(left * scale * np.sqrt(scenario.dim) / diagonal)
+            room = 1 + np.diff(cubes[:, np.lexsort(cubes)], axis=1).any(axis=0).sum()
+            if room < count:
+                raise ImpossibleMission(
+                    f"the positions of {key} are too close: at most {room} of its {count} UAVs fit "
+                    f"on them at the separation of {separation:g} m: move them apart, add more, or "
+                    "lower safety.separation"
+                )
+
+
+def check_packing(scenario: Scenario, shapes: Shapes, places: Places, standing: Flags) -> None:
     """Refuse a ball that must hold more UAVs than fit in it."""
+    if standing.any():
+        scenario = replace(scenario, safety=replace(scenario.safety, separation=_on_pads(scenario)))
     separation = scenario.safety.separation - ROUNDING
     if separation <= 0:
         return
-    centres, radii, firsts, counts = _regions(scenario, places)
+    centres, radii, firsts, counts = _regions(places)
     crowding = counts / (radii + separation) ** scenario.dim
     for region in np.argsort(-crowding, kind="stable")[:_REGIONS]:
         centre, radius = centres[:, [region]], radii[region]
@@ -55,15 +114,14 @@ def check_packing(scenario: Scenario, shapes: Shapes, places: Places) -> None:
             raise _too_small(scenario, places, firsts[region], radius, held, int(room))
 
 
-def _regions(scenario: Scenario, places: Places) -> tuple[Floats, Floats, list[int], Ints]:
+def _regions(places: Places) -> tuple[Floats, Floats, list[int], Ints]:
     """Balls that several UAVs share, and a ball round each group: centre, radius, first, count."""
-    balls, firsts, counts = np.unique(
-        np.vstack([places.centres, places.radii]), axis=1, return_index=True, return_counts=True
-    )
-    ends = np.cumsum([group.count for group in scenario.groups])
-    _, begins, sizes = np.unique(
-        np.searchsorted(ends, places.uavs, side="right"), return_index=True, return_counts=True
-    )
+    balls = np.vstack([places.centres, places.radii])
+    order = np.lexsort(balls[::-1])
+    fresh = np.flatnonzero(np.append(True, np.diff(balls[:, order], axis=1).any(axis=0)))
+    firsts, counts = order[fresh], np.diff(fresh, append=len(order))
+    balls = balls[:, firsts]
+    _, begins, sizes = np.unique(places.groups, return_index=True, return_counts=True)
     low = np.minimum.reduceat(places.centres, begins, axis=1)
     high = np.maximum.reduceat(places.centres, begins, axis=1)
     middle = (low + high) / 2
@@ -140,7 +198,7 @@ def _too_small(
     separation = f"the separation of {scenario.safety.separation:g} m"
     if not radius:
         remedy = "give each its own position, or a spread"
-        if places.kind == "goal":
+        if places.stage != "start":
             remedy = "give each its own position, or raise the tolerance"
         return ImpossibleMission(
             f"{held} UAVs share {places.name(first)}, so they are too close for {separation}: "
@@ -150,7 +208,7 @@ def _too_small(
     volume = 1.5 * held / downwash_scale(scenario).prod() / _BALL[scenario.dim]
     advice = max(scenario.safety.separation * volume ** (1 / scenario.dim), 1.25 * radius)
     remedy = f"raise the tolerance to about {advice:.2g} m"
-    if places.kind == "start":
+    if places.stage == "start":
         remedy = f"raise the spread to about {advice:.2g} m"
     return ImpossibleMission(
         f"{places.name(first)} is too small for the swarm: {held} UAVs must be within {radius:.3g} "

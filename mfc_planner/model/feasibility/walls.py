@@ -5,7 +5,7 @@ from scipy.spatial.transform import Rotation
 
 from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.errors import ImpossibleMission
-from mfc_planner.model.feasibility.places import Places, corners, free_groups
+from mfc_planner.model.feasibility.places import Places, corners
 from mfc_planner.model.feasibility.shell import (
     Facets,
     common_points,
@@ -16,6 +16,7 @@ from mfc_planner.model.feasibility.shell import (
 )
 from mfc_planner.model.proximity import within
 from mfc_planner.model.shapes import ROUNDING, Shapes, length
+from mfc_planner.model.solids.solids import Solids
 from mfc_planner.scenario.values import Obstacle, Scenario
 
 _SEAM = 1e-6  # with no clearance, obstacles that touch leave no way between them
@@ -24,12 +25,13 @@ _BATCH = 2**16
 _RAYS = ((0.3719, 1.1377, 0.8243), (2.0719, 0.4591, 1.9313))
 
 
-def check_walls(scenario: Scenario, shapes: Shapes, starts: Places, goals: Places) -> None:
-    """Refuse a mission in which a closed shell parts a UAV from every goal that it could have."""
-    hard = np.flatnonzero(np.isfinite(goals.radii))
-    if not shapes.count or not len(hard):
+def check_walls(scenario: Scenario, still: Solids, stages: list[Places]) -> None:
+    """Refuse a mission in which a closed shell parts a UAV from every place that it could have."""
+    shapes, hard = still.shapes, [np.isfinite(stage.radii) for stage in stages]
+    if not shapes.count or not np.concatenate(hard[1:]).any() or scenario.safety.clearance < 0:
         return
-    solids = Shapes([*scenario.obstacles, *_outside(scenario)], scenario.dim)
+    obstacles = [scenario.obstacles[number] for number in still.numbers]
+    solids = Shapes([*obstacles, *_outside(scenario)], scenario.dim)
     levels = np.full(solids.count, -ROUNDING)
     levels[: shapes.count] = max(scenario.safety.clearance - ROUNDING, _SEAM)
     joints = _joints(solids, levels, shapes.count)
@@ -40,8 +42,9 @@ def check_walls(scenario: Scenario, shapes: Shapes, starts: Places, goals: Place
     if not (joints < shapes.count).any():
         return
     facets = facets_of(solids, joints, points[:, found])
-    balls = np.hstack([np.vstack([each.centres, each.radii])[:, hard] for each in (starts, goals)])
-    balls, ball_of = np.unique(balls, axis=1, return_inverse=True)
+    balls = np.hstack([np.vstack([stage.centres, stage.radii]) for stage in stages])
+    known = np.concatenate(hard)
+    balls, ball_of = np.unique(balls[:, known], axis=1, return_inverse=True)
     whole = _untouched(shapes, levels[0], facets, balls)
     marks = np.zeros(len(joints), np.int64)
     marks[whole] = shell_marks(joints[whole])
@@ -49,27 +52,64 @@ def check_walls(scenario: Scenario, shapes: Shapes, starts: Places, goals: Place
     if not marks[facets.owners < shapes.count].any():
         return
     # A ray through a facet's very edge could be miscounted, so a second ray has to agree.
-    parted = np.ones(scenario.num_uavs, bool)
-    for ray in _RAYS:
-        sides = np.zeros((2, scenario.num_uavs), np.int64)
-        ends = balls[:-1].clip(*corners(scenario))
-        sides[:, hard] = _sides(facets, marks, ends, ray)[ball_of.reshape(2, -1)]
-        parted &= _parted(scenario, *sides)
-        if not parted.any():
-            return
-    uav = parted.argmax()
-    walls = np.unique(facets.owners[(marks != 0) & (facets.owners < shapes.count)])
-    free = any(rows.start <= uav < rows.stop for rows in free_groups(scenario))
-    who = "too many of its group's UAVs" if free else starts.name(uav)
-    wall = _in_the_way(shapes, walls, starts.centres[:, uav], goals.centres[:, uav])
+    one, two = (_sides(facets, marks, balls[:-1].clip(*corners(scenario)), ray) for ray in _RAYS)
+    sides = np.full(len(known), -1)
+    sides[known] = np.where(one == two, one, -1)[ball_of.ravel()]
+    starts, *others = np.split(sides, np.cumsum([len(flags) for flags in hard])[:-1])
+    for places, its_sides in zip(stages[1:], others, strict=True):
+        if (ball := parted(stages[0], starts, places, its_sides)) is not None:
+            walls = np.unique(facets.owners[(marks != 0) & (facets.owners < shapes.count)])
+            start = stages[0].centres[:, _start_of(stages[0], places, ball)]
+            wall = still.numbers[_in_the_way(shapes, walls, start, places.centres[:, ball])]
+            cause = f"obstacles[{wall}] and what it meets"
+            raise walled_off(scenario, stages[0], places, ball, cause)
+
+
+def parted(starts: Places, start_sides: Ints, places: Places, sides: Ints) -> int | None:
+    """Find a ball on another side than its UAV, or on a side with too few of its group's UAVs.
+
+    Sides are numbers that are equal where a way may exist, and -1 where they are not known.
+    """
+    for group in range(len(places.goals)):
+        rows = places.of(group)
+        have, want = start_sides[starts.of(group)], sides[rows]
+        if not places.free(group):
+            wrong = (have != want) & (have >= 0) & (want >= 0)
+        elif min(have.min(), want.min()) < 0:
+            continue
+        else:
+            names, side = np.unique(np.append(have, want), return_inverse=True)
+            have, want = side[: len(have)], side[len(have) :]
+            surplus = np.bincount(want, minlength=len(names)) - np.bincount(
+                have, minlength=len(names)
+            )
+            wrong = (surplus[want] > 0) & (surplus.min() < 0)
+        if wrong.any():
+            return int(rows.start + wrong.argmax())
+    return None
+
+
+def walled_off(
+    scenario: Scenario, starts: Places, places: Places, ball: int, cause: str
+) -> ImpossibleMission:
+    """The refusal of a ball that `parted` found."""
+    who = starts.name(_start_of(starts, places, ball))
+    if places.free(int(places.groups[ball])):
+        who = "too many of its group's UAVs"
     clearance = scenario.safety.clearance
-    raise ImpossibleMission(
-        f"{goals.name(uav)} is walled off from {who}, by obstacles[{wall}] and what it meets: "
+    return ImpossibleMission(
+        f"{places.name(ball)} is walled off from {who}, by {cause}: "
         + (f"open a gap wider than {2 * clearance:g} m, " if clearance else "open a gap, ")
         + ("lower safety.clearance, " if clearance else "")
         + ("widen the bounds, " if scenario.bounds else "")
-        + "or move the goal"
+        + "or move it"
     )
+
+
+def _start_of(starts: Places, places: Places, ball: int) -> int:
+    """The start of a ball's UAV, or of one of its group."""
+    rows = starts.of(int(places.groups[ball]))
+    return int(min(rows.start + places.slots[ball], rows.stop - 1))
 
 
 def _outside(scenario: Scenario) -> list[Obstacle]:
@@ -154,16 +194,6 @@ def _sides(facets: Facets, marks: Ints, points: Floats, ray: tuple[float, ...]) 
         crossed = (weights > 0).all(axis=0) & ((weights * offsets[:, -1]).sum(axis=0) > 0)
         np.bitwise_xor.at(sides, at[crossed], marks[used[rows[crossed]]])
     return sides
-
-
-def _parted(scenario: Scenario, starts: Ints, goals: Ints) -> Flags:
-    """Mark the goals that are on another side than their UAV, or than enough of their group."""
-    parted = starts != goals
-    for rows in free_groups(scenario):
-        sides, side = np.unique(np.append(starts[rows], goals[rows]), return_inverse=True)
-        have, want = (np.bincount(half, minlength=len(sides)) for half in side.reshape(2, -1))
-        parted[rows] = (want > have)[side[len(side) // 2 :]]
-    return parted
 
 
 def _in_the_way(shapes: Shapes, walls: Ints, start: Floats, goal: Floats) -> int:

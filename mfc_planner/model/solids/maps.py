@@ -53,9 +53,11 @@ class SolidMap:
         return np.any([windings(local, ray, self._closed, *self._tree) for ray in _RAYS], axis=0)
 
     def distance(self, points: Floats, reach: float = np.inf) -> Floats:
-        """Return the distances to points, (d, K), up to `reach`. Inside the map they are 0."""
+        """Return the distances to points, (d, K), up to `reach`. In a mesh they are negative."""
         hulls = np.vstack([points, np.zeros(points.shape[1])])[None]
-        return np.where(self.holds(points), 0.0, self.gaps(hulls, reach))
+        distance, inside = self.gaps(hulls, reach), self.holds(points)
+        distance[inside] = -self.gaps(hulls[..., inside], np.inf)
+        return distance
 
     def _local(self, points: Floats) -> Floats:
         """Turn (d, ...) into (reversed ..., 3) on the map's own axes."""

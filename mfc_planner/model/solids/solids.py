@@ -13,10 +13,17 @@ from mfc_planner.scenario.values import Obstacle
 
 
 class Solids:
-    """Shapes, their tracks, and maps. A *number* is an obstacle's place in the scenario's list."""
+    """Shapes, their tracks, and maps. A *number* is an obstacle's place in the scenario's list.
 
-    def __init__(self, obstacles: Sequence[Obstacle], dim: int) -> None:
-        numbers = [number for number, obstacle in enumerate(obstacles) if obstacle.type != "map"]
+    Without `moving`, obstacles that have a track are left out.
+    """
+
+    def __init__(self, obstacles: Sequence[Obstacle], dim: int, moving: bool = True) -> None:
+        numbers = [
+            number
+            for number, obstacle in enumerate(obstacles)
+            if obstacle.type != "map" and (moving or not obstacle.track)
+        ]
         shapes = [obstacles[number] for number in numbers]
         self.numbers = np.array(numbers, int)
         """The number of each of `shapes`."""
@@ -51,7 +58,7 @@ class Solids:
     ) -> tuple[Floats, Ints]:
         """Return the distance from each of the (K, d) points to its nearest obstacle, and which.
 
-        It is negative inside a shape, and 0 inside a map. With none under `reach`, it is `reach`,
+        It is negative inside, but 0 in a map's cell. With none under `reach`, it is `reach`,
         and the number is -1.
         """
         events = np.vstack([points.T, np.broadcast_to(times, len(points))])

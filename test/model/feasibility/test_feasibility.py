@@ -118,7 +118,7 @@ CASES = {
     "no time to brake": (
         lambda x: mission(moving([4, 0, 0]), {"point": [8, 0, 1]}, limits=LIMITS, horizon=x),
         (3.9, 4),
-        "needs 3.95 s to brake",
+        "needs about 3.95 s or more to brake",
     ),
     "cannot brake for the bounds": (
         lambda x: mission(moving([-x, 0, 0]), limits=LIMITS, bounds=ROOM),
@@ -190,7 +190,9 @@ CASES = {
         "too small",
     ),
     "many goals in a huddle": (
-        lambda x: mission(grid(50), {"positions": grid(50, 9, x), "tolerance": 0.5}, safety=APART),
+        lambda x: mission(
+            grid(50), {"positions": grid(50, 200, x), "tolerance": 0.5}, safety=APART
+        ),
         (0.001, 0.5),
         "too small",
     ),
