@@ -5,6 +5,7 @@ given.
 """
 
 import re
+import tempfile
 from pathlib import Path
 
 import yaml
@@ -13,7 +14,8 @@ from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, TimerAction
 from launch.logging import launch_config
 from launch_ros.actions import Node
-from launch_ros.parameter_descriptions import ParameterValue
+
+from mfc_planner.ros.command.overrides import write_overrides
 
 PACKAGE = "mfc_planner"
 NODES = ("planner", "sampler", "simulator")
@@ -30,10 +32,13 @@ PARAMETERS = {
     "scenario": (str, ["planner"], "A scenario file or a shipped name. Usually swarm_100"),
     "num_uavs": (int, ["planner"], "The number of UAVs. Usually the scenario's own"),
     "seed": (int, ["planner", "simulator"], "Seed of the plan, the wind and the noise. Usually 0"),
+    "timeout": (float, ["planner"], "Seconds after which planning gives up. Usually 0, for never"),
     "autostart": (boolean, ["planner"], "Plan at start-up, without a request. Usually true"),
     "sim": (boolean, ["planner"], "Run the simulator, in place of real UAVs. Usually true"),
     "use_sim_time": (boolean, NODES, "Follow /clock, which the simulator sends. Usually false"),
     "real_time_factor": (float, ["simulator"], "Speed of flight, with use_sim_time. Usually 1"),
+    "physics": (str, ["simulator"], "What the simulator flies: ideal or crazyflow. Usually ideal"),
+    "drone": (str, ["simulator"], "The drone model that crazyflow flies"),
 }
 
 
@@ -67,19 +72,19 @@ def start(context):
     namespace = texts["namespace"] or texts.get("ros_namespace") or "/"
     outer = "" if namespace.startswith("/") else texts.get("ros_namespace", "")
     planner = from_file(params_file, f"{outer}/{namespace}/planner") | given
+    # A folder for each inclusion of this file, since a launch may start several swarms.
+    folder = Path(tempfile.mkdtemp(prefix="swarm_", dir=launch_config.log_dir))
 
     def node(name):
-        values = {
-            key: ParameterValue(value, value_type=type(value))
-            for key, value in given.items()
-            if name in PARAMETERS[key][1]
-        }
+        files = [params_file]
+        if values := {key: value for key, value in given.items() if name in PARAMETERS[key][1]}:
+            files.append(write_overrides(folder / f"{name}.yaml", values))
         return Node(
             package=PACKAGE,
             executable=name,
             name=name,
             namespace=namespace,
-            parameters=[params_file, values],
+            parameters=files,
             output="screen",
             on_exit=after_exit,
         )
@@ -87,7 +92,7 @@ def start(context):
     actions = [node(name) for name in NODES if name != "simulator" or planner.get("sim", True)]
     if typed("rviz", texts["rviz"], boolean):
         # First: if RViz is missing, launch fails without ending the nodes that it has just begun.
-        actions.insert(0, rviz(namespace, planner))
+        actions.insert(0, rviz(namespace, planner, folder / "swarm.rviz"))
     return actions
 
 
@@ -128,10 +133,9 @@ def after_exit(event, context):
     return TimerAction(period=0.0, actions=[OpaqueFunction(function=fail)])
 
 
-def rviz(namespace, planner):
+def rviz(namespace, planner, config):
     from mfc_planner.ros.markers.view import aimed_config
 
-    config = Path(launch_config.log_dir, f"swarm{namespace.replace('/', '_').rstrip('_')}.rviz")
     template = get_package_share_path(PACKAGE) / "config" / "swarm.rviz"
     scenario, altitude = str(planner.get("scenario", "swarm_100")), planner.get("altitude", 0.0)
     config.write_text(aimed_config(template, scenario, altitude), encoding="utf-8")

@@ -21,6 +21,7 @@ from mfc_planner.scenario.values import (
     Repulsion,
     Scenario,
     limits_of,
+    places_of,
 )
 
 FEWEST_STEPS, MOST_STEPS = 48, 400
@@ -44,7 +45,7 @@ class Scales:
 
 def _slots(goal: Goal, origins: Floats, count: int) -> Floats:
     """The goal's positions. Of more than `count`, those nearest to where the group comes from."""
-    slots = np.atleast_2d(goal.positions or goal.point or ())
+    slots = np.array(places_of(goal))
     if len(slots) <= count:
         return slots
     return slots[np.argsort(((slots - origins.mean(0)) ** 2).sum(-1), kind="stable")[:count]]
@@ -52,7 +53,7 @@ def _slots(goal: Goal, origins: Floats, count: int) -> Floats:
 
 def _mean_square_trip(group: Group) -> float:
     """The square of a typical UAV's whole way, through all formations."""
-    here = np.atleast_2d(group.start.positions or group.start.point or ())
+    here = np.array(places_of(group.start))
     way, scatter = 0.0, here.shape[1] * group.start.spread**2
     for goal in (*group.via, group.goal):
         there = _slots(goal, here, group.count)

@@ -130,6 +130,19 @@ def test_only_given_arguments_override_the_params_file(run):
     assert run.started == {"planner", "sampler"}
 
 
+@launch_pytest.fixture
+def wildcard_last(run):
+    quiet = {"autostart": False, "sim": False, "seed": 1}
+    sections = {f"{run.namespace}/planner": quiet, "/**": {"seed": 2}, "/**/planner": {"seed": 3}}
+    arguments = {"params_file": run.params_file(sections), "seed": "4", "timeout": "9"}
+    return run.description(namespace=run.namespace, **arguments)
+
+
+@pytest.mark.launch(fixture=wildcard_last)
+def test_an_argument_wins_whatever_the_order_of_the_files_sections(run):
+    assert run.parameters("planner", "seed", "timeout") == [4, 9.0]
+
+
 @pytest.mark.parametrize(
     ("name", "value", "node"),
     [("num_uavs", "-1", "planner"), ("real_time_factor", "0", "simulator")],

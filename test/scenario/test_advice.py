@@ -5,6 +5,7 @@ import pytest
 
 from mfc_planner.errors import InputError
 from mfc_planner.scenario.ground import warn_about_ground
+from mfc_planner.scenario.maps import MapGeometry
 from mfc_planner.scenario.read import parse_scenario
 
 SURVEY = [[-33.86882, 151.20929, 10], [-33.86891, 151.20929, 10]]
@@ -28,6 +29,14 @@ def test_degrees_that_could_be_flown_as_metres_get_a_warning(caplog):
 def test_a_column_of_uavs_is_not_taken_for_degrees(caplog):
     mission([[47, 8, 1], [47, 8, 2]], [[47, 8, 3], [47, 8, 4]], safety={"separation": 2})
     assert not caplog.text
+
+
+def test_a_cloud_without_a_clearance_gets_a_warning(caplog):
+    cloud = [{"type": "map", "geometry": MapGeometry("points", np.ones((2, 3)))}]
+    mission([[0, 0, 1]], [[4, 0, 1]], obstacles=cloud, safety={"clearance": 0.2})
+    assert not caplog.text
+    mission([[0, 0, 1]], [[4, 0, 1]], obstacles=cloud)
+    assert "safety.clearance" in caplog.text
 
 
 @pytest.mark.parametrize(

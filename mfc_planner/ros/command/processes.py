@@ -3,7 +3,6 @@
 This module imports without ROS, so that its absence can be reported like any other bad input.
 """
 
-import json
 import math
 import signal
 import subprocess
@@ -11,9 +10,11 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from mfc_planner.errors import InputError
 from mfc_planner.files.atomic import check_writable
+from mfc_planner.ros.command.overrides import write_overrides
 from mfc_planner.ros.isolation import isolate_ros
 from mfc_planner.ros.run import ATTACHED, NODES, SHUTDOWN_SECONDS
 from mfc_planner.scenario.defaults import scales_of
@@ -113,12 +114,10 @@ def run_swarm(
 
     if mission.num_uavs > 1 and not mission.safety.separation:
         print("This scenario sets no separation, so its UAVs may touch.", file=sys.stderr)
-    arguments = list(ros_args)
-    for name, value in settings.items():
-        arguments += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
-    with _signals() as signals, Watcher(ros_args, once) as watcher:
+    with _signals() as signals, Watcher(ros_args, once) as watcher, TemporaryDirectory() as folder:
         if once and not watcher.simulated:
             raise InputError("the flight is the simulator's, so sim must stay true", "--once")
         names = [name for name in NODES if watcher.simulated or name != "simulator"]
-        with _nodes(names, arguments) as children:
+        overrides = write_overrides(Path(folder, "parameters.yaml"), settings)
+        with _nodes(names, [*ros_args, "--params-file", str(overrides)]) as children:
             return watcher.run(children, signals, output)
