@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from mfc_planner.arrays import Floats
+from mfc_planner.arrays import Floats, Ints
 from mfc_planner.certificate.curves import pieces
 from mfc_planner.certificate.survey import Survey
 from mfc_planner.certificate.verdict import Approach, Certificate
-from mfc_planner.scenario.values import Scenario
+from mfc_planner.simulation.pads import ON_PAD
+from mfc_planner.simulation.reference import Reference
 
 _WAITING = 2**15  # pieces that are measured together
 
@@ -16,47 +17,69 @@ _WAITING = 2**15  # pieces that are measured together
 class FlightLog:
     """Takes each substep as it is flown, and measures separation, clearance and bounds on it."""
 
-    def __init__(self, scenario: Scenario, time: float, positions: Floats) -> None:
+    def __init__(self, reference: Reference, time: float, positions: Floats) -> None:
         self._earlier = Certificate(None, None)
-        self._open(scenario, time, positions)
+        self._open(reference, time, positions)
 
-    def _open(self, scenario: Scenario, time: float, positions: Floats) -> None:
-        self._survey = Survey(scenario)
-        self._times: list[float] = []
-        self._points: list[Floats] = []
-        self.add(time, time, positions, np.zeros_like(positions), positions)
+    def _open(self, reference: Reference, time: float, positions: Floats) -> None:
+        scenario = reference.scenario
+        # A real UAV stands on its pad as exactly as it follows its path.
+        self._survey = Survey(scenario, reference.ends, ON_PAD + scenario.safety.tracking)
+        self._times, self._points = [time], list[Floats]()
+        self.stand(time, positions)
 
-    def add(self, begin: float, end: float, old: Floats, velocities: Floats, new: Floats) -> None:
-        """Record a move between two times, as the parabola that leaves `old` at `velocities`."""
-        self._times = [*(self._times or [begin]), end]
-        self._points.append(np.array([old, old + (end - begin) / 2 * velocities, new]))
-        if len(self._points) >= min(_WAITING // len(old), 256):
+    @property
+    def time(self) -> float:
+        """The end of what is recorded."""
+        return self._times[-1]
+
+    def add(self, end: float, points: Floats) -> None:
+        """Record the move up to `end`, as a cubic's (4, N, d) Bezier points."""
+        self._times.append(end)
+        self._points.append(points)
+        if len(self._points) >= min(_WAITING // points.shape[1], 256):
             self._measure()
 
-    def switch(self, scenario: Scenario, shift: float, time: float, positions: Floats) -> None:
-        """Go on under another scenario, on a clock that reads `shift` more."""
-        so_far = self.verdict()
-        separation, clearance = (
-            found and replace(found, time=found.time + shift)
-            for found in (so_far.separation, so_far.clearance)
-        )
-        self._earlier = Certificate(separation, clearance, so_far.violations[:1])
-        self._open(scenario, time, positions)
+    def stand(self, end: float, positions: Floats) -> None:
+        """Record that nobody moved up to `end`."""
+        self.add(end, np.array([positions] * 4))
+
+    def switch(
+        self, reference: Reference, rows: Ints, shift: float, time: float, positions: Floats
+    ) -> None:
+        """Go on with the UAVs `rows` in another mission, on a clock that reads `shift` more.
+
+        In the figures so far, a UAV that is left out gets the number after the last.
+        """
+        so_far, numbers = self.verdict(), {int(old): new for new, old in enumerate(rows)}
+
+        def carried(found: Approach | None, pair: bool) -> Approach | None:
+            if found is None:
+                return None
+            uav, other = (numbers.get(one, len(rows)) for one in (found.uav, found.other))
+            return Approach(found.distance, uav, other if pair else found.other, found.time + shift)
+
+        separation, clearance = carried(so_far.separation, True), carried(so_far.clearance, False)
+        first = tuple(replace(violation, uavs=()) for violation in so_far.violations[:1])
+        self._earlier = Certificate(separation, clearance, first)
+        self._open(reference, time, positions)
 
     def verdict(self) -> Certificate:
         """Return the least distances and the breaches of the whole flight so far."""
         self._measure()
         earlier, latest = self._earlier, self._survey.verdict()
+        # The least height has no margin, so any error under it would count.
+        breaches = tuple(one for one in latest.violations if one.constraint != "min_height")
         return Certificate(
             _closer(earlier.separation, latest.separation),
             _closer(earlier.clearance, latest.clearance),
-            earlier.violations + latest.violations,
+            earlier.violations + breaches,
         )
 
     def _measure(self) -> None:
         if self._points:
             self._survey.add(pieces(np.array(self._times), list(np.stack(self._points, axis=2))))
-        self._times, self._points = [], []
+        self._times, self._points = self._times[-1:], []
 
 
 def _closer(*approaches: Approach | None) -> Approach | None:

@@ -48,10 +48,12 @@ class Reference:
         self.dynamics = dynamics_of(scenario, plan.mixture.model if plan else None)
         paths = np.asarray(paths, float)
         steps = scenario.steps or max(paths.shape[1] - 1 if paths.ndim == 3 else 1, 1)
-        _check("paths", paths, (scenario.num_uavs, steps + 1, scenario.dim))
+        check_numbers("paths", paths, (scenario.num_uavs, steps + 1, scenario.dim))
         self.goals = _paired(scenario, paths[:, -1]) if goals is None else np.asarray(goals, float)
-        _check("goals", self.goals, (scenario.num_uavs, scenario.dim))
-        self.steps, self.dt = steps, scenario.duration / steps
+        check_numbers("goals", self.goals, (scenario.num_uavs, scenario.dim))
+        self.steps, self.duration, self.dt = steps, scenario.duration, scenario.duration / steps
+        self.ends = np.array([paths[:, 0], paths[:, -1]])
+        """(2, N, d), the first and the last positions."""
         self.hovers = isinstance(self.dynamics, Integrator)
         if plan is not None:
             self.states, self.controls = plan.states, plan.controls
@@ -108,6 +110,12 @@ class Reference:
             acceleration = turned(acceleration, state[:, dim])
         return state[:, :dim].copy(), velocity.copy(), acceleration.copy()
 
+    def setpoint(self, elapsed: float) -> Floats:
+        """Return what `at` does and the jerk, (4, N, d), for a vehicle that hovers."""
+        state, control = self.state_at(elapsed)
+        known = np.hstack([state, control]).reshape(len(state), -1, control.shape[1]).swapaxes(0, 1)
+        return np.concatenate([known, np.zeros((4 - len(known), *control.shape))])
+
     def state_at(self, elapsed: float) -> tuple[Floats, Floats]:
         """Return the (N, n) states and the (N, m) controls that act from then on."""
         step = int(min(max(elapsed, 0) / self.dt + 1e-6, self.steps))
@@ -159,7 +167,8 @@ def endangered(
     return danger.endangered(world, flown.dynamics, flown.states, flown.controls, elapsed)
 
 
-def _check(name: str, array: Floats, shape: tuple[int, ...]) -> None:
+def check_numbers(name: str, array: Floats, shape: tuple[int, ...]) -> None:
+    """Raise `InputError` unless an array has this shape, and numbers that can be flown."""
     check_shape(name, array, shape)
     if not (np.abs(array) < LARGEST).all():
         raise InputError(f"a number is not finite, or is over {LARGEST:g}", name)

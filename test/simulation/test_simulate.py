@@ -7,22 +7,22 @@ from made_flights import KINDS, flown, least_clearance, least_separation, random
 
 from mfc_planner.errors import InputError
 from mfc_planner.scenario.values import Bounds, Limits, Obstacle, Safety
+from mfc_planner.simulation.disturbance import Disturbance
 from mfc_planner.simulation.reference import Reference, endangered
-from mfc_planner.simulation.simulate import Disturbance, Simulator, simulate
+from mfc_planner.simulation.simulate import simulate
+from mfc_planner.simulation.simulator import Simulator
 
-NAMED = KINDS[:3]
+NAMED = [kind for kind in KINDS if kind != "custom"]
 
 
 def as_plan(flight):
     """The parts of a plan that a simulation reads."""
-    mixture = SimpleNamespace(model=flight.model, uav_goals=flight.goals)
-    return SimpleNamespace(**vars(flight), paths=flight.paths, mixture=mixture)
+    mixture = SimpleNamespace(model=flight.model)
+    return SimpleNamespace(**vars(flight), paths=flight.paths, goals=flight.goals, mixture=mixture)
 
 
 def simulator(flight, start=0.0, **disturbance):
-    plan = as_plan(flight) if flight.scenario.dynamics == "custom" else None
-    disturbance = Disturbance(**disturbance)
-    return Simulator(flight.scenario, flight.paths, start, disturbance=disturbance, plan=plan)
+    return Simulator(Reference.of(as_plan(flight)), start, disturbance=Disturbance(**disturbance))
 
 
 def record(world, times, what="positions"):
@@ -147,10 +147,10 @@ def test_wind_makes_a_plan_with_no_margin_unsafe(change):
 
 def test_the_swarm_waits_for_the_start_and_can_join_late():
     flight = dash()
-    early = Simulator(flight.scenario, flight.paths, 1.8e9, now=1.8e9 - 5)
+    early = Simulator(Reference(flight.scenario, flight.paths), 1.8e9, now=1.8e9 - 5)
     np.testing.assert_array_equal(record(early, [1.8e9 - 1])[0], flight.paths[:, 0])
     assert not early.velocities.any()
-    late = Simulator(flight.scenario, flight.paths, 1.8e9, now=1.8e9 + 2)
+    late = Simulator(Reference(flight.scenario, flight.paths), 1.8e9, now=1.8e9 + 2)
     np.testing.assert_allclose(late.velocities, [[2, 0], [2, 0]])
     for world in (early, late):
         world.advance(1.8e9 + 4)
@@ -165,7 +165,7 @@ def test_a_switch_has_no_jump_and_ends_at_the_new_goals(told):
     second = flown("double_integrator", positions, controls, 4.0, velocities=velocities)
     world = simulator(first)
     seen = record(world, np.arange(0, told, 0.01))
-    world.switch(second.scenario, second.paths, 1.33)
+    world.switch(Reference(second.scenario, second.paths), 1.33)
     seen = np.concatenate([seen, record(world, np.arange(told, 9, 0.01))])
     assert np.linalg.norm(np.diff(seen, axis=0), axis=-1).max() < 0.02
     np.testing.assert_allclose(seen[-1], second.goals, atol=1e-3)
@@ -179,9 +179,10 @@ def test_bad_input_is_refused_and_the_flight_goes_on():
     broken[1, 3, 0] = np.nan
     for paths, words in ((broken, "not finite"), (flight.paths[:, 1:], "shape")):
         with pytest.raises(InputError, match=words):
-            world.switch(flight.scenario, paths, 1.0)
+            world.switch(Reference(flight.scenario, paths), 1.0)
     with pytest.raises(InputError, match="cannot change"):
-        world.switch(replace(flight.scenario, dynamics="single_integrator"), flight.paths, 1.0)
+        other = replace(flight.scenario, dynamics="single_integrator")
+        world.switch(Reference(other, flight.paths), 1.0)
     with pytest.raises(InputError, match="until"):
         world.advance(np.nan)
     for name, value in (("wind", -1), ("noise", np.nan), ("seed", 0.5)):

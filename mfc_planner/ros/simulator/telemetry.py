@@ -25,23 +25,34 @@ TURNING_SPEED = 0.05
 
 
 class Telemetry:
-    """The simulated UAVs stay level, and face where they fly."""
+    """The UAVs are shown level, and face where they fly."""
 
     def __init__(self, node: SwarmNode, odometry: bool) -> None:
         self._node, self._wants_odometry = node, odometry
         self._poses = node.create_publisher(PoseArray, topics.POSES, 10)
         self._markers = node.create_publisher(MarkerArray, topics.MARKERS, topics.latched())
+        self._flight: Flight | None = None
+        self._yaws: Floats = np.empty(0)
         self._odometry: dict[str, Any] = {}
         self._drawn: Floats = np.empty(0)
         self._drawn_at = -math.inf
 
-    def begin(self, flight: Flight) -> None:
-        """Take on the UAVs of a new mission. This comes before `publish`."""
-        self._scenario, self._altitude = flight.scenario, flight.altitude
+    def _begin(self, flight: Flight) -> None:
+        """Take on the UAVs of the plan that flies from now on."""
+        names = flight.scenario.names
+        if (
+            self._flight
+            and flight.follows(self._flight)
+            and set(names) <= set(self._scenario.names)
+        ):
+            yaws = dict(zip(self._scenario.names, self._yaws, strict=True))
+            self._yaws = np.array([yaws[name] for name in names])
+        else:
+            turns = facing(convert.in_3d(flight.plan.paths), level=True)[:, 0]
+            self._yaws = 2 * np.arctan2(turns[:, 2], turns[:, 3])
+        self._flight, self._scenario, self._altitude = flight, flight.scenario, flight.altitude
         self._drawn = np.empty(0)
-        turns = facing(convert.in_3d(flight.plan.paths), level=True)[:, 0]
-        self._yaws = 2 * np.arctan2(turns[:, 2], turns[:, 3])
-        old, names = self._odometry, flight.scenario.names if self._wants_odometry else ()
+        old, names = self._odometry, names if self._wants_odometry else ()
         self._odometry = {
             name: old.pop(name, None)
             or self._node.uav_publisher(Odometry, f"{name}/odom", QoSProfile(depth=1))
@@ -50,8 +61,10 @@ class Telemetry:
         for publisher in old.values():
             self._node.destroy_publisher(publisher)
 
-    def publish(self, now: int, positions: Floats, velocities: Floats) -> None:
-        """Publish the (N, d) state at a stamp."""
+    def publish(self, flight: Flight, now: int, positions: Floats, velocities: Floats) -> None:
+        """Publish the (N, d) state of a flight's UAVs at a stamp."""
+        if flight is not self._flight:
+            self._begin(flight)
         points, velocities = convert.in_3d(positions, self._altitude), convert.in_3d(velocities)
         x, y = velocities[:, 0], velocities[:, 1]
         self._yaws = np.where(np.hypot(x, y) > TURNING_SPEED, np.arctan2(y, x), self._yaws)

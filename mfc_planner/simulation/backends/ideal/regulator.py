@@ -6,8 +6,8 @@ from mfc_planner.arrays import Floats
 from mfc_planner.model.differences import jacobian
 from mfc_planner.model.dynamics import Limit
 from mfc_planner.scenario.defaults import scales_of
+from mfc_planner.simulation.backends.ideal.tracker import capped
 from mfc_planner.simulation.reference import Reference
-from mfc_planner.simulation.tracker import capped
 
 _ERROR = 0.5  # in bodies: a position error that is worth a control of the usual size
 _PROJECTIONS = 3
@@ -56,7 +56,9 @@ class Regulator:
                 entries = controls[:, limit.start : limit.stop]
                 if limit.low > 0:
                     entries[:, 0] = np.maximum(entries[:, 0], limit.low)
-                if np.isfinite(limit.high):
+                if limit.sign:
+                    entries[:, 0] = limit.sign * np.minimum(limit.sign * entries[:, 0], limit.high)
+                elif np.isfinite(limit.high):
                     entries[:] = capped(entries, limit.high)
         return controls
 
@@ -69,7 +71,8 @@ class Regulator:
 
             def excess(u: Floats, limit: Limit = limit) -> Floats:
                 entries = dynamics.step(states, u, dt)[:, limit.start : limit.stop]
-                over = np.linalg.norm(entries, axis=1) - limit.high
+                size = limit.sign * entries[:, 0] if limit.sign else np.linalg.norm(entries, axis=1)
+                over = size - limit.high
                 return np.maximum(over, limit.low - entries[:, 0]) if limit.low > 0 else over
 
             over = np.maximum(excess(controls), 0)

@@ -1,0 +1,1 @@
+"""What moves the simulated UAVs: the planner's own model, or real quadrotor physics."""

@@ -1,0 +1,27 @@
+"""The back ends by name."""
+
+from collections.abc import Callable
+from functools import partial
+
+from mfc_planner.errors import InputError
+from mfc_planner.simulation.backends.backend import Backend
+from mfc_planner.simulation.backends.crazyflow.link import link_to
+from mfc_planner.simulation.backends.crazyflow.quadrotors import DRONE, Quadrotors
+from mfc_planner.simulation.backends.ideal.vehicles import Vehicles
+from mfc_planner.simulation.reference import Reference
+
+PHYSICS = ("ideal", "crazyflow")
+
+Physics = Callable[[Reference, float], Backend]
+"""Makes a back end, in the state that a reference has at a time."""
+
+
+def choose(physics: str, drone: str | None = None) -> Physics:
+    """Return the physics of that name, and let it get ready. Raises `InputError` if it cannot."""
+    if physics not in PHYSICS:
+        raise InputError(f"must be {' or '.join(PHYSICS)}, not {physics!r}", "physics")
+    if physics == "crazyflow":
+        return partial(Quadrotors, link_to(drone or DRONE))
+    if drone:
+        raise InputError("the ideal physics has no drones to choose from: use crazyflow", "drone")
+    return Vehicles

@@ -1,0 +1,1 @@
+"""Identified quadrotors under their firmware's controller, from the crazyflow library."""

@@ -1,0 +1,1 @@
+"""The planner's own vehicle model, under a feedback law."""

@@ -1,0 +1,59 @@
+"""The back end in which each UAV is exactly the planner's model, but for the wind."""
+
+from math import ceil
+
+import numpy as np
+
+from mfc_planner.arrays import Flags, Floats, Ints
+from mfc_planner.model.vehicles import Integrator
+from mfc_planner.simulation.backends.backend import Backend
+from mfc_planner.simulation.backends.ideal.regulator import Regulator
+from mfc_planner.simulation.backends.ideal.tracker import Tracker
+from mfc_planner.simulation.reference import Reference
+
+_SUBSTEP = 0.05  # s, at most, unless that takes more than the next number for each step of the plan
+_SUBSTEPS = 100
+_DRAG = 0.3  # m/s^2 for each m/s of wind
+
+
+class Vehicles(Backend):
+    """Wind drags a double integrator and a multirotor, and carries the other models along."""
+
+    def __init__(self, reference: Reference, elapsed: float) -> None:
+        self._states, self._controls = reference.state_at(elapsed)
+        self._wind = np.zeros_like(reference.goals)
+        self.follow(reference, np.arange(len(self._states)))
+
+    def follow(self, reference: Reference, rows: Ints) -> None:
+        self._model = model = reference.dynamics
+        self._dragged = isinstance(model, Integrator) and model.order > 1
+        self._states, self._controls = self._states[rows], self._controls[rows]
+        self._wind = self._wind[rows]
+        self.substep = reference.dt / min(ceil(reference.dt / _SUBSTEP - 1e-9), _SUBSTEPS)
+        law = Regulator if reference.scenario.dynamics == "custom" else Tracker
+        self._law = law(reference)
+
+    def steer(self, elapsed: float, wind: Floats, noise: Floats) -> None:
+        self._wind = wind
+        self._controls = self._law.command(elapsed, self._states, wind, noise, self.substep)
+
+    def move(self, seconds: float) -> None:
+        self._states = self._after(seconds)
+
+    def state(self, ahead: float = 0.0) -> tuple[Floats, Floats]:
+        states, dim = self._after(ahead) if ahead else self._states, self._model.dim
+        own = self._model.derivative(states, self._controls)[:, :dim]
+        return states[:, :dim].copy(), own.copy() if self._dragged else own + self._wind
+
+    def put(self, rows: Flags, positions: Floats) -> None:
+        self._states[rows], self._controls[rows] = 0, 0
+        self._states[rows, : self._model.dim] = positions[rows]
+
+    def _after(self, seconds: float) -> Floats:
+        states, dim = self._model.step(self._states, self._controls, seconds), self._model.dim
+        if self._dragged:
+            states[:, :dim] += _DRAG * self._wind * seconds**2 / 2
+            states[:, dim : 2 * dim] += _DRAG * self._wind * seconds
+        else:
+            states[:, :dim] += self._wind * seconds
+        return states

@@ -1,0 +1,42 @@
+"""The ground under the UAVs that take off and land."""
+
+import numpy as np
+
+from mfc_planner.arrays import Flags, Floats
+from mfc_planner.simulation.reference import Reference
+
+ON_PAD = 0.01
+"""Metres from its pad within which a planned position stands on it."""
+_DOWN = 1e-6  # m within which a path has not left its pad, or has reached it
+_SINKING = 0.5  # m/s at which a UAV drops the last bit, once its motors are off
+
+
+class Pads:
+    """No UAV sinks through its pad, and one whose path stands there has its motors off."""
+
+    def __init__(self, reference: Reference) -> None:
+        scenario, self._places = reference.scenario, reference.ends
+        height = scenario.safety.min_height
+        self._height = -np.inf if height is None or not reference.hovers else height
+        self._low = self._places[..., -1] < self._height
+        self._low[0] &= ~reference.states[:, 0, scenario.dim :].any(axis=1)
+        self._floor = scenario.bounds.min[-1] if scenario.bounds else -np.inf
+        self.exist = bool(self._low.any())
+
+    def floors(self, targets: Floats) -> Floats:
+        """The (N,) heights that the ground has under UAVs that should be at `targets`."""
+        offsets = targets - self._places
+        over = self._low & (np.linalg.norm(offsets[..., :2], axis=-1) <= ON_PAD)
+        pads = np.where(over & (offsets[..., 2] >= -_DOWN), self._places[..., 2], self._floor)
+        return np.where(targets[:, 2] < self._height, pads.max(axis=0), -np.inf)
+
+    def hold(
+        self, targets: Floats, old: Floats, new: Floats, seconds: float
+    ) -> tuple[Flags, Floats]:
+        """Who is held by the ground on the move from `old` to `new`, and where all end up."""
+        standing = self._low & (np.linalg.norm(targets - self._places, axis=-1) <= _DOWN)
+        parked, floors = standing.any(axis=0), self.floors(targets)
+        ends = np.where(parked[:, None], old - [0, 0, _SINKING * seconds], new)
+        held = parked | (ends[:, 2] < floors)
+        ends[:, 2] = np.maximum(ends[:, 2], floors)
+        return held, ends
