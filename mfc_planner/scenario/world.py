@@ -45,7 +45,7 @@ def read_obstacle(field: Field, sources: Sources) -> Obstacle:
 
 
 def _from_file(field: Field, sources: Sources) -> MapGeometry:
-    return read_map(field, sources.space, sources.folder, getattr(sources, "span", 0.0))
+    return read_map(field, sources.space, sources.folder, sources.span)
 
 
 def _attached(field: Field, sources: Sources) -> MapGeometry:
