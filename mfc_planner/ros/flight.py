@@ -11,6 +11,7 @@ from mfc_planner import msg
 from mfc_planner.arrays import Ints
 from mfc_planner.certificate.verdict import Certificate
 from mfc_planner.errors import InputError
+from mfc_planner.flight.remaining import remaining
 from mfc_planner.meanfield.checks import check_indices
 from mfc_planner.model.custom import dynamics_of
 from mfc_planner.model.vehicles import velocities_of
@@ -50,6 +51,11 @@ class Flight:
         return int(self.message.assignment.kind)
 
     @property
+    def was_called(self) -> bool:
+        """Whether it is a stop that somebody called for, and not one of the planner's own."""
+        return self.kind != MISSION and not self.message.assignment.stop_reason
+
+    @property
     def altitude(self) -> float:
         """The z of a 2D scenario."""
         return float(self.message.mixture.altitude)
@@ -74,6 +80,13 @@ class Flight:
         mixture = self.message.mixture
         replan = mixture.replaces == msg.Mixture.REPLACES_PREVIOUS
         return bool(replan and mixture.previous_plan_id == other.plan_id)
+
+    def formations_after(self, elapsed: float, mission: Mission) -> Mission:
+        """This flight's mission, with any obstacles, without the formations passed by `elapsed`."""
+        scenario = mission.scenario
+        if self.kind != MISSION or not any(group.via for group in scenario.groups):
+            return mission
+        return mission.visiting(remaining(self.plan, elapsed, mission=scenario))
 
     def elapsed(self, time: int) -> float:
         """Seconds from the start to `time`."""

@@ -8,22 +8,22 @@ others latch the simulated time, from which a restarted simulator carries on.
 from collections.abc import Callable
 from functools import partial
 
+from rclpy.publisher import Publisher
 from rosgraph_msgs.msg import Clock
+from std_msgs.msg import Empty
 
 from mfc_planner import msg
 from mfc_planner.errors import InputError
 from mfc_planner.ros import topics
+from mfc_planner.ros.discovery import Search
 from mfc_planner.ros.flight import Flight, read_flight
 from mfc_planner.ros.messages import convert
-from mfc_planner.ros.node import DISCOVERY_SECONDS, SwarmNode
+from mfc_planner.ros.node import SwarmNode
 
 # Hidden topics, which are no part of the supported interface.
 COPIES = {keeper: f"swarm/_flight/{keeper}" for keeper in ("planner", "simulator")}
+NOTHING_FLIES = "swarm/_nothing_flies"
 LAST_CLOCK = "swarm/_last_clock"
-PATIENCE_SECONDS = 15.0
-"""How long a new sampler waits for the copy of a node that it can see."""
-THOROUGH_SECONDS = 5.0
-"""Time to find a node that missed the first announcements. Fast DDS repeats them every 3 s."""
 
 
 def _read(node: SwarmNode, message: msg.Flight) -> Flight | None:
@@ -34,14 +34,19 @@ def _read(node: SwarmNode, message: msg.Flight) -> Flight | None:
         return None
 
 
+def empty_copy(node: SwarmNode, role: str) -> Publisher:
+    """Tell a new sampler that it need not wait for the node in that role."""
+    publisher = node.create_publisher(msg.Flight, COPIES[role], topics.latched())
+    publisher.publish(msg.Flight())
+    return publisher
+
+
 class Keeper:
     """Hears the sampler's flights, passes each new one on, and latches a copy of the last."""
 
     def __init__(self, node: SwarmNode, role: str, on_flight: Callable[[Flight], None]) -> None:
         self._node, self._on_flight, self._plan_id = node, on_flight, -1
-        self._copy = node.create_publisher(msg.Flight, COPIES[role], topics.latched())
-        # An empty copy tells a new sampler that there is nothing to wait for.
-        self._copy.publish(msg.Flight())
+        self._copy = empty_copy(node, role)
         node.create_subscription(msg.Flight, topics.FLIGHT, self._hear, topics.latched(4))
 
     def _hear(self, message: msg.Flight) -> None:
@@ -56,33 +61,33 @@ class Recall:
 
     def __init__(self, node: SwarmNode, on_news: Callable[[], None]) -> None:
         self.newest: Flight | None = None
-        self._node, self._on_news, self._silent = node, on_news, set(COPIES.values())
+        self._node, self._on_news = node, on_news
+        self._silent = {role: Search(node, topic) for role, topic in COPIES.items()}
         self._subscriptions = [
-            node.create_subscription(msg.Flight, name, partial(self._hear, name), topics.latched())
-            for name in COPIES.values()
+            node.create_subscription(msg.Flight, topic, partial(self._hear, role), topics.latched())
+            for role, topic in COPIES.items()
         ]
+        node.start(self._tell_if_nothing_flies)
 
-    def _hear(self, name: str, message: msg.Flight) -> None:
-        self._silent.discard(name)
+    def _hear(self, role: str, message: msg.Flight) -> None:
+        self._silent.pop(role, None)
         if message.mixture.plan_id > (self.newest.plan_id if self.newest else 0):
             self.newest = _read(self._node, message) or self.newest
             self._on_news()
 
-    async def settle(self, thorough: bool = False) -> None:
-        """Wait until every node that is there has had its say.
-
-        If `thorough`, look for longer, and be patient anew with a node that was found late.
-        """
-        node = self._node
-        since = node.age() if thorough else 0.0
-        search = THOROUGH_SECONDS if thorough else DISCOVERY_SECONDS
+    async def settle(self, *roles: str) -> None:
+        """Wait until a flight is recalled, or these nodes (or all) have had their say."""
 
         def settled() -> bool:
-            if not self._silent or node.age() - since > PATIENCE_SECONDS:
-                return True
-            return node.age() > search and not any(map(node.count_publishers, self._silent))
+            searches = [self._silent[role] for role in roles or COPIES if role in self._silent]
+            return bool(self.newest) or all(search.exhausted() for search in searches)
 
-        await node.until(settled)
+        await self._node.until(settled)
+
+    async def _tell_if_nothing_flies(self) -> None:
+        await self.settle()
+        if self._subscriptions and not self.newest:
+            self._node.create_publisher(Empty, NOTHING_FLIES, topics.latched()).publish(Empty())
 
     def close(self) -> None:
         """Stop listening, once the sampler has sent a plan of its own."""

@@ -34,6 +34,17 @@ class Mission:
         scenario = shifted(self.scenario, (time - self.epoch) / convert.SECOND)
         return replace(self, scenario=scenario, epoch=time)
 
+    def moves_after(self, time: int) -> bool:
+        """Whether a plan that begins then must begin exactly then, for an obstacle still moves."""
+        seconds = (time - self.epoch) / convert.SECOND
+        return any(one.track and one.track[-1][0] > seconds for one in self.scenario.obstacles)
+
+    def visiting(self, other: Scenario) -> "Mission":
+        """With the formations on the way that `other`, of the same groups, has."""
+        pairs = zip(self.scenario.groups, other.groups, strict=True)
+        groups = tuple(replace(own, via=theirs.via) for own, theirs in pairs)
+        return replace(self, scenario=replace(self.scenario, groups=groups))
+
     def adding(self, obstacles: Iterable[Obstacle]) -> "Mission":
         """With those of the obstacles that it lacks."""
         all_ = (*self.own, *self.lacks(obstacles), *self.scenario.obstacles[len(self.own) :])

@@ -9,6 +9,7 @@ import time
 import traceback
 from collections.abc import Callable, Sequence
 from concurrent import futures
+from functools import partial
 from typing import Any, TypeVar
 
 from rcl_interfaces.msg import SetParametersResult
@@ -60,6 +61,16 @@ class SwarmNode(Node):
         self._waiting: list[tuple[Callable[[], object], Future]] = []
         self._spinner = SingleThreadedExecutor()
         self._spinner.add_node(self)
+        self.clock_speed = 1.0
+        """Seconds of ROS time in one of wall time, lately, and at least 1."""
+        if self.setting("use_sim_time"):
+            self._timed = 0, 0.0
+            self.every(0.25, self._time_clock)
+
+    def _time_clock(self) -> None:
+        (before, then), self._timed = self._timed, (self.now(), self.age())
+        speed = (self._timed[0] - before) / 1e9 / (self._timed[1] - then)
+        self.clock_speed = max(speed, 1.0) if before else 1.0
 
     def set_parameters_atomically(self, parameter_list: list[Parameter]) -> SetParametersResult:
         """Take a whole number for a float. The parameter services all come through here."""
@@ -93,7 +104,7 @@ class SwarmNode(Node):
         return self.create_publisher(kind, topic, qos, event_callbacks=events)
 
     def start(self, coroutine_function: Callable[..., Any], *args: Any) -> None:
-        """Run a coroutine beside the node's callbacks."""
+        """Run a function or a coroutine beside the node's callbacks."""
         self._spinner.create_task(coroutine_function, *args)
 
     def submit(self, worker: futures.Executor, work: Callable[[], T]) -> "futures.Future[T]":
@@ -109,7 +120,13 @@ class SwarmNode(Node):
             self._waiting.append((lambda: condition() or self.age() > end, future))
             await future
 
-    async def pause(self) -> None:
+    async def compute(self, worker: futures.Executor, work: Callable[..., T], *args: Any) -> T:
+        """Run a function on a worker, and let other callbacks run until it returns."""
+        future = self.submit(worker, partial(work, *args))
+        await self.until(future.done)
+        return future.result()
+
+    async def give_way(self) -> None:
         """Let the callbacks that are ready run."""
         await self.until(lambda: False, timeout=0)
 

@@ -7,10 +7,10 @@ from concurrent.futures import Executor, Future
 from contextlib import suppress
 
 from mfc_planner.errors import NoSafePlan
-from mfc_planner.meanfield.solve import solve
+from mfc_planner.flight.sample import sample
+from mfc_planner.flight.solve import solve
 from mfc_planner.scenario.read import parse_scenario
 from mfc_planner.scenario.values import Scenario
-from mfc_planner.swarm.sample import sample
 
 
 def _toy(dynamics: str, dim: int) -> Scenario:

@@ -8,10 +8,15 @@ FLIGHT = "swarm/flight"
 STATUS = "swarm/status"
 POSES = "swarm/poses"
 MARKERS = "markers"
+MAP = "map"
+CLOUD = "obstacle_cloud"
 DIAGNOSTICS = "/diagnostics"
 # Hidden topics, which are no part of the supported interface.
 HAZARDS = "swarm/_hazards"
 SAMPLING = "swarm/_sampling"
+
+NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+"""For a reader of measurements. Best effort hears publishers of either reliability."""
 
 
 def path(name: str) -> str:

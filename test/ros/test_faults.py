@@ -16,10 +16,10 @@ from rclpy.duration import Duration
 from rclpy.serialization import serialize_message
 
 from mfc_planner.msg import ErrorCode, Mixture
-from mfc_planner.ros import pacing
 from mfc_planner.ros.client import PlanRefused, SwarmClient
 from mfc_planner.ros.messages.convert import nanoseconds, vectors
 from mfc_planner.ros.polled_topics import PolledTopics
+from mfc_planner.ros.sampler import pacing
 
 GOAL = Point(x=250.0, y=80.0, z=9.0)
 
@@ -39,7 +39,7 @@ def restart_sampler(swarm, verdict, paths):
 
 def test_nodes_start_in_any_order_and_each_can_be_killed_mid_mission(tmp_path):
     with Swarm(tmp_path, use_sim_time=True, autostart=True) as swarm:
-        plan_id = swarm.start("planner").wait(lambda: swarm.mixtures)[0].plan_id
+        plan_id = swarm.start("planner", discovery_time=0.1).wait(lambda: swarm.mixtures)[0].plan_id
         swarm.start("sampler").logged("sampler", "Waiting for /clock")
         first, old_paths = swarm.start("simulator").sent(plan_id)
         swarm.skip_to(plan_id, 0.05)
@@ -78,7 +78,8 @@ def test_autostart_gives_way_to_a_flight_whose_keeper_is_found_late(tmp_path):
         swarm.kill("planner", "sampler")
         swarm.processes["simulator"].send_signal(signal.SIGSTOP)
         try:
-            swarm.start("planner", "sampler").logged("sampler", "Waiting for /clock")
+            swarm.start("planner", discovery_time=0.1)
+            swarm.start("sampler").logged("sampler", "Waiting for /clock")
         finally:
             swarm.processes["simulator"].send_signal(signal.SIGCONT)
         swarm.wait(lambda: any(verdict.plan_id != plan_id for verdict in swarm.verdicts))

@@ -17,6 +17,13 @@ def _vector(kind: Any, value: Any) -> Any:
     return kind(**dict(zip("xyz", map(float, value), strict=False)))
 
 
+def _track_point(row: Any) -> msg.TrackPoint:
+    if isinstance(row, msg.TrackPoint):
+        return row
+    time, *position = row
+    return msg.TrackPoint(time=float(time), position=_vector(Point, position))
+
+
 def message_of(kind: Any, fields: Mapping[str, Any]) -> Any:
     """Build a request or an obstacle, taking plain sequences for vectors and any number."""
     message = kind()
@@ -29,6 +36,12 @@ def message_of(kind: Any, fields: Mapping[str, Any]) -> Any:
                 value = [
                     message_of(msg.Obstacle, v) if isinstance(v, Mapping) else v for v in value
                 ]
+            elif name == "track":
+                value = [_track_point(row) for row in value]
+            elif name == "drop":
+                value = [value] if isinstance(value, str) else list(value)
+                if not all(isinstance(one, str) for one in value):
+                    raise ValueError(f"must be names, not {value!r}")
             elif isinstance(default, list):
                 rows = [value] if name == "goal" else value
                 value = [_vector(Vector3 if name == "velocities" else Point, row) for row in rows]

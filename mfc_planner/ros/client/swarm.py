@@ -10,6 +10,7 @@ from typing import Any
 from action_msgs.msg import GoalInfo
 from rclpy.action import ActionClient
 from rclpy.action.client import ClientGoalHandle
+from std_srvs.srv import Trigger
 
 from mfc_planner import msg
 from mfc_planner.action import PlanSwarm
@@ -17,17 +18,19 @@ from mfc_planner.errors import PlannerError
 from mfc_planner.ros import topics
 from mfc_planner.ros.client.connection import Connection
 from mfc_planner.ros.client.fields import message_of
-from mfc_planner.ros.messages.codes import PlanRefused
+from mfc_planner.ros.messages.codes import PlanRefused, read_refusal
 
 CANCEL_SECONDS = 2.0
 REMEMBERED_VERDICTS = 64
+_SERVERS = {"pause": "sampler", "resume": "planner", "land": "sampler"}
 
 
 class NotArrived(PlannerError):
     """The flight ended with some UAV away from its goal. `status` has the figures."""
 
     def __init__(self, status: msg.Status) -> None:
-        super().__init__(f"only {status.num_arrived} of {status.num_uavs} UAVs arrived")
+        missed = f"only {status.num_arrived} of {status.num_uavs} UAVs arrived"
+        super().__init__("the swarm was landed" if status.state == status.LANDED else missed)
         self.status = status
 
 
@@ -41,6 +44,7 @@ class SwarmClient(Connection):
         super().__init__(namespace, args=args)
         node = self._node
         self._action = ActionClient(node, PlanSwarm, "plan_swarm")
+        self._triggers = {name: node.create_client(Trigger, name) for name in _SERVERS}
         self._verdicts: dict[int, msg.Assignment] = {}
         self._flying_id, self._status = 0, msg.Status()
         verdicts = topics.latched(REMEMBERED_VERDICTS)
@@ -64,12 +68,15 @@ class SwarmClient(Connection):
         *,
         timeout: float = 180.0,
         on_progress: Callable[[PlanSwarm.Feedback], object] | None = None,
+        plan_timeout: float = 0.0,
         **fields: Any,
     ) -> PlanSwarm.Result:
         """Send a request with the fields of `srv/Plan`, and return the answer with its `plan_id`.
 
-        Raises `PlanRefused`, or `TimeoutError` after asking the planner to cancel.
+        `plan_timeout` is the request's field `timeout`. Raises `PlanRefused`, or `TimeoutError`
+        after asking the planner to cancel.
         """
+        fields["timeout"] = plan_timeout
         request, end = message_of(PlanSwarm.Goal, fields), time.monotonic() + timeout
         self._wait(self._action.server_is_ready, end, "the planner to appear")
         report = on_progress and (lambda message: on_progress(message.feedback))
@@ -90,6 +97,18 @@ class SwarmClient(Connection):
             raise PlanRefused(code, cause, result.flight_unsafe)
         return result
 
+    def pause(self, *, timeout: float = 30.0) -> msg.Assignment:
+        """Brake to a hover. Returns once the paths are sent, or raises `PlanRefused`."""
+        return self._trigger("pause", timeout)
+
+    def resume(self, *, timeout: float = 180.0) -> msg.Assignment:
+        """Carry on with the mission. Returns once the paths are sent, or raises `PlanRefused`."""
+        return self._trigger("resume", timeout)
+
+    def land(self, *, timeout: float = 180.0) -> msg.Assignment:
+        """Brake, and go down. Returns once the paths are sent, or raises `PlanRefused`."""
+        return self._trigger("land", timeout)
+
     def wait_for_paths(self, plan_id: int, *, timeout: float = 180.0) -> msg.Assignment:
         """Wait until the plan's paths are certified and sent. Raises `PlanRefused` if none are."""
         end = time.monotonic() + timeout
@@ -104,18 +123,37 @@ class SwarmClient(Connection):
     def wait_for_arrival(self, plan_id: int, *, timeout: float = 600.0) -> msg.Status:
         """Wait until the simulator has flown the plan, or a later one, to its end.
 
-        Raises `NotArrived` if some UAV missed its goal, and `PlanRefused` if no paths were sent.
+        It waits through a pause. Raises `NotArrived` if some UAV missed its goal or the swarm was
+        landed, and `PlanRefused` if no paths were sent.
         """
+        ends = (msg.Status.ARRIVED, msg.Status.MISSED, msg.Status.LANDED)
+        if (status := self._wait_for_status(plan_id, ends, timeout)).state != msg.Status.ARRIVED:
+            raise NotArrived(status)
+        return status
 
-        def ended() -> bool:
+    def wait_for_rest(self, plan_id: int, *, timeout: float = 600.0) -> msg.Status:
+        """Wait until the simulator has flown the plan or a later one, be that a stop."""
+        states = (msg.Status.ARRIVED, msg.Status.MISSED, msg.Status.LANDED, msg.Status.PAUSED)
+        return self._wait_for_status(plan_id, states, timeout)
+
+    def _wait_for_status(self, plan_id: int, states: Sequence[int], timeout: float) -> msg.Status:
+        def reached() -> bool:
             self._judged(plan_id)
-            over = self._status.state in (msg.Status.ARRIVED, msg.Status.MISSED)
-            return over and self._status.plan_id >= max(plan_id, self._flying_id)
+            status = self._status
+            return status.state in states and status.plan_id >= max(plan_id, self._flying_id)
 
-        self._wait(ended, time.monotonic() + timeout, f"the end of plan {plan_id}")
-        if self._status.state == msg.Status.MISSED:
-            raise NotArrived(self._status)
+        self._wait(reached, time.monotonic() + timeout, f"the end of plan {plan_id}")
         return self._status
+
+    def _trigger(self, name: str, timeout: float) -> msg.Assignment:
+        client, end = self._triggers[name], time.monotonic() + timeout
+        self._wait(client.service_is_ready, end, f"the {_SERVERS[name]} to appear")
+        ask = partial(client.call_async, Trigger.Request())
+        answer = self._insist(ask, end, f"the answer to {name}")
+        if not answer.success:
+            raise read_refusal(answer.message)
+        plan_id = int(answer.message.removeprefix("Plan ").partition(":")[0])
+        return self.wait_for_paths(plan_id, timeout=end - time.monotonic())
 
     def _judged(self, plan_id: int) -> bool:
         if (verdict := self._verdicts.get(plan_id)) and verdict.error_code:

@@ -32,6 +32,18 @@ def refusal(error: Exception) -> PlanRefused:
     return PlanRefused(ErrorCode.INTERNAL, f"{type(error).__name__}: {error}")
 
 
+def refusal_text(refused: PlanRefused) -> str:
+    """The code's name and the cause, for an answer that has no field for a code."""
+    names = (name for name in dir(ErrorCode) if getattr(ErrorCode, name) == refused.code)
+    return f"{next(filter(str.isupper, names))}: {refused}"
+
+
+def read_refusal(text: str) -> PlanRefused:
+    """The inverse of `refusal_text`."""
+    name, _, cause = text.partition(": ")
+    return PlanRefused(getattr(ErrorCode, name, ErrorCode.INTERNAL), cause or text)
+
+
 def library_error(refused: PlanRefused) -> PlannerError:
     """Return the library's own exception for a code, where it has one."""
     return next((kind(str(refused)) for kind, code in _CODES if code == refused.code), refused)

@@ -7,15 +7,19 @@ from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Quaternion
+from scipy.spatial.transform import Rotation
 from std_msgs.msg import Header
 
 from mfc_planner import msg
+from mfc_planner.action import PlanSwarm
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.certificate.verdict import Approach
 from mfc_planner.errors import InputError
 from mfc_planner.meanfield.checks import check_array, check_mixture
 from mfc_planner.meanfield.mixture import Convergence, Mixture, Settings, Stop
 from mfc_planner.model.custom import dynamics_of
+from mfc_planner.progress import Progress
 from mfc_planner.scenario.pack import pack_scenario, unpack_scenario
 from mfc_planner.scenario.values import Scenario
 
@@ -69,6 +73,14 @@ def vectors(points: Sequence[Any], dim: int) -> Floats:
     return np.array([(point.x, point.y, point.z) for point in points]).reshape(-1, 3)[:, :dim]
 
 
+def rotation(turn: Quaternion) -> Floats:
+    """The (3, 3) matrix. A quaternion that was left at zero turns nothing, and NaN stays NaN."""
+    parts = np.array([turn.x, turn.y, turn.z, turn.w])
+    if not np.isfinite(length := np.linalg.norm(parts)):
+        return np.full((3, 3), np.nan)
+    return Rotation.from_quat(parts).as_matrix() if length else np.eye(3)
+
+
 def in_3d(values: Floats, z: float = 0.0) -> Floats:
     """Give 2D vectors a z, and leave 3D ones alone."""
     missing = np.full((*values.shape[:-1], 3 - values.shape[-1]), z)
@@ -92,6 +104,19 @@ def read_approach(message: msg.Approach) -> Approach | None:
     if math.isinf(message.distance):
         return None
     return Approach(message.distance, message.uav, message.other, message.time)
+
+
+def feedback(progress: Progress) -> PlanSwarm.Feedback:
+    """Progress as the action reports it."""
+    return PlanSwarm.Feedback(
+        iteration=int(progress.iteration),
+        objective=float(progress.objective),
+        gap=float(progress.gap),
+        seconds=float(progress.seconds),
+        stage=progress.stage,
+        step=progress.step,
+        remaining=float(progress.remaining),
+    )
 
 
 def packed(**scenarios: Scenario | None) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import math
 
 from mfc_planner import msg
+from mfc_planner.ros.messages.convert import SECOND, nanoseconds
 
 
 def distances_text(figures: msg.Assignment | msg.Status) -> str:
@@ -18,4 +19,15 @@ def outcome_text(status: msg.Status) -> str:
         f"{verdict}: {status.num_arrived} of {status.num_uavs} UAVs at their goals, "
         f"tracking error up to {status.tracking_error:.3f} m{distances_text(status)}"
         + ("" if status.safe else ". A hard distance or bound was BROKEN in flight")
+    )
+
+
+def stop_text(stop: msg.Assignment, reason: bool = True) -> str:
+    """One line on a pause or a landing. It begins with the plan's id, which the client reads."""
+    what = "lands" if stop.kind == msg.Assignment.LANDING else "brakes to a hover"
+    seconds = (nanoseconds(stop.end) - nanoseconds(stop.header.stamp)) / SECOND
+    return (
+        f"Plan {stop.plan_id}: the swarm {what} within {seconds:.1f} s"
+        + (f", since {stop.stop_reason}" if reason and stop.stop_reason else "")
+        + (f". NO STOP AVOIDS AN OBSTACLE: {stop.danger}" if stop.danger else "")
     )

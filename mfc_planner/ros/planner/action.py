@@ -9,6 +9,7 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from mfc_planner.action import PlanSwarm
 from mfc_planner.msg import ErrorCode
 from mfc_planner.progress import Progress
+from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.codes import PlanRefused
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.planner.request import Request
@@ -21,7 +22,7 @@ class PlanAction:
     """Has each goal served by `answer`, which fills in its result."""
 
     def __init__(self, node: SwarmNode, answer: Callable[[Request, Any], Awaitable[Any]]) -> None:
-        self._answer = answer
+        self._node, self._answer = node, answer
         self._goals: dict[bytes, tuple[Any, Request]] = {}
         self._reported: Progress | None = None
         self._action = ActionServer(
@@ -36,7 +37,7 @@ class PlanAction:
         node.every(0.05, self._tick)
 
     async def _on_goal(self, goal: Any) -> PlanSwarm.Result:
-        request, key = Request(goal.request), bytes(goal.goal_id.uuid)
+        request, key = Request(self._node, goal.request), bytes(goal.goal_id.uuid)
         if goal.is_cancel_requested:
             request.stop = PlanRefused(ErrorCode.CANCELLED, "the request was cancelled")
         self._goals[key] = goal, request
@@ -62,13 +63,7 @@ class PlanAction:
     def _send_feedback(self, goal: Any, request: Request) -> None:
         if (progress := request.progress) and progress is not self._reported:
             self._reported = progress
-            feedback = PlanSwarm.Feedback(
-                iteration=int(progress.iteration),
-                objective=float(progress.objective),
-                gap=float(progress.gap),
-                seconds=float(progress.seconds),
-            )
-            goal.publish_feedback(feedback)
+            goal.publish_feedback(convert.feedback(progress))
 
     def _tick(self) -> None:
         for goal, request in self._goals.values():

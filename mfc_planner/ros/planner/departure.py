@@ -1,18 +1,21 @@
 """Where and when a replan takes over from the plan that is flying."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mfc_planner.arrays import Floats
+from mfc_planner.arrays import Floats, Ints
 from mfc_planner.errors import InputError
-from mfc_planner.ros.flight import Flight
+from mfc_planner.ros.flight import Flight, flying_at
 from mfc_planner.ros.messages.convert import SECOND
+from mfc_planner.ros.planner.recovery import eased
 from mfc_planner.ros.planner.uav_states import HOVER_SPEED, Measured
 from mfc_planner.scenario.override import override
-from mfc_planner.scenario.values import Obstacle, Scenario
-from mfc_planner.simulation.reference import Reference, endangered
+from mfc_planner.scenario.values import Scenario
+from mfc_planner.simulation.reference import Reference
+
+STUCK_SHARE = 0.5
+"""A UAV is stuck when it is nearer to standing still than to the speed of its path."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,95 +26,98 @@ class Departure:
     fixed: bool
     positions: Floats
     velocities: Floats
+    accelerations: Floats
 
-    def scenario(self, mission: Scenario, horizon: float) -> Scenario:
-        """The mission, begun from here."""
-        has_velocity = mission.dynamics != "single_integrator" and self.velocities.any()
-        velocities = self.velocities if has_velocity else None
-        return override(mission, starts=self.positions, velocities=velocities, horizon=horizon)
+    def scenario(self, mission: Scenario, horizon: float | None, recovery: float) -> Scenario:
+        """The mission, begun from here. With a `recovery`, that may be in breach of it."""
+        velocities, accelerations = self.velocities, self.accelerations
+        if recovery:
+            velocities, in_breach = eased(mission, self.positions, velocities)
+            accelerations = np.where(in_breach[:, None], 0.0, accelerations)
+            recovery = max(recovery, mission.safety.recovery)
+            mission = replace(mission, safety=replace(mission.safety, recovery=recovery))
+        moving = mission.dynamics != "single_integrator" and velocities.any()
+        return override(
+            replace(mission, horizon=horizon),
+            starts=self.positions,
+            velocities=velocities if moving else None,
+            accelerations=accelerations if mission.dynamics == "multirotor" else None,
+        )
 
 
-def check_same_swarm(mission: Scenario, flying: Scenario) -> None:
+def rows_of(names: tuple[str, ...], flight: Flight) -> list[int]:
+    """Where these UAVs are in a flight's arrays."""
+    rows = {name: row for row, name in enumerate(flight.scenario.names)}
+    return [rows[name] for name in names]
+
+
+def check_same_swarm(mission: Scenario, flying: Scenario, dropped: list[str]) -> None:
     """Refuse a mission that the flying UAVs cannot change over to."""
-    for name in ("names", "dim", "dynamics", "frame"):
-        if getattr(mission, name) != getattr(flying, name):
-            what = {"names": "UAVs", "dim": "number of dimensions"}.get(name, name)
-            raise InputError(f"a replan must keep the flying plan's {what}: send mode NEW_MISSION")
+    names = tuple(name for name in flying.names if name not in dropped)
+    kept = {"UAVs": mission.names == names, "number of dimensions": mission.dim == flying.dim}
+    kept |= {key: getattr(mission, key) == getattr(flying, key) for key in ("dynamics", "frame")}
+    for what in (what for what, same in kept.items() if not same):
+        raise InputError(f"a replan must keep the flying plan's {what}: send mode NEW_MISSION")
 
 
-def on_plan(flight: Flight, earliest: int) -> Departure:
+def on_plan(flight: Flight, names: tuple[str, ...], earliest: int) -> Departure:
     """Leave at the first step from `earliest` on, or from where the plan ends.
 
     At a step the curve and the straight lines between a Path's poses agree, so neither kind of
     follower jumps. Step 0 is left out, so that two plans never have the same first stamp.
     """
-    stamps, plan = flight.stamps, flight.plan
+    stamps, plan, rows = flight.stamps, flight.plan, rows_of(names, flight)
     last = len(stamps) - 1
     step = int(np.clip(np.searchsorted(stamps, earliest), 1, last))
-    positions = plan.paths[:, step]
+    positions = plan.paths[rows, step]
     resting = step == last and flight.scenario.dynamics != "fixed_wing"
-    velocities = None if resting or plan.velocities is None else plan.velocities[:, step]
-    velocities = np.zeros_like(positions) if velocities is None else velocities
-    return Departure(int(stamps[step]), step < last, positions, velocities)
+    velocities, accelerations = (
+        np.zeros_like(positions) if resting or rates is None else rates[rows, step]
+        for rates in (plan.velocities, plan.accelerations)
+    )
+    return Departure(int(stamps[step]), step < last, positions, velocities, accelerations)
 
 
 def coasting(measured: Measured, earliest: int) -> Departure:
-    """With no plan to follow, a UAV keeps the velocity that it reports."""
-    velocities = measured.velocities * measured.moving[:, None]
-    ahead = (earliest - measured.stamps)[:, None] / SECOND
+    """With no plan to follow, a UAV keeps the velocity that its odometry gives."""
+    moving = np.linalg.norm(measured.velocities, axis=-1) > HOVER_SPEED
+    velocities = measured.velocities * (moving & measured.has_odometry)[:, None]
+    positions = measured.positions + (earliest - measured.stamps)[:, None] / SECOND * velocities
     fixed = bool(velocities.any())
-    return Departure(
-        earliest if fixed else 0, fixed, measured.positions + ahead * velocities, velocities
-    )
+    return Departure(earliest * fixed, fixed, positions, velocities, np.zeros_like(positions))
 
 
-def _planned(flights: Sequence[Flight], measured: Measured) -> tuple[Floats, Floats]:
-    """Where each UAV should have been, and how fast, at the time of its own report."""
-    middle = int(np.median(measured.stamps))
-    flight = next((one for one in reversed(flights) if one.start <= middle), flights[0])
-    reference = Reference(flight.scenario, flight.plan.paths, flight.plan.mixture.uav_goals)
-    positions, velocities, accelerations = reference.at(flight.elapsed(middle))
-    later = (measured.stamps - middle)[:, None] / SECOND
-    return positions + later * (velocities + later / 2 * accelerations), velocities
+def planned(
+    flights: tuple[Flight, ...], names: tuple[str, ...], stamps: Ints
+) -> tuple[Floats, Floats]:
+    """Where each of these UAVs should have been, and how fast, at a stamp of its own."""
+    positions, velocities = np.empty((2, len(names), flights[-1].scenario.dim))
+    # Reports come in bursts. Within a hundredth of a second, a path is as good as straight.
+    ticks = np.rint(stamps / (SECOND // 100)).astype(np.int64) * (SECOND // 100)
+    for tick in np.unique(ticks).tolist():
+        flight, these = flying_at(flights, tick), np.flatnonzero(ticks == tick)
+        rows = rows_of(tuple(names[index] for index in these), flight)
+        where, velocity, _ = Reference.of(flight.plan).at(flight.elapsed(tick))
+        later = (stamps[these] - tick)[:, None] / SECOND
+        positions[these], velocities[these] = where[rows] + later * velocity[rows], velocity[rows]
+    return positions, velocities
 
 
 def corrected(
-    departure: Departure, flights: Sequence[Flight], measured: Measured, tolerance: float
+    departure: Departure, flights: tuple[Flight, ...], measured: Measured, tolerance: float
 ) -> Departure:
     """Allow for the UAVs that are further than `tolerance` from their paths.
 
-    Such a UAV keeps its offset, unless it stands still while its path moves on: then it stays.
+    Such a UAV keeps its offset, unless it is stuck while its path moves on: then it stays.
     """
-    positions, velocities = _planned(flights, measured)
-    offsets = measured.positions - positions
-    astray = (np.linalg.norm(offsets, axis=-1) > tolerance)[:, None]
-    left_behind = ~measured.moving & (np.linalg.norm(velocities, axis=-1) > 2 * HOVER_SPEED)
-    stalled = astray & left_behind[:, None]
+    offsets = measured.positions - planned(flights, measured.names, measured.stamps)[0]
+    astray = np.linalg.norm(offsets, axis=-1) > tolerance
+    due = np.linalg.norm(planned(flights, measured.names, measured.velocity_stamps)[1], axis=-1)
+    slow = np.linalg.norm(measured.velocities, axis=-1) < np.minimum(STUCK_SHARE * due, HOVER_SPEED)
+    stuck, carried = (astray & slow)[:, None], departure.positions + astray[:, None] * offsets
     return replace(
         departure,
-        positions=np.where(stalled, measured.positions, departure.positions + astray * offsets),
-        velocities=np.where(stalled, 0.0, departure.velocities),
+        positions=np.where(stuck, measured.positions, carried),
+        velocities=np.where(stuck, 0.0, departure.velocities),
+        accelerations=np.where(stuck, 0.0, departure.accelerations),
     )
-
-
-def danger(
-    flights: Sequence[Flight], obstacles: Sequence[Obstacle], now: int, until: int | None = None
-) -> str:
-    """Say how the flights, each up to the next, come too near obstacles that they do not know.
-
-    The answer is empty if they keep the clearance from `now` to `until`, or for good.
-    """
-    ends = [*(flight.start for flight in flights[1:]), until]
-    for flight, end in zip(flights, ends, strict=False):
-        scenario, paths = flight.scenario, flight.plan.paths
-        known = set(scenario.obstacles)
-        new = tuple(one for one in obstacles if one not in known)
-        if not new or len(new[0].center) != scenario.dim or (end is not None and end <= now):
-            continue
-        if end is not None and end < flight.end:
-            steps = max(1, int(np.searchsorted(flight.stamps, end)))
-            horizon = float(flight.plan.times[steps])
-            scenario, paths = replace(scenario, horizon=horizon, steps=steps), paths[:, : steps + 1]
-        if violation := endangered(scenario, paths, max(0.0, flight.elapsed(now)), new):
-            return violation.message
-    return ""

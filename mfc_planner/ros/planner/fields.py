@@ -1,13 +1,15 @@
 """From the fields of a `plan` or `plan_swarm` request to a mission."""
 
-import math
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from mfc_planner import msg
 from mfc_planner.errors import InputError
 from mfc_planner.ros.messages.codes import PlanRefused
-from mfc_planner.ros.messages.convert import vectors
+from mfc_planner.ros.messages.convert import check_amounts, vectors
+from mfc_planner.ros.mission import Mission
+from mfc_planner.ros.planner.dropping import without
 from mfc_planner.scenario.override import override
 from mfc_planner.scenario.values import Obstacle, Scenario
 from mfc_planner.srv import Plan
@@ -22,8 +24,9 @@ def check_options(fields: Fields) -> None:
         raise InputError("must be AUTO (0), NEW_MISSION (1) or REPLAN (2)", "mode")
     if fields.seed < -1:
         raise InputError("must not be negative, but for -1, which takes the parameter", "seed")
-    if not 0 <= fields.time_budget < math.inf:
-        raise InputError("must be finite, and not negative", "time_budget")
+    check_amounts(fields, "time_budget", "timeout")
+    if fields.drop and fields.num_uavs:
+        raise InputError("give the number of UAVs or those to drop, not both", "drop")
     if fields.mode == Plan.Request.REPLAN and sets_starts(fields):
         raise InputError("a replan begins where the UAVs will be, so leave them out", "starts")
 
@@ -39,7 +42,7 @@ def is_replan(fields: Fields) -> bool:
         return bool(fields.mode == Plan.Request.REPLAN)
     if fields.scenario or fields.num_uavs or sets_starts(fields):
         return False
-    changes = ("goal", "goals", "tolerance", "obstacles", "replace_obstacles")
+    changes = ("goal", "goals", "tolerance", "obstacles", "replace_obstacles", "drop")
     return any(getattr(fields, name) for name in changes)
 
 
@@ -48,8 +51,11 @@ def _obstacle(message: msg.Obstacle, dim: int) -> dict[str, Any]:
     center, size = vectors([message.center, message.size], dim).tolist()
     rpy = vectors([message.rpy], 3)[0].tolist()
     sizes = {"radius": message.radius, "height": message.height}
+    track = [[row.time, *vectors([row.position], dim)[0].tolist()] for row in message.track]
     return (
-        {"type": message.type, "center": center}
+        {"type": message.type}
+        | ({"center": center} if any(center) or not track else {})
+        | ({"track": track} if track else {})
         | {key: value for key, value in sizes.items() if value}
         | {key: value for key, value in {"size": size, "rpy": rpy}.items() if any(value)}
     )
@@ -64,8 +70,9 @@ def obstacles_of(fields: Fields, base: Scenario) -> tuple[Obstacle, ...]:
     return ()
 
 
-def mission_of(fields: Fields, base: Scenario) -> Scenario:
-    """Apply the request's typed fields to a scenario."""
+def mission_of(fields: Fields, mission: Mission) -> Mission:
+    """Apply the request's typed fields. What was sensed is not a request's to replace."""
+    base = without(mission.scenario, fields.drop)
     if fields.frame_id not in ("", base.frame):
         raise PlanRefused(
             msg.ErrorCode.WRONG_FRAME,
@@ -82,6 +89,7 @@ def mission_of(fields: Fields, base: Scenario) -> Scenario:
     if fields.goal:
         changes["goal"] = vectors(fields.goal, base.dim)[0]
     if fields.obstacles or fields.replace_obstacles:
-        kept = () if fields.replace_obstacles else base.obstacles
+        kept = () if fields.replace_obstacles else mission.own
         changes["obstacles"] = [*kept, *(_obstacle(one, base.dim) for one in fields.obstacles)]
-    return override(base, **changes) if changes else base
+        changes["obstacles"] += base.obstacles[len(mission.own) :]
+    return replace(mission, scenario=override(base, **changes) if changes else base)

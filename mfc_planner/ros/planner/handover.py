@@ -2,20 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from time import time_ns
+
+from std_msgs.msg import Empty
+from visualization_msgs.msg import MarkerArray
 
 from mfc_planner import msg
+from mfc_planner.meanfield.mixture import Mixture
 from mfc_planner.ros import topics
-from mfc_planner.ros.flight import Flight
-from mfc_planner.ros.memory import Keeper
+from mfc_planner.ros.discovery import Search
+from mfc_planner.ros.flight import MISSION, Flight, next_plan_id, scheduled
+from mfc_planner.ros.markers import arrays as markers
+from mfc_planner.ros.memory import NOTHING_FLIES, Keeper, empty_copy
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.codes import PlanRefused
-from mfc_planner.ros.node import DISCOVERY_SECONDS, SwarmNode
-
-GRACE_SECONDS = 10.0
-"""Wall time that a verdict may take to arrive, once its switch has passed."""
-SEARCH_SECONDS = 10.0
-"""Discovery can take this long on a busy machine, or a lossy network."""
+from mfc_planner.ros.node import SwarmNode
 
 
 @dataclass(eq=False)
@@ -25,74 +25,80 @@ class Offer:
     plan_id: int
     switch: int | None
     """The instant at which its paths must begin, if there is one."""
+    follows_flight: bool
     judged: bool = False
     refusal: PlanRefused | None = None
 
 
 class Handover:
-    """Knows what is really flying, which is only ever what the sampler says that it sent."""
+    """Knows what is really flying, which is only ever what the sampler says that it sent.
 
-    def __init__(self, node: SwarmNode, on_flight: Callable[[Flight], None]) -> None:
-        self.flights: list[Flight] = []
+    `on_stop` gets the time of each `pause` or `land` call, as soon as there is word of it.
+    """
+
+    def __init__(
+        self, node: SwarmNode, on_flight: Callable[[Flight], None], on_stop: Callable[[int], None]
+    ) -> None:
+        self.flights: tuple[Flight, ...] = ()
         """The plan being flown, and after it any that are waiting for their switch."""
-        self._node, self._on_flight = node, on_flight
+        self.sampler = Search(node, topics.ASSIGNMENT)
+        self._node, self._on_flight, self._on_stop = node, on_flight, on_stop
         self._open: list[Offer] = []
-        self._last_id = self._latched_id = self._flying_id = 0
+        self._last_id = self._latched_id = self._flying_id = self._stop_id = 0
+        self._told = False
         Keeper(node, "planner", self._hear_flight)
+        if not node.setting("sim"):
+            empty_copy(node, "simulator")
+        self._markers = node.create_publisher(MarkerArray, topics.MARKERS, topics.latched())
         self._mixtures = node.create_publisher(msg.Mixture, topics.MIXTURE, topics.latched())
         node.create_subscription(
             msg.Assignment, topics.ASSIGNMENT, self._hear_verdict, topics.latched(10)
         )
+        node.create_subscription(Empty, NOTHING_FLIES, self._hear_of_nothing, topics.latched())
 
     @property
     def flight(self) -> Flight | None:
         """The last plan whose paths went out."""
         return self.flights[-1] if self.flights else None
 
-    def has_sampler(self) -> bool:
-        """Whether a sampler is on the graph."""
-        return bool(self._node.count_publishers(topics.ASSIGNMENT))
-
     def up_to_date(self) -> bool:
         """Whether `flight` is the plan to build on, with no verdict or flight on its way."""
-        if self._node.age() < DISCOVERY_SECONDS:
+        if not (self._told or self.sampler.exhausted()):
             return False
         behind = self._flying_id > (self.flight.plan_id if self.flight else 0)
-        return not ((self._open or behind) and self.has_sampler())
+        return not (self._open or behind) or self.sampler.absent()
 
-    def found_sampler(self) -> bool:
-        """Whether a sampler is there, or has had ample time to show itself to a new planner."""
-        return self.has_sampler() or self._node.age() > SEARCH_SECONDS
-
-    def send(self, mixture: msg.Mixture) -> Offer:
+    def send(self, mixture: Mixture, message: msg.Mixture) -> Offer:
         """Give the mixture its id, and publish it."""
-        # Milliseconds of wall time keep ids growing across restarts.
-        self._last_id = mixture.plan_id = max(self._last_id + 1, time_ns() // 10**6)
-        self._latch(mixture)
-        switch = convert.nanoseconds(mixture.start) if mixture.fixed_start else None
-        offer = Offer(mixture.plan_id, switch)
-        if not self.has_sampler():
+        self._last_id = message.plan_id = next_plan_id(self._last_id)
+        self._latch(mixture, message)
+        switch = convert.nanoseconds(message.start) if message.fixed_start else None
+        offer = Offer(message.plan_id, switch, bool(message.previous_plan_id))
+        if not self.sampler.found():
             self._supersede(offer.plan_id)
         self._open.append(offer)
         return offer
 
     async def verdict(self, offer: Offer) -> None:
-        """Wait for the sampler, and raise its refusal. A mixture with no switch needs none yet."""
+        """Wait for the sampler, and raise its refusal. A first mixture can wait for a sampler."""
         node, switch = self._node, offer.switch
-        if switch is None:
-            await node.until(lambda: offer.judged or not self.has_sampler())
-        else:
-            await node.until(lambda: offer.judged or node.now() > switch or not self.has_sampler())
-            await node.until(lambda: offer.judged, GRACE_SECONDS)
-            if not offer.judged:
-                cause = "the sampler did not answer. Is it running?"
-                self._close(offer.plan_id, PlanRefused(msg.ErrorCode.NO_SAMPLER, cause))
+
+        def is_late() -> bool:
+            return switch is not None and node.now() > switch
+
+        await node.until(lambda: offer.judged or is_late() or self.sampler.absent())
+        if not self.sampler.absent():
+            await node.until(lambda: offer.judged, node.setting("discovery_time"))
+        if not offer.judged and (offer.follows_flight or switch is not None):
+            cause = "the sampler did not answer. Is it running?"
+            self._close(offer.plan_id, PlanRefused(msg.ErrorCode.NO_SAMPLER, cause))
         if offer.refusal:
             raise offer.refusal
 
-    def _latch(self, mixture: msg.Mixture) -> None:
-        self._latched_id = mixture.plan_id
-        self._mixtures.publish(mixture)
+    def _latch(self, mixture: Mixture, message: msg.Mixture) -> None:
+        self._latched_id = message.plan_id
+        self._mixtures.publish(message)
+        self._markers.publish(markers.mixture_markers(mixture, altitude=message.altitude))
 
     def _supersede(self, plan_id: int) -> None:
         for offer in self._open:
@@ -104,13 +110,26 @@ class Handover:
     def _close(self, plan_id: int, refusal: PlanRefused | None) -> None:
         if offer := next((one for one in self._open if one.plan_id == plan_id), None):
             offer.judged, offer.refusal = True, refusal
+        if offer or not refusal:
             self._supersede(plan_id)
         # A refused mixture must not stay latched, for late subscribers or a restarted sampler.
         if self.flight and not self._open and self._latched_id != self.flight.plan_id:
-            self._latch(self.flight.message.mixture)
-            self._on_flight(self.flight)
+            self._latch(self.flight.plan.mixture, self.flight.message.mixture)
+
+    def _hear_of_nothing(self, _: Empty) -> None:
+        self._told = True
+
+    def _note(self, assignment: msg.Assignment) -> None:
+        """A verdict comes on its own and inside its flight, and either may be first."""
+        self._told = True
+        if assignment.kind != MISSION and assignment.plan_id > self._stop_id:
+            self._stop_id = assignment.plan_id
+            self._last_id = max(self._last_id, assignment.plan_id)
+            if not assignment.stop_reason:
+                self._on_stop(convert.nanoseconds(assignment.header.stamp))
 
     def _hear_verdict(self, assignment: msg.Assignment) -> None:
+        self._note(assignment)
         self._flying_id = assignment.flying_plan_id
         # A success counts once its flight is here, or a later refusal says that it flies.
         if assignment.error_code:
@@ -123,9 +142,7 @@ class Handover:
 
     def _hear_flight(self, flight: Flight) -> None:
         self._last_id = max(self._last_id, flight.plan_id)
-        follows = self.flight and flight.follows(self.flight)
-        flights, now = [*self.flights, flight] if follows else [flight], self._node.now()
-        while len(flights) > 1 and flights[1].start <= now:
-            flights.pop(0)
-        self.flights = flights
+        self._note(flight.message.assignment)
+        self.flights = scheduled(self.flights, flight, self._node.now())
         self._close(flight.plan_id, None)
+        self._on_flight(flight)

@@ -3,162 +3,233 @@
 A request goes from here to `request` to be read, to `solver`, and to `handover` to be published.
 """
 
-from contextlib import suppress
 from typing import Any
 
 from geometry_msgs.msg import Point, PoseStamped
 from rclpy.callback_groups import ReentrantCallbackGroup
-from visualization_msgs.msg import MarkerArray
 
 from mfc_planner import msg
+from mfc_planner.action import PlanSwarm
 from mfc_planner.errors import InputError, PlannerError
-from mfc_planner.meanfield.mixture import Mixture
-from mfc_planner.msg import ErrorCode
 from mfc_planner.ros import parameters, topics
-from mfc_planner.ros.flight import Flight
-from mfc_planner.ros.markers import arrays as markers
+from mfc_planner.ros.diagnostics import ERROR, OK, WARN, Health, publish_health
+from mfc_planner.ros.flight import MISSION, Flight
 from mfc_planner.ros.memory import remember_clock
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.codes import PlanRefused
+from mfc_planner.ros.messages.summary import stop_text
+from mfc_planner.ros.mission import Mission
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.planner.action import PlanAction
 from mfc_planner.ros.planner.fields import is_replan, sets_starts
 from mfc_planner.ros.planner.handover import Handover
-from mfc_planner.ros.planner.request import MissionReader, Request
+from mfc_planner.ros.planner.hazards import Hazards
+from mfc_planner.ros.planner.request import (
+    ASKED,
+    AUTOSTART,
+    PERIODIC,
+    SENSED,
+    MissionReader,
+    Request,
+)
+from mfc_planner.ros.planner.safeguard import Safeguard
 from mfc_planner.ros.planner.solver import Solver
+from mfc_planner.ros.planner.switch import Switches
 from mfc_planner.ros.planner.uav_states import UavStates
+from mfc_planner.ros.triggers import serve_trigger
 from mfc_planner.srv import Plan
+
+Code = msg.ErrorCode
+
+OVERTAKE_SECONDS = 0.5
+"""How far a `resume` may be ahead of the word of the pause that it is to end."""
 
 
 class Planner(SwarmNode):
-    """Serves `plan`, `plan_swarm` and `goal_pose`, and makes requests of its own.
+    """Serves `plan`, `plan_swarm`, `goal_pose` and `resume`, and makes requests of its own.
 
     A valid request preempts all earlier ones that are still being solved.
     """
 
     def __init__(self) -> None:
         super().__init__("planner", parameters.PLANNER)
-        self._markers = self.create_publisher(MarkerArray, topics.MARKERS, topics.latched())
-        self._shown: Mixture | None = None
         self._requests: list[Request] = []
-        self._handover = Handover(self, self._on_flight)
-        self._reports = None if self.setting("sim") else UavStates(self)
-        self._missions = MissionReader(self, self._handover)
-        self._solver = Solver(self, self._handover, self._missions, self._reports, self._show)
-        if self._reports:
-            # From the start, so that a UAV which has fallen silent is known to be stale.
-            with suppress(InputError):
-                self._reports.watch(self._missions.loaded().names)
         self._last_replan = 0
+        self._refusal = ""
+        self._handover = handover = Handover(self, self._on_flight, self._on_stop)
+        self._states = states = None if self.setting("sim") else UavStates(self)
+        self._hazards = Hazards(self, handover, states)
+        self._reader = MissionReader(self, handover, self._hazards)
+        self._switches = Switches(self, handover, states)
+        self._solver = Solver(self, handover, self._reader, self._switches)
+        self._guard = Safeguard(self, handover, self._hazards, states, lambda: self._ask(SENSED))
         remember_clock(self)
 
         # Reentrant, so that a request is heard while an earlier one waits for its solve.
         group = ReentrantCallbackGroup()
         self.create_service(Plan, "plan", self._on_request, callback_group=group)
         PlanAction(self, self._answer)
+        serve_trigger(self, "resume", self._resume)
         self.create_subscription(PoseStamped, "goal_pose", self._on_click, 1, callback_group=group)
-        self.every(0.05, self._tick)
+        self.create_subscription(PlanSwarm.Feedback, topics.SAMPLING, self._on_sampling, 1)
+        self.every(0.05, self._replan_periodically)
+        publish_health(self, self._health)
+        try:
+            loaded = self._reader.loaded()
+            # From the start, so that a UAV which has fallen silent is known to be stale.
+            self._watch(loaded.names)
+            self._guard.expect(loaded)
+            self.log.info(f"Ready, with a scenario of {loaded.num_uavs} UAVs")
+        except PlannerError as error:
+            self.log.error(f"The scenario parameter cannot be planned: {error}")
         if self.setting("autostart"):
-            self.start(self._answer, Request(Plan.Request(), "autostart"), Plan.Response())
-        else:
-            try:
-                count = self._missions.loaded().num_uavs
-                self.log.info(f"Ready, with a scenario of {count} UAVs")
-            except PlannerError as error:
-                self.log.error(f"The scenario parameter cannot be planned: {error}")
+            self.start(self._answer, Request(self, Plan.Request(), AUTOSTART), Plan.Response())
 
-    def _show(self, mixture: Mixture, altitude: float) -> None:
-        if mixture is not self._shown:
-            self._shown = mixture
-            self._markers.publish(markers.mixture_markers(mixture, altitude=altitude))
+    async def _on_request(self, fields: Plan.Request, response: Plan.Response) -> Plan.Response:
+        return await self._answer(Request(self, fields), response)
 
     async def _answer(self, request: Request, answer: Any) -> Any:
         """Serve a request, and fill in a service's response or an action's result."""
+        self._requests.append(request)
         try:
             mixture = await self._serve(request)
-        except PlanRefused as refused:
-            answer.error_code, answer.error_msg = refused.code, str(refused)
-            answer.flight_unsafe = refused.flight_unsafe
-            text = f"No plan for the {request.kind}: {refused}"
-            if refused.code in (ErrorCode.CANCELLED, ErrorCode.PREEMPTED) and not request.danger:
-                self.log.info(text)
-            elif request.kind == "periodic replan":
-                self.log.warning(text)
-            else:
-                self.log.error(text)
+        except Exception as error:
+            await self._refuse(request, self.explain(error), answer)
             return answer
         finally:
+            self._requests.remove(request)
             self._last_replan = self.now()
         for name in ("plan_id", "objective", "gap", "iterations", "solve_seconds"):
             setattr(answer, name, getattr(mixture, name))
+        if (flight := self._handover.flight) and flight.plan_id == mixture.plan_id:
+            answer.recovery = flight.message.assignment.recovery
+            self._hazards.forget(request.considered)
+        self._refusal = ""
         self.log.info(
             f"Plan {mixture.plan_id}: {len(mixture.weights)} atoms, J = {mixture.objective:.4g}, "
             f"estimated gap {mixture.gap:.2g}, in {mixture.solve_seconds:.2f} s"
         )
         return answer
 
-    async def _on_request(self, fields: Plan.Request, response: Plan.Response) -> Plan.Response:
-        return await self._answer(Request(fields), response)
-
-    def _on_flight(self, flight: Flight) -> None:
-        for request in self._requests:
-            if request.kind == "autostart":
-                request.stop = PlanRefused(ErrorCode.PREEMPTED, f"plan {flight.plan_id} is flying")
-        self._solver.rehearsals.of(flight.scenario)
-        self._show(flight.plan.mixture, flight.altitude)
-
-    def _can_refresh(self) -> bool:
-        """Whether nothing else is going on, and enough of the flight is left to replan it."""
-        flight, now = self._handover.flight, self.now()
-        if self._requests or not self._handover.up_to_date() or not flight or now < flight.start:
-            return False
-        return flight.end - now > 2 * self._solver.first_lead(0.0) * convert.SECOND
-
     async def _serve(self, request: Request) -> msg.Mixture:
-        """Return the mixture that went out for the request, or raise `PlanRefused`."""
-        self._requests.append(request)
-        try:
-            return await self._plan(request)
-        except Exception as error:
-            refused = self.explain(error)
-        finally:
-            self._requests.remove(request)
-        warning = f". The flying plan is now unsafe: {request.danger}" if request.danger else ""
-        raise PlanRefused(refused.code, f"{refused}{warning}", bool(request.danger))
+        base, mission = await self._reader.read(request)
+        earlier = self._requests[: self._requests.index(request)]
+        if earlier and request.kind != ASKED:
+            raise PlanRefused(Code.PREEMPTED, "a request came first")
+        for one in earlier:
+            one.stop = PlanRefused(Code.PREEMPTED, "a newer request took its place")
+        if await self._begins_at_uavs(request, mission) or is_replan(request.fields):
+            return await self._solver.replan(request, base, mission)
+        return await self._solver.begin(request, base, mission)
 
-    async def _plan(self, request: Request) -> msg.Mixture:
-        fields = request.fields
-        replan = is_replan(fields)
-        mission = await self._missions.read(request, replan)
-        earlier_requests = self._requests[: self._requests.index(request)]
-        if earlier_requests and request.kind != "request":
-            raise PlanRefused(ErrorCode.PREEMPTED, "a request came first")
-        for earlier in earlier_requests:
-            earlier.stop = PlanRefused(ErrorCode.PREEMPTED, "a newer request took its place")
-        if (reports := self._reports) is not None:
-            reports.watch(names := mission.names)
-            if fields.mode != fields.NEW_MISSION and not sets_starts(fields):
-                await request.until(self, lambda: reports.settled(names))
-                if reports.any_of(names) or replan:
-                    return await self._solver.replan(request, mission, replan)
-                self.log.warning("No UAV has reported its state: using the scenario's starts")
-        if replan:
-            return await self._solver.replan(request, mission, replan)
-        return await self._solver.begin(request, mission)
+    async def _begins_at_uavs(self, request: Request, mission: Mission) -> bool:
+        """Whether real UAVs say where the mission begins. They get time to be discovered."""
+        states, fields, names = self._states, request.fields, mission.scenario.names
+        self._watch(names)
+        if not states or fields.mode == fields.NEW_MISSION or sets_starts(fields):
+            return False
+        search = states.search(names)
+        await request.until(lambda: states.heard(names) == names or search.exhausted())
+        if states.heard(names) or search.found() or is_replan(fields):
+            return True
+        self.log.warning("No UAV publishes its state: using the scenario's starts")
+        return False
+
+    async def _refuse(self, request: Request, refused: PlanRefused, answer: Any) -> None:
+        """Say why there is no plan, once a flight that it showed to be unsafe is stopped."""
+        cause = str(refused)
+        if request.danger:
+            cause += f". The flying plan is now unsafe: {request.danger}"
+        # A later request has the same obstacles, and may yet find a way round them.
+        if request is self._requests[-1] and (stop := await self._guard.after_refusal(request)):
+            answer.stop_plan_id = stop.plan_id
+            cause += f". {stop_text(stop.message.assignment, reason=False)}"
+        answer.error_code, answer.error_msg = refused.code, cause
+        answer.flight_unsafe = bool(request.danger)
+        text = f"No plan for the {request.kind}: {cause}"
+        if refused.code in (Code.CANCELLED, Code.PREEMPTED) and not request.danger:
+            self.log.info(text)
+            return
+        self._refusal = text
+        if request.kind == PERIODIC:
+            self.log.warning(text)
+        else:
+            self.log.error(text)
+
+    async def _resume(self) -> str:
+        handover, request = self._handover, Request(self, Plan.Request(mode=Plan.Request.REPLAN))
+        await self.until(
+            lambda: handover.flight and handover.flight.kind != MISSION, OVERTAKE_SECONDS
+        )
+        await self.until(handover.up_to_date)
+        if not (flight := handover.flight):
+            raise InputError("nothing has flown, so there is nothing to resume")
+        if flight.kind == MISSION:
+            return f"Plan {flight.plan_id}: the swarm is not paused"
+        answer = await self._answer(request, Plan.Response())
+        if answer.error_code:
+            raise PlanRefused(answer.error_code, answer.error_msg)
+        return f"Plan {answer.plan_id}: the mission goes on"
 
     async def _on_click(self, pose: PoseStamped) -> None:
         try:
-            height = await self._missions.goal_height()
+            height = await self._reader.goal_height()
         except PlannerError as error:
             self.log.error(f"No plan for the goal pose: {error}")
             return
         goal = Point(x=pose.pose.position.x, y=pose.pose.position.y, z=height)
-        fields = Plan.Request(goal=[goal], frame_id=pose.header.frame_id)
-        await self._answer(Request(fields), Plan.Response())
+        await self._on_request(
+            Plan.Request(goal=[goal], frame_id=pose.header.frame_id), Plan.Response()
+        )
 
-    def _tick(self) -> None:
+    def _ask(self, kind: str) -> bool:
+        """Replan the unchanged mission, unless something else is going on."""
+        if idle := not self._requests and self._handover.up_to_date():
+            self._last_replan = self.now()
+            fields = Plan.Request(mode=Plan.Request.REPLAN)
+            self.start(self._answer, Request(self, fields, kind), Plan.Response())
+        return idle
+
+    def _replan_periodically(self) -> None:
         period, now = self.setting("replan_period") * convert.SECOND, self.now()
-        if period and self._last_replan + period <= now and self._can_refresh():
-            self._last_replan = now
-            request = Request(Plan.Request(mode=Plan.Request.REPLAN), "periodic replan")
-            self.start(self._answer, request, Plan.Response())
+        flight = self._handover.flight
+        if period and self._last_replan + period <= now and flight and flight.kind == MISSION:
+            needed = 2 * self._switches.first_lead(0.0) * convert.SECOND
+            if flight.start <= now < flight.end - needed:
+                self._ask(PERIODIC)
+
+    def _on_flight(self, flight: Flight) -> None:
+        for request in self._requests:
+            if request.kind == AUTOSTART and not request.handed_over:
+                request.stop = PlanRefused(Code.PREEMPTED, f"plan {flight.plan_id} is flying")
+        if flight.message.mixture.replaces == msg.Mixture.REPLACES_ANY:
+            self._hazards.forget(self._hazards.remembered)
+        if not self._requests:
+            self._watch(())
+        self._solver.rehearsals.of(flight.scenario)
+
+    def _on_stop(self, time: int) -> None:
+        for request in self._requests:
+            if 0 < request.received <= time:
+                request.stop = PlanRefused(Code.PREEMPTED, "the swarm was told to stop")
+
+    def _on_sampling(self, progress: PlanSwarm.Feedback) -> None:
+        for request in self._requests:
+            request.progress = progress if request.handed_over else request.progress
+
+    def _watch(self, names: tuple[str, ...]) -> None:
+        if self._states:
+            flight = self._handover.flight
+            self._states.watch({*names, *(flight.scenario.names if flight else ())})
+
+    def _health(self) -> Health:
+        flight, sensors = self._handover.flight, self._hazards.sensors
+        values = {"flying plan": flight.plan_id if flight else 0, "requests": len(self._requests)}
+        if alarm := self._guard.alarm():
+            return Health(ERROR, alarm, values)
+        warnings = [*(sensors.faults() if sensors else ()), self._refusal]
+        if self._handover.sampler.absent():
+            warnings.insert(0, "No sampler is running, so nothing can be sent or stopped")
+        if any(warnings):
+            return Health(WARN, str(next(filter(None, warnings))), values)
+        return Health(OK, "Planning" if self._requests else "Ready", values)

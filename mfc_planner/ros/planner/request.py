@@ -1,54 +1,83 @@
 """A request, and the mission that it means given the loaded scenario and the flying plan."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
 from functools import partial
 from statistics import fmean
 from typing import Any, TypeVar
 
+from mfc_planner.msg import ErrorCode
 from mfc_planner.progress import Progress
+from mfc_planner.ros.flight import MISSION, Flight
 from mfc_planner.ros.messages.codes import PlanRefused
+from mfc_planner.ros.mission import Mission
 from mfc_planner.ros.node import SwarmNode
-from mfc_planner.ros.planner.departure import danger
-from mfc_planner.ros.planner.fields import Fields, check_options, mission_of, obstacles_of
+from mfc_planner.ros.planner.fields import (
+    Fields,
+    check_options,
+    is_replan,
+    mission_of,
+    obstacles_of,
+)
 from mfc_planner.ros.planner.handover import Handover
+from mfc_planner.ros.planner.hazards import Hazards, danger
 from mfc_planner.scenario.override import override
 from mfc_planner.scenario.read import load_scenario, parse_scenario
 from mfc_planner.scenario.values import Scenario
 
 T = TypeVar("T")
 
+ASKED = "request"
+AUTOSTART, PERIODIC, SENSED = "autostart", "periodic replan", "replan round new obstacles"
+
 
 @dataclass(eq=False)
 class Request:
     """One request, while it is served."""
 
+    node: SwarmNode
     fields: Fields
-    kind: str = "request"
-    """`request`, or `autostart` or `periodic replan` for the planner's own."""
+    kind: str = ASKED
+    """Any other kind is one of the planner's own."""
+    received: int = field(init=False)
+    flight: Flight | None = None
+    """The plan that was flying when it was read."""
     progress: Progress | None = None
+    """Of the solve, and then as the sampler reports it."""
     stop: PlanRefused | None = None
     """Set to end the request."""
     handed_over: bool = False
     """The sampler has its mixture, so only a verdict ends it."""
     danger: str = ""
     """How the flying plan meets the request's obstacles."""
+    considered: tuple[Mission, ...] = ()
+    """The remembered obstacles that its plan would settle."""
 
-    async def until(self, node: SwarmNode, condition: Callable[[], object]) -> None:
+    def __post_init__(self) -> None:
+        self.received = self.node.now()
+
+    async def until(self, condition: Callable[[], object]) -> None:
         """Wait for the condition. Raises `stop` as soon as that is set."""
-        await node.until(lambda: self.stop or condition())
+        await self.node.until(lambda: self.stop or condition())
         if self.stop:
             raise self.stop
+
+    async def compute(self, worker: Executor, work: Callable[..., T], *args: Any) -> T:
+        """Run a function on a worker. Raises `stop` as soon as that is set."""
+        future = self.node.submit(worker, partial(work, *args))
+        await self.until(future.done)
+        return future.result()
 
 
 class MissionReader:
     """Reads on a worker of its own, so a bad request gets its answer while a solve runs."""
 
-    def __init__(self, node: SwarmNode, handover: Handover) -> None:
-        self._node, self._handover = node, handover
+    def __init__(self, node: SwarmNode, handover: Handover, hazards: Hazards) -> None:
+        self.worker = ThreadPoolExecutor(1)
+        """For what is short beside a solve, but too long for the node's own thread."""
+        self._node, self._handover, self._hazards = node, handover, hazards
         self._loaded: Scenario | None = None
-        self._worker = ThreadPoolExecutor(1)
 
     def loaded(self) -> Scenario:
         """The scenario that the parameters name. Its file is read until that succeeds once."""
@@ -60,46 +89,72 @@ class MissionReader:
         """The mean z of the goals of the mission that a replan would change."""
         await self._node.until(self._handover.up_to_date)
         flight = self._handover.flight
-        groups = (flight.scenario if flight else self.loaded()).groups
+        groups = (flight.mission.scenario if flight else self.loaded()).groups
         goals = [(g.goal.positions or (g.goal.point or (),) * g.count) for g in groups]
         return fmean(goal[2] if len(goal) == 3 else 0.0 for rows in goals for goal in rows)
 
-    async def compute(self, request: Request, work: Callable[..., T], *args: Any) -> T:
-        """Run a function that is short beside a solve, but too long for the node's own thread."""
-        future = self._node.submit(self._worker, partial(work, *args))
-        await request.until(self._node, future.done)
-        return future.result()
-
-    def _base(self, fields: Fields, flying: str | None) -> Scenario:
-        if text := fields.scenario or flying:
-            return parse_scenario(text)
+    def _base(self, fields: Fields, flight: Flight | None, epoch: int) -> Mission:
+        """The mission that the request's other fields change."""
+        if fields.scenario:
+            return Mission(parse_scenario(fields.scenario), epoch)
+        if flight and is_replan(fields):
+            return self._hazards.with_remembered(flight.mission).at(epoch)
         loaded = self.loaded()
         # The request's number of UAVs applies to the file, not to the parameter's part of it.
         resized = fields.num_uavs or fields.starts or fields.goals
-        return self._loaded if resized and self._loaded else loaded
+        return Mission(self._loaded if resized and self._loaded else loaded, epoch)
 
-    async def read(self, request: Request, replan: bool) -> Scenario:
-        """Read the fields, and note whether its obstacles endanger the flying plan."""
-        if replan:
-            # A restarted planner must not conclude too soon that nothing is flying.
-            await request.until(self._node, self._handover.found_sampler)
-        if replan or not self._node.setting("sim") or request.kind == "autostart":
-            await request.until(self._node, self._handover.up_to_date)
-        flight, fields = self._handover.flight, request.fields
-        flying = flight.message.mixture.mission if flight and replan else None
-        mission = None
+    async def read(self, request: Request) -> tuple[Mission, Mission]:
+        """Return the mission before and after the request's fields, and note any danger in it."""
+        fields, sensors = request.fields, self._hazards.sensors
+        if is_replan(fields) or not self._node.setting("sim") or request.kind == AUTOSTART:
+            await request.until(self._handover.up_to_date)
+        request.flight = flight = self._handover.flight
+        mission, stopped = None, flight and flight.kind != MISSION
+        # The planner may go on from a stop that it made for want of time, but from no other.
+        if (
+            flight
+            and stopped
+            and request.kind != ASKED
+            and (flight.was_called or request.kind != SENSED)
+        ):
+            raise PlanRefused(ErrorCode.PREEMPTED, f"plan {flight.plan_id} has stopped the swarm")
+        if flight and not self._node.now():
+            await request.until(self._node.now)  # A planner that has restarted, before /clock.
+        epoch = request.received = request.received or self._node.now()
+        request.considered = self._hazards.remembered
         try:
             check_options(fields)
-            mission = await self.compute(
-                request, lambda: mission_of(fields, self._base(fields, flying))
-            )
-            return mission
+            base = await request.compute(self.worker, self._base, fields, flight, epoch)
+            mission = await request.compute(self.worker, mission_of, fields, base)
+            if sensors and not (flight and is_replan(fields)):
+                await request.until(sensors.settled)
+            mission = await self._hazards.with_sensed(mission, anew=True)
+            if sensors and not (flight and is_replan(fields)) and sensors.faults(blind=True):
+                raise sensors.faults(blind=True)[0]
+            return base, mission
         finally:
             if flight and not request.stop:
-                # Another swarm's world says nothing about this one, but a typed obstacle does.
-                same = mission and mission.names == flight.scenario.names
-                obstacles = (
-                    mission.obstacles if mission and same else obstacles_of(fields, flight.scenario)
-                )
-                flights, now = self._handover.flights, self._node.now()
-                request.danger = await self.compute(request, danger, flights, obstacles, now)
+                await self._weigh(request, flight, mission)
+
+    async def _weigh(self, request: Request, flight: Flight, mission: Mission | None) -> None:
+        """Remember obstacles that the swarm must not forget, should the request be refused."""
+        fields, flying, replan = request.fields, flight.scenario, is_replan(request.fields)
+        same = mission and (mission.scenario.frame, mission.scenario.dim) == (
+            flying.frame,
+            flying.dim,
+        )
+        if not (mission and same and (replan or mission.scenario.names == flying.names)):
+            # Another swarm's world says nothing about this one, but a typed obstacle does.
+            typed = obstacles_of(fields, flying)
+            mission = Mission(replace(flying, obstacles=typed), request.received)
+        if not replan:
+            # The tracks of a new mission count from its own start, so they do not meet this one.
+            still = tuple(one for one in mission.scenario.obstacles if not one.track)
+            mission = replace(mission, scenario=replace(mission.scenario, obstacles=still))
+        flights, now = self._handover.flights, self._node.now()
+        request.danger = await request.compute(self.worker, danger, flights, mission, now)
+        known = self._hazards.with_remembered(flight.mission).at(mission.epoch)
+        if (request.danger or (replan and flight.kind != MISSION)) and known.lacks(mission.own):
+            self._hazards.remembered += (mission,)
+            request.considered += (mission,)

@@ -5,24 +5,20 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from mfc_planner import msg
+from mfc_planner.compiled import stopwatch
+from mfc_planner.flight.solve import solve
 from mfc_planner.meanfield.mixture import Mixture
-from mfc_planner.meanfield.solve import solve
 from mfc_planner.progress import Progress
+from mfc_planner.ros.flight import MISSION
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.codes import PlanRefused
+from mfc_planner.ros.mission import Mission
 from mfc_planner.ros.node import SwarmNode
-from mfc_planner.ros.pacing import sending_seconds
-from mfc_planner.ros.planner.departure import (
-    Departure,
-    check_same_swarm,
-    coasting,
-    corrected,
-    danger,
-    on_plan,
-)
+from mfc_planner.ros.planner.fields import is_replan
 from mfc_planner.ros.planner.handover import Handover
-from mfc_planner.ros.planner.request import MissionReader, Request
-from mfc_planner.ros.planner.uav_states import UavStates
+from mfc_planner.ros.planner.hazards import danger
+from mfc_planner.ros.planner.request import AUTOSTART, PERIODIC, MissionReader, Request
+from mfc_planner.ros.planner.switch import Switch, Switches
 from mfc_planner.ros.rehearsal import Rehearsals
 from mfc_planner.scenario.values import Scenario
 
@@ -30,8 +26,8 @@ Code = msg.ErrorCode
 
 ATTEMPTS = 12
 """Tries at one replan. Each late one doubles the lead, so these reach past half an hour."""
-LEAD_FACTOR = 2.0
-"""A replan first allows this many times the seconds that the flying plan took."""
+_MOMENT = 1e-3
+"""Seconds that stand for no time left, since a timeout of 0 sets no bound."""
 
 
 class _Unavoidable(PlanRefused):
@@ -39,111 +35,107 @@ class _Unavoidable(PlanRefused):
 
 
 class Solver:
-    """Solves one mission at a time, and hands it over. `reports` is None under the simulator."""
+    """Solves one mission at a time, off the thread that spins the node, and hands it over."""
 
     def __init__(
-        self,
-        node: SwarmNode,
-        handover: Handover,
-        missions: MissionReader,
-        reports: UavStates | None,
-        show: Callable[[Mixture, float], None],
+        self, node: SwarmNode, handover: Handover, reader: MissionReader, switches: Switches
     ) -> None:
-        self._node, self._handover, self._missions = node, handover, missions
-        self._reports, self._show, self._worker = reports, show, ThreadPoolExecutor(1)
+        self._node, self._handover, self._reader = node, handover, reader
+        self._switches, self._worker = switches, ThreadPoolExecutor(1)
         self.rehearsals = Rehearsals(self._worker, sampling=False)
 
-    async def begin(self, request: Request, mission: Scenario) -> msg.Mixture:
+    def _timeout(self, request: Request) -> float | None:
+        return request.fields.timeout or self._node.setting("timeout") or None
+
+    async def begin(self, request: Request, base: Mission, mission: Mission) -> msg.Mixture:
         """Solve a new mission from its own starts."""
-        mixture, message = await self._solve(request, mission, mission)
-        if request.kind == "autostart":
+        mission = self._switches.at_starts(request.fields, base, mission)
+        mixture, message = await self._solve(
+            request, mission, mission.scenario, self._timeout(request)
+        )
+        if request.kind == AUTOSTART:
             message.replaces = msg.Mixture.REPLACES_PREVIOUS
-        self._handover.send(message)
-        self.rehearsals.of(mission)
-        self._show(mixture, message.altitude)
+        elif flight := self._handover.flight:
+            message.previous_plan_id = flight.plan_id
+        self._handover.send(mixture, message)
+        self.rehearsals.of(mission.scenario)
         return message
 
-    def _departure(self, mission: Scenario, earliest: int) -> Departure | None:
-        """Where the swarm will be, or None if all that is known is the scenario's starts."""
-        flight, flights = self._handover.flight, self._handover.flights
-        measured = self._reports.measure(mission) if self._reports else None
-        if measured is not None and (flight is None or flight.end <= self._node.now()):
-            return coasting(measured, earliest)
-        if flight is None:
-            return None
-        check_same_swarm(mission, flight.scenario)
-        departure = on_plan(flight, earliest)
-        if measured is None:
-            return departure
-        return corrected(departure, flights, measured, self._node.setting("state_tolerance"))
-
-    def first_lead(self, time_budget: float) -> float:
-        """Seconds from a replan's first attempt to its switch."""
-        least, flight = self._node.setting("replan_lead"), self._handover.flight
-        if flight is None:
-            return float(least)
-        solving = max(flight.plan.mixture.convergence.seconds, time_budget)
-        sending = sending_seconds(flight.scenario.num_uavs)
-        return float(max(least, LEAD_FACTOR * (solving + flight.plan.seconds) + sending))
-
-    async def replan(
-        self, request: Request, mission: Scenario, changes_flight: bool
-    ) -> msg.Mixture:
+    async def replan(self, request: Request, base: Mission, mission: Mission) -> msg.Mixture:
         """Try until the sampler accepts: with a later switch if late, or more time if short."""
-        fields, lead = request.fields, self.first_lead(request.fields.time_budget)
-        await request.until(self._node, self.rehearsals.of(mission).done)
+        node, fields = self._node, request.fields
+        await request.until(self.rehearsals.of(mission.scenario).done)
+        lead, timeout = self._switches.first_lead(fields.time_budget), self._timeout(request)
         new_errand = fields.goal or fields.goals or fields.horizon or fields.scenario
-        keep_arrival = changes_flight and not new_errand
+        # A mission with no horizon was flown as fast as it could be, so it has no time to spare.
+        has_time = mission.scenario.horizon or request.kind == PERIODIC
+        keep_arrival, spent = bool(is_replan(fields) and has_time and not new_errand), stopwatch()
         for attempts_left in reversed(range(ATTEMPTS)):
-            flight = self._handover.flight
-            departure = self._departure(mission, self._node.now() + int(lead * convert.SECOND))
-            horizon = mission.horizon
-            if keep_arrival and flight and departure and departure.fixed:
-                horizon = flight.scenario.horizon - flight.elapsed(departure.time)
-            elif request.kind == "periodic replan":
+            switch = self._switches.choose(fields, base, mission, lead, keep_arrival)
+            if request.kind == PERIODIC and not switch.keeps_arrival:
                 raise PlanRefused(Code.TOO_LATE, "the flight ends before a replan could take over")
             try:
-                return await self._attempt(request, mission, departure, horizon)
+                return await self._attempt(
+                    request, switch, timeout and max(timeout - spent(), _MOMENT)
+                )
             except Exception as error:
-                refused = self._node.explain(error)
-                short = refused.code in (Code.IMPOSSIBLE, Code.SEARCH_FAILED)
-                if request.stop or not attempts_left:
+                refused = node.explain(error)
+                code, may_differ = refused.code, request.kind not in (PERIODIC, AUTOSTART)
+                if request.stop or not attempts_left or (timeout and spent() >= timeout):
                     raise request.stop or refused from None
-                if refused.code == Code.TOO_LATE and not isinstance(error, _Unavoidable):
+                if code == Code.TOO_LATE and not isinstance(error, _Unavoidable):
                     lead *= 2
-                elif short and horizon < mission.horizon and request.kind != "periodic replan":
+                elif (
+                    code in (Code.IMPOSSIBLE, Code.SEARCH_FAILED)
+                    and may_differ
+                    and switch.keeps_arrival
+                ):
                     keep_arrival = False
-                elif refused.code == Code.OUTDATED and request.kind == "request":
-                    mission = await self._missions.read(request, changes_flight)
+                elif code in (Code.OUTDATED, Code.PREEMPTED) and may_differ:
+                    # Another plan flies now. It may be a stop that this request's obstacles forced.
+                    threat = request.danger
+                    base, mission = await self._reader.read(request)
+                    request.danger = request.danger or threat
                 else:
                     raise refused from None
-                self._node.log.info(f"Trying the replan again, since {refused}")
+                node.log.info(f"Trying the replan again, since {refused}")
         raise AssertionError("the last attempt returns or raises")
 
     async def _attempt(
-        self, request: Request, mission: Scenario, departure: Departure | None, horizon: float
+        self, request: Request, switch: Switch, timeout: float | None
     ) -> msg.Mixture:
-        flight, flights = self._handover.flight, self._handover.flights
-        scenario, options = mission, dict[str, Any]()
-        if departure:
-            scenario = await self._missions.compute(request, departure.scenario, mission, horizon)
-            options["switch"] = departure.time if departure.fixed else None
-        if departure and flight and departure.time > (now := self._node.now()):
-            if request.danger and await self._missions.compute(
-                request, danger, flights, mission.obstacles, now, departure.time
-            ):
+        flights, departure, worker = self._handover.flights, switch.departure, self._reader.worker
+        flight, now, options = request.flight, self._node.now(), dict[str, Any]()
+
+        def fault() -> PlanRefused | None:
+            if flight is not self._handover.flight:
+                return PlanRefused(Code.OUTDATED, "another plan is flying now")
+            if departure and departure.fixed and self._node.now() >= departure.time:
+                return PlanRefused(Code.TOO_LATE, "the solve ran past the switch")
+            return None
+
+        if refused := fault():
+            raise refused
+        if departure and flight and request.danger:
+            until = max(departure.time, now + 1)
+            if await request.compute(worker, danger, flights, switch.mission, now, until):
                 raise _Unavoidable(Code.TOO_LATE, "no switch can come before the new obstacle")
-            if departure.fixed and departure.time < flight.end:
-                options |= {"warm_start": flight.plan.mixture}
-                options |= {"elapsed": flight.elapsed(departure.time)}
-        mixture, message = await self._solve(request, mission, scenario, **options)
+        if departure and flight and flight.kind == MISSION and now < departure.time < flight.end:
+            elapsed = flight.elapsed(departure.time)
+            # The mixture is that of the first leg, and has an atom for each UAV's own start.
+            if len(flight.plan.legs) == 1 and not request.fields.drop:
+                options = {"warm_start": flight.plan.mixture, "elapsed": elapsed}
+
+        scenario = await request.compute(worker, switch.scenario)
+        mixture, message = await self._solve(
+            request, switch.mission, scenario, timeout, fault, **options
+        )
         message.replaces = msg.Mixture.REPLACES_PREVIOUS
         if flight:
             message.previous_plan_id, message.altitude = flight.plan_id, flight.altitude
         if departure:
             message.start, message.fixed_start = convert.stamp(departure.time), departure.fixed
-        offer, request.handed_over = self._handover.send(message), True
-        self._show(mixture, message.altitude)
+        offer, request.handed_over = self._handover.send(mixture, message), True
         try:
             await self._handover.verdict(offer)
         finally:
@@ -153,12 +145,13 @@ class Solver:
     async def _solve(
         self,
         request: Request,
-        mission: Scenario,
+        mission: Mission,
         scenario: Scenario,
-        switch: int | None = None,
+        timeout: float | None,
+        fault: Callable[[], PlanRefused | None] = lambda: None,
         **options: Any,
     ) -> tuple[Mixture, msg.Mixture]:
-        """Solve on the worker. The wait ends on a stop or at the switch, even in the compiler."""
+        """Solve on the worker. The wait ends on a stop or a fault, even in the compiler."""
         node, fields, abandoned = self._node, request.fields, False
         seed = fields.seed if fields.seed >= 0 else node.setting("seed")
 
@@ -171,20 +164,23 @@ class Solver:
             iterations=node.setting("iterations") or None,
             gap=node.setting("gap") or None,
             time_budget=fields.time_budget or node.setting("time_budget") or None,
+            timeout=timeout,
             seed=seed,
             callback=callback,
         )
 
         def work() -> tuple[Mixture, msg.Mixture]:
+            spent = stopwatch()
             mixture = solve(scenario, **options)
-            message = convert.mixture_message(mixture, mission, seed=seed)
-            return mixture, message
+            left = max(timeout - spent(), _MOMENT) if timeout else 0.0
+            more = {"sensed": list(mission.sensed), "seed": seed, "timeout": left}
+            return mixture, convert.mixture_message(mixture, mission.scenario, **more)
 
         future = node.submit(self._worker, work)
         try:
-            await request.until(node, lambda: future.done() or (switch and node.now() >= switch))
-            if switch and node.now() >= switch and not (future.done() and future.exception()):
-                raise PlanRefused(Code.TOO_LATE, "the solve ran past the switch")
+            await request.until(lambda: future.done() or fault())
+            if not (future.done() and future.exception()) and (refused := fault()):
+                raise refused
         finally:
             abandoned = True
             future.cancel()

@@ -1,10 +1,10 @@
-"""What flies: the sampler's last flight, sent to the UAVs and kept across restarts."""
+"""What flies: the sampler's flights, sent to the UAVs and kept across restarts."""
 
 import math
 import time
 from collections.abc import Callable
-from concurrent.futures import Executor
-from functools import partial
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 from visualization_msgs.msg import MarkerArray
 
@@ -12,63 +12,110 @@ from mfc_planner import msg
 from mfc_planner.certificate.certify import certify
 from mfc_planner.model.custom import dynamics_of
 from mfc_planner.ros import topics
-from mfc_planner.ros.flight import Flight
+from mfc_planner.ros.flight import MISSION, Flight, scheduled
 from mfc_planner.ros.markers import arrays as markers
 from mfc_planner.ros.memory import Recall
 from mfc_planner.ros.messages import convert
+from mfc_planner.ros.messages.codes import PlanRefused
 from mfc_planner.ros.node import SwarmNode
-from mfc_planner.ros.rehearsal import Rehearsals
 from mfc_planner.ros.sampler.path_topics import PathTopics
 
 
-class Dispatcher:
-    """Publishes flights and verdicts."""
+def _breach(flight: Flight) -> str:
+    """What a remembered flight breaks, but for an obstacle that a stop was known not to avoid."""
+    plan = flight.plan
+    proof = certify(
+        plan.scenario, dynamics_of(plan.scenario), plan.states, plan.controls, plan.goals
+    )
+    known = flight.kind != MISSION and flight.message.assignment.danger
+    return next(
+        (v.message for v in proof.violations if not (known and v.constraint == "clearance")), ""
+    )
 
-    def __init__(self, node: SwarmNode, worker: Executor, on_news: Callable[[], None]) -> None:
-        self.flight: Flight | None = None
-        self._node, self._worker, self._send_seconds = node, worker, 0.0
-        self.rehearsals = Rehearsals(worker, sampling=True)
+
+class Dispatcher:
+    """Publishes flights and verdicts. `on_news` is called when another node recalls a flight."""
+
+    def __init__(self, node: SwarmNode, on_news: Callable[[], None]) -> None:
+        self.flights: tuple[Flight, ...] = ()
+        """The plan being flown, and after it any that are waiting for their switch."""
+        self.verdict = msg.Assignment()
+        """The last that was published."""
+        self._node, self._worker, self._send_seconds = node, ThreadPoolExecutor(1), 0.0
         self.paths = PathTopics(node, node.setting("publish_trajectories"))
         self._flights = node.create_publisher(msg.Flight, topics.FLIGHT, topics.latched())
-        self.verdicts = node.create_publisher(msg.Assignment, topics.ASSIGNMENT, topics.latched())
+        self._verdicts = node.create_publisher(msg.Assignment, topics.ASSIGNMENT, topics.latched())
         self._markers = node.create_publisher(MarkerArray, topics.MARKERS, topics.latched())
         self.recall = Recall(node, on_news)
 
     @property
+    def flight(self) -> Flight | None:
+        """The plan that the path topics hold."""
+        return self.flights[-1] if self.flights else None
+
+    @property
     def flying_id(self) -> int:
-        """The plan that the path topics hold, or 0."""
+        """Its id, or 0."""
         return self.flight.plan_id if self.flight else 0
 
-    def is_old(self, message: msg.Mixture) -> bool:
-        """Whether this mixture, or a later one, has had its paths sent."""
-        return self.flight is not None and message.plan_id <= self.flying_id
+    def is_old(self, plan_id: int) -> bool:
+        """Whether that plan, or a later one, has had its paths sent."""
+        return self.flight is not None and plan_id <= self.flying_id
+
+    def sending_seconds(self, count: int) -> float:
+        """The time to allow for sending the paths of that many UAVs."""
+        return max(self._send_seconds, self.paths.allowance(count))
+
+    def notice(self, count: int, margin: str = "switch_margin") -> int:
+        """Nanoseconds that sending that many paths may take, plus the parameter `margin`."""
+        return int((self.sending_seconds(count) + self._node.setting(margin)) * convert.SECOND)
 
     async def restore(self) -> None:
         """Send again the flight that the other nodes remember, if it is news to this one."""
-        while (flight := self.recall.newest) and not self.is_old(flight.message.mixture):
-            plan, scenario = flight.plan, flight.scenario
-            claim = dynamics_of(scenario), plan.states, plan.controls, plan.mixture.uav_goals
-            proof = self._node.submit(self._worker, partial(certify, scenario, *claim))
-            await self._node.until(proof.done)
-            if violations := proof.result().violations:
+        node = self._node
+        while (flight := self.recall.newest) and not self.is_old(flight.plan_id):
+            if breach := await node.compute(self._worker, _breach, flight):
                 self.recall.newest = None
-                self._node.log.error(f"Refused the remembered flight: {violations[0].message}")
-            else:
-                self.send(flight, self.paths.pack(flight), math.inf)
-                self._node.log.info(f"Plan {flight.plan_id}: sent the same paths again")
-                self.rehearsals.of(scenario)
+                node.log.error(f"Refused the remembered flight: {breach}")
+            elif not self.is_old(flight.plan_id):
+                self._publish(flight, self.paths.pack(flight), math.inf)
+                node.log.info(f"Plan {flight.plan_id}: sent the same paths again")
 
-    def notice(self, count: int, margin: str) -> int:
-        """Nanoseconds that sending that many paths may take, plus the parameter `margin`."""
-        sending = max(self._send_seconds, self.paths.allowance(count))
-        return int((sending + self._node.setting(margin)) * convert.SECOND)
+    def send(self, flight: Flight, packed: dict[str, bytes]) -> None:
+        """Publish a new flight, and be done `switch_margin` before it begins."""
+        node, assignment = self._node, flight.message.assignment
+        assignment.send_seconds = self.sending_seconds(flight.scenario.num_uavs)
+        self._publish(flight, packed, -flight.elapsed(node.now()) - node.setting("switch_margin"))
+        self.recall.close()
 
-    def send(self, flight: Flight, packed: dict[str, bytes], seconds: float) -> None:
+    def _publish(self, flight: Flight, packed: dict[str, bytes], seconds: float) -> None:
         """The flight goes first, so that the others can have it sent again if this node dies."""
-        began, self.flight = time.monotonic(), flight
+        began, self.flights = time.monotonic(), scheduled(self.flights, flight, self._node.now())
         self.paths.open(flight.scenario.names)
         self._flights.publish(flight.message)
         self.paths.send(flight, packed, seconds - (time.monotonic() - began))
         self._send_seconds = time.monotonic() - began
-        self.verdicts.publish(flight.message.assignment)
+        self._judge(flight.message.assignment)
+        self._node.start(self._follow_up, flight)
+
+    def _follow_up(self, flight: Flight) -> None:
+        """What can wait until the answer is out."""
         self._markers.publish(markers.path_markers(flight.plan, altitude=flight.altitude))
+        # A pause needs the mission, and has no time to read it.
+        self._worker.submit(lambda: flight.mission)
+
+    def refuse(self, plan_id: int, frame: str, refused: PlanRefused, **fields: Any) -> None:
+        """Publish why no paths were sent for that plan."""
+        verdict = msg.Assignment(
+            header=convert.header(self._node.now(), frame),
+            plan_id=plan_id,
+            error_code=refused.code,
+            error_msg=str(refused),
+            flying_plan_id=self.flying_id,
+            **fields,
+        )
+        self._judge(verdict)
+
+    def _judge(self, verdict: msg.Assignment) -> None:
+        self.verdict = verdict
+        self._verdicts.publish(verdict)

@@ -13,7 +13,7 @@ from mfc_planner.ros.flight import Flight
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.path_bytes import path_bytes, trajectory_bytes
 from mfc_planner.ros.node import SwarmNode
-from mfc_planner.ros.pacing import send_paced, sending_seconds
+from mfc_planner.ros.sampler.pacing import send_paced, sending_seconds
 from mfc_planner.simulation.reference import Reference
 
 FAREWELL_SECONDS = 1.0, 30.0
@@ -66,7 +66,7 @@ class PathTopics:
         messages = path_bytes(scenario.frame, stamps, paths)
         packed = dict(zip(map(topics.path, names), messages, strict=True))
         if self._trajectories:
-            reference = Reference(scenario, plan.paths, plan.mixture.uav_goals)
+            reference = Reference.of(plan)
             rates = np.stack([reference.at(time)[1:] for time in plan.times], axis=2)
             messages = trajectory_bytes(scenario.frame, stamps, names, paths, *convert.in_3d(rates))
             packed.update(zip(map(topics.trajectory, names), messages, strict=True))

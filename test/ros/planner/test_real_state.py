@@ -58,7 +58,7 @@ class Uavs:
 
 @pytest.fixture
 def swarm(tmp_path):
-    with Swarm(tmp_path, sim=False, state_timeout=20.0) as swarm:
+    with Swarm(tmp_path, sim=False, state_timeout=20.0, discovery_time=3.0) as swarm:
         yield swarm.start("planner", "sampler")
 
 

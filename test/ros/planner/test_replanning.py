@@ -97,8 +97,9 @@ def test_changes_add_up_and_an_obstacle_keeps_the_time_of_arrival(swarm, first):
     assert status.tracking_error < 0.05
 
 
-def test_a_refusal_leaves_the_plan_flying_and_says_when_that_is_unsafe(swarm, first):
+def test_a_refusal_can_leave_the_plan_flying_and_says_when_that_is_unsafe(swarm, first):
     verdict, paths = first
+    assert swarm.set("planner", stop_when_unsafe=False)
     blocked = swarm.plan(goal=[GOAL], obstacles=[sphere((250, 80, 9), 10.0)])
     assert (blocked.error_code, blocked.flight_unsafe) == (ErrorCode.IMPOSSIBLE, False)
     on_the_goal = swarm.plan(obstacles=[sphere((300, 3, 6), 10.0)])
@@ -113,6 +114,7 @@ def test_a_refusal_leaves_the_plan_flying_and_says_when_that_is_unsafe(swarm, fi
 
     assert swarm.latest(Path, "uav_0/path") == paths[0]
     assert swarm.land(verdict.plan_id).plan_id == verdict.plan_id
+    assert swarm.set("planner", stop_when_unsafe=True)
 
 
 def test_late_paths_never_go_out_and_the_replan_is_tried_again(swarm, first):

@@ -1,0 +1,194 @@
+"""Keeps watch over the flight, and has it stopped when it becomes unsafe."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from mfc_planner import msg
+from mfc_planner.errors import InputError
+from mfc_planner.flight.stop.brake import brake
+from mfc_planner.flight.stop.stop import check_hovers
+from mfc_planner.ros import topics
+from mfc_planner.ros.flight import MISSION, PAUSE, Flight, flying_at
+from mfc_planner.ros.messages import convert
+from mfc_planner.ros.messages.codes import PlanRefused
+from mfc_planner.ros.messages.summary import stop_text
+from mfc_planner.ros.mission import Mission
+from mfc_planner.ros.node import SwarmNode
+from mfc_planner.ros.planner.departure import planned
+from mfc_planner.ros.planner.handover import Handover
+from mfc_planner.ros.planner.hazards import Hazards, danger
+from mfc_planner.ros.planner.request import Request
+from mfc_planner.ros.planner.uav_states import UavStates
+from mfc_planner.scenario.values import Scenario
+
+LOOK_SECONDS = 0.1
+REACTION_SECONDS = 1.25
+"""From a look to the stop that the next one asks for: the wait, the margin, and a step."""
+
+
+def _can_wait(flights: tuple[Flight, ...], world: Mission, time: int) -> bool:
+    """Whether a stop that begins as late as that still avoids every obstacle."""
+    flight = flying_at(flights, time)
+    obstacles = world.at(flight.start).scenario.obstacles
+    return brake(flight.plan, flight.elapsed(time), obstacles).plan.certificate.safe
+
+
+class Safeguard:
+    """A threatened plan flies on while another is sought, but only for as long as it can stop.
+
+    `replan` starts that search, and says whether it did.
+    """
+
+    def __init__(
+        self,
+        node: SwarmNode,
+        handover: Handover,
+        hazards: Hazards,
+        states: UavStates | None,
+        replan: Callable[[], bool],
+    ) -> None:
+        self._threat = self._lost = ""
+        """How an obstacle, and how a UAV, makes the flying plan unsafe."""
+        self._node, self._handover, self._hazards = node, handover, hazards
+        self._states, self._replan, self._worker = states, replan, ThreadPoolExecutor(1)
+        self._examined: tuple[int, Mission | None] = 0, None
+        self._wants_replan, self._halted = False, 0
+        self._publisher = node.create_publisher(msg.Hazards, topics.HAZARDS, topics.latched())
+        node.start(self._keep_watch, self._look_at_obstacles)
+        node.start(self._keep_watch, self._look_at_uavs)
+
+    def expect(self, scenario: Scenario) -> None:
+        """Check what is sensed against this scenario while nothing flies, to name a fault early."""
+
+        async def look() -> None:
+            while self._hazards.sensors and not self._handover.flight:
+                await self._hazards.with_sensed(Mission(scenario, 0))
+                await self._node.until(lambda: False, LOOK_SECONDS)
+
+        self._node.start(look)
+
+    def alarm(self) -> str:
+        """What makes the flight unsafe, or had it stopped."""
+        if (flight := self._handover.flight) and flight.message.assignment.stop_reason:
+            return stop_text(flight.message.assignment)
+        fault = self._threat or self._lost
+        return fault and f"The flying plan is unsafe: {fault}"
+
+    async def after_refusal(self, request: Request) -> Flight | None:
+        """Return the stop that a refused request's obstacles call for, if any."""
+        if not (flight := self._handover.flight):
+            return None
+        is_news = self._hazards.with_remembered(flight.mission) != flight.mission
+        if request.danger:
+            stopped = flight.kind != MISSION and not is_news
+            return flight if stopped else await self._halt(flight, request.danger)
+        if flight.kind == PAUSE and is_news:
+            # A pause carries the mission, so a new one keeps these obstacles across restarts.
+            reason = flight.message.assignment.stop_reason or "a refused request had new obstacles"
+            await self._halt(flight, reason)
+        return None
+
+    async def _keep_watch(self, look: Callable[[Flight], Any]) -> None:
+        while True:
+            await self._node.until(lambda: False, LOOK_SECONDS)
+            try:
+                if flight := self._handover.flight:
+                    await look(flight)
+            except Exception as error:
+                self._node.log.error(f"The flight was not checked: {self._node.explain(error)}")
+
+    async def _look_at_obstacles(self, flight: Flight) -> None:
+        node, hazards, flights = self._node, self._hazards, self._handover.flights
+        if not (hazards.remembered or hazards.sensors):
+            self._threat = ""
+            return
+        world = await hazards.with_sensed(hazards.with_remembered(flight.mission))
+        if (flight.plan_id, world) != self._examined:
+            self._examined = flight.plan_id, world
+            self._threat = await node.compute(self._worker, danger, flights, world, node.now())
+            if world != flight.mission and self._halted != flight.plan_id:
+                await self._tell(flight, world)
+            self._wants_replan = bool(hazards.sensors or node.setting("stop_when_unsafe"))
+        if flight is not self._handover.flight or node.now() >= flight.end or not self._threat:
+            return
+        if flight.kind == MISSION and self._wants_replan and self._replan():
+            self._wants_replan = False
+        if not self._may_stop(flight) or flight.message.assignment.danger:
+            return
+        notice = REACTION_SECONDS * node.clock_speed + flight.message.assignment.send_seconds
+        late = node.now() + int(notice * convert.SECOND)
+        if flight.kind != MISSION or not await node.compute(
+            self._worker, _can_wait, flights, world, late
+        ):
+            await self._halt(flight, self._threat)
+
+    async def _look_at_uavs(self, flight: Flight) -> None:
+        watched = flight.kind == MISSION and self._node.now() < flight.end
+        before, self._lost = self._lost, self._uav_fault(flight) if watched else ""
+        # One bad report, or one late look at them, is no reason to stop a swarm.
+        if before and self._lost:
+            await self._halt(flight, self._lost)
+
+    def _uav_fault(self, flight: Flight) -> str:
+        """Name a UAV that has fallen silent, or is further from its path than the plan allows."""
+        scenario, flights = flight.scenario, self._handover.flights
+        if not (self._states and (names := self._states.heard(scenario.names))):
+            return ""
+        try:
+            measured = self._states.measure(scenario, names)
+        except PlanRefused as refused:
+            return str(refused)
+        # Until its new path begins, a UAV may be off the old one for the very reason of the replan.
+        flying = flying_at(flights, int(measured.stamps.min()))
+        if (
+            not scenario.safety.tracking
+            or flying.kind != MISSION
+            or flying.start > self._node.now()
+        ):
+            return ""
+        errors = np.linalg.norm(
+            measured.positions - planned(flights, names, measured.stamps)[0], axis=1
+        )
+        if errors.max() <= scenario.safety.tracking:
+            return ""
+        return (
+            f"{names[errors.argmax()]} is {errors.max():.2f} m from its path, and safety.tracking "
+            f"is {scenario.safety.tracking:g} m"
+        )
+
+    def _may_stop(self, flight: Flight) -> bool:
+        try:
+            check_hovers(flight.scenario)
+        except InputError:
+            return False
+        return bool(self._node.setting("stop_when_unsafe"))
+
+    async def _halt(self, flight: Flight, reason: str) -> Flight | None:
+        """Have the sampler stop that flight. Return the stop, unless none may or could be made."""
+        node, handover = self._node, self._handover
+        if self._may_stop(flight) and flight is handover.flight:
+            if self._halted != flight.plan_id:
+                self._halted = flight.plan_id
+                node.log.error(f"Stopping plan {flight.plan_id}: {reason}")
+                # What was sensed last is in already. A cloud that is still being read cannot wait.
+                plan_id, world = self._examined
+                world = world if world and plan_id == flight.plan_id else flight.mission
+                await self._tell(flight, self._hazards.with_remembered(world), reason)
+            await node.until(
+                lambda: flight is not handover.flight or handover.sampler.absent(),
+                node.setting("discovery_time"),
+            )
+        last = handover.flight
+        return last if last and last is not flight and last.kind != MISSION else None
+
+    async def _tell(self, flight: Flight, world: Mission, stop_reason: str = "") -> None:
+        """The sampler needs every obstacle for a stop, also when the planner is down by then."""
+        fields = await self._node.compute(
+            self._worker, lambda: convert.packed(mission=world.scenario)
+        )
+        if stop_reason or self._halted != flight.plan_id:
+            fields |= {"sensed": list(world.sensed), "stop_reason": stop_reason}
+            self._publisher.publish(msg.Hazards(plan_id=flight.plan_id, **fields))

@@ -1,0 +1,203 @@
+"""`pause` and `land`, and the stops that the planner asks for.
+
+They are the sampler's because it alone knows what flies, so they work while the planner is down.
+"""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+
+from mfc_planner import msg
+from mfc_planner.errors import Cancelled, InputError, NoSafePlan, SearchFailed
+from mfc_planner.flight.stop.brake import brake
+from mfc_planner.flight.stop.land import check_lands, land
+from mfc_planner.flight.stop.stop import Stop, check_hovers
+from mfc_planner.ros import topics
+from mfc_planner.ros.flight import (
+    LANDING,
+    MISSION,
+    PAUSE,
+    Flight,
+    flying_at,
+    next_plan_id,
+    schedule,
+)
+from mfc_planner.ros.messages import convert
+from mfc_planner.ros.messages.codes import PlanRefused
+from mfc_planner.ros.messages.convert import SECOND
+from mfc_planner.ros.messages.summary import stop_text
+from mfc_planner.ros.mission import Mission, read_mission
+from mfc_planner.ros.node import SwarmNode
+from mfc_planner.ros.sampler.dispatcher import Dispatcher
+from mfc_planner.ros.triggers import serve_trigger
+
+Code = msg.ErrorCode
+
+WORK = SECOND // 20
+"""The time first allowed for making a stop. Where that was too little, the next try has twice."""
+STEP_WAIT = SECOND // 2
+"""A stop waits up to this long for a step of the plan, where no kind of follower sees a jump."""
+DELIVERY_SECONDS = 2.0
+"""The most wall time for which a landing waits for its braking to begin, should the clock stand."""
+
+
+class Stops:
+    """`call_off` drops the mixtures that wait for a verdict, and returns the highest plan id."""
+
+    def __init__(self, node: SwarmNode, out: Dispatcher, call_off: Callable[[], int]) -> None:
+        self._node, self._out, self._call_off = node, out, call_off
+        self._worker = ThreadPoolExecutor(1)
+        self._known: tuple[int, Mission] | None = None
+        """A plan's id, and its mission with the obstacles that the planner has learnt since."""
+        serve_trigger(node, "pause", self._pause)
+        serve_trigger(node, "land", self._land)
+        node.create_subscription(msg.Hazards, topics.HAZARDS, self._hear, topics.latched())
+
+    async def _flight(self) -> Flight | None:
+        """The plan that flies. A node that has just started may have to ask the others."""
+        if not self._out.flight:
+            await self._out.recall.settle()
+            await self._out.restore()
+        return self._out.flight
+
+    async def _flight_to_stop(self) -> Flight:
+        if flight := await self._flight():
+            return flight
+        refused = PlanRefused(Code.PREEMPTED, "nothing is flying, and no plan under way will")
+        self._out.refuse(next_plan_id(self._call_off(), stop=True), "", refused, kind=PAUSE)
+        raise refused
+
+    def _mission(self, flight: Flight) -> Mission:
+        return (
+            self._known[1] if self._known and self._known[0] == flight.plan_id else flight.mission
+        )
+
+    async def _hear(self, hazards: msg.Hazards) -> None:
+        if not (flight := await self._flight()) or flight.plan_id != hazards.plan_id:
+            return
+        try:
+            self._known = flight.plan_id, read_mission(hazards, flight.start) or flight.mission
+            if hazards.stop_reason:
+                self._brake(flight, hazards.stop_reason)
+            elif hazards.maps:
+                # This builds the new maps' search trees, which a pause has no time for.
+                self._worker.submit(brake, flight.plan, 0.0, self._known[1].scenario.obstacles)
+        except (InputError, NoSafePlan) as error:
+            self._node.log.error(f"Plan {flight.plan_id}: cannot be stopped: {error}")
+
+    async def _pause(self) -> str:
+        return stop_text(self._brake(await self._flight_to_stop()).message.assignment)
+
+    def _first_stamp(self, earliest: int) -> int:
+        """When a stop begins. It takes the place of a replan that still waits for its switch."""
+        flights = self._out.flights
+        flying, last = flying_at(flights, earliest), flights[-1]
+        if last.kind != MISSION or flying.scenario.names != last.scenario.names:
+            earliest = max(earliest, last.start)
+        stamps = flying_at(flights, earliest).stamps
+        step = int(stamps[min(np.searchsorted(stamps, earliest), len(stamps) - 1)])
+        return step if earliest < stamps[0] or 0 <= step - earliest <= STEP_WAIT else earliest
+
+    def _brake(self, last: Flight, reason: str = "") -> Flight:
+        """Send a stop, without giving the node's thread up: nothing else can come between."""
+        check_hovers(last.scenario)
+        node, out, mission = self._node, self._out, self._mission(last)
+        plan_id, work = next_plan_id(self._call_off(), stop=True), WORK
+        while True:
+            now, began = node.now(), node.age()
+            notice = out.notice(last.scenario.num_uavs)
+            time = self._first_stamp(now + int((notice + work) * node.clock_speed))
+            flying = flying_at(out.flights, time)
+            obstacles = mission.at(flying.start).scenario.obstacles
+            stop = brake(flying.plan, flying.elapsed(time), obstacles)
+            left = last.formations_after(stop.reached, mission) if flying is last else mission
+            kind = LANDING if last.kind == LANDING and time >= last.end else PAUSE
+            start = flying.start + round(stop.begins * SECOND)
+            flight = self._scheduled(stop, start, left, plan_id, kind, reason)
+            packed = out.paths.pack(flight)
+            # A stop that takes half the margin is better than one that comes later still.
+            if (took := int((node.age() - began) * SECOND)) <= work + notice / 2:
+                return self._send(flight, packed)
+            work = 2 * took
+
+    async def _land(self) -> str:
+        last = await self._flight_to_stop()
+        check_lands(last.scenario)
+        hover = self._brake(last)
+        try:
+            flight = hover if hover.kind == LANDING else await self._descend(hover)
+        except Cancelled:
+            raise PlanRefused(Code.PREEMPTED, "a pause or a newer plan took its place") from None
+        except NoSafePlan as error:
+            raise SearchFailed(f"{error}. The swarm hovers, as plan {hover.plan_id}") from None
+        return stop_text(flight.message.assignment)
+
+    async def _descend(self, hover: Flight) -> Flight:
+        """Send the landing from a hover. Unless it is straight down, the worker takes seconds."""
+        node, out, mission = self._node, self._out, hover.mission
+        notice = out.notice(hover.scenario.num_uavs)
+
+        def replaced(_: object = None) -> bool:
+            return out.flight is not hover
+
+        lead = hover.start - node.now() + 2 * notice
+        while True:
+            elapsed = hover.elapsed(node.now() + lead)
+            work = partial(land, hover.plan, elapsed, mission=mission.scenario, callback=replaced)
+            stop = await node.compute(self._worker, work)
+            # A path topic holds one message, so the braking must have reached its followers.
+            await node.until(lambda: node.now() >= hover.start or replaced(), DELIVERY_SECONDS)
+            if replaced():
+                raise Cancelled
+            start = hover.start + round(stop.begins * SECOND)
+            earliest = node.now() + int(notice * node.clock_speed)
+            if start >= earliest or not mission.moves_after(start):
+                plan_id = next_plan_id(self._call_off(), stop=True)
+                flight = self._scheduled(stop, max(start, earliest), mission, plan_id, LANDING)
+                return self._send(flight, out.paths.pack(flight))
+            lead *= 2
+
+    def _scheduled(
+        self, stop: Stop, start: int, left: Mission, plan_id: int, kind: int, reason: str = ""
+    ) -> Flight:
+        """Make a flight of a stop. It carries what is `left` of the mission, for `resume`."""
+        now, last, violations = (
+            self._node.now(),
+            self._out.flights[-1],
+            stop.plan.certificate.violations,
+        )
+        if broken := [one.message for one in violations if one.constraint != "clearance"]:
+            raise SearchFailed(f"no safe stop was found, and the plan flies on: {broken[0]}")
+        # Followers tell plans apart by their first stamp.
+        while any(start == one.start for one in self._out.flights):
+            start += 1
+        mixture = convert.mixture_message(
+            stop.plan.mixture,
+            left.at(start).scenario,
+            header=convert.header(now, last.scenario.frame),
+            plan_id=plan_id,
+            altitude=last.altitude,
+            start=convert.stamp(start),
+            fixed_start=True,
+            replaces=msg.Mixture.REPLACES_PREVIOUS,
+            previous_plan_id=last.plan_id,
+            sensed=list(left.sensed),
+        )
+        danger = violations[0].message if violations else ""
+        flight = schedule(
+            stop.plan, mixture, start, now, kind=kind, stop_reason=reason, danger=danger
+        )
+        to_go = max(last.end - max(start, last.start), 0) / SECOND
+        flight.message.mission_left = to_go if last.kind == MISSION else last.message.mission_left
+        return flight
+
+    def _send(self, flight: Flight, packed: dict[str, bytes]) -> Flight:
+        self._out.send(flight, packed)
+        verdict = flight.message.assignment
+        if verdict.danger or verdict.stop_reason:
+            self._node.log.error(stop_text(verdict))
+        else:
+            self._node.log.info(stop_text(verdict))
+        return flight
