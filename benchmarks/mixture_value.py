@@ -1,9 +1,10 @@
-"""What the mixture buys: the same refinement, from drawn atoms and from straight lines.
+"""What the mixture buys: the same sampler, from drawn atoms and from straight lines.
 
-Both get the same starts, stopping places and seed. The time from atoms includes the solve.
+Both get the same starts, goals and seed. The time from atoms includes the solve.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,15 +12,9 @@ import numpy as np
 import mfc_planner
 from benchmarks import missions
 from benchmarks.report import Report, machine, parser, table
-from mfc_planner.compiled import stopwatch
-from mfc_planner.control.follow import follow, progress_profile
+from mfc_planner.control.follow import progress_profile
 from mfc_planner.meanfield.mixture import Mixture
-from mfc_planner.meanfield.objective import objective_of
 from mfc_planner.model.problem import Problem
-from mfc_planner.swarm.adapt import choose_ends
-from mfc_planner.swarm.draw import assign
-from mfc_planner.swarm.refine import refine
-from mfc_planner.swarm.task import Task
 
 MISSIONS: dict[str, Callable[..., missions.Mission]] = {
     "60 UAVs, 4 doors": partial(missions.doors, 10, 6, 4),
@@ -33,22 +28,13 @@ MISSIONS: dict[str, Callable[..., missions.Mission]] = {
 
 
 def from_lines(mixture: Mixture, seed: int, cap: float) -> tuple[float, float]:
-    """Refine straight lines, and return the swarm's cost and the seconds."""
-    clock, rng, problem = stopwatch(), np.random.default_rng(seed), Problem(mixture.scenario)
-
-    def tick() -> None:
-        if clock() > cap:
-            raise mfc_planner.Cancelled
-
-    assignment, first = assign(problem, mixture, rng, True)
-    starts, ends = first[:, : problem.dim], choose_ends(problem, mixture, assignment, first)
-    shares = progress_profile(problem, np.linalg.norm(ends - starts, axis=1))
-    guides = starts[:, None] + shares[..., None] * (ends - starts)[:, None]
-    tolerances = np.full(len(ends), problem.tolerances[0])
-    task = Task(problem, mixture.uav_goals, tolerances, ends, tick)
-    batch, _ = refine(task, follow(problem, first, guides, problem.horizon / 40), rng)
-    weights = np.full(len(batch), 1 / len(batch))
-    return objective_of(problem, batch.states, batch.controls, weights, task.goals, True), clock()
+    """Sample from a mixture whose atoms were pulled straight, and return the cost and the seconds."""
+    atoms, states = mixture.atoms, mixture.states.copy()
+    lengths = np.linalg.norm(atoms[:, -1] - atoms[:, 0], axis=1)
+    shares = progress_profile(Problem(mixture.scenario), lengths)[..., None]
+    states[..., : atoms.shape[2]] = atoms[:, :1] + shares * (atoms[:, -1:] - atoms[:, :1])
+    cost, seconds = from_atoms(replace(mixture, states=states), seed, cap)
+    return cost, seconds - mixture.convergence.seconds
 
 
 def from_atoms(mixture: Mixture, seed: int, cap: float) -> tuple[float, float]:

@@ -17,6 +17,7 @@ from rclpy.serialization import deserialize_message
 
 from benchmarks.report import Report, machine, parser, table
 from mfc_planner.ros import topics
+from mfc_planner.ros.isolation import isolate_ros
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.path_bytes import facing, path_bytes
 
@@ -59,8 +60,7 @@ def main():
     options.add_argument("--poses", type=int, default=151)
     options.add_argument("--repeats", type=int, default=3)
     args = options.parse_args()
-    os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
-    os.environ.setdefault("ROS_DOMAIN_ID", str(1 + os.getpid() % 100))
+    isolate_ros()
 
     paths = np.random.default_rng(0).normal(size=(args.paths, args.poses, 3)).cumsum(axis=1)
     stamps = time.time_ns() + np.arange(args.poses) * convert.SECOND // 10

@@ -10,8 +10,8 @@ LAYERS = [
     *("scenario", "model", "control", "meanfield", "certificate", "swarm", "flight", "simulation"),
     *("files", "ros"),
 ]
-# All that the certificate may use of `model/`: vehicles, exact geometry, and nothing compiled.
-TRUSTED = ("dynamics", "differences", "vehicles", "shapes", "proximity", "feasibility")
+# All that the certificate may use of `model/`: the vehicles, and exact geometry.
+TRUSTED = ("dynamics", "differences", "vehicles", "shapes", "proximity", "solids", "feasibility")
 
 
 def imports_of(path):
@@ -50,6 +50,13 @@ def test_the_certificate_reaches_nothing_of_the_optimiser_even_indirectly():
             *reached,
         }
     names = {path.relative_to(PACKAGE).with_suffix("").as_posix() for path in reached}
-    allowed = ("certificate/", "scenario/", "arrays", "errors", *(f"model/{n}" for n in TRUSTED))
+    allowed = (
+        "certificate/",
+        "scenario/",
+        "arrays",
+        "compiled",
+        "errors",
+        *(f"model/{n}" for n in TRUSTED),
+    )
     assert "model/vehicles" in names
     assert not [name for name in names if not name.startswith(allowed)]

@@ -6,7 +6,8 @@ from mfc_planner.arrays import Floats, Ints
 from mfc_planner.meanfield.mixture import Mixture
 from mfc_planner.model.matching import match
 from mfc_planner.model.problem import Problem
-from mfc_planner.model.starts import draw_starts, start_velocities
+from mfc_planner.model.starts import draw_starts
+from mfc_planner.model.vehicles import initial_states
 from mfc_planner.scenario.values import group_rows
 
 
@@ -47,6 +48,5 @@ def assign(
                 apart = draw_starts(problem, group, starts[~np.isnan(starts[:, 0])], rng)
                 begins = apart[match(begins, apart)]
             starts[rows] = begins
-    velocities = np.concatenate([start_velocities(group, dim) for group in scenario.groups])
-    first = problem.dynamics.initial_state(starts, velocities, mixture.uav_goals, problem.horizon)
+    first = initial_states(scenario, problem.dynamics, starts, mixture.uav_goals)
     return assignment, first

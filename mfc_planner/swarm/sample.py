@@ -1,26 +1,30 @@
 """From a mixture to certified paths for the scenario's UAVs."""
 
+import math
 from numbers import Integral
 
 import numpy as np
 
+from mfc_planner.arrays import Ints
 from mfc_planner.compiled import stopwatch
 from mfc_planner.control.motion import Batch
 from mfc_planner.errors import InputError
 from mfc_planner.meanfield.mixture import Mixture
-from mfc_planner.meanfield.objective import objective_of
+from mfc_planner.meanfield.objective import own_costs
+from mfc_planner.model.interaction import interaction_of
 from mfc_planner.model.problem import Problem
 from mfc_planner.model.vehicles import velocities_of
 from mfc_planner.progress import Callback, Progress, report
-from mfc_planner.swarm.adapt import adapt, choose_ends
+from mfc_planner.scenario.values import group_rows
 from mfc_planner.swarm.draw import assign
+from mfc_planner.swarm.ends import choose_ends
 from mfc_planner.swarm.plan import Plan
-from mfc_planner.swarm.refine import refine
-from mfc_planner.swarm.task import Task
+from mfc_planner.swarm.realise import Certified, realise
+from mfc_planner.swarm.task import OutOfTime, Task
 
 DRAWS = ("low_variance", "independent")
-# Past this many pairs and steps, the finite swarm's repulsion comes from the float32 kernel.
-_EXACT_COST_UP_TO = 3e7
+# Pairs times steps: up to here, the finite swarm's repulsion is summed over all of its pairs.
+_MOST_PAIR_STEPS = 3e7
 
 
 def sample(
@@ -29,6 +33,7 @@ def sample(
     seed: int = 0,
     draws: str = "low_variance",
     callback: Callback | None = None,
+    timeout: float | None = None,
 ) -> Plan:
     """Draw an atom for each UAV, and refine the draws until every hard constraint is proven.
 
@@ -40,33 +45,27 @@ def sample(
         raise InputError(f"must be a whole number of at least 0, not {seed}", "seed")
     clock, rng, solved = stopwatch(), np.random.default_rng(seed), mixture.convergence
 
-    def tick() -> None:
-        report(
-            callback, Progress("sample", solved.iterations, solved.objective, solved.gap, clock())
-        )
+    def seconds_left() -> float:
+        return math.inf if timeout is None else timeout - clock()
 
-    tick()
+    def tick(step: str, remaining: float) -> None:
+        figures = solved.iterations, solved.objective, solved.gap, clock()
+        report(callback, Progress("sample", *figures, step, remaining))
+        if seconds_left() < 0 and step != "certifying":
+            raise OutOfTime(
+                f"the timeout passed while {step}, before a safe plan was found; raise it"
+            )
+
+    tick("drawing", 1.0)
     problem = Problem(mixture.scenario, mixture.model)
-    scenario, goals = problem.scenario, mixture.uav_goals
+    goals = np.ascontiguousarray(mixture.uav_goals)
     assignment, first = assign(problem, mixture, rng, draws == "low_variance")
-    batch = Batch(mixture.states, mixture.controls)[assignment]
-    tolerances = np.repeat(problem.tolerances, [group.count for group in scenario.groups])
-    ends = choose_ends(problem, mixture, assignment, first)
-    task = Task(problem, np.ascontiguousarray(goals), tolerances, ends, tick)
-
-    certificate = None
-    if np.array_equal(batch.states[:, 0], first) and np.array_equal(
-        mixture.atoms[assignment, -1], ends
-    ):
-        certificate = task.certify(batch)
-    if certificate is None or not certificate.safe:
-        batch, certificate = refine(task, adapt(problem, batch, first, ends), rng)
-
-    count = scenario.num_uavs
-    exact = count**2 * problem.steps <= _EXACT_COST_UP_TO
-    cost = objective_of(
-        problem, batch.states, batch.controls, np.full(count, 1 / count), goals, exact
+    ends, exact = choose_ends(problem, mixture, assignment, first[:, : problem.dim])
+    task = Task(problem, first, goals, ends, exact, tick, seconds_left)
+    batch, certificate = _unchanged(task, mixture, assignment) or realise(
+        task, mixture, assignment, rng
     )
+
     return Plan(
         mixture=mixture,
         assignment=assignment,
@@ -74,6 +73,35 @@ def sample(
         controls=batch.controls,
         velocities=velocities_of(problem.dynamics, batch.states, batch.controls),
         certificate=certificate,
-        cost=cost,
+        cost=_swarm_cost(task, batch),
         seconds=clock(),
     )
+
+
+def _unchanged(task: Task, mixture: Mixture, assignment: Ints) -> Certified | None:
+    """The draws as they are, if they are not to be polished and break no constraint."""
+    if task.polished or not np.array_equal(mixture.states[assignment, 0], task.first):
+        return None
+    batch = Batch(mixture.states, mixture.controls)[assignment]
+    sources = mixture.uav_sources + 1
+    strays = np.bincount(sources)[sources] > 1
+    if any(
+        group.goal.positions and strays[rows].any() for group, rows in group_rows(mixture.scenario)
+    ):
+        return None  # These UAVs share atoms, but not goals.
+    certificate = task.certify(batch)
+    return (batch, certificate) if certificate.safe else None
+
+
+def _swarm_cost(task: Task, batch: Batch) -> float:
+    """J of the paths at equal weights. A large swarm's repulsion is estimated from a sample of it."""
+    problem, count = task.problem, len(batch)
+    own = float(own_costs(problem, batch.states, batch.controls, task.goals).mean())
+    size = min(count, max(int((_MOST_PAIR_STEPS / problem.steps) ** 0.5), 2))
+    rows = np.sort(np.random.default_rng(0).permutation(count)[:size])
+    interaction, states = interaction_of(problem), batch.states[rows]
+    energy = interaction.energy(states, np.full(size, 1 / size))
+    if size < count:  # Of a sample's pairs, too many are a UAV and itself.
+        itself = interaction.energy(states[:1], np.ones(1))
+        energy = itself / count + (energy - itself / size) * (1 - 1 / count) / (1 - 1 / size)
+    return own + energy

@@ -1,0 +1,56 @@
+"""Where each UAV should stop."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from mfc_planner.arrays import Flags, Floats, Ints
+from mfc_planner.meanfield.mixture import Mixture
+from mfc_planner.model.matching import match
+from mfc_planner.model.problem import Problem
+from mfc_planner.scenario.values import downwash_scale, group_rows
+from mfc_planner.swarm.slots import slots_around
+from mfc_planner.swarm.task import EXACT
+
+_ROUNDING = 1e-7
+
+
+def choose_ends(
+    problem: Problem, mixture: Mixture, assignment: Ints, starts: Floats
+) -> tuple[Floats, Flags]:
+    """Return each UAV's stopping place, (N, d), and whether that is its very goal.
+
+    It is where there is room at the goal, and the mixture gets there. UAVs that share a goal get
+    places around it. The others stop where their atoms do.
+    """
+    scenario, squeeze = problem.scenario, downwash_scale(problem.scenario)
+    ends, goals = mixture.atoms[assignment, -1].copy(), mixture.uav_goals
+    separation, crowds = scenario.safety.separation, []
+    exact, settled = np.zeros(len(ends), bool), np.ones(len(ends), bool)
+    for (group, rows), tolerance in zip(group_rows(scenario), problem.tolerances, strict=True):
+        if group.goal.positions or group.count == 1:
+            # An atom may stand for several goals, and is then no guide to any one of them.
+            sources = mixture.uav_sources[rows] + 1
+            shared = np.bincount(sources)[sources] > 1
+            misses = cKDTree(goals[rows]).query(ends[rows])[0]
+            # A derived terminal cost stops a UAV at least five times nearer than this.
+            near = tolerance / 2 if tolerance < np.inf else problem.scales.trip / 200
+            near = max(near, problem.scales.body / 5)
+            exact[rows] = (misses <= near) | (misses > tolerance) | (tolerance <= EXACT)
+            ends[rows] = np.where((shared | exact[rows])[:, None], goals[rows], ends[rows])
+        elif separation and _gaps(ends * squeeze, rows).min() < separation:
+            crowds.append((tolerance, rows.start, rows))
+            settled[rows] = False
+    for tolerance, _, rows in sorted(crowds):
+        places = slots_around(problem, goals[rows][0], tolerance, len(ends[rows]), ends[settled])
+        if places is not None:
+            atoms = mixture.atoms[assignment[rows][:, None], [0, problem.steps // 2]]
+            ends[rows] = places[match(atoms[:, 1] + (starts[rows] - atoms[:, 0]) / 2, places)]
+        settled[rows] = True
+    exact[exact] = problem.free(ends[exact], -_ROUNDING)
+    if separation and exact.any():
+        exact[exact] = _gaps(ends * squeeze, exact) >= separation - _ROUNDING
+    return ends, exact
+
+
+def _gaps(points: Floats, rows: slice | Flags) -> Floats:
+    return np.asarray(cKDTree(points).query(points[rows], 2)[0][:, 1])

@@ -1,0 +1,92 @@
+"""What a failed search has learnt: who is stuck where, and what could help."""
+
+import math
+
+import numpy as np
+
+from mfc_planner.arrays import Flags, Floats, Ints
+from mfc_planner.certificate.verdict import Certificate
+from mfc_planner.control.motion import Batch
+from mfc_planner.errors import SearchFailed
+from mfc_planner.swarm.task import Task
+
+# A UAV whose path takes this share of the horizon, flown as fast as can be, has no time to wait.
+_HURRIED = 0.8
+# The descent shortens a roadmap's routes, whose ticks all wait for their longest move, by up to this.
+_MOST_SHORTENING = 2.2
+_NAMED = 6
+
+
+class Failure:
+    """Keeps the best failed attempt of one task."""
+
+    def __init__(self, task: Task) -> None:
+        self._task, self._stuck = task, np.ones(len(task.ends) + 1, bool)
+        self._words, self._haste = "", 0.0
+        self._needs: list[float] = []
+        """For each set of joint routes, the share of the horizon that it takes."""
+
+    def note(self, batch: Batch, certificate: Certificate) -> Flags:
+        """Take in paths that the certificate refused, and return who breaks a constraint."""
+        task, stuck = self._task, np.zeros(len(batch), bool)
+        for violation in certificate.violations:
+            stuck[list(violation.uavs)] = True
+        paths = batch.states[..., : task.problem.dim]
+        if stuck.sum() < self._stuck.sum():
+            lengths = np.linalg.norm(np.diff(paths[stuck], axis=1), axis=2).sum(1)
+            self._stuck, self._words = stuck, self._described(paths, stuck, certificate)
+            self._haste = float(
+                _least_times(task.limits[stuck], lengths).max() / task.problem.horizon
+            )
+        return stuck
+
+    def note_routes(self, uavs: Ints, routes: Floats | None) -> Floats | None:
+        """Take in what a joint search found, and return it if it may fit the horizon."""
+        if routes is None:
+            return None
+        length = np.linalg.norm(np.diff(routes, axis=1), axis=2).max(0).sum(keepdims=True)
+        slowest = self._task.limits[uavs].min(0, keepdims=True)
+        self._needs.append(float(_least_times(slowest, length)[0] / self._task.problem.horizon))
+        return routes if self._needs[-1] < _MOST_SHORTENING else None
+
+    @property
+    def wants_time(self) -> bool:
+        """Whether the horizon is what fails, so that a wider search would be wasted."""
+        if self._haste > _HURRIED and not self._task.problem.obstacles.count:
+            return True
+        return len(self._needs) > 2 and min(self._needs) > 1
+
+    def error(self) -> SearchFailed:
+        """The error to raise."""
+        stretch: float | None = math.inf
+        advice = (
+            "No order was found in which they get past each other, however long they take: "
+            "give them more room, or lower the separation or the clearance"
+        )
+        if self.wants_time or self._haste > _HURRIED:
+            stretch = max(self._haste / _HURRIED, min(self._needs, default=0.0) * _HURRIED, 1.05)
+            advice = "They need more time, or higher limits"
+        elif self._needs:
+            stretch, advice = None, "There is a way, but it could not be flown: try more steps"
+        message = f"the search found no safe plan, although one may exist. {self._words}. {advice}"
+        return SearchFailed(message, stretch=stretch)
+
+    def _described(self, paths: Floats, stuck: Flags, certificate: Certificate) -> str:
+        scenario, rows = self._task.problem.scenario, np.flatnonzero(stuck)
+        names = [scenario.names[row] for row in rows[:_NAMED]]
+        names += [f"{len(rows) - _NAMED} more"] * (len(rows) > _NAMED)
+        who = f"{', '.join(names[:-1])} and {names[-1]} are" if names[1:] else f"{names[0]} is"
+        worst, where = certificate.violations[0], ""
+        if approach := getattr(certificate, worst.constraint, None):
+            place = paths[approach.uav, round(approach.time / self._task.problem.dt)]
+            where = f", worst at ({', '.join(f'{x:.2f}' for x in place)})"
+        return f"{who} stuck{where}: " + "; ".join(v.message for v in certificate.violations)
+
+
+def _least_times(limits: Floats, lengths: Floats) -> Floats:
+    """About the time in which each length can be flown from rest to rest."""
+    speed, acceleration, jerk = np.minimum(limits[:, :3], 1e100).T
+    speed = np.minimum(speed, np.sqrt(lengths * acceleration)) + 1e-100
+    return np.asarray(
+        lengths / speed + speed / acceleration + np.where(jerk < 1e100, acceleration / jerk, 0)
+    )

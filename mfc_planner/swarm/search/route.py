@@ -1,0 +1,86 @@
+"""Joint routes for some UAVs, near their present paths, and timed to fill the horizon."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import cKDTree
+
+from mfc_planner.arrays import Floats, Ints
+from mfc_planner.swarm.search.graph import Graph, build_graph
+from mfc_planner.swarm.search.lacam import JointSearch
+from mfc_planner.swarm.search.places import candidates
+from mfc_planner.swarm.task import Task
+
+_MOST_NODES, _MOST_ENTRIES = 30_000, 50_000_000
+_STRAYING = 0.2
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """How wide and how hard one search looks."""
+
+    spacing: float
+    """Of the roadmap's nodes, in separations."""
+    reach: float
+    """From the present paths to the roadmap's edge, in bodies."""
+    company: float
+    """UAVs whose paths come within so many bodies of a stuck one's are routed too."""
+    work: int
+    """The most successors to try, for ten UAVs."""
+
+
+ATTEMPTS = (
+    Attempt(1.2, 8, 2, 3000),
+    Attempt(1.45, 16, 16, 20000),
+    Attempt(1.05, 32, 32, 50000),
+    Attempt(1.3, 64, 64, 50000),
+    Attempt(0.7, 64, 64, 50000),
+)
+
+
+def joint_routes(
+    task: Task, uavs: Ints, paths: Floats, attempt: Attempt, rng: np.random.Generator
+) -> Floats | None:
+    """Return (M, T+1, d) positions at the ticks, between which `uavs` fly straight and keep apart."""
+    problem, body = task.problem, task.problem.scales.body
+    most = min(_MOST_NODES, _MOST_ENTRIES // len(uavs))
+    task.tick("routing", 1.0)
+    places, spacing = candidates(
+        problem, paths, attempt.reach * body, attempt.spacing * body, most, rng
+    )
+    graph = build_graph(problem, task.starts[uavs], task.ends[uavs], places, spacing)
+    task.tick("routing", 1.0)
+    search = JointSearch(graph, _costs_to_go(task, graph, paths), rng)
+    _log.debug(
+        "graph %d nodes %d links, %d uavs", len(graph.points), graph.links.nnz // 2, len(uavs)
+    )
+    way = search.run(
+        int(attempt.work * min(30 / len(uavs), 1) ** 0.5), lambda left: task.tick("routing", left)
+    )
+    _log.debug("way %s", None if way is None else len(way))
+    if way is None:
+        return None
+    way = search.shorten(5 * len(way), lambda left: task.tick("routing", left))
+    _log.debug("way %s", len(way))
+    return graph.points[way.T]
+
+
+def _costs_to_go(task: Task, graph: Graph, paths: Floats) -> Floats:
+    """Each UAV's cost from each node to its goal, in ticks. Straying from its path costs extra."""
+    links, near = graph.links, 2 * task.problem.scales.body
+    ticks = 0.6 + 0.4 * links.data / links.data.mean() if links.nnz else links.data
+    to_go = np.empty((len(paths), len(graph.points)), np.float32)
+    for uav, path in enumerate(paths):
+        off = cKDTree(path).query(graph.points, distance_upper_bound=near)[0]
+        tolls = 1 + _STRAYING * np.minimum(off / near, 1.0)
+        tolled = csr_matrix(
+            (ticks * tolls[links.indices], links.indices, links.indptr), links.shape
+        )
+        to_go[uav] = np.minimum(dijkstra(tolled, indices=graph.goals[uav]), 1e6)
+        task.tick("routing", 1.0)
+    return to_go

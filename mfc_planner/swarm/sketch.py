@@ -1,0 +1,130 @@
+"""First guesses at the UAVs' paths, as spline points: the drawn atoms, or straight lines."""
+
+import numpy as np
+from scipy.ndimage import minimum_filter1d, uniform_filter1d
+
+from mfc_planner.arrays import Floats, Ints
+from mfc_planner.model.problem import Problem
+from mfc_planner.swarm.descent import spline
+from mfc_planner.swarm.task import Task
+
+# Lines leave this share of each limit unused, where the horizon allows.
+_SPARE = 0.03
+# Routes are flown at nearly one pace: the fastest is this many times the mean.
+_CRUISE = 1.15
+
+
+def bent_draws(task: Task, atoms: Floats, assignment: Ints, steps: int) -> Floats:
+    """Shift each drawn atom, by an offset that passes from its start's to its end's."""
+    problem, order = task.problem, _order(task)
+    paths = spline.sampled(atoms, spline.point_times(steps, order))[assignment]
+    at_start, at_end = task.starts - paths[:, 0], task.ends - paths[:, -1]
+    shares = progress(np.full(3, np.inf), steps, order)[:, None]
+    paths += _narrowed(problem, paths, at_start[:, None] + shares * (at_end - at_start)[:, None])
+    paths[:, -1] = task.ends
+    return launched(task, spline.in_3d(np.clip(paths, *problem.bounds)), steps / 3)
+
+
+def straight_lines(task: Task, steps: int) -> Floats:
+    """All UAVs fly straight to their ends, and are always the same share of the way there."""
+    trips, order = spline.in_3d(task.ends - task.starts), _order(task)
+    lengths = np.linalg.norm(trips, axis=1, keepdims=True)
+    asked = np.hstack([lengths, lengths, lengths, trips[:, 2:], -trips[:, 2:]])
+    in_a_step = task.limits * (task.problem.horizon / steps) ** np.array([1, 2, 3, 1, 1])
+    speed, *others, climb, descent = (in_a_step / np.maximum(asked, 1e-100)).min(0)
+    shares = progress(np.array([min(speed, climb, descent), *others]), steps, order)
+    points = spline.in_3d(task.starts)[:, None] + shares[:, None] * trips[:, None]
+    return launched(task, points, steps)
+
+
+def along_routes(task: Task, uavs: Ints, routes: Floats) -> Floats:
+    """The UAVs pass the (M, T+1, d) places of their routes together, over the whole horizon."""
+    problem, strides = task.problem, np.linalg.norm(np.diff(routes, axis=1), axis=2).max(0)
+    marks = np.r_[0.0, strides.cumsum()] / (strides.sum() + 1e-100)
+    limits = (
+        task.limits[uavs, :3].min(0) * problem.dt ** np.array([1, 2, 3]) / (strides.sum() + 1e-100)
+    )
+    limits[0] = _CRUISE / problem.steps
+    shares = np.interp(
+        progress(limits, problem.steps, _order(task)), marks, np.linspace(0, 1, len(marks))
+    )
+    return spline.in_3d(spline.sampled(routes, shares))
+
+
+def _order(task: Task) -> int:
+    """The order of the sketch. For a nonlinear model it is only a line through the knots."""
+    return task.problem.order if task.problem.linear else 1
+
+
+def progress(limits: Floats, steps: int, order: int) -> Floats:
+    """The points of a move from 0 to 1, with nearly the least effort under three `limits`.
+
+    Those are on its first, second and third differences. If they allow no such move, it breaks them.
+    """
+    if order == 1:
+        return np.linspace(0.0, 1.0, steps + 1)
+    moves = max(steps - order + 1, 1)
+    for spare in (_SPARE, 1e-6):
+        speed, acceleration, jerk = limits * (1 - spare)
+        # Averaging a double integrator's speeds over `tilt` steps bounds the jerk.
+        tilt = 1 if order == 2 else max(moves // 16, 1)
+        while tilt <= (moves + 1) // 2:
+            speeds = _speeds(moves - tilt + 1, speed, acceleration)
+            speeds = np.convolve(speeds, np.full(tilt, 1 / tilt))
+            excess = np.abs(np.diff(np.pad(speeds, 2), 2)).max() / jerk if order == 3 else 0.0
+            if excess <= 1:
+                break
+            tilt += max(int(tilt * (excess - 1) / 2), 1)
+        if speeds.sum() > 1 - 1e-9:
+            break
+    shares = np.r_[np.zeros(order), speeds.cumsum() / speeds.sum(), np.ones(order - 1)]
+    return shares[: steps + order]
+
+
+def _speeds(count: int, top: float, gain: float) -> Floats:
+    """A parabola that sums to 1, once it is cut off by the top speed and the greatest gain."""
+    ticks = np.arange(1.0, count + 1)
+    parabola, caps = ticks * ticks[::-1], np.minimum(top, gain * np.minimum(ticks, ticks[::-1]))
+    speeds = parabola / parabola.sum()
+    while (speeds > caps).any():
+        capped = speeds >= caps
+        if capped.all():
+            return np.asarray(caps)
+        speeds = np.where(
+            capped, caps, parabola * (1 - caps[capped].sum()) / parabola[~capped].sum()
+        )
+    return speeds
+
+
+def launched(task: Task, points: Floats, fade: float) -> Floats:
+    """Make the points begin in the UAVs' first states, by changes that `fade` in so many steps."""
+    order = _order(task)
+    steps, first = points.shape[1] - order, task.first[:, : order * task.problem.dim]
+    misses = spline.first_points(first, order, task.problem.horizon / steps) - points[:, :order]
+    index = np.arange(steps + order)
+    growths = np.ones(len(index)), index, index * (index - 1) / 2
+    for q in range(order):
+        left = np.clip(1 - (index - order + 1) / max(fade / (1, 1, 6)[q], 1), 0, 1)
+        left[steps:] = 0.0
+        shape = growths[q] * (left**2 * (3 - 2 * left) if q == 0 else left ** (q + 1))
+        if (miss := np.diff(misses, q, axis=1)[:, :1]).any():
+            points += shape[:, None] * miss
+    return points
+
+
+def _narrowed(problem: Problem, paths: Floats, offsets: Floats) -> Floats:
+    """Shrink offsets that would lead into an obstacle, so that a UAV keeps its atom's door."""
+    dim, least = problem.dim, problem.scenario.safety.clearance
+    rows = np.flatnonzero(problem.pierces(paths + offsets) & offsets.any((1, 2)))
+    if len(rows):
+        shifted = paths[rows] + offsets[rows]
+        starts, ends = shifted[:, :-1].reshape(-1, dim), shifted[:, 1:].reshape(-1, dim)
+        gaps = problem.obstacles.probe(starts, ends, least + 1e-9)[:, 0].reshape(len(rows), -1)
+        sizes = np.linalg.norm(offsets[rows], axis=2) + 1e-12
+        room = problem.clearances(paths[rows], sizes.max() + least) - least
+        blocked = np.pad(gaps < least, ((0, 0), (0, 1)))
+        scale = np.where(blocked | np.roll(blocked, 1, 1), np.clip(room / sizes, 0, 1), 1.0)
+        window = paths.shape[1] // 12 * 2 + 1
+        scale = uniform_filter1d(minimum_filter1d(scale, window, 1), window, 1)
+        offsets[rows] *= scale[..., None]
+    return offsets
