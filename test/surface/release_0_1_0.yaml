@@ -1,0 +1,530 @@
+# What release 0.1.0 made public, in the words of surface.py. /clock is remapped to `clock`.
+library:
+- Cancelled
+- Cancelled is a PlannerError
+- Dynamics
+- Dynamics.control_size
+- Dynamics.derivative
+- Dynamics.derivative requires (states, controls)
+- Dynamics.derivative takes states at 0
+- Dynamics.derivative takes controls at 1
+- Dynamics.dim
+- Dynamics.initial_state
+- Dynamics.initial_state requires (positions, velocities, goals, horizon)
+- Dynamics.initial_state takes positions at 0
+- Dynamics.initial_state takes velocities at 1
+- Dynamics.initial_state takes goals at 2
+- Dynamics.initial_state takes horizon at 3
+- Dynamics.limits
+- Dynamics.linearise
+- Dynamics.linearise requires (states, controls, dt)
+- Dynamics.linearise takes states at 0
+- Dynamics.linearise takes controls at 1
+- Dynamics.linearise takes dt at 2
+- Dynamics.peak_acceleration
+- Dynamics.peak_acceleration requires (states, controls, dt)
+- Dynamics.peak_acceleration takes states at 0
+- Dynamics.peak_acceleration takes controls at 1
+- Dynamics.peak_acceleration takes dt at 2
+- Dynamics.state_size
+- Dynamics.step
+- Dynamics.step requires (states, controls, dt)
+- Dynamics.step takes states at 0
+- Dynamics.step takes controls at 1
+- Dynamics.step takes dt at 2
+- ImpossibleMission
+- ImpossibleMission is a NoSafePlan
+- ImpossibleMission is a PlannerError
+- InputError
+- InputError is a PlannerError
+- InputError is a ValueError
+- InputError requires (cause)
+- InputError takes cause at 0
+- InputError takes key at 1
+- InputError takes key=''
+- InputError takes line at 2
+- InputError takes line=None
+- Limit
+- Limit requires (name, on, start, stop)
+- Limit takes name at 0
+- Limit takes on at 1
+- Limit takes start at 2
+- Limit takes stop at 3
+- Limit takes high at 4
+- Limit takes high=inf
+- Limit takes low at 5
+- Limit takes low=0.0
+- Limit.high
+- Limit.low
+- Limit.name
+- Limit.on
+- Limit.start
+- Limit.stop
+- Mixture
+- Mixture.atoms
+- Mixture.controls
+- Mixture.convergence
+- Mixture.convergence.gap
+- Mixture.convergence.history
+- Mixture.convergence.iterations
+- Mixture.convergence.objective
+- Mixture.convergence.seconds
+- Mixture.convergence.stop
+- Mixture.groups
+- Mixture.model
+- Mixture.scenario
+- Mixture.sources
+- Mixture.states
+- Mixture.terminal_measure
+- Mixture.terminal_measure requires ()
+- Mixture.time_slice
+- Mixture.time_slice requires (step)
+- Mixture.time_slice takes step at 0
+- Mixture.times
+- Mixture.uav_sources
+- Mixture.weights
+- Model
+- Model requires ()
+- Model takes dynamics=None
+- Model takes running_cost=None
+- Model takes terminal_cost=None
+- Model takes kernel=None
+- Model.dynamics
+- Model.kernel
+- Model.running_cost
+- Model.terminal_cost
+- NoSafePlan
+- NoSafePlan is a PlannerError
+- Plan
+- Plan.assignment
+- Plan.certificate
+- Plan.certificate.clearance
+- Plan.certificate.clearance.distance
+- Plan.certificate.clearance.other
+- Plan.certificate.clearance.time
+- Plan.certificate.clearance.uav
+- Plan.certificate.safe
+- Plan.certificate.separation
+- Plan.certificate.separation.distance
+- Plan.certificate.separation.other
+- Plan.certificate.separation.time
+- Plan.certificate.separation.uav
+- Plan.controls
+- Plan.cost
+- Plan.mixture
+- Plan.paths
+- Plan.scenario
+- Plan.seconds
+- Plan.states
+- Plan.times
+- Plan.velocities
+- PlannerError
+- Progress
+- Progress.gap
+- Progress.iteration
+- Progress.objective
+- Progress.seconds
+- Progress.stage
+- Scenario
+- Scenario.bounds
+- Scenario.bounds.max
+- Scenario.bounds.min
+- Scenario.cost
+- Scenario.cost.effort
+- Scenario.cost.margin
+- Scenario.cost.obstacle
+- Scenario.cost.softness
+- Scenario.cost.terminal
+- Scenario.dim
+- Scenario.dynamics
+- Scenario.frame
+- Scenario.groups
+- Scenario.groups.count
+- Scenario.groups.goal
+- Scenario.groups.goal.assign
+- Scenario.groups.goal.point
+- Scenario.groups.goal.positions
+- Scenario.groups.goal.tolerance
+- Scenario.groups.names
+- Scenario.groups.start
+- Scenario.groups.start.point
+- Scenario.groups.start.positions
+- Scenario.groups.start.spread
+- Scenario.groups.start.velocities
+- Scenario.horizon
+- Scenario.limits
+- Scenario.limits.acceleration
+- Scenario.limits.climb_rate
+- Scenario.limits.min_speed
+- Scenario.limits.speed
+- Scenario.limits.turn_rate
+- Scenario.names
+- Scenario.num_uavs
+- Scenario.obstacles
+- Scenario.obstacles.center
+- Scenario.obstacles.height
+- Scenario.obstacles.radius
+- Scenario.obstacles.rpy
+- Scenario.obstacles.size
+- Scenario.obstacles.type
+- Scenario.repulsion
+- Scenario.repulsion.strength
+- Scenario.repulsion.width
+- Scenario.safety
+- Scenario.safety.clearance
+- Scenario.safety.downwash
+- Scenario.safety.separation
+- Scenario.steps
+- SearchFailed
+- SearchFailed is a NoSafePlan
+- SearchFailed is a PlannerError
+- export
+- export requires (plan, format, path)
+- export takes plan at 0
+- export takes format at 1
+- export takes path at 2
+- export takes altitude=None
+- export().clearance
+- export().clearance.distance
+- export().clearance.other
+- export().clearance.time
+- export().clearance.uav
+- export().safe
+- export().separation
+- export().separation.distance
+- export().separation.other
+- export().separation.time
+- export().separation.uav
+- load_plan
+- load_plan requires (path)
+- load_plan takes path at 0
+- load_plan takes model=None
+- load_scenario
+- load_scenario requires (source)
+- load_scenario takes source at 0
+- override
+- override requires (scenario)
+- override takes scenario at 0
+- override takes num_uavs=None
+- override takes goal=None
+- override takes goals=None
+- override takes tolerance=None
+- override takes starts=None
+- override takes velocities=None
+- override takes obstacles=None
+- override takes horizon=None
+- parse_scenario
+- parse_scenario requires (source)
+- parse_scenario takes source at 0
+- sample
+- sample requires (mixture)
+- sample takes mixture at 0
+- sample takes seed=0
+- sample takes draws='low_variance'
+- sample takes callback=None
+- save_plan
+- save_plan requires (plan, path)
+- save_plan takes plan at 0
+- save_plan takes path at 1
+- simulate
+- simulate requires (plan)
+- simulate takes plan at 0
+- simulate takes wind=0.0
+- simulate takes noise=0.0
+- simulate takes seed=0
+- simulate().arrived
+- simulate().clearance
+- simulate().clearance.distance
+- simulate().clearance.other
+- simulate().clearance.time
+- simulate().clearance.uav
+- simulate().num_uavs
+- simulate().progress
+- simulate().safe
+- simulate().separation
+- simulate().separation.distance
+- simulate().separation.other
+- simulate().separation.time
+- simulate().separation.uav
+- simulate().success
+- simulate().tracking_error
+- solve
+- solve requires (scenario)
+- solve takes scenario at 0
+- solve takes method='corrective'
+- solve takes iterations=None
+- solve takes time_budget=None
+- solve takes gap=None
+- solve takes seed=0
+- solve takes model=None
+- solve takes warm_start=None
+- solve takes elapsed=0.0
+- solve takes callback=None
+client:
+- NotArrived
+- NotArrived is a PlannerError
+- PlanRefused
+- PlanRefused is a PlannerError
+- SwarmClient
+- SwarmClient requires ()
+- SwarmClient takes namespace at 0
+- SwarmClient takes namespace=''
+- SwarmClient takes args=None
+- SwarmClient.close
+- SwarmClient.plan
+- SwarmClient.plan requires ()
+- SwarmClient.plan takes timeout=180.0
+- SwarmClient.plan takes on_progress=None
+- SwarmClient.wait_for_arrival
+- SwarmClient.wait_for_arrival requires (plan_id)
+- SwarmClient.wait_for_arrival takes plan_id at 0
+- SwarmClient.wait_for_arrival takes timeout=600.0
+- SwarmClient.wait_for_paths
+- SwarmClient.wait_for_paths requires (plan_id)
+- SwarmClient.wait_for_paths takes plan_id at 0
+- SwarmClient.wait_for_paths takes timeout=180.0
+command:
+- mfc-planner [--version]
+- mfc-planner plan SCENARIO
+- mfc-planner plan [-o]
+- mfc-planner plan [--output]
+- mfc-planner plan [--num-uavs]
+- mfc-planner plan [--seed]
+- mfc-planner plan [--method]
+- mfc-planner plan --method corrective
+- mfc-planner plan --method vanilla
+- mfc-planner plan --method line_search
+- mfc-planner plan [--iterations]
+- mfc-planner plan [--time-budget]
+- mfc-planner plan [--gap]
+- mfc-planner plan [--draws]
+- mfc-planner plan --draws low_variance
+- mfc-planner plan --draws independent
+- mfc-planner plan [--json]
+- mfc-planner swarm [SCENARIO]
+- mfc-planner swarm [-o]
+- mfc-planner swarm [--output]
+- mfc-planner swarm [--num-uavs]
+- mfc-planner swarm [--seed]
+- mfc-planner swarm [--once]
+- mfc-planner swarm [--ros-args]
+- mfc-planner plot PLAN
+- mfc-planner plot -o
+- mfc-planner plot --output
+- mfc-planner export PLAN
+- mfc-planner export --format
+- mfc-planner export --format crazyswarm
+- mfc-planner export --format skybrush
+- mfc-planner export --format csv
+- mfc-planner export -o
+- mfc-planner export --output
+- mfc-planner export [--altitude]
+scenarios:
+- shipped crazyflie_room
+- shipped fixed_wing
+- shipped paper_2d
+- shipped paper_3d
+- shipped swarm_100
+- shipped swarm_1000
+- dynamics single_integrator
+- dynamics double_integrator
+- dynamics fixed_wing
+- dynamics custom
+executables:
+- bin/mfc-planner
+- lib/mfc_planner/mfc-planner
+- lib/mfc_planner/planner
+- lib/mfc_planner/sampler
+- lib/mfc_planner/simulator
+launch:
+- scenario
+- num_uavs
+- seed
+- autostart
+- sim
+- use_sim_time
+- real_time_factor
+- params_file
+- namespace
+- rviz
+parameters:
+- planner scenario='swarm_100'
+- planner num_uavs=0
+- planner autostart=True
+- planner seed=0
+- planner method='corrective'
+- planner iterations=0
+- planner gap=0.0
+- planner time_budget=0.0
+- planner altitude=0.0
+- planner replan_period=0.0
+- planner replan_lead=1.0
+- planner sim=True
+- planner state_timeout=0.5
+- planner state_tolerance=0.1
+- sampler draws='low_variance'
+- sampler start_delay=1.0
+- sampler switch_margin=0.25
+- sampler publish_trajectories=False
+- simulator rate=30.0
+- simulator real_time_factor=1.0
+- simulator publish_clock=True
+- simulator publish_odometry=False
+- simulator wind=0.0
+- simulator noise=0.0
+- simulator seed=0
+interfaces:
+- PlanSwarm.action 0.0 string scenario
+- PlanSwarm.action 0.1 uint32 num_uavs
+- PlanSwarm.action 0.2 geometry_msgs/Point[] starts
+- PlanSwarm.action 0.3 geometry_msgs/Vector3[] velocities
+- PlanSwarm.action 0.4 geometry_msgs/Point[<=1] goal
+- PlanSwarm.action 0.5 geometry_msgs/Point[] goals
+- PlanSwarm.action 0.6 float64 tolerance
+- PlanSwarm.action 0.7 Obstacle[] obstacles
+- PlanSwarm.action 0.8 bool replace_obstacles
+- PlanSwarm.action 0.9 float64 horizon
+- PlanSwarm.action 0.10 string frame_id
+- PlanSwarm.action 0.11 int64 seed -1
+- PlanSwarm.action 0.12 float64 time_budget
+- PlanSwarm.action uint8 AUTO=0
+- PlanSwarm.action uint8 NEW_MISSION=1
+- PlanSwarm.action uint8 REPLAN=2
+- PlanSwarm.action 0.13 uint8 mode
+- PlanSwarm.action 1.0 uint16 error_code
+- PlanSwarm.action 1.1 string error_msg
+- PlanSwarm.action 1.2 uint64 plan_id
+- PlanSwarm.action 1.3 bool flight_unsafe
+- PlanSwarm.action 1.4 float64 objective
+- PlanSwarm.action 1.5 float64 gap
+- PlanSwarm.action 1.6 uint32 iterations
+- PlanSwarm.action 1.7 float64 solve_seconds
+- PlanSwarm.action 2.0 uint32 iteration
+- PlanSwarm.action 2.1 float64 objective
+- PlanSwarm.action 2.2 float64 gap
+- PlanSwarm.action 2.3 float64 seconds
+- Approach.msg 0.0 float64 distance
+- Approach.msg 0.1 uint32 uav
+- Approach.msg 0.2 uint32 other
+- Approach.msg 0.3 float64 time
+- Assignment.msg 0.0 std_msgs/Header header
+- Assignment.msg 0.1 uint64 plan_id
+- Assignment.msg 0.2 uint16 error_code
+- Assignment.msg 0.3 string error_msg
+- Assignment.msg 0.4 uint64 flying_plan_id
+- Assignment.msg 0.5 builtin_interfaces/Time start
+- Assignment.msg 0.6 builtin_interfaces/Time end
+- Assignment.msg 0.7 string[] names
+- Assignment.msg 0.8 int64[] atoms
+- Assignment.msg 0.9 Approach separation
+- Assignment.msg 0.10 Approach clearance
+- Assignment.msg 0.11 float64 cost
+- Assignment.msg 0.12 float64 sample_seconds
+- ErrorCode.msg uint16 NONE=0
+- ErrorCode.msg uint16 INTERNAL=1
+- ErrorCode.msg uint16 INVALID_INPUT=2
+- ErrorCode.msg uint16 IMPOSSIBLE=3
+- ErrorCode.msg uint16 SEARCH_FAILED=4
+- ErrorCode.msg uint16 CANCELLED=5
+- ErrorCode.msg uint16 PREEMPTED=6
+- ErrorCode.msg uint16 TOO_LATE=7
+- ErrorCode.msg uint16 OUTDATED=8
+- ErrorCode.msg uint16 STALE_STATE=9
+- ErrorCode.msg uint16 WRONG_FRAME=10
+- ErrorCode.msg uint16 NO_SAMPLER=11
+- Flight.msg 0.0 Mixture mixture
+- Flight.msg 0.1 Assignment assignment
+- Flight.msg 0.2 float64[] states
+- Flight.msg 0.3 float64[] controls
+- Mixture.msg 0.0 std_msgs/Header header
+- Mixture.msg 0.1 uint64 plan_id
+- Mixture.msg 0.2 string scenario
+- Mixture.msg 0.3 string mission
+- Mixture.msg 0.4 uint64 seed
+- Mixture.msg 0.5 float64 altitude
+- Mixture.msg 0.6 builtin_interfaces/Time start
+- Mixture.msg 0.7 bool fixed_start
+- Mixture.msg uint8 REPLACES_ANY=0
+- Mixture.msg uint8 REPLACES_PREVIOUS=1
+- Mixture.msg 0.8 uint8 replaces
+- Mixture.msg 0.9 uint64 previous_plan_id
+- Mixture.msg 0.10 float64[] weights
+- Mixture.msg 0.11 float64[] states
+- Mixture.msg 0.12 float64[] controls
+- Mixture.msg 0.13 int64[] groups
+- Mixture.msg 0.14 int64[] sources
+- Mixture.msg 0.15 int64[] uav_sources
+- Mixture.msg 0.16 float64[] uav_goals
+- Mixture.msg 0.17 float64 objective
+- Mixture.msg 0.18 float64 gap
+- Mixture.msg 0.19 uint32 iterations
+- Mixture.msg 0.20 string stop
+- Mixture.msg 0.21 float64 solve_seconds
+- Mixture.msg 0.22 float64[] history
+- Obstacle.msg string SPHERE=sphere
+- Obstacle.msg string BOX=box
+- Obstacle.msg string CYLINDER=cylinder
+- Obstacle.msg 0.0 string type
+- Obstacle.msg 0.1 geometry_msgs/Point center
+- Obstacle.msg 0.2 float64 radius
+- Obstacle.msg 0.3 float64 height
+- Obstacle.msg 0.4 geometry_msgs/Vector3 size
+- Obstacle.msg 0.5 geometry_msgs/Vector3 rpy
+- Status.msg uint8 IDLE=0
+- Status.msg uint8 WAITING=1
+- Status.msg uint8 FLYING=2
+- Status.msg uint8 ARRIVED=3
+- Status.msg uint8 MISSED=4
+- Status.msg 0.0 std_msgs/Header header
+- Status.msg 0.1 uint64 plan_id
+- Status.msg 0.2 uint8 state
+- Status.msg 0.3 float64 progress
+- Status.msg 0.4 uint32 num_uavs
+- Status.msg 0.5 uint32 num_arrived
+- Status.msg 0.6 float64 tracking_error
+- Status.msg 0.7 Approach separation
+- Status.msg 0.8 Approach clearance
+- Status.msg 0.9 bool safe
+- Plan.srv 0.0 string scenario
+- Plan.srv 0.1 uint32 num_uavs
+- Plan.srv 0.2 geometry_msgs/Point[] starts
+- Plan.srv 0.3 geometry_msgs/Vector3[] velocities
+- Plan.srv 0.4 geometry_msgs/Point[<=1] goal
+- Plan.srv 0.5 geometry_msgs/Point[] goals
+- Plan.srv 0.6 float64 tolerance
+- Plan.srv 0.7 Obstacle[] obstacles
+- Plan.srv 0.8 bool replace_obstacles
+- Plan.srv 0.9 float64 horizon
+- Plan.srv 0.10 string frame_id
+- Plan.srv 0.11 int64 seed -1
+- Plan.srv 0.12 float64 time_budget
+- Plan.srv uint8 AUTO=0
+- Plan.srv uint8 NEW_MISSION=1
+- Plan.srv uint8 REPLAN=2
+- Plan.srv 0.13 uint8 mode
+- Plan.srv 1.0 uint16 error_code
+- Plan.srv 1.1 string error_msg
+- Plan.srv 1.2 uint64 plan_id
+- Plan.srv 1.3 bool flight_unsafe
+- Plan.srv 1.4 float64 objective
+- Plan.srv 1.5 float64 gap
+- Plan.srv 1.6 uint32 iterations
+- Plan.srv 1.7 float64 solve_seconds
+graph:
+- planner serves plan mfc_planner/srv/Plan
+- planner serves plan_swarm/_action/send_goal mfc_planner/action/PlanSwarm_SendGoal
+- planner reads goal_pose geometry_msgs/msg/PoseStamped
+- planner publishes mixture mfc_planner/msg/Mixture
+- planner publishes markers visualization_msgs/msg/MarkerArray
+- sampler reads mixture mfc_planner/msg/Mixture
+- sampler publishes uav_0/path nav_msgs/msg/Path
+- sampler publishes uav_0/trajectory trajectory_msgs/msg/MultiDOFJointTrajectory
+- sampler publishes swarm/assignment mfc_planner/msg/Assignment
+- sampler publishes swarm/flight mfc_planner/msg/Flight
+- sampler publishes markers visualization_msgs/msg/MarkerArray
+- simulator reads uav_0/path nav_msgs/msg/Path
+- simulator publishes swarm/poses geometry_msgs/msg/PoseArray
+- simulator publishes swarm/status mfc_planner/msg/Status
+- simulator publishes uav_0/odom nav_msgs/msg/Odometry
+- simulator publishes clock rosgraph_msgs/msg/Clock
+- simulator publishes markers visualization_msgs/msg/MarkerArray
