@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 from mfc_planner.errors import InputError
 
 _SCENARIO = "a YAML or JSON file, or a shipped scenario's name, such as paper_3d or swarm_100"
+_PIECES = "for crazyswarm: the most polynomials in a file (default: 31, which fit on board)"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -42,6 +43,7 @@ def _number(kind: type, what: str, valid: Callable[[Any], bool]) -> Callable[[st
 _count = _number(int, "a whole number from 1 up", lambda n: n >= 1)
 _seed = _number(int, "a whole number from 0 to 2^63 - 1", lambda n: 0 <= n < 2**63)
 _seconds = _number(float, "a positive number of seconds", lambda x: 0 < x < math.inf)
+_rate = _number(float, "a positive number of frames a second", lambda x: 0 < x < math.inf)
 _height = _number(float, "a height in metres", math.isfinite)
 _share = _number(float, "a number from 0 up, such as 0.01", lambda x: 0 <= x < math.inf)
 
@@ -103,4 +105,12 @@ def make_parser() -> argparse.ArgumentParser:
     add("--format", required=True, type=str.lower, choices=("crazyswarm", "skybrush", "csv"))
     add("-o", "--output", required=True, metavar="PATH", help="a file, or for crazyswarm a folder")
     add("--altitude", type=_height, metavar="Z", help="the z of a 2D plan, in metres (default: 1)")
+    add("--pieces", type=_count, metavar="N", help=_PIECES)
+    add("--fps", type=_rate, metavar="F", help="for skybrush: a row for each frame, not each step")
+    add(
+        "--header",
+        choices=("plain", "skybrush"),
+        type=str.lower,
+        help="for skybrush: `Time_msec,x_m,...` (default), or its own `Time [msec],x [m],...`",
+    )
     return parser

@@ -82,7 +82,8 @@ def export(args: argparse.Namespace, terminal: Terminal) -> Result:
 
     _check_output(args.output, args.plan, folder=args.format == "crazyswarm")
     plan = load_plan(args.plan)
-    certificate = write(plan, args.format, args.output, altitude=args.altitude)
+    options = {name: getattr(args, name) for name in ("altitude", "pieces", "fps", "header")}
+    certificate = write(plan, args.format, args.output, **options)
     return 0, f"{export_text(plan, certificate)}\nWrote {args.output}"
 
 
@@ -96,5 +97,6 @@ def swarm(args: argparse.Namespace, ros_args: list[str]) -> int:
         output=args.output,
         num_uavs=args.num_uavs,
         seed=args.seed,
+        timeout=args.timeout,
         ros_args=ros_args,
     )

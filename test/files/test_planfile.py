@@ -7,19 +7,21 @@ from dataclasses import fields, is_dataclass, replace
 
 import numpy as np
 import pytest
-from made_plans import STEPS, trio
+from made_plans import STEPS, straight_plan, tour, trio
 from numpy.lib import format as npy
 
 from mfc_planner.certificate.verdict import Violation
 from mfc_planner.errors import InputError, NoSafePlan
 from mfc_planner.files.planfile import load_plan, save_plan
 from mfc_planner.meanfield.checks import check_mixture
+from mfc_planner.meanfield.mixture import Settings
+from mfc_planner.scenario.maps import MapGeometry
 from mfc_planner.scenario.read import parse_scenario
-from mfc_planner.scenario.values import Cost
+from mfc_planner.scenario.values import Cost, Scenario
 
 
 def unpacked(value):
-    if is_dataclass(value):
+    if is_dataclass(value) and not isinstance(value, Scenario):
         return {field.name: unpacked(getattr(value, field.name)) for field in fields(value)}
     return value
 
@@ -38,11 +40,49 @@ def rewrite(path, name, change):
 
 
 @pytest.mark.parametrize("dim", [2, 3])
-@pytest.mark.parametrize("dynamics", ["single_integrator", "double_integrator"])
+@pytest.mark.parametrize("dynamics", ["single_integrator", "double_integrator", "multirotor"])
 def test_the_whole_plan_comes_back(tmp_path, dim, dynamics):
     plan = trio(dim, dynamics)
     save_plan(plan, tmp_path / "no suffix")
     np.testing.assert_equal(unpacked(load_plan(tmp_path / "no suffix")), unpacked(plan))
+
+
+def test_a_tour_comes_back_with_its_map_stored_once_and_its_first_leg(tmp_path):
+    cloud = MapGeometry("points", np.linspace([0, -3, 0], [4, -3, 2], 500))
+    plan = tour(maps=[cloud])
+    settings = Settings(method="vanilla", iterations=np.int64(7), gap=0.1)
+    plan = replace(plan, mixture=replace(plan.mixture, settings=settings))
+    save_plan(plan, tmp_path / "a.npz")
+    np.testing.assert_equal(unpacked(load_plan(tmp_path / "a.npz")), unpacked(plan))
+    with np.load(tmp_path / "a.npz") as file:
+        assert [name for name in file if name.startswith("map")] == ["map_0"]
+        assert file["paths"].shape == file["accelerations"].shape == (3, 57, 3)
+        assert (file["times"][-1], file["atoms"].shape[1]) == (pytest.approx(22.4), STEPS + 1)
+
+
+def test_a_recovery_is_kept(path):
+    plan = straight_plan([[0, 0], [0, 1]], [1, 0])
+    breach = Violation("separation", 0.01, (0, 1), "uav_0 and uav_1 start too close")
+    save_plan(replace(plan, certificate=replace(plan.certificate, recovery=(breach,))), path)
+    assert load_plan(path).certificate.recovery == (breach,)
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "cause"),
+    [
+        ("accelerations", lambda a: None, "accelerations: this array is missing"),
+        ("map_0", lambda a: a[:-9], "map is damaged"),
+        ("map_0", lambda a: None, "map"),
+        ("first_leg", lambda a: str(a).replace("multirotor", "double_integrator"), "other UAVs"),
+        ("report", lambda a: str(a).replace('"last": 56', '"last": 57'), "legs do not fit"),
+        ("report", lambda a: str(a).replace("takeoff", "loop"), "legs do not fit"),
+    ],
+)
+def test_a_tampered_tour_is_refused(path, name, change, cause):
+    save_plan(tour(maps=[MapGeometry("points", np.full((1, 3), 9.0))]), path)
+    rewrite(path, name, change)
+    with pytest.raises(InputError, match=cause):
+        load_plan(path)
 
 
 def test_numpy_alone_reads_the_documented_arrays(path):

@@ -124,6 +124,14 @@ def tour(shifts=([3, 0, 0], [0, 2, 1]), dynamics="multirotor", hold=3, **keys):
     )
 
 
+def under(plan, **changes):
+    """The same paths under a changed scenario."""
+    scenario = replace(plan.scenario, **changes)
+    if plan.itinerary:
+        return replace(plan, itinerary=replace(plan.itinerary, scenario=scenario))
+    return replace(plan, mixture=replace(plan.mixture, scenario=scenario))
+
+
 def trio(dim=3, dynamics="double_integrator"):
     """Three UAVs, 1 m and 2 m apart, of which the first passes a ball at 0.5 m."""
     starts = np.array([[0, 0, 1], [0, 1, 1], [0, 3, 1]])[:, :dim]

@@ -2,41 +2,69 @@
 
 import logging
 import os
+from collections.abc import Callable
 
 from mfc_planner.certificate.certify import certify
 from mfc_planner.certificate.verdict import Certificate
 from mfc_planner.errors import InputError, SearchFailed
-from mfc_planner.files.export.crazyswarm import write_crazyswarm
+from mfc_planner.files.export.crazyswarm.write import write_crazyswarm
 from mfc_planner.files.export.tables import write_csv, write_skybrush
 from mfc_planner.model.custom import dynamics_of
 from mfc_planner.scenario.caps import SIZES
+from mfc_planner.scenario.names import LABEL, NAME
 from mfc_planner.swarm.plan import Plan
 
-_WRITERS = {"crazyswarm": write_crazyswarm, "skybrush": write_skybrush, "csv": write_csv}
+_WRITERS: dict[str, Callable[..., Certificate]] = {
+    "crazyswarm": write_crazyswarm,
+    "skybrush": write_skybrush,
+    "csv": write_csv,
+}
+_FORMAT_OF = {"pieces": "crazyswarm", "fps": "skybrush", "header": "skybrush"}
 _ALTITUDE = 1.0
 
 
 def export(
-    plan: Plan, format: str, path: str | os.PathLike[str], *, altitude: float | None = None
+    plan: Plan,
+    format: str,
+    path: str | os.PathLike[str],
+    *,
+    altitude: float | None = None,
+    pieces: int | None = None,
+    fps: float | None = None,
+    header: str | None = None,
 ) -> Certificate:
     """Write the paths as `crazyswarm` (a folder), `skybrush` (a zip) or `csv`, atomically.
 
-    A 2D plan flies at z = `altitude`, by default 1 m. Returns the certificate of what was written.
-    If that or the plan's own fails, `SearchFailed` is raised and no file is made or changed.
+    A 2D plan flies at z = `altitude`, by default 1 m. `crazyswarm` takes the most `pieces` in a
+    file, by default 31. `skybrush` takes a frame rate `fps`, and a `header`, `plain` or `skybrush`.
+
+    Returns the certificate of what was written. If that or the plan's own fails, `SearchFailed` is
+    raised and no file is made or changed.
     """
     scenario, model = plan.scenario, plan.mixture.model
     if format not in _WRITERS:
         raise InputError(f"must be one of {', '.join(_WRITERS)}, not {format!r}", "format")
+    offered = {"pieces": pieces, "fps": fps, "header": header}
+    options = {name: value for name, value in offered.items() if value is not None}
+    for name in options:
+        if _FORMAT_OF[name] != format:
+            raise InputError(f"only the format {_FORMAT_OF[name]} takes this", name)
     if altitude is not None and scenario.dim == 3:
         raise InputError("only a 2D plan takes one: this plan has its own heights", "altitude")
     if altitude is not None and not abs(altitude) <= SIZES[1]:
         raise InputError(f"must be a height in metres, not {altitude}", "altitude")
+    # Reading a scenario checks this, but one may also be made by hand.
+    for name, label in zip(scenario.names, scenario.labels, strict=True):
+        if not (NAME.fullmatch(name) and LABEL.fullmatch(label)):
+            raise InputError(f"{label!r} cannot safely name a file or fill a cell", "names")
     # A plan file holds no code, so without its Model only the written rows can be certified.
     if scenario.dynamics != "custom" or model.dynamics is not None:
-        dynamics, goals = dynamics_of(scenario, model), plan.mixture.uav_goals
+        dynamics, goals = dynamics_of(scenario, model), plan.goals
         for violation in certify(scenario, dynamics, plan.states, plan.controls, goals).violations:
             raise SearchFailed(f"the plan fails its certificate: {violation.message}")
-    certificate = _WRITERS[format](plan, path, _ALTITUDE if altitude is None else altitude)
+    certificate = _WRITERS[format](
+        plan, path, _ALTITUDE if altitude is None else altitude, **options
+    )
     if altitude is None and scenario.dim == 2:
         logging.getLogger("mfc_planner").warning(
             f"The plan is 2D and no altitude was given, so it flies at z = {_ALTITUDE:g} m."

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from made_plans import straight_plan, tour, trio
+from made_plans import straight_plan, tour, trio, under
 from PIL import Image
 
 from mfc_planner.errors import InputError
@@ -77,8 +77,7 @@ def test_a_tour_shows_its_parts_and_its_peaks_against_the_limits():
 def test_each_group_is_charted_against_its_own_limit():
     plan = straight_plan([[0, 0], [0, 1]], [[4, 0], [2, 0]], limits={"speed": 3})
     one = replace(plan.scenario.groups[0], count=1)
-    scenario = replace(plan.scenario, groups=(one, replace(one, limits=Limits(speed=1.5))))
-    plan = replace(plan, mixture=replace(plan.mixture, scenario=scenario))
+    plan = under(plan, groups=(one, replace(one, limits=Limits(speed=1.5))))
     curves = charts_of(plot_scene.make_scene(plan))[1].curves
     assert [(c.values.max(), c.limit) for c in curves] == [
         pytest.approx((2, 3)),

@@ -1,0 +1,1 @@
+"""Piecewise polynomials for a Crazyflie: the fit, its repair, and the files."""

@@ -1,0 +1,161 @@
+"""Where one UAV's spline breaks a hard constraint or comes near to it, as linear cuts.
+
+It looks at closely spaced instants, so it only guides the repair. The certificate is the judge.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mfc_planner.arrays import Flags, Floats
+from mfc_planner.files.export.crazyswarm.spline import Spline
+from mfc_planner.files.export.motion import Motion
+from mfc_planner.model.feasibility.places import ON_PAD
+from mfc_planner.model.obstacles.queries import Obstacles
+from mfc_planner.scenario.defaults import scales_of
+from mfc_planner.scenario.margins import with_margins
+from mfc_planner.scenario.values import Limits, Scenario, downwash_scale, limits_of
+
+_SHARES = np.linspace(1e-9, 1 - 1e-9, 64)  # of a piece, at which its limits are looked at
+_SAG = 2e-4  # of a body: how far a curve may be from the chords that stand in for it
+_MOST_CHORDS = 16  # in a cell
+
+
+class Cuts(NamedTuple):
+    """At K `times`, the derivative of `order` may go only `room` against its (K, d) `normals`."""
+
+    order: int
+    times: Floats
+    normals: Floats
+    room: Floats
+    unit: float
+    """What a margin is a share of."""
+
+
+class Breaches:
+    """Finds the cuts for any of the `splines`, which all follow one part of the `motion`."""
+
+    def __init__(self, scenario: Scenario, motion: Motion, splines: Sequence[Spline]) -> None:
+        self._scenario, self._motion, self._splines = with_margins(scenario), motion, splines
+        self._obstacles = Obstacles(scenario.obstacles)
+        self._body = scales_of(self._scenario).body
+        self._limits = [limits_of(scenario, g) for g in scenario.groups for _ in range(g.count)]
+        begin, end = splines[0].breaks[[0, -1]]
+        cells, uavs = round((end - begin) / motion.cell), np.arange(len(splines))[:, None]
+        chords = motion.cell * np.sqrt(motion.peak(2) / (8 * _SAG * self._body))
+        self._times = np.linspace(begin, end, cells * int(np.clip(chords + 1, 2, _MOST_CHORDS)) + 1)
+        self._coarse = motion.at(uavs, np.linspace(begin, end, cells + 1)[None])
+        self._stride = np.linalg.norm(np.diff(self._coarse, axis=1), axis=-1).max()
+        # A start or a goal that is no pad lies infinitely far from every UAV.
+        self._pads = motion.at(uavs, np.array([[0, motion.cells * motion.cell]]))
+        lowest = scenario.safety.min_height
+        self._pads[self._pads[..., -1] >= (-np.inf if lowest is None else lowest)] = np.inf
+        grounds = [o.geometry.ground for o in scenario.obstacles if o.geometry]
+        self._floor = max(grounds, default=-np.inf) + self._scenario.safety.clearance
+
+    def neighbours(self, uav: int) -> tuple[list[int], Floats]:
+        """The UAVs that may come near, and their (M, T, d) positions."""
+        scale, separation = downwash_scale(self._scenario), self._scenario.safety.separation
+        gaps = np.linalg.norm((self._coarse - self._coarse[uav]) * scale, axis=-1).min(axis=1)
+        near = (gaps < 1.5 * separation + self._stride * scale.max()) & bool(separation)
+        others = [other for other in np.flatnonzero(near).tolist() if other != uav]
+        points = [self._splines[other].at(self._times) for other in others]
+        return others, np.reshape(points, (len(others), len(self._times), len(scale)))
+
+    def cuts(self, uav: int, neighbours: tuple[list[int], Floats], margin: float) -> Iterator[Cuts]:
+        """Yield at least all cuts that leave less than `margin`."""
+        spline, reach = self._splines[uav], margin * self._body
+        yield from _over_limits(spline, self._limits[uav])
+        points = spline.at(self._times)
+        distances = [
+            *self._bounds(points),
+            *self._ground(uav, points),
+            *self._clearance(uav, points, reach),
+            self._separation(uav, points, *neighbours, reach),
+        ]
+        for times, normals, room in distances:
+            due = times >= self._scenario.safety.recovery
+            yield Cuts(0, times[due], normals[due], room[due], self._body)
+
+    def _bounds(self, points: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
+        if bounds := self._scenario.bounds:
+            for sign, corner in ((1, bounds.min), (-1, bounds.max)):
+                for axis, normal in enumerate(sign * np.eye(len(corner))):
+                    room = sign * (points[:, axis] - corner[axis])
+                    yield self._times, np.broadcast_to(normal, points.shape), room
+
+    def _ground(self, uav: int, points: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """Stay over the pad where the plan is low, and high wherever it leaves the pad."""
+        if (lowest := self._scenario.safety.min_height) is None:
+            return
+        pads = self._pads[uav, :, None] - points
+        pads[..., -1] = 0
+        gaps = np.linalg.norm(pads, axis=-1)
+        towards, gap = pads[gaps.argmin(axis=0), np.arange(len(points))], gaps.min(axis=0)
+        planned_low = self._motion.at(uav, self._times)[:, -1] < lowest - 1e-6
+        low, away = planned_low & (gap > ON_PAD / 2) & (gap < np.inf), gap > 0.9 * ON_PAD
+        yield self._times[low], towards[low] / gap[low, None], ON_PAD - gap[low]
+        high = away & ~low
+        up = np.broadcast_to(np.eye(points.shape[1])[-1], points.shape)
+        yield self._times[high], up[high], points[high, -1] - lowest
+
+    def _clearance(
+        self, uav: int, points: Floats, reach: float
+    ) -> Iterator[tuple[Floats, Floats, Floats]]:
+        if not self._obstacles.count:
+            return
+        clearance = self._scenario.safety.clearance
+        counts, contacts = self._obstacles.contacts(points[None], self._times, clearance + reach)
+        chord, slot = np.nonzero(np.arange(contacts.shape[2]) < counts[0][:, None])
+        rows = contacts[0, chord, slot]
+        distance, share, normals = rows[:, 0], rows[:, 1], rows[:, 2 : 2 + points.shape[1]]
+        times = self._times[chord] + share * (self._times[1] - self._times[0])
+        there = self._splines[uav].at(times)
+        bulge = there - points[chord] - share[:, None] * (points[chord + 1] - points[chord])
+        room = distance - clearance + (normals * bulge).sum(axis=1)
+        above = there - self._pads[uav, :, None]
+        on_floor = (np.linalg.norm(above[..., :2], axis=-1) <= ON_PAD) & (
+            above[..., -1] < self._floor
+        )
+        counted = ~on_floor.any(axis=0)
+        yield times[counted], normals[counted], room[counted]
+
+    def _separation(
+        self, uav: int, points: Floats, others: list[int], theirs: Floats, reach: float
+    ) -> tuple[Floats, Floats, Floats]:
+        safety, scale = self._scenario.safety, downwash_scale(self._scenario)
+        offsets = (points - theirs) * scale
+        first, change = offsets[:, :-1], np.diff(offsets, axis=1)
+        share = -(first * change).sum(-1) / np.maximum((change**2).sum(-1), 1e-150)
+        share = share.clip(0, 1)
+        gaps = np.linalg.norm(first + share[..., None] * change, axis=-1)
+        which, chord = np.nonzero(gaps < safety.separation + reach + 2 * _SAG * self._body)
+        times = self._times[chord] + share[which, chord] * (self._times[1] - self._times[0])
+        own = self._splines[uav].at(times)
+        near, standing = np.empty_like(own), self._stands(uav, own)
+        for index in np.unique(which):
+            mine = which == index
+            near[mine] = self._splines[others[index]].at(times[mine])
+            standing[mine] |= self._stands(others[index], near[mine])
+        offsets = (own - near) * scale
+        gaps = np.maximum(np.linalg.norm(offsets, axis=-1), 1e-150)
+        on_pads = safety.separation if safety.pad_separation is None else safety.pad_separation
+        room = gaps - np.where(standing, on_pads, safety.separation)
+        return times, offsets / gaps[:, None] * scale, room
+
+    def _stands(self, uav: int, points: Floats) -> Flags:
+        return (np.linalg.norm(points - self._pads[uav, :, None], axis=-1) <= ON_PAD).any(axis=0)
+
+
+def _over_limits(spline: Spline, limits: Limits) -> Iterator[Cuts]:
+    times = (spline.breaks[:-1, None] + np.outer(np.diff(spline.breaks), _SHARES)).ravel()
+    for order, limit in enumerate((limits.speed, limits.acceleration, limits.jerk), start=1):
+        if limit is not None:
+            values = spline.at(times, order)
+            norms = np.maximum(np.linalg.norm(values, axis=-1), 1e-150)
+            yield Cuts(order, times, -values / norms[:, None], limit - norms, limit)
+    for sign, limit in ((1, limits.climb_rate), (-1, limits.descent_rate)):
+        if limit is not None and len(spline.origin) == 3:
+            normals = np.broadcast_to([0, 0, -sign], (len(times), 3))
+            yield Cuts(1, times, normals, limit - sign * spline.at(times, 1)[:, 2], limit)
