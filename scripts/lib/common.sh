@@ -31,6 +31,16 @@ require_programs() {
   install_system_packages "${missing[@]}"
 }
 
+# choose_python CHECK CANDIDATE...: set `python` to the first that runs CHECK without an error.
+choose_python() {
+  local check=$1
+  shift
+  for python; do
+    "$python" -c "$check" 2>/dev/null && return
+  done
+  return 1
+}
+
 # Keep ROS traffic on localhost, in a domain that is not the user's own, whatever the usual
 # variables say. This mirrors mfc_planner/ros/isolation.py, which gives the reasons.
 isolate_ros() {
