@@ -3,10 +3,9 @@
 import numpy as np
 
 from mfc_planner.arrays import Flags, Floats
+from mfc_planner.model.feasibility.places import ON_PAD
 from mfc_planner.simulation.reference import Reference
 
-ON_PAD = 0.01
-"""Metres from its pad within which a planned position stands on it."""
 _DOWN = 1e-6  # m within which a path has not left its pad, or has reached it
 _SINKING = 0.5  # m/s at which a UAV drops the last bit, once its motors are off
 

@@ -9,12 +9,12 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from mfc_planner.arrays import Floats
+from mfc_planner.model.feasibility.places import ON_PAD
 from mfc_planner.model.matching import EXACT_UP_TO, match
 from mfc_planner.model.obstacles import Obstacles
 from mfc_planner.scenario.margins import with_margins
 from mfc_planner.scenario.values import Obstacle, Scenario
 
-_OVER_PAD = 0.01  # m, as in the certificate
 _ROOM = 1.25  # separations between free places, so that UAVs can come down side by side
 _LOOKS = 6  # each looks twice as far from the swarm for free places as the last
 _LATTICE = 250_000  # places in one look, at most
@@ -32,7 +32,7 @@ class Ground:
         heights = np.full(len(hover), self.level)
         for pads in self.pads:
             offsets, nearest = cKDTree(pads[:, :2]).query(hover[:, :2])
-            heights = np.where(offsets <= _OVER_PAD, pads[nearest, 2], heights)
+            heights = np.where(offsets <= ON_PAD, pads[nearest, 2], heights)
         return np.column_stack([hover[:, :2], np.minimum(heights, hover[:, 2])])
 
 

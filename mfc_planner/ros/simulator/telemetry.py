@@ -74,9 +74,12 @@ class Telemetry:
         if self._odometry:
             self._send_odometry(now, np.hstack([points, turns, turned(velocities, -self._yaws)]))
         due = self._node.age() > self._drawn_at + MARKER_SECONDS
-        if due and not np.array_equal(positions, self._drawn):
+        moves = any(obstacle.track for obstacle in self._scenario.obstacles)
+        if due and (moves or not np.array_equal(positions, self._drawn)):
             self._drawn, self._drawn_at = positions, self._node.age()
-            shown = markers.uav_markers(self._scenario, positions, altitude=self._altitude)
+            shown = markers.uav_markers(
+                self._scenario, positions, altitude=self._altitude, elapsed=flight.elapsed(now)
+            )
             self._markers.publish(shown)
 
     def _send_odometry(self, now: int, rows: Floats) -> None:

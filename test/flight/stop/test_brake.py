@@ -83,16 +83,17 @@ def test_with_no_limit_a_uav_does_not_stop_dead():
     assert np.abs(stop.plan.controls).max() <= 2
 
 
-def test_a_uav_that_turns_near_its_limit_stops_on_its_curve():
+def test_a_uav_that_turns_near_its_limit_stops_straight_on_or_on_its_curve():
     angles = 0.25 * np.arange(60)
     speeds = np.minimum(np.minimum(np.arange(1, 61), np.arange(60, 0, -1)) / 20, 1)
     velocities = speeds[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
     plan = tightened(flying("double_integrator", [[0, 0]], [velocities], 0.25), slack=0.02)
-    stop = checked(plan, 7.0)
+    straight_on = Obstacle("sphere", tuple(checked(plan, 7.0).plan.goals[0]), radius=0.01)
+    stop = checked(plan, 7.0, [straight_on])
     there = Reference.of(plan).at(stop.reached)[0]
     assert stop.plan.certificate.safe
     np.testing.assert_allclose(stop.plan.paths[:, -1], there, atol=1e-9)
-    assert way(stop) < 1
+    assert way(stop) < 1.2  # Straight on it takes 0.5 m, and on the curve at best 0.8 m.
 
 
 def test_a_stop_can_be_stopped_and_stored(tmp_path):
@@ -155,6 +156,8 @@ def test_a_stop_during_a_recovery_does_not_deepen_the_breach():
     velocities = [np.outer(speeds, [1, side]) for side in (-0.5, 0.5)]
     keys = {"safety": Safety(separation=1, recovery=3), "limits": Limits(acceleration=2)}
     plan = flying("double_integrator", [[0, 0], [0, 0.4]], velocities, 0.25, **keys)
+    scenario = replace(plan.scenario, safety=keys["safety"])
+    plan = replace(plan, mixture=replace(plan.mixture, scenario=scenario))
     early, late = checked(plan, 0.5), checked(plan, 4.0)
     assert early.plan.certificate.safe
     assert 0.4 < early.plan.certificate.separation.distance < 1
