@@ -83,15 +83,15 @@ class Clearance:
             shares = np.linspace(0, 1, len(positions))[:, None, None]
             positions = positions - (before + shares * (after - before))
             slack = slack + solids.tracks.stray(which, *times)
-        centre, rise = positions.sum(axis=0) / len(positions), -slack
-        if len(positions) > 1:
-            rise += np.einsum("cik,ik->ck", positions - centre, solids.shapes.slope(centre, which))
+        centre = positions.sum(axis=0) / len(positions)
+        distance, slope = solids.shapes.tangent(centre, which)
+        rise = np.einsum("cik,ik->ck", positions - centre, slope) - slack
         limits = np.full(len(which), float(self._limit))
         if len(early := self._rules.recovering(pieces)):
             starts = self._rules.ends[0][:, pieces.uavs[early]]
             at_start = solids.to_shapes(starts, which[early], np.zeros(len(early)))
             limits[early] = np.minimum(at_start, self._limit)
-        return solids.shapes.distance(centre, which) + rise.min(axis=0), limits
+        return distance + rise.min(axis=0), limits
 
     def _add_map(self, curves: Curves, number: int, solid: SolidMap) -> None:
         watch, judge = self._watch, partial(self._judge_map, solid)

@@ -36,7 +36,9 @@ def arrival(scenario: Scenario, ends: Floats, goals: Floats, slack: float = 0.0)
     formation = Formation(scenario, [group.goal for group in scenario.groups], slack)
     unpaired = length((goals - formation.places(goals, np.zeros(len(goals)))).T)
     yield "goals", unpaired, ROUNDING, "is sent {:.3g} m from the goal that is left for it"
-    misses = length((ends - goals).T) - formation.tolerances
+    # A plan file holds no pairing, so the one that a reader works out from the ends must do too.
+    misses = np.maximum(length((ends - goals).T), length((ends - formation.places(ends)).T))
+    misses -= formation.tolerances
     yield "arrival", misses, ROUNDING, "ends {:.3g} m outside its goal's tolerance"
 
 

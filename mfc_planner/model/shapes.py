@@ -56,18 +56,24 @@ class Shapes:
 
     def slope(self, points: Floats, which: Ints) -> Floats:
         """Return (d, K) subgradients: the distance never falls below their tangent planes."""
+        return self.tangent(points, which)[1]
+
+    def tangent(self, points: Floats, which: Ints) -> tuple[Floats, Floats]:
+        """Return `distance` and `slope` together."""
         local, excess = self.excess(points, which)
         outside = np.maximum(excess, 0)
         norm = length(outside)
-        nearest_face = np.arange(len(excess))[:, None] == excess.argmax(axis=0)
-        share = np.where(norm > 0, outside / np.where(norm > 0, norm, 1), nearest_face)
+        distance, share = norm - self.growth[which], outside / np.maximum(norm, 1e-150)
+        if len(inside := np.flatnonzero(norm == 0)):
+            distance[inside] += np.minimum(excess[:, inside].max(axis=0), 0)
+            share[excess[:, inside].argmax(axis=0), inside] = 1
         slope = share * np.sign(local)
         if self._any_round:
             radial = local[:2] / np.maximum(length(local[:2]), 1e-150)
             slope[:2] = np.where(self.round[which], share[0] * radial, slope[:2])
         if self._any_turned:
-            return np.einsum("ijk,jk->ik", self.axes.take(which, axis=-1), slope)
-        return slope
+            slope = np.einsum("ijk,jk->ik", self.axes.take(which, axis=-1), slope)
+        return distance, slope
 
     def excess(self, points: Floats, which: Ints) -> tuple[Floats, Floats]:
         """Return the points in their obstacles' own frames, and how far past each face they are."""

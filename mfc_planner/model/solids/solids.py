@@ -28,7 +28,7 @@ class Solids:
         self.numbers = np.array(numbers, int)
         """The number of each of `shapes`."""
         self.shapes, self.tracks = Shapes(shapes, dim), Tracks(shapes, dim)
-        self.moves = bool(self.tracks.moves.any())
+        self.moves, self._extent = bool(self.tracks.moves.any()), self.shapes.extent()
         self.maps = {
             number: solid_map(obstacle.geometry)
             for number, obstacle in enumerate(obstacles)
@@ -46,12 +46,16 @@ class Solids:
 
         Corners are (d + 1, K): a box lasts from one time to another, which is its last coordinate.
         """
-        middle, radius = (low + high) / 2, length(high[:-1] - low[:-1]) / 2
+        middle, half = (low[:-1] + high[:-1]) / 2, (high[:-1] - low[:-1]) / 2
         if self.moves:
-            way = np.array([self.tracks.covered(which, at[-1]) for at in (low, middle, high)])
-            radius += np.diff(way, axis=0).max(axis=0)
-        distance = self.to_shapes(middle[:-1], which, middle[-1])
-        return distance - radius, distance + radius
+            offset, swept = self.tracks.swept(which, low[-1], high[-1])
+            middle, half = middle - offset, half + swept
+        distance, slope = self.shapes.tangent(middle, which)
+        lower = distance - (np.abs(slope) * half).sum(axis=0)
+        # A tangent plane suits a small box, and the gap along the axes a wide one.
+        centres, extent = self.shapes.center.take(which, axis=1), self._extent.take(which, axis=1)
+        gap = length(np.maximum(np.abs(middle - centres) - half - extent, 0))
+        return np.maximum(lower, np.where(gap > 0, gap, -np.inf)), distance + length(half)
 
     def nearest(
         self, points: Floats, times: Floats | float = 0.0, reach: float = np.inf

@@ -15,24 +15,35 @@ class Tracks:
 
     def __init__(self, obstacles: Sequence[Obstacle], dim: int) -> None:
         self.moves = np.array([bool(obstacle.track) for obstacle in obstacles], bool)
-        keys, tables = [np.array([-1 + 0j])], [np.zeros((1, 2 * dim + 4))]
+        keys, tables = [np.array([-1 + 0j])], [np.zeros((1, 3 * dim + 2))]
         for index in np.flatnonzero(self.moves):
             tables.append(_table(obstacles[index]))
             # Complex numbers sort by their real parts first, so one search serves all tracks.
             keys.append(index + 1j * tables[-1][:, 0])
         self._keys, table = np.concatenate(keys), np.concatenate(tables).T.copy()
-        self._times, self._speeds, self._covered, self._turned = table[:4]
-        self._offsets, self._velocities = np.split(table[4:], 2)
+        self._times, self._turned = table[:2]
+        self._offsets, self._velocities, self._covered = np.split(table[2:], 3)
 
     def offset(self, which: Ints, times: Floats) -> Floats:
         """Return how far, (d, K), the obstacles are from their `center`."""
         row = self._row(which, times)
-        return self._offsets[:, row] + (times - self._times[row]) * self._velocities[:, row]
+        return self._offsets.take(row, axis=1) + self._since(row, times)
 
-    def covered(self, which: Ints, times: Floats) -> Floats:
-        """Return the length of the way that the obstacles have come."""
-        row = self._row(which, times)
-        return self._covered[row] + (times - self._times[row]) * self._speeds[row]
+    def swept(self, which: Ints, begin: Floats, end: Floats) -> tuple[Floats, Floats]:
+        """Return the middles and half sizes, (d, K), of boxes that hold the offsets for a time.
+
+        To pass both of its ends on an axis, a track must go there and back.
+        """
+        offsets, covered = [], []
+        for times in (begin, end):
+            row = self._row(which, times)
+            move = self._since(row, times)
+            offsets.append(self._offsets.take(row, axis=1) + move)
+            covered.append(self._covered.take(row, axis=1) + np.abs(move))
+        return (offsets[0] + offsets[1]) / 2, (covered[1] - covered[0]) / 2
+
+    def _since(self, row: Ints, times: Floats) -> Floats:
+        return (times - self._times[row]) * self._velocities.take(row, axis=1)
 
     def stray(self, which: Ints, begin: Floats, end: Floats) -> Floats:
         """Bound how far the obstacles are from an even, straight move between two times.
@@ -48,13 +59,12 @@ class Tracks:
 
 
 def _table(obstacle: Obstacle) -> Floats:
-    """Rows of time, speed, way so far, change of velocity so far, offset and velocity."""
+    """Rows of time, change of velocity so far, offset, velocity, and way so far on each axis."""
     track = np.array(obstacle.track, float)
     times = np.append(_LONG_AGO, track[:, 0])
     offsets = np.vstack([track[:1, 1:], track[:, 1:]]) - obstacle.center
     moves = np.diff(offsets, axis=0, append=offsets[-1:])
     velocities = moves / np.append(np.diff(times), 1.0)[:, None]
-    covered = np.append(0.0, np.linalg.norm(moves[:-1], axis=1).cumsum())
+    covered = np.abs(np.roll(moves, 1, axis=0)).cumsum(axis=0)
     turned = np.append(0.0, np.linalg.norm(np.diff(velocities, axis=0), axis=1).cumsum())
-    speeds = np.linalg.norm(velocities, axis=1)
-    return np.column_stack([times, speeds, covered, turned, offsets, velocities])
+    return np.column_stack([times, turned, offsets, velocities, covered])
