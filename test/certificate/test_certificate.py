@@ -163,7 +163,7 @@ def test_each_slot_of_a_formation_is_taken_once():
         return [violation.constraint for violation in verdict.violations]
 
     assert faults([[9, 5], [9, 0]]) == []
-    assert faults([[9, 5], [9, 5]]) == ["goals"]
+    assert faults([[9, 5], [9, 5]]) == ["goals", "arrival"]
 
 
 @pytest.mark.parametrize("number", [np.nan, np.inf, -1e300])
