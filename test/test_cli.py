@@ -8,12 +8,16 @@ import subprocess
 import sys
 from pathlib import Path
 from xml.etree import ElementTree
+from zipfile import ZipFile
 
 import numpy as np
 import pytest
+from made_plans import tour, trio
 
 from mfc_planner.cli import main
-from mfc_planner.files.planfile import load_plan
+from mfc_planner.cli.terminal import progress_text
+from mfc_planner.files.planfile import load_plan, save_plan
+from mfc_planner.progress import Progress
 
 ROOT = Path(__file__).parents[1]
 PROGRAM = [sys.executable, "-m", "mfc_planner"]
@@ -29,6 +33,16 @@ groups:
   - names: [red, green]
     start: {positions: [[0, 0, 1], [0, 1, 1]]}
     goal: {positions: [[4, 1, 1], [4, 0, 1]], tolerance: 0.1}
+"""
+WHOLE = """\
+version: 1
+dynamics: multirotor
+limits: {speed: 2, acceleration: 2}
+safety: {separation: 0.4, min_height: 0.5}
+groups:
+  - start: {positions: [[0, 0, 0], [0, 1, 0]]}
+    via: [{positions: [[2, 0, 1], [2, 1, 1]], tolerance: 0.05, hold: 1}]
+    goal: home
 """
 
 
@@ -76,6 +90,72 @@ def test_plan_plot_and_export(run):
     assert run("plot plan.npz -o plan.html")[:2] == (0, "Wrote plan.html\n")
     assert run("export plan.npz --format crazyswarm -o flight")[0] == 0
     assert sorted(os.listdir("flight")) == ["green.csv", "red.csv"]
+
+
+def test_a_whole_flight_reports_its_horizon_and_legs(run):
+    Path("mission.yaml").write_text(WHOLE)
+    code, out, err = run("plan mission.yaml -o plan.npz --timeout 100 --json")
+    report, plan = strict_json(out), load_plan("plan.npz")
+    assert (code, report["horizon"], report["recovery"]) == (0, plan.times[-1], [])
+    takeoff, *_, landing = report["legs"]
+    (hold,) = (leg for leg in report["legs"] if leg["kind"] == "hold")
+    assert (takeoff["kind"], takeoff["start"], landing["end"]) == ("takeoff", 0, plan.times[-1])
+    assert hold["end"] - hold["start"] > 1 - 1e-6
+    assert "min_height" not in err
+    assert run("export plan.npz --format crazyswarm -o flight")[0] == 0
+    assert sorted(os.listdir("flight")) == ["uav_0.csv", "uav_1.csv"]
+
+
+def test_a_flight_along_the_floor_is_warned_of_once(run):
+    Path("mission.yaml").write_text(MISSION.replace(", 1]", ", 0]"))
+    code, out, err = run("plan mission.yaml --json")
+    assert (code, strict_json(out)["status"]) == (0, "certified")
+    (warning,) = (line for line in err.splitlines() if "min_height" in line)
+    assert warning.startswith("mfc-planner: warning: ")
+
+
+def test_a_timeout_that_passes_exits_3_and_writes_nothing(run):
+    code, out, _ = run("plan swarm_100 -o plan.npz --timeout 1e-6 --json")
+    assert (code, os.listdir()) == (3, ["mission.yaml"])
+    assert "timeout" in strict_json(out)["error"]
+
+
+def test_progress_names_the_step_and_what_is_left():
+    progress = Progress("sample", 3, np.nan, np.nan, 2.0, "leg 2 of 3", 0.4)
+    assert progress_text(progress) == "2.0 s: sampling, leg 2 of 3, 40% left"
+
+
+def test_export_flags_reach_their_formats(run):
+    save_plan(tour(), "plan.npz")
+    code, _, err = run("export plan.npz --format crazyswarm --pieces 6 -o flight")
+    assert (code, len(Path("flight/uav_0.part1.csv").read_text().splitlines())) == (0, 7)
+    assert "is split" in err
+    assert run("export plan.npz --format skybrush --fps 25 --header skybrush -o a.zip")[0] == 0
+    with ZipFile("a.zip") as archive:
+        lines = archive.read("uav_0.csv").decode().splitlines()
+    assert [line.split(",")[0] for line in lines[:3]] == ["Time [msec]", "0", "40"]
+
+
+@pytest.mark.parametrize("fly", ["plan", "polynomials"])
+def test_simulate_reports_the_error_and_the_tracking_that_covers_it(run, fly):
+    save_plan(trio(dynamics="multirotor"), "plan.npz")
+    calm, one, same, other = (
+        strict_json(run(f"simulate plan.npz --fly {fly} --json {flags}")[1])
+        for flags in ("", "--noise 0.02", "--noise 0.02", "--noise 0.02 --seed 1")
+    )
+    assert (calm["success"], calm["safe"], calm["violations"]) == (True, True, [])
+    assert calm["tracking_error"] < 5e-3 < one["tracking_error"] <= one["tracking"]
+    assert calm["clearance"]["distance"] == pytest.approx(0.5, abs=1e-3)
+    assert one == same != other
+
+
+def test_a_flight_that_is_blown_off_exits_1_and_is_still_drawn(run):
+    save_plan(trio(), "plan.npz")
+    assert run("simulate plan.npz")[1].startswith("3 of 3 UAVs arrived, safely")
+    code, out, _ = run("simulate plan.npz --wind 30 -o flown.html")
+    assert code == 1
+    assert "NOT SAFE" in out
+    assert "Tracking error (m)" in Path("flown.html").read_text()
 
 
 def test_a_2d_export_takes_an_altitude_and_an_edited_plan_exits_3(run):
@@ -144,6 +224,10 @@ def test_a_refusal_is_json_too_and_keeps_the_old_plan(run, old, new, code, facts
         ("plan nowhere.yaml", "neither a file nor a shipped scenario"),
         ("plan mission.yaml --iterations 0", "--iterations"),
         ("plan mission.yaml --time-budget nan", "--time-budget"),
+        ("plan mission.yaml --timeout 0", "--timeout"),
+        ("simulate nowhere.npz --wind -1", "--wind"),
+        ("simulate nowhere.npz --pieces 9", "only `--fly polynomials`"),
+        ("simulate nowhere.npz -o a.mp4", "end its name in"),
         ("plan mission.yaml --seed -1", "--seed"),
         ("plan mission.yaml --num-uavs 3", "none can be made up"),
         ("plan mission.yaml --ros-args -p a:=1", "--ros-args"),

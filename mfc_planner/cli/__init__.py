@@ -9,7 +9,7 @@ from typing import Any
 from mfc_planner.cli import commands
 from mfc_planner.cli.arguments import make_parser
 from mfc_planner.cli.terminal import Terminal
-from mfc_planner.errors import ImpossibleMission, InputError, NoSafePlan
+from mfc_planner.errors import ImpossibleMission, InputError, NoSafePlan, PlannerError
 
 BAD_INPUT, NO_SAFE_PLAN, INTERRUPTED = 2, 3, 130
 
@@ -54,6 +54,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except NoSafePlan as error:
         status = "impossible_mission" if isinstance(error, ImpossibleMission) else "search_failed"
         return _refuse(NO_SAFE_PLAN, status, str(error), as_json)
+    except PlannerError as error:
+        return _refuse(1, "failed", str(error), as_json)
     except MemoryError:
         return _refuse(1, "out_of_memory", "use fewer UAVs, steps or iterations", as_json)
     except KeyboardInterrupt as error:

@@ -9,6 +9,8 @@ from typing import Any, NoReturn
 from mfc_planner.errors import InputError
 
 _SCENARIO = "a YAML or JSON file, or a shipped scenario's name, such as paper_3d or swarm_100"
+_PLAN = "a file written by `plan`"
+_JSON = "print one JSON object instead of the summary"
 _PIECES = "for crazyswarm: the most polynomials in a file (default: 31, which fit on board)"
 
 
@@ -45,6 +47,7 @@ _seed = _number(int, "a whole number from 0 to 2^63 - 1", lambda n: 0 <= n < 2**
 _seconds = _number(float, "a positive number of seconds", lambda x: 0 < x < math.inf)
 _rate = _number(float, "a positive number of frames a second", lambda x: 0 < x < math.inf)
 _height = _number(float, "a height in metres", math.isfinite)
+_size = _number(float, "a number from 0 up", lambda x: 0 <= x < math.inf)
 _share = _number(float, "a number from 0 up, such as 0.01", lambda x: 0 <= x < math.inf)
 
 
@@ -60,7 +63,7 @@ def make_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="mfc-planner",
         description="Plan certified flights for UAV swarms by mean-field control.",
-        epilog="exit codes: 0 done, 2 bad input, 3 no safe plan found",
+        epilog="exit codes: 0 done, 1 the flight failed, 2 bad input, 3 no safe plan found",
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="print the version and exit")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
@@ -88,7 +91,39 @@ def make_parser() -> argparse.ArgumentParser:
         default="low_variance",
         help="how UAVs draw their atoms (default: low_variance)",
     )
-    add("--json", action="store_true", help="print one JSON object instead of the summary")
+    add("--json", action="store_true", help=_JSON)
+
+    add = command("simulate", "fly a plan in a simulator, and measure how closely it is followed")
+    add("plan", metavar="PLAN.npz", help=_PLAN)
+    add(
+        "--physics",
+        choices=("ideal", "crazyflow"),
+        type=str.lower,
+        default="ideal",
+        help="the planner's own model (default), or real quadrotors, from the extra `physics`",
+    )
+    add("--drone", metavar="NAME", help="for crazyflow: which one (default: cf2x_L250)")
+    add(
+        "--fly",
+        choices=("plan", "polynomials"),
+        type=str.lower,
+        default="plan",
+        help="the plan itself (default), or the polynomials of its crazyswarm export",
+    )
+    add("--pieces", type=_count, metavar="N", help="for polynomials: as for `export`")
+    add(
+        "--wind",
+        type=_size,
+        default=0.0,
+        metavar="V",
+        help="RMS speed of gusts in m/s (default: 0)",
+    )
+    add(
+        "--noise", type=_size, default=0.0, metavar="E", help="RMS position error in m (default: 0)"
+    )
+    add("--seed", type=_seed, default=0, metavar="S", help="of the wind and noise (default: 0)")
+    add("-o", "--plot", metavar="FILE", help="draw the flight beside the plan: .png, .gif or .html")
+    add("--json", action="store_true", help=_JSON)
 
     add = command("swarm", "run the planner, sampler and simulator nodes, and fly a scenario")
     add("scenario", nargs="?", default="swarm_100", metavar="SCENARIO", help=_SCENARIO)
@@ -97,11 +132,11 @@ def make_parser() -> argparse.ArgumentParser:
     add("--ros-args", action="store_true", help="the rest goes to each node")
 
     add = command("plot", "draw a plan as a picture, an animation or a web page")
-    add("plan", metavar="PLAN.npz", help="a file written by `plan`")
+    add("plan", metavar="PLAN.npz", help=_PLAN)
     add("-o", "--output", required=True, metavar="FILE", help="ending in .png, .gif or .html")
 
     add = command("export", "write a plan's paths for other tools")
-    add("plan", metavar="PLAN.npz", help="a file written by `plan`")
+    add("plan", metavar="PLAN.npz", help=_PLAN)
     add("--format", required=True, type=str.lower, choices=("crazyswarm", "skybrush", "csv"))
     add("-o", "--output", required=True, metavar="PATH", help="a file, or for crazyswarm a folder")
     add("--altitude", type=_height, metavar="Z", help="the z of a 2D plan, in metres (default: 1)")

@@ -10,6 +10,7 @@ from mfc_planner.errors import InputError
 Result = tuple[int, str]
 """An exit code, and the text for stdout."""
 
+FLIGHT_FAILED = 1
 _INSTANT = 1e-6  # s: a timeout that has run out, as a timeout must be positive
 
 
@@ -21,6 +22,11 @@ def _check_output(output: str | None, source: str, *, folder: bool = False) -> N
         check_writable(output, folder=folder)
         if all(map(os.path.exists, (output, source))) and os.path.samefile(output, source):
             raise InputError(f"cannot write {output}: it is the input")
+
+
+def _use_one_thread() -> None:
+    """The fit's matrices are small. On a busy machine, threads would only wait for each other."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def plan(args: argparse.Namespace, terminal: Terminal) -> Result:
@@ -64,6 +70,34 @@ def plan(args: argparse.Namespace, terminal: Terminal) -> Result:
     return 0, f"{summary_text(plan)}\n{saved}"
 
 
+def simulate(args: argparse.Namespace, terminal: Terminal) -> Result:
+    _use_one_thread()
+    from mfc_planner.files.export.crazyswarm.fit import fit_polynomials
+    from mfc_planner.files.planfile import load_plan
+    from mfc_planner.files.plot.write import plot_flight, writer_for
+    from mfc_planner.files.summary import flight_summary, flight_text
+    from mfc_planner.simulation.simulate import simulate as fly
+
+    if args.pieces is not None and args.fly != "polynomials":
+        raise InputError("only `--fly polynomials` takes this", "pieces")
+    if args.plot is not None:
+        _check_output(args.plot, args.plan)
+        writer_for(args.plot)
+    plan = load_plan(args.plan)
+    curves = fit_polynomials(plan, args.pieces).curves if args.fly == "polynomials" else None
+    options = {name: getattr(args, name) for name in ("wind", "noise", "seed", "physics", "drone")}
+    outcome = fly(plan, polynomials=curves, **options)
+    terminal.check()
+    if args.plot is not None:
+        plot_flight(plan, outcome, args.plot, curves)
+    code = 0 if outcome.safe and outcome.success else FLIGHT_FAILED
+    if args.json:
+        return code, json.dumps(
+            {"status": "flown", **flight_summary(plan, outcome), "plot": args.plot}
+        )
+    return code, flight_text(plan, outcome) + (f"\nWrote {args.plot}" if args.plot else "")
+
+
 def plot(args: argparse.Namespace, terminal: Terminal) -> Result:
     from mfc_planner.files.planfile import load_plan
     from mfc_planner.files.plot.write import plot as draw
@@ -74,8 +108,7 @@ def plot(args: argparse.Namespace, terminal: Terminal) -> Result:
 
 
 def export(args: argparse.Namespace, terminal: Terminal) -> Result:
-    # The fit's matrices are small. On a busy machine, threads would only wait for each other.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _use_one_thread()
     from mfc_planner.files.export.write import export as write
     from mfc_planner.files.planfile import load_plan
     from mfc_planner.files.summary import export_text

@@ -130,7 +130,7 @@ def _layout(
     uavs, steps, dim = scenario.num_uavs, scenario.steps, scenario.dim
     if steps is None or leg.steps is None:
         raise InputError("it lacks its steps", "scenario")
-    if (leg.num_uavs, leg.dim, leg.dynamics) != (uavs, dim, scenario.dynamics):
+    if (leg.dim, leg.dynamics) != (dim, scenario.dynamics):
         raise InputError("is for other UAVs than the scenario", "first_leg")
     (atoms,) = archive.check("weights", "f", (None,))
     extra = archive.check("atom_extra_states", "f", (atoms, leg.steps + 1, None))[-1]
@@ -143,14 +143,14 @@ def _layout(
         "weights": ("f", (atoms,)),
         "atom_groups": ("iu", (atoms,)),
         "atom_sources": ("iu", (atoms,)),
-        "uav_sources": ("iu", (uavs,)),
+        "uav_sources": ("iu", (leg.num_uavs,)),
         "goals": ("f", (uavs, dim)),
         "assignment": ("iu", (uavs,)),
         "paths": ("f", (uavs, steps + 1, dim)),
         "controls": ("f", (uavs, steps, inputs)),
     }
     if first_leg:
-        layout["first_leg_goals"] = layout["goals"]
+        layout["first_leg_goals"] = ("f", (leg.num_uavs, dim))
     if extra:
         layout["velocities"] = layout["paths"]
     if scenario.dynamics == "multirotor":

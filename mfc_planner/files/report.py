@@ -21,6 +21,11 @@ def _known(number: float) -> float | None:
     return float(number) if math.isfinite(number) else None
 
 
+def breach_figures(breach: Violation) -> dict[str, Any]:
+    """A breach as plain JSON values."""
+    return asdict(breach) | {"excess": _known(breach.excess), "uavs": list(map(int, breach.uavs))}
+
+
 def figures(plan: Plan) -> dict[str, Any]:
     """The plan's figures as plain JSON values. One that is not known is None."""
     convergence = plan.mixture.convergence
@@ -33,15 +38,7 @@ def figures(plan: Plan) -> dict[str, Any]:
         "solve_seconds": float(convergence.seconds),
         "sample_seconds": float(plan.seconds),
         "swarm_cost": _known(plan.cost),
-        "recovery": [
-            {
-                "constraint": breach.constraint,
-                "excess": float(breach.excess),
-                "uavs": list(map(int, breach.uavs)),
-                "message": breach.message,
-            }
-            for breach in plan.certificate.recovery
-        ],
+        "recovery": list(map(breach_figures, plan.certificate.recovery)),
     } | {
         name: approach and {key: np.asarray(x).item() for key, x in vars(approach).items()}
         for name, approach in least.items()

@@ -1,14 +1,15 @@
-"""What a plan achieved, for people and for programs."""
+"""What a plan, its export or its simulated flight achieved, for people and for programs."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from mfc_planner.certificate.verdict import Certificate
-from mfc_planner.files.report import figures
+from mfc_planner.certificate.verdict import Certificate, Violation
+from mfc_planner.files.report import breach_figures, figures
 from mfc_planner.meanfield.mixture import Stop
 from mfc_planner.scenario.margins import with_margins
+from mfc_planner.scenario.values import Scenario
+from mfc_planner.simulation.outcome import Outcome
 from mfc_planner.swarm.plan import Plan
 
 _MOST_LEGS = 9
@@ -29,32 +30,42 @@ def at_least(distance: float) -> str:
     return f"at least {np.floor(1000 * distance + 1e-3) / 1000:.3f} m"
 
 
-def summary(plan: Plan) -> dict[str, Any]:
-    """Return the figures as JSON values, with UAVs by name."""
-    names, result = plan.scenario.names, figures(plan)
-    if least := plan.certificate.separation:
+def _distances(scenario: Scenario, verdict: Certificate | Outcome) -> dict[str, Any]:
+    names, result = scenario.names, dict.fromkeys(("separation", "clearance"))
+    if least := verdict.separation:
         result["separation"] = {
             "distance": float(least.distance),
             "uavs": [names[least.uav], names[least.other]],
             "time": float(least.time),
         }
-    if least := plan.certificate.clearance:
+    if least := verdict.clearance:
         result["clearance"] = {
             "distance": float(least.distance),
             "uav": names[least.uav],
             "obstacle": int(least.other),
             "time": float(least.time),
         }
-    for breach in result["recovery"]:
-        breach["uavs"] = [names[uav] for uav in breach["uavs"]]
-    times = plan.times.tolist()
-    return result | {
+    return result
+
+
+def _breaches(scenario: Scenario, breaches: tuple[Violation, ...]) -> list[dict[str, Any]]:
+    names = scenario.names
+    return [breach_figures(b) | {"uavs": [names[uav] for uav in b.uavs]} for b in breaches]
+
+
+def summary(plan: Plan) -> dict[str, Any]:
+    """Return the figures as JSON values, with UAVs by name."""
+    scenario, times = plan.scenario, plan.times.tolist()
+    return {
+        **figures(plan),
+        **_distances(scenario, plan.certificate),
+        "recovery": _breaches(scenario, plan.certificate.recovery),
         "horizon": times[-1],
         "legs": [
             {"kind": leg.kind, "start": times[leg.first], "end": times[leg.last]}
             for leg in plan.legs
         ],
-        "num_uavs": len(names),
+        "num_uavs": scenario.num_uavs,
         "steps": len(plan.times) - 1,
         "atoms": len(plan.mixture.weights),
         "distance": float(np.linalg.norm(np.diff(plan.paths, axis=1), axis=-1).sum()),
@@ -78,12 +89,31 @@ def _legs(plan: Plan) -> str:
     return f"{counted(len(holds), 'formation')}, held for {sum(holds) * dt:.4g} s in all"
 
 
+def _distance_rows(scenario: Scenario, verdict: Certificate | Outcome) -> dict[str, str]:
+    """The least distances against their limits. A flight may use up the margins of its plan."""
+    facts, rows = _distances(scenario, verdict), {}
+    error = scenario.safety.tracking if isinstance(verdict, Certificate) else 0
+    needed = (with_margins(scenario) if error else scenario).safety
+    margin = f", with room for {error:g} m of error" if error else ""
+    if least := facts["separation"]:
+        limit = f"limit {needed.separation:g} m{margin}" if needed.separation else "no limit is set"
+        if scenario.dim == 3 and needed.downwash != 1:
+            limit += f", heights divided by {needed.downwash:g}"
+        rows["separation"] = (
+            f"{at_least(least['distance'])} ({limit}): "
+            f"{' and '.join(least['uavs'])} at {least['time']:.2f} s"
+        )
+    if least := facts["clearance"]:
+        rows["clearance"] = (
+            f"{at_least(least['distance'])} (limit {needed.clearance:g} m{margin}): "
+            f"{least['uav']} and obstacles[{least['obstacle']}] at {least['time']:.2f} s"
+        )
+    return rows
+
+
 def summary_rows(plan: Plan) -> dict[str, str]:
     """Return a short phrase on each aspect of the plan."""
     scenario, solved, facts = plan.scenario, plan.mixture.convergence, summary(plan)
-    safety, error = scenario.safety, scenario.safety.tracking
-    needed = with_margins(scenario).safety
-    margin = f" with a tracking error of {error:g} m" if error else ""
     gap = "not known" if facts["gap"] is None else f"{solved.gap:.3g} (an estimate, not a bound)"
     rows = {
         "flight": f"{scenario.duration:.4g} s in {counted(facts['steps'], 'step')}, "
@@ -95,19 +125,7 @@ def summary_rows(plan: Plan) -> dict[str, str]:
         "cost": f"{solved.objective:.6g} for the mean field, {plan.cost:.6g} for this swarm",
         "sample": f"drawn, separated and certified in {plan.seconds:.2f} s",
     }
-    if least := facts["separation"]:
-        limit = f"limit {needed.separation:g} m{margin}" if needed.separation else "no limit is set"
-        if scenario.dim == 3 and safety.downwash != 1:
-            limit += f", heights divided by {safety.downwash:g}"
-        rows["separation"] = (
-            f"{at_least(least['distance'])} ({limit}): "
-            f"{' and '.join(least['uavs'])} at {least['time']:.2f} s"
-        )
-    if least := facts["clearance"]:
-        rows["clearance"] = (
-            f"{at_least(least['distance'])} (limit {needed.clearance:g} m{margin}): "
-            f"{least['uav']} and obstacles[{least['obstacle']}] at {least['time']:.2f} s"
-        )
+    rows |= _distance_rows(scenario, plan.certificate)
     rows["recovery"] = "; ".join(breach.message for breach in plan.certificate.recovery)
     return {name: text for name, text in rows.items() if text}
 
@@ -119,9 +137,38 @@ def summary_text(plan: Plan) -> str:
 
 def export_text(plan: Plan, certificate: Certificate) -> str:
     """Return a few lines on the certificate of a plan's export."""
-    rows = summary_rows(replace(plan, certificate=certificate))
-    distances = {name: text for name, text in rows.items() if name in ("separation", "clearance")}
-    return _listed(f"Certified {counted(len(plan.paths), 'path')} as written", distances)
+    title = f"Certified {counted(len(plan.paths), 'path')} as written"
+    return _listed(title, _distance_rows(plan.scenario, certificate))
+
+
+def flight_summary(plan: Plan, outcome: Outcome) -> dict[str, Any]:
+    """Return a simulated flight's figures as JSON values, with UAVs by name."""
+    return {
+        "success": bool(outcome.success),
+        "safe": bool(outcome.safe),
+        "arrived": int(outcome.arrived),
+        "num_uavs": int(outcome.num_uavs),
+        "tracking_error": float(outcome.tracking_error),
+        "tracking": outcome.tracking,
+        **_distances(plan.scenario, outcome),
+        "violations": _breaches(plan.scenario, outcome.violations),
+    }
+
+
+def flight_text(plan: Plan, outcome: Outcome) -> str:
+    """Return a few lines on a simulated flight."""
+    allowed = plan.scenario.safety.tracking
+    rows = {
+        "error": f"at most {outcome.tracking_error:.3f} m from the paths",
+        "tracking": f"safety.tracking: {outcome.tracking:g} covers that (the plan has {allowed:g})",
+        **_distance_rows(plan.scenario, outcome),
+    }
+    if outcome.violations:
+        rows["unsafe"] = "; ".join(breach.message for breach in outcome.violations)
+    how = "safely" if outcome.safe else "and the flight was NOT SAFE"
+    return _listed(
+        f"{outcome.arrived:,} of {counted(outcome.num_uavs, 'UAV')} arrived, {how}", rows
+    )
 
 
 def _listed(title: str, rows: dict[str, str]) -> str:

@@ -5,16 +5,22 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
+import numpy as np
+from scipy.interpolate import PPoly
+
 from mfc_planner.errors import InputError
-from mfc_planner.files.atomic import atomic_file
+from mfc_planner.files.atomic import StrPath, atomic_file
 from mfc_planner.files.plot.scene import Flown, make_scene
+from mfc_planner.simulation.outcome import Outcome
+from mfc_planner.simulation.polynomials import Polynomials
+from mfc_planner.simulation.reference import Reference
 from mfc_planner.swarm.plan import Plan
 
 # Imported on demand, so that a picture does not need the web page's library.
 _WRITERS = {".png": "png", ".gif": "gif", ".html": "html"}
 
 
-def plot(plan: Plan, path: str | os.PathLike[str], flown: Flown | None = None) -> None:
+def plot(plan: Plan, path: StrPath, flown: Flown | None = None) -> None:
     """Write a picture (.png), an animation (.gif) or a self-contained web page (.html).
 
     With `flown`, it shows that flight beside the plan.
@@ -24,7 +30,15 @@ def plot(plan: Plan, path: str | os.PathLike[str], flown: Flown | None = None) -
         writer.write(make_scene(plan, flown), file)
 
 
-def writer_for(path: str | os.PathLike[str]) -> ModuleType:
+def plot_flight(plan: Plan, outcome: Outcome, path: StrPath, polynomials: PPoly | None) -> None:
+    """Draw a simulated flight beside its plan. Its error counts from any `polynomials`."""
+    wanted = Reference.of(plan) if polynomials is None else Polynomials(plan, polynomials)
+    misses = outcome.positions - np.stack([wanted.at(time)[0] for time in outcome.times], axis=1)
+    errors = np.linalg.norm(misses, axis=-1).max(axis=0)
+    plot(plan, path, Flown(outcome.times, outcome.positions, errors))
+
+
+def writer_for(path: StrPath) -> ModuleType:
     """Return the module that draws what the name asks for, or raise `InputError`."""
     suffix = Path(path).suffix.lower()
     if suffix not in _WRITERS:
