@@ -105,7 +105,8 @@ def _held(
 
     Also return the longest that it stood, or -1, and by how much each UAV then missed it.
     """
-    times, longest, worst = course.times, -1.0, np.zeros(len(course.knots))
+    times, longest = course.times, -1.0
+    worst: Floats = np.zeros(len(course.knots))
     while knot < len(times):
         knot, places, misses = _first_stand(formation, course.knots, knot)
         if misses.max() > ROUNDING:

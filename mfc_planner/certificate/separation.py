@@ -33,15 +33,16 @@ class Separation:
         """Check one more stretch, in runs of steps whose search costs as much as their tree."""
         steps, count = curves.points.shape[2:]
         hulls, standing = in_common_frame(curves.points, self._scale), self._standing(curves)
-        uavs, found = np.arange(count), np.empty((8 * count + _BATCH, 3), int)
+        uavs: Ints = np.arange(count)
+        found: Ints = np.empty((8 * count + _BATCH, 3), int)
         usual, on_pads = _TESTS_EACH * count + _TESTS_ALWAYS, float(self._on_pads.limit)
         first, best, waiting = 0, np.inf, []
         while first < steps and len(uavs) > 1:
             last, best = min(first + self._run, steps), min(best, self._flying.found.distance)
-            boxes, order, *nodes = make_tree(moving_boxes(hulls, uavs, first, last), _LEAF)
+            items, order, links, boxes = make_tree(moving_boxes(hulls, uavs, first, last), _LEAF)
             limits = (on_pads, max(on_pads, float(self._flying.limit)), best, PRECISION)
             budget = 8 * usual if last - first > 1 else 2**62
-            tree = (boxes, uavs[order], *nodes)
+            tree = (items, uavs[order], links, boxes)
             close, work, nearer, floor = close_pairs(
                 hulls, standing, (first, last), tree, limits, budget, found
             )

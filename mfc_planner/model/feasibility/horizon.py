@@ -217,7 +217,7 @@ class _Leg:
         if self._free:
             return _bottleneck(here, there, self._group.count, sign) - self._spare, None
         moves = sign * (there - here)[0] if sign else length(there - here)
-        return moves.max() - self._spare, moves.argmax(keepdims=True)
+        return moves.max() - self._spare, np.array([moves.argmax()])
 
     def _sprint(
         self, way: Floats | float, top: float, first: tuple | None = None, last: tuple | None = None

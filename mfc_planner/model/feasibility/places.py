@@ -120,11 +120,3 @@ def corners(scenario: Scenario) -> tuple[Floats, Floats]:
         return np.full((scenario.dim, 1), -np.inf), np.full((scenario.dim, 1), np.inf)
     low, high = np.array([scenario.bounds.min, scenario.bounds.max], float)[..., None]
     return low, high
-
-
-def starts_and_goals(scenario: Scenario) -> tuple[Places, Places]:
-    """Return where each UAV must start and end."""
-    stages = stages_of(scenario)
-    return stages[0], stages[-1].only(
-        stages[-1].slots < np.array([g.count for g in scenario.groups])[stages[-1].groups]
-    )

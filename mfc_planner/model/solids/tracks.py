@@ -15,8 +15,9 @@ class Tracks:
 
     def __init__(self, obstacles: Sequence[Obstacle], dim: int) -> None:
         self.moves = np.array([bool(obstacle.track) for obstacle in obstacles], bool)
-        keys, tables = [np.array([-1 + 0j])], [np.zeros((1, 3 * dim + 2))]
-        for index in np.flatnonzero(self.moves):
+        keys = [np.array([-1 + 0j])]
+        tables: list[Floats] = [np.zeros((1, 3 * dim + 2))]
+        for index in np.flatnonzero(self.moves).tolist():
             tables.append(_table(obstacles[index]))
             # Complex numbers sort by their real parts first, so one search serves all tracks.
             keys.append(index + 1j * tables[-1][:, 0])
