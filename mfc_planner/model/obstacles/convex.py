@@ -45,6 +45,11 @@ def _point(points: Floats, b: int, k: int, dim: int) -> Point:
 
 
 @inlined
+def _dot(a: Point, b: Point) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inlined
 def _between(p: Point, q: Point, s: float) -> Point:
     return p[0] + s * (q[0] - p[0]), p[1] + s * (q[1] - p[1]), p[2] + s * (q[2] - p[2])
 
@@ -95,10 +100,9 @@ def _closest(
     table: Floats, o: int, p: Point, q: Point, at_p: Contact, at_q: Contact, reach: float
 ) -> tuple[float, Contact]:
     """Where along p-q the distance is least, by cutting planes. It gives up beyond `reach`."""
-    x, y, z = q[0] - p[0], q[1] - p[1], q[2] - p[2]
+    line = q[0] - p[0], q[1] - p[1], q[2] - p[2]
     low, high, left, right = 0.0, 1.0, at_p, at_q
-    falling = left[1] * x + left[2] * y + left[3] * z
-    rising = right[1] * x + right[2] * y + right[3] * z
+    falling, rising = _dot(left[1:], line), _dot(right[1:], line)
     if falling >= 0.0:
         return 0.0, at_p
     if rising <= 0.0:
@@ -109,7 +113,7 @@ def _closest(
         if floor >= reach or min(left[0], right[0]) - floor <= 1e-5 * reach:
             break
         middle = _contact(table, o, _between(p, q, s))
-        slope = middle[1] * x + middle[2] * y + middle[3] * z
+        slope = _dot(middle[1:], line)
         if slope < 0.0:
             low, left, falling = s, middle, slope
         else:
@@ -201,7 +205,23 @@ def _gather(
                 at_p = _contact(table, o, p)
                 if start == 0 and at_p[0] < felt:
                     count = _note(out, count, b * knots, -1.0, at_p)
-                for k in range(start, end):
+                k = start
+                while k < end:
+                    # All of the shape lies behind its tangent plane, which clears steps cheaply.
+                    cleared, level = k, widest - at_p[0] + _dot(at_p[1:], p)
+                    while k < end and at_p[0] >= widest:
+                        q = _point(paths, b, k + 1, dim)
+                        if moving:
+                            if tracks[corner, 0] < times[clock, k + 1]:
+                                break
+                            q = _seen_from(tracks, corner, times[clock, k + 1], q)
+                        if _dot(at_p[1:], q) < level:
+                            break
+                        p, k = q, k + 1
+                    if k == end:
+                        break
+                    if k > cleared:
+                        at_p = _contact(table, o, p)
                     wanted = reach + (bulges[b, k] if len(bulges) else 0.0)
                     share, least, done, turns = 0.0, at_p, 0.0, True
                     while turns:  # Once for each stretch of the track within this step.
@@ -224,4 +244,5 @@ def _gather(
                         count = _note(out, count, b * knots + k, share, least)
                     if at_p[0] < felt:
                         count = _note(out, count, b * knots + k + 1, -1.0, at_p)
+                    k += 1
     return count
