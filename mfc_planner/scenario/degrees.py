@@ -3,7 +3,6 @@
 import logging
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from mfc_planner.errors import InputError
 from mfc_planner.scenario.values import Scenario, Vectors, downwash_scale, places_of
@@ -33,6 +32,8 @@ def check_local(scenario: Scenario) -> None:
     cause = f"these look like latitudes and longitudes, but {LOCAL}"
     for key, rows in places.items():
         if len(rows) > 1 and _look_like_degrees(rows):
+            from scipy.spatial import cKDTree  # Its import takes longer than reading does.
+
             points = np.array(rows) * downwash_scale(scenario)
             if cKDTree(points).query(points, 2)[0][:, 1].min() < scenario.safety.separation:
                 raise InputError(cause, f"{key}.positions")
