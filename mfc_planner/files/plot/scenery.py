@@ -146,8 +146,8 @@ def _view(plan: Plan) -> tuple[Floats, Floats, list[Obstacle]]:
         first, last, cut = _extent(obstacle, plan.scenario.duration)
         if (first < near_high).all() and (last > near_low).all():
             near.append(obstacle)
-            if obstacle.geometry:  # It is cut at the flight's heights.
-                first[2:], last[2:] = low[2:], high[2:]
+            if obstacle.geometry:  # It is cut at the top of the flight, and a 2D grid below too.
+                first[2:], last[2:] = low[2:] if obstacle.geometry.flat else first[2:], high[2:]
             low = np.minimum(low, np.where(cut, np.maximum(first, near_low), first))
             high = np.maximum(high, np.where(cut, np.minimum(last, near_high), last))
     span = float((high - low).max()) or 1.0

@@ -52,9 +52,9 @@ def draw_floor_plan(axes: Any, scene: Scene, outlines: list[Floats]) -> None:
     """Draw the still obstacles from above, to scale. 3D shapes are paler: paths may pass over."""
     alpha, scenery = 0.85 if scene.dim == 2 else 0.45, scene.scenery
     axes.add_collection(PolyCollection(outlines, facecolors=OBSTACLE, linewidths=0, alpha=alpha))
-    if len(scenery.map_outlines):  # As one path, so that no seams show between its rectangles.
+    if len(scenery.map_outlines):  # One path is quick, and its edge shows the thinnest wall.
         covered = Path.make_compound_path_from_polys(scenery.map_outlines)
-        axes.add_artist(PathPatch(covered, facecolor=OBSTACLE, linewidth=0, alpha=0.85))
+        axes.add_artist(PathPatch(covered, color=OBSTACLE, linewidth=0.4))
     low, high = scenery.low, scenery.high
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
 
@@ -102,13 +102,15 @@ def _azimuth(scene: Scene) -> float:
     return -25.0 if abs(way[1]) > 1.5 * abs(way[0]) + 1e-6 else -68.0
 
 
-def _draw_glass(axes: Any, quads: Floats, color: str, alpha: float) -> None:
+def _draw_glass(axes: Any, quads: Floats, color: str, alpha: float, zorder: float = 3) -> None:
     """Matplotlib cannot hide lines behind faces, so obstacles are glass."""
     if len(quads):
         normals = np.cross(quads[:, 2] - quads[:, 0], quads[:, 3] - quads[:, 1])
         normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-30)
         colors = np.outer(0.85 + 0.3 * normals @ _LIGHT, to_rgb(color)).clip(0, 1)
-        solids = Poly3DCollection(quads, facecolors=colors, linewidths=0, alpha=alpha, zorder=3)
+        solids = Poly3DCollection(
+            quads, facecolors=colors, linewidths=0, alpha=alpha, zorder=zorder
+        )
         axes.add_collection(solids, autolim=False)
 
 
@@ -121,7 +123,9 @@ def _draw_3d(axes: Any, scene: Scene, still: bool) -> None:
     shade = _line_style(scene, 0.3 if still else 0.12) | {"colors": OBSTACLE}
     axes.add_collection(Line3DCollection(shadows, zorder=1, **shade), autolim=False)
     _draw_glass(axes, scenery.faces(), OBSTACLE, 0.4 if len(scenery.solids) <= 150 else 0.15)
-    _draw_glass(axes, scenery.map_faces(), OBSTACLE, 0.15)
+    _draw_glass(
+        axes, scenery.map_faces(), OBSTACLE, 0.15, zorder=1.5
+    )  # Many panes would hide the paths.
     if still and scenery.movers:
         placed = zip(scenery.mover_faces(), scenery.centres(0.0), strict=True)
         quads = np.concatenate([faces + centre for faces, centre in placed])
