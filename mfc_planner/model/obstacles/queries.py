@@ -17,8 +17,8 @@ from mfc_planner.scenario.values import Obstacle
 
 # Beyond this many softnesses the potential is under 1e-9 of its value at the margin.
 SOFT_REACH = 11.0
-# The hits of this many knots stay in the processor's cache until they are used.
-_BLOCK = 8192
+# Knots are asked about so many at a time, which keeps their hits to a few megabytes.
+_BLOCK = 2**15
 _NO_ROWS = np.empty((0, 0))
 
 
