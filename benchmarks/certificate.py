@@ -38,8 +38,8 @@ def rows(array: np.ndarray) -> tuple:
 def show(count: int, moves: int, hold: int = 0) -> tuple[Scenario, np.ndarray, np.ndarray]:
     """Return a scenario, and the states and controls of moves with `hold` steps between them."""
     side, rng = int(np.ceil(count ** (1 / 3))), np.random.default_rng(0)
-    lattice = np.indices((side,) * 3).reshape(3, -1).T[:count] + [-side / 2, -side / 2, HEIGHT]
-    lattice = lattice + rng.uniform(0, 0.1, lattice.shape)
+    lattice = np.indices((side,) * 3).reshape(3, -1).T[:count] + rng.uniform(0, 0.1, (count, 3))
+    lattice += [-side / 2, -side / 2, HEIGHT]
     turned = lattice @ np.array([[1, 0.5, 0], [-0.5, 1, 0], [0, 0, 1.2]]) + [25, 0, 0]
     jerk = np.repeat([1.0, -1, -1, 1], MOVE // 4) * 32 / (MOVE * STEP) ** 3
     scenario = Scenario(
