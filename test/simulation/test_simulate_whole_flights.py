@@ -19,10 +19,10 @@ from mfc_planner.simulation.simulator import Simulator
 FLOOR = {"min": [-9, -9, 0], "max": [9, 9, 9]}
 
 
-def abreast(kind="multirotor", gap=1.0, **keys):
-    """Two UAVs fly 4 m along x in about 5 s, at a height of 1 m."""
-    velocities = [np.outer(np.convolve(np.ones(16), np.ones(4) / 4), [1, 0, 0])] * 2
-    return flying(kind, [[0, 0, 1], [0, gap, 1]], velocities, 0.25, **keys)
+def abreast(kind="multirotor", gap=1.0, count=2, **keys):
+    """UAVs fly 4 m along x in about 5 s, at a height of 1 m."""
+    velocities = [np.outer(np.convolve(np.ones(16), np.ones(4) / 4), [1, 0, 0])] * count
+    return flying(kind, [[0, gap * row, 1] for row in range(count)], velocities, 0.25, **keys)
 
 
 def motion(swarm, times):
@@ -63,7 +63,7 @@ def test_a_multirotor_that_is_far_off_comes_back_within_its_jerk_limit():
 
 
 def test_the_margins_of_tracking_may_be_used_up():
-    plan = abreast(safety=Safety(separation=0.6, tracking=0.2))
+    plan = abreast(count=8, safety=Safety(separation=0.6, tracking=0.2))
     outcome = simulate(plan, wind=1, seed=1)
     assert plan.certificate.safe
     assert 0.6 < outcome.separation.distance < 0.99
