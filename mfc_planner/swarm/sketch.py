@@ -39,15 +39,17 @@ def straight_lines(task: Task, steps: int) -> Floats:
 
 def along_routes(task: Task, uavs: Ints, routes: Floats) -> Floats:
     """The UAVs pass the (M, T+1, d) places of their routes together, over the whole horizon."""
-    problem, strides = task.problem, np.linalg.norm(np.diff(routes, axis=1), axis=2).max(0)
-    marks = np.r_[0.0, strides.cumsum()] / (strides.sum() + 1e-100)
-    limits = (
-        task.limits[uavs, :3].min(0) * problem.dt ** np.array([1, 2, 3]) / (strides.sum() + 1e-100)
-    )
-    limits[0] = _CRUISE / problem.steps
-    shares = np.interp(
-        progress(limits, problem.steps, _order(task)), marks, np.linspace(0, 1, len(marks))
-    )
+    problem, order = task.problem, _order(task)
+    if routes.shape[1] == 1:
+        routes = routes.repeat(2, axis=1)
+    shares = spline.point_times(problem.steps, order)
+    if not problem.obstacles.moves:  # Otherwise the ticks are tied to the clock.
+        # Each tick takes as long as its longest move needs.
+        marks = np.r_[0.0, np.linalg.norm(np.diff(routes, axis=1), axis=2).max(0).cumsum()] + 1e-100
+        limits = task.limits[uavs, :3].min(0) * problem.dt ** np.array([1, 2, 3]) / marks[-1]
+        limits[0] = _CRUISE / problem.steps
+        covered = progress(limits, problem.steps, order) * marks[-1]
+        shares = np.interp(covered, marks, np.linspace(0, 1, len(marks)))
     return spline.in_3d(spline.sampled(routes, shares))
 
 

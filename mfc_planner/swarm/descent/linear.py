@@ -16,6 +16,7 @@ TRUST = 0.5
 _MOMENTUM = 0.7
 # A lone constraint is met to about 1 / (1 + this) in one step. Less makes a crowd overshoot.
 _INERTIA = 0.3
+_POT = 1.0
 _NO_TOUCHES = np.empty((0, 0, 3, 5))
 
 
@@ -89,7 +90,7 @@ class LinearDescent(Descent):
     def _propose(self, uavs: Ints, rules: Rules, rows: Floats, counts: Ints) -> None:
         task, problem = self.task, self.task.problem
         weight, felt, _ = problem.potential
-        potential = felt, self.pull * (2 * weight * self.dt / self.unit)
+        potential = felt, self.pull * (_POT * 2 * weight * self.dt / self.unit)
         touches = np.zeros((len(uavs), self.steps), np.uint8), _NO_TOUCHES
         if problem.obstacles.count:
             reach = rules.clearance + rules.margin + TRUST * self.body + self.bulges[uavs].max()
