@@ -1,18 +1,51 @@
 """What is left of a mission, for a replan."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
+from itertools import compress
+from typing import TypeVar
 
 import numpy as np
 
 from mfc_planner.arrays import Floats
+from mfc_planner.errors import InputError
+from mfc_planner.flight.layout import as_asked
+from mfc_planner.flight.route.places import vectors
 from mfc_planner.model.custom import dynamics_of
-from mfc_planner.scenario.values import Scenario, Start, Vectors, group_rows, shifted
+from mfc_planner.model.vehicles import Integrator
+from mfc_planner.scenario.values import Goal, Group, Scenario, Start, group_rows, shifted
 from mfc_planner.swarm.plan import Plan
 
+Row = TypeVar("Row")
+# Rates under this are the rounding of a swarm that is at rest.
+_STILL = 1e-9
 
-def _rows(array: Floats) -> Vectors:
-    return tuple(map(tuple, array.tolist()))
+
+def _planned(plan: Plan, now: float) -> tuple[Floats, Floats | None, Floats | None]:
+    """The positions, velocities and accelerations at a time within the plan, where it has them."""
+    dynamics, dim = dynamics_of(plan.scenario, plan.mixture.model), plan.scenario.dim
+    if isinstance(dynamics, Integrator) and now >= plan.scenario.duration:
+        return plan.paths[:, -1], None, None
+    dt = plan.times[1]
+    step = min(int(now / dt), plan.controls.shape[1] - 1)
+    states = dynamics.step(plan.states[:, step], plan.controls[:, step], now - step * dt)
+    velocities = dynamics.derivative(states, plan.controls[:, step])[:, :dim]
+    return (
+        states[:, :dim],
+        None if plan.velocities is None else velocities,
+        None if plan.accelerations is None else states[:, 2 * dim :],
+    )
+
+
+def _to_come(via: tuple[Goal, ...], plan: Plan, now: float) -> tuple[Goal, ...]:
+    """The formations that have not stood for their time yet. They are the last of `via`."""
+    times = plan.times
+    holds = [leg for leg in plan.legs if leg.kind == "hold" and times[leg.last] > now]
+    via = via[max(len(via) - len(holds), 0) :]
+    if via and (stood := now - times[holds[0].first]) > 0:
+        asked = max((g.via[-len(via)].hold for g in plan.scenario.groups if g.via), default=0.0)
+        via = (replace(via[0], hold=float(max(asked - stood, 0.0))), *via[1:])
+    return via
 
 
 def remaining(
@@ -22,27 +55,65 @@ def remaining(
     positions: Floats | None = None,
     velocities: Floats | None = None,
     accelerations: Floats | None = None,
-    without: Collection[str] = (),
     mission: Scenario | None = None,
 ) -> Scenario:
-    """The rest of the plan's mission, from `elapsed` seconds into it, with no horizon."""
-    scenario, dim = mission or plan.mixture.mission or plan.scenario, plan.scenario.dim
-    dynamics, dt = dynamics_of(plan.scenario, plan.mixture.model), plan.times[1]
+    """The rest of the plan's mission, from `elapsed` seconds into it, with no horizon or steps.
+
+    It starts in the plan's own state, or at the (N, d) `positions` with the rates given, which are
+    0 by default. It keeps the formations to come and what is left of a hold, and its obstacles'
+    tracks count from `elapsed`. `mission` replaces the scenario that the plan was asked for.
+    """
+    scenario = mission or plan.mixture.mission or as_asked(plan.scenario)
     now = min(max(elapsed, 0.0), plan.scenario.duration)
-    step = min(int(now / dt), plan.controls.shape[1] - 1)
-    states = dynamics.step(plan.states[:, step], plan.controls[:, step], now - step * dt)
     if positions is None:
-        positions = states[:, :dim]
-        if plan.velocities is not None:
-            velocities = dynamics.derivative(states, plan.controls[:, step])[:, :dim]
-        accelerations = None if plan.accelerations is None else states[:, 2 * dim :]
-    passed = sum(leg.kind == "hold" and leg.last * dt <= now for leg in plan.legs)
+        positions, velocities, accelerations = _planned(plan, now)
     groups = []
     for group, rows in group_rows(scenario):
-        start = Start(
-            positions=_rows(np.asarray(positions)[rows]),
-            velocities=None if velocities is None else _rows(velocities[rows]),
-            accelerations=None if accelerations is None else _rows(accelerations[rows]),
+        velocity, acceleration = (
+            None if rates is None or np.abs(rates[rows]).max() < _STILL else vectors(rates[rows])
+            for rates in (velocities, accelerations)
         )
-        groups.append(replace(group, start=start, via=group.via[passed:]))
-    return replace(shifted(scenario, elapsed), groups=tuple(groups), horizon=None, steps=None)
+        start = Start(None, 0.0, vectors(positions[rows]), velocity, acceleration)
+        groups.append(replace(group, start=start, via=_to_come(group.via, plan, now)))
+    safety = replace(scenario.safety, recovery=max(scenario.safety.recovery - now, 0.0))
+    rest = replace(scenario, groups=tuple(groups), horizon=None, steps=None, safety=safety)
+    return shifted(rest, elapsed)
+
+
+def _kept(group: Group, names: Sequence[str], keep: Sequence[bool]) -> Group:
+    def rows(values: Sequence[Row] | None) -> tuple[Row, ...] | None:
+        return None if values is None else tuple(compress(values, keep))
+
+    def goal(old: Goal) -> Goal:
+        return old if old.assign == "any" else replace(old, positions=rows(old.positions))
+
+    old = group.start
+    start = Start(
+        old.point, old.spread, *map(rows, (old.positions, old.velocities, old.accelerations))
+    )
+    return replace(
+        group,
+        count=sum(keep),
+        start=start,
+        goal=goal(group.goal),
+        via=tuple(map(goal, group.via)),
+        names=rows(names),
+        labels=rows(group.labels),
+    )
+
+
+def without(scenario: Scenario, dropped: Collection[str]) -> Scenario:
+    """The mission without the UAVs of these names. The others keep theirs.
+
+    Formations that the planner assigns keep all their slots. Nothing marks where the UAVs were.
+    """
+    names, gone = scenario.names, set(dropped)
+    if unknown := sorted(gone - set(names)):
+        raise InputError(f"the mission has no UAV named {unknown[0]!r}", "drop")
+    if len(gone) == len(names):
+        raise InputError("that leaves no UAV to plan for", "drop")
+    groups = (
+        _kept(group, names[rows], [name not in gone for name in names[rows]])
+        for group, rows in group_rows(scenario)
+    )
+    return replace(scenario, groups=tuple(group for group in groups if group.count))

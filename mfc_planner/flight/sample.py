@@ -1,12 +1,27 @@
 """From the first leg's mixture to certified paths for the whole flight."""
 
-from mfc_planner.compiled import stopwatch
+import math
+from dataclasses import replace
+
 from mfc_planner.errors import SearchFailed
+from mfc_planner.flight.horizon import in_spite_of, plan_flight
+from mfc_planner.flight.layout import LAID_OUT, Layout, as_asked
+from mfc_planner.flight.pilot import Pilot
 from mfc_planner.meanfield.mixture import Mixture
 from mfc_planner.meanfield.solve import check_seconds
-from mfc_planner.progress import Callback, Progress
+from mfc_planner.progress import Callback
+from mfc_planner.scenario.ground import warn_about_ground
 from mfc_planner.swarm.plan import Plan
-from mfc_planner.swarm.sample import sample as sample_leg
+
+
+def _plain(mixture: Mixture, pilot: Pilot) -> Plan:
+    try:
+        return pilot.sample(mixture)
+    except SearchFailed as error:
+        if error.stretch == math.inf:
+            raise
+        failure = error.with_traceback(None)
+    return in_spite_of(failure, Layout(as_asked(mixture.scenario), mixture.model), pilot)
 
 
 def sample(
@@ -17,13 +32,29 @@ def sample(
     callback: Callback | None = None,
     timeout: float | None = None,
 ) -> Plan:
-    """Return certified paths within `timeout` seconds, or raise `SearchFailed`."""
+    """Draw an atom for each UAV, and refine the draws until every hard constraint is proven.
+
+    For a mission of more than one leg, or with no horizon, it also plans all the rest. Without
+    safe paths, or with none within `timeout` seconds, it raises `SearchFailed`.
+    """
     check_seconds("timeout", timeout)
-    clock = stopwatch()
-
-    def watch(progress: Progress) -> bool | None:
-        if timeout and clock() > timeout:
-            raise SearchFailed("the timeout passed before a safe plan was found; raise it")
-        return callback(progress) if callback else None
-
-    return sample_leg(mixture, seed=seed, draws=draws, callback=watch)
+    pilot = Pilot(
+        stage="sample",
+        model=mixture.model,
+        settings=mixture.settings,
+        seed=seed,
+        draws=draws,
+        callback=callback,
+        timeout=timeout,
+        solved=mixture,
+    )
+    if mixture.mission is None:
+        plan = _plain(mixture, pilot)
+    else:
+        layout = LAID_OUT.get(mixture) or Layout(mixture.mission, mixture.model)
+        plan = plan_flight(layout, pilot)
+        if plan.mixture is not mixture:
+            first = replace(plan.mixture, mission=mixture.mission, settings=mixture.settings)
+            plan = replace(plan, mixture=first)
+    warn_about_ground(plan.scenario, plan.paths)
+    return replace(plan, seconds=pilot.clock())

@@ -91,3 +91,22 @@ class Mixture:
     def terminal_measure(self) -> tuple[Floats, Floats]:
         """Return the swarm's distribution at the horizon."""
         return self.time_slice(-1)
+
+
+def one_atom_each(scenario: Scenario, states: Floats, controls: Floats, goals: Floats) -> Mixture:
+    """The UAVs' own trajectories as a mixture. Nothing was minimised, so its objective is 0."""
+    count, sizes = len(states), [group.count for group in scenario.groups]
+    unsolved = Convergence(
+        objective=0.0, gap=0.0, iterations=0, stop=Stop.GAP, seconds=0.0, history=np.zeros((1, 3))
+    )
+    return Mixture(
+        scenario=scenario,
+        states=states,
+        controls=controls,
+        weights=np.full(count, 1 / count),
+        groups=np.repeat(np.arange(len(sizes)), sizes),
+        sources=np.arange(count),
+        uav_sources=np.arange(count),
+        uav_goals=goals,
+        convergence=unsolved,
+    )

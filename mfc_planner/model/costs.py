@@ -73,8 +73,8 @@ class OwnCost:
             (self.effort, self.terminal, self.tracking, self.braking * problem.stops), self.ends,
             nothing if self.references is None else self.references,
             nothing if self.guides is None else self.guides,
-            (hard.stiffness, wall, hard.margin, spare), problem.limits, groups, problem.bounds, bulges,
-            hard.goals, hard.tolerances,
+            (hard.stiffness, wall, hard.margin, spare), problem.limits, groups, problem.bounds,
+            bulges, hard.goals, hard.tolerances,
             out.value, out.penalty, out.depth, out.gx, out.gu, out.hx, out.hu,
         )  # fmt: skip
         out.shared[:] = out.shift[:] = 0.0

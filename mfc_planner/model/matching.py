@@ -2,12 +2,14 @@
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from mfc_planner.arrays import Floats, Ints
 
 EXACT_UP_TO = 400
 _BLOCK, _PASSES = 160, 4
+_MOST_CHOICES = 20_000
 
 
 def _exact(these: Floats, those: Floats) -> Ints:
@@ -17,12 +19,25 @@ def _exact(these: Floats, those: Floats) -> Ints:
     return np.asarray(linear_sum_assignment(cdist(a, b, "sqeuclidean"))[1])
 
 
+def _choose(these: Floats, those: Floats) -> Ints:
+    """Pick and pair. Of very many points, only the nearest to `these` are considered."""
+    small = len(these) <= EXACT_UP_TO
+    gaps = cKDTree(these).query(those)[0]
+    near = np.argsort(gaps, kind="stable")[: _MOST_CHOICES if small else len(these)]
+    if not small:
+        return near[match(these, those[near])]
+    return near[linear_sum_assignment(cdist(these, those[near], "sqeuclidean"))[1]]
+
+
 def match(these: Floats, those: Floats) -> Ints:
     """Return the order of `those` with the least sum of squared distances to `these`.
 
     Straight paths between points paired that way keep well apart. Large sets are halved together
-    and then mended in overlapping blocks, which comes close at a cost of N log N.
+    and then mended in overlapping blocks, which comes close at a cost of N log N. If `those` has
+    more points than `these`, the order leaves out the ones that are not needed.
     """
+    if len(those) > len(these):
+        return _choose(these, those)
     if len(these) <= EXACT_UP_TO:
         return _exact(these, those)
     order, rng = np.arange(len(these)), np.random.default_rng(0)

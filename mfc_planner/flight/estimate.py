@@ -1,0 +1,119 @@
+"""How long a leg must take, from its lengths and the limits alone."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from mfc_planner.arrays import Flags, Floats
+from mfc_planner.control.roadmap import Roadmap, lengths_along
+from mfc_planner.flight.pace import NONE, Pace
+from mfc_planner.flight.route.places import problem_of
+from mfc_planner.flight.route.stages import Transit
+from mfc_planner.model.obstacles import Obstacles
+from mfc_planner.model.problem import Problem
+from mfc_planner.scenario.values import Scenario, group_rows
+
+# A goal without a tolerance is met at any horizon, and reached once the easiest path keeps the
+# limits. That path peaks at 1.5 times its mean speed.
+_EASY = 1.35
+# So many of the longest blocked trips are measured on a roadmap, and as many of the others.
+_MEASURED = 24
+# A roadmap's routes zigzag from node to node.
+_STRAIGHTENED = 0.92
+# Nothing is gained by timing a move that is shorter than this share of the room for one UAV.
+_SHORTEST = 0.1
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Seconds for one leg."""
+
+    bound: float
+    """No shorter time is worth a try."""
+    likely: float
+    """The least time along the ways that the UAVs will probably take."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trips:
+    """What each UAV has to cover in a leg, (N,), in metres."""
+
+    straight: Floats
+    routed: Floats
+    """The same, around the obstacles."""
+    rises: Floats
+    soft: Flags
+    """Whether its goal has no tolerance."""
+    velocities: Floats
+    """(N, 2), its speed at the start, and the part of that towards its goal."""
+
+
+def _detours(world: Scenario, leg: Transit, lengths: Floats, pace: Pace) -> Floats:
+    """How much longer than the straight line each UAV's way is, where that was measured."""
+    extra, clearance = np.zeros(len(lengths)), world.safety.clearance
+    sight = Obstacles(world.obstacles).probe(leg.starts, leg.ends, clearance + 1e-3)[:, 0]
+    blocked = np.flatnonzero((sight < clearance / 2) & leg.flying)
+    if not len(blocked):
+        return extra
+    blocked = blocked[np.argsort(-lengths[blocked], kind="stable")]
+    rest = blocked[_MEASURED:]
+    rows = np.r_[blocked[:_MEASURED], rest[:: len(rest) // _MEASURED + 1]]
+    # The roadmap looks as far afield as a UAV can fly in the horizon.
+    horizon = 4 * float(pace.seconds(lengths, pace.speed).max())
+    scenario = replace(problem_of(world).scenario, horizon=horizon)
+    roadmap = Roadmap(Problem(scenario), leg.starts[rows], leg.ends[rows])
+    for pair, row in enumerate(rows):
+        way = roadmap.routes(pair, 1, np.random.default_rng(0))[0]
+        extra[row] = max(_STRAIGHTENED * lengths_along(way)[-1] - lengths[row], 0.0)
+    return extra
+
+
+def trips_of(world: Scenario, leg: Transit, pace: Pace, opening: bool) -> Trips:
+    """Measure a leg. The `opening` one begins as the scenario says, and all others at rest."""
+    offsets = leg.ends - leg.starts
+    lengths = np.linalg.norm(offsets, axis=1)
+    detours = _detours(world, leg, lengths, pace.or_walking()) if world.obstacles else 0.0
+    slack, soft, velocities = np.zeros(len(lengths)), leg.flying.copy(), np.zeros_like(offsets)
+    for goal, (group, rows) in zip(leg.goals, group_rows(world), strict=True):
+        slack[rows], soft[rows] = goal.tolerance or 0.0, goal.tolerance is None
+        if opening:  # The last of a Gaussian group begins behind its centre.
+            slack[rows] -= group.start.spread * ndtri(1 - 1 / (group.count + 1))
+            velocities[rows] = group.start.velocities or 0.0
+    straight = np.maximum(lengths - slack, _SHORTEST * _body(world))
+    rises = offsets[:, 2] if world.dim == 3 else np.zeros(len(lengths))
+    rises = np.sign(rises) * np.maximum(np.abs(rises) - np.maximum(slack, 0), 0)
+    onward = (velocities * offsets).sum(1) / np.maximum(lengths, 1 / NONE)
+    speeds = np.column_stack([np.linalg.norm(velocities, axis=1), onward])
+    return Trips(straight, straight + detours, rises, soft, speeds)
+
+
+def _body(world: Scenario) -> float:
+    """The room that one UAV takes, in metres."""
+    return world.safety.separation or world.safety.clearance or 1.0
+
+
+def _seconds(trips: Trips, lengths: Floats, pace: Pace) -> float:
+    """The time of the slowest UAV. One that moves already is partway through a longer trip."""
+    speed, onward = trips.velocities.T
+    ramp = pace.ramp(np.abs(onward))
+    braking = np.abs(onward) * ramp / 2
+    in_time = (onward >= 0) & (lengths >= braking)
+    whole = np.where(in_time | (onward < 0), lengths + braking, braking - lengths)
+    along = pace.seconds(whole, pace.speed) + np.where(in_time, -ramp, ramp)
+    climbing = pace.seconds(np.abs(trips.rises), pace.upright(trips.rises > 0)) - pace.ramp(speed)
+    least = np.maximum.reduce([along, climbing, pace.ramp(speed)])
+    return float((least * np.where(trips.soft, _EASY, 1.0)).max())
+
+
+def estimate(trips: Trips, pace: Pace, custom: bool) -> Estimate:
+    """The seconds that a leg takes if no UAV is in another's way."""
+    paced = pace.or_walking()
+    likely = _seconds(trips, trips.routed, paced)
+    if trips.soft.any() or (not custom and (paced.speed != pace.speed).any()):
+        return Estimate(likely, likely)
+    if custom:  # What its limits mean for the time is not known.
+        return Estimate(likely / 100, likely)
+    if trips.velocities.any():  # It need not level out between speeding up and braking.
+        paced = replace(paced, jerk=np.full_like(pace.jerk, NONE))
+    return Estimate(_seconds(trips, trips.straight, paced), likely)

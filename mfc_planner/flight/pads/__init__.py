@@ -1,0 +1,1 @@
+"""Getting off the pads and back onto them, by a construction that needs no search."""

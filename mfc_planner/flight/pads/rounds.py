@@ -1,0 +1,103 @@
+"""The stages between the pads and the air, where the legs begin or end.
+
+One stack usually holds the whole swarm. Under a low ceiling it cannot, so the swarm leaves in
+rounds: those that fit climb, and fly aside to make room for the rest.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from mfc_planner.arrays import Flags, Floats
+from mfc_planner.errors import SearchFailed
+from mfc_planner.flight.pads.stack import columns_over, stack
+from mfc_planner.flight.route.places import exactly, places_near
+from mfc_planner.flight.route.stages import Transit, Vertical
+from mfc_planner.model.matching import match
+from mfc_planner.scenario.values import Scenario
+
+# In separations. Some slack eases the next leg, but the stack's height grows with its cube. The
+# tighter stack is for where it saves a round.
+_LOOSENESS = (1.1, 1.02)
+
+
+def _heights(world: Scenario, here: Floats, waiting: Flags, present: Flags) -> Floats:
+    """The heights in the loosest stack that holds the most UAVs. It is NaN for the others."""
+    columns, best = columns_over(world, here[present]), np.full(present.sum(), np.nan)
+    for looseness in _LOOSENESS:
+        heights = stack(world.safety, columns, ~waiting[present], looseness)
+        if np.isnan(heights).sum() < np.isnan(best).sum():
+            best = heights
+        if not np.isnan(best).any():
+            break
+    heights = here[:, 2].copy()
+    heights[present] = best
+    return heights
+
+
+def _aside(world: Scenario, here: Floats, waiting: Flags, aloft: Flags, parked: Flags) -> Floats:
+    """Move the UAVs that hover over the `waiting` ones to free air nearby. It updates `parked`."""
+    safety, pads = world.safety, here[waiting]
+    in_the_way = aloft & (cKDTree(pads[:, :2]).query(here[:, :2])[0] < safety.separation)
+    if not in_the_way.any():
+        return here
+    low, high = safety.min_height or 0.0, here[in_the_way, 2].max() + safety.separation
+    levels = np.arange(low, high + safety.separation, safety.separation * safety.downwash / 2)
+    shafts = np.column_stack([np.repeat(pads[:, :2], len(levels), 0), np.tile(levels, len(pads))])
+    taken = np.vstack([shafts, here[aloft & ~in_the_way]])
+    centre, count = here[in_the_way].mean(0), int(in_the_way.sum())
+    places = places_near(world, centre, np.inf, count, taken, (low, high))
+    if places is None:
+        raise SearchFailed(
+            f"there is too little height to stack the UAVs over their pads, and no room beside "
+            f"them for {count} to wait; raise the ceiling, or spread the pads",
+            stretch=np.inf,
+        )
+    # Those that wait there already move further out, so that nobody has to pass through them.
+    places = np.vstack([places, here[parked & ~in_the_way]])
+    parked |= in_the_way
+    there = here.copy()
+    there[parked] = places[match(here[parked], places)]
+    return there
+
+
+def departure(
+    world: Scenario, bases: Floats, on_pads: Flags, flying: Flags
+) -> list[Vertical | Transit]:
+    """The stages that lift the `flying` UAVs that are `on_pads` from their (N, 3) `bases`."""
+    stages: list[Vertical | Transit] = []
+    here, waiting, parked = bases, on_pads & flying, np.zeros(len(bases), bool)
+    while waiting.any():
+        heights = _heights(world, here, waiting, flying)
+        leaving = waiting & ~np.isnan(heights)
+        if leaving.any():
+            there = np.column_stack([here[:, :2], np.where(np.isnan(heights), here[:, 2], heights)])
+            stages.append(Vertical("takeoff", here, there))
+            here, waiting = there, waiting & ~leaving
+        if not waiting.any():
+            break
+        aloft, stalled = flying & ~waiting, bool(stages) and isinstance(stages[-1], Transit)
+        there = here if stalled else _aside(world, here, waiting, aloft, parked)
+        if there is not here:
+            name = "the move that clears the air over the pads"
+            stages.append(Transit("takeoff", name, here, there, exactly(world, there), aloft))
+        elif not leaving.any():
+            raise SearchFailed(
+                f"{world.names[waiting.argmax()]} has no free air over its pad at "
+                f"safety.min_height; lower that, or move the pad",
+                stretch=np.inf,
+            )
+        here = there
+    return stages
+
+
+def reversed_stages(world: Scenario, stages: list[Vertical | Transit]) -> list[Vertical | Transit]:
+    """A departure played backwards, which is an arrival."""
+    arrival: list[Vertical | Transit] = []
+    for stage in reversed(stages):
+        back = replace(stage, kind="landing", starts=stage.ends, ends=stage.starts)
+        if isinstance(back, Transit):
+            back = replace(back, goals=exactly(world, back.ends))
+        arrival.append(back)
+    return arrival

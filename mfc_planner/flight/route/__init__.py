@@ -1,0 +1,1 @@
+"""The stages of a flight and where each ends, before any of them has a time."""

@@ -1,0 +1,93 @@
+"""A place for each UAV in a formation."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from mfc_planner.arrays import Floats
+from mfc_planner.flight.route.stages import EXACT
+from mfc_planner.model.matching import match
+from mfc_planner.model.problem import Problem
+from mfc_planner.scenario.defaults import scales_of
+from mfc_planner.scenario.values import (
+    Bounds,
+    Goal,
+    Scenario,
+    Vectors,
+    downwash_scale,
+    group_rows,
+)
+from mfc_planner.swarm.slots import slots_around
+
+# Without bounds, a leg may stray from its ends by this many times the mission's size.
+_ROOM = 4.0
+
+
+def vectors(array: Floats) -> Vectors:
+    """An array as a scenario holds it."""
+    return tuple(map(tuple, array.tolist()))
+
+
+def exactly(world: Scenario, ends: Floats) -> tuple[Goal, ...]:
+    """Each group's goal, for UAVs that must stop right on the (N, d) `ends`."""
+    rows = (rows for _, rows in group_rows(world))
+    return tuple(Goal(positions=vectors(ends[r]), tolerance=EXACT) for r in rows)
+
+
+def starts_of(world: Scenario) -> Floats:
+    """The (N, d) starts. The centre stands for all of a Gaussian start."""
+    parts = [g.start.positions or [g.start.point] * g.count for g in world.groups]
+    return np.concatenate(parts, dtype=float)
+
+
+def slots_for(goal: Goal, here: Floats) -> Floats:
+    """The slot of each of a group's UAVs, which are now at `here`."""
+    if goal.positions is None:
+        return np.tile(np.array(goal.point, float), (len(here), 1))
+    slots = np.array(goal.positions, float)
+    return slots[match(here, slots)] if goal.assign == "any" else slots
+
+
+def bounds_between(world: Scenario, around: Floats, low: float, high: float = np.inf) -> Bounds:
+    """The mission's bounds between two heights, or else a box far around the points `around`."""
+    if world.bounds is not None:
+        corners = np.array([world.bounds.min, world.bounds.max], float)
+    else:
+        limits, scales = world.limits, scales_of(world)
+        turn = limits.speed / limits.turn_rate if limits.speed and limits.turn_rate else 0.0
+        sizes = [max(o.radius or 0, o.height or 0, *(o.size or ())) for o in world.obstacles]
+        spans = [
+            np.ptp(o.geometry.extent[:, :2], axis=0).max() for o in world.obstacles if o.geometry
+        ]
+        room = _ROOM * (scales.trip + turn) + max(sizes + spans, default=0.0)
+        corners = np.array([around.min(0) - room, around.max(0) + room])
+    corners[:, 2] = max(corners[0, 2], low), min(corners[1, 2], high)
+    return Bounds(*vectors(corners))
+
+
+def problem_of(world: Scenario) -> Problem:
+    """A problem to ask for free space, in which neither time nor the vehicle counts."""
+    groups = tuple(replace(group, limits=None, via=()) for group in world.groups)
+    return Problem(
+        replace(world, horizon=1.0, steps=1, dynamics="single_integrator", groups=groups)
+    )
+
+
+def places_near(
+    world: Scenario,
+    centre: Floats,
+    radius: float,
+    count: int,
+    taken: Floats,
+    heights: tuple[float, float] | None,
+) -> Floats | None:
+    """Return `count` free places within `radius`, a separation from each other and from `taken`."""
+    if heights is not None:
+        world = replace(world, bounds=bounds_between(world, centre[None], *heights))
+    places = slots_around(problem_of(world), centre, radius, count, taken)
+    if places is None:
+        return None
+    squeezed = np.vstack([places, taken]) * downwash_scale(world)
+    nearest = cKDTree(squeezed).query(squeezed[:count], 2)[0][:, 1]
+    return places if nearest.min() >= world.safety.separation - 1e-9 else None

@@ -1,0 +1,172 @@
+"""Lay a mission out as stages: take-off, a leg and a hold for each formation, and landing."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mfc_planner.arrays import Flags, Floats
+from mfc_planner.errors import ImpossibleMission, InputError
+from mfc_planner.flight.pace import pace_of
+from mfc_planner.flight.pads.braking import stopping_places
+from mfc_planner.flight.pads.rounds import departure, reversed_stages
+from mfc_planner.flight.pads.stack import close_pairs, columns_over
+from mfc_planner.flight.route.formations import formation, is_pad
+from mfc_planner.flight.route.places import exactly, problem_of, slots_for, starts_of, vectors
+from mfc_planner.flight.route.stages import EXACT, Braking, Hold, Stage, Transit, Vertical
+from mfc_planner.model.dynamics import Dynamics
+from mfc_planner.model.matching import match
+from mfc_planner.model.starts import draw_starts
+from mfc_planner.model.vehicles import REST_SPEED, Integrator, initial_states
+from mfc_planner.scenario.values import Goal, Scenario, group_rows
+
+# In metres. A UAV that is this close to a goal without a tolerance is there.
+_THERE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """The stages of one flight."""
+
+    stages: list[Stage]
+    goals: Floats
+    """(N, d), each UAV's last slot."""
+    first: Floats | None = None
+    """(N, n), the states at time 0. Without a take-off, the first leg finds them."""
+
+
+def has_spare_slots(scenario: Scenario) -> bool:
+    """Whether a last goal has more positions than its group has UAVs."""
+    return any(len(group.goal.positions or ()) > group.count for group in scenario.groups)
+
+
+def _drawn(world: Scenario, starts: Floats) -> Floats:
+    """The starts, with those of Gaussian groups drawn. A take-off must know where each UAV is."""
+    known = np.repeat([not g.start.spread for g in world.groups], [g.count for g in world.groups])
+    rng, starts = np.random.default_rng(0), starts.copy()
+    for group, rows in group_rows(world):
+        if group.start.spread:
+            starts[rows] = draw_starts(problem_of(world), group, starts[known], rng)
+            known[rows] = True
+    return starts
+
+
+def _goals_below(world: Scenario, here: Floats) -> tuple[Floats, Floats]:
+    """Each UAV's last slot, and the place where it would reach that by sinking straight down.
+
+    Both are NaN for a UAV that has formations to visit, and the place for one that is elsewhere.
+    """
+    slots, places = np.full((2, *here.shape), np.nan)
+    for group, rows in group_rows(world):
+        if not group.via:
+            slots[rows] = goal = slots_for(group.goal, here[rows])
+            place = here[rows].copy()
+            place[:, 2] = np.where(is_pad(world, goal), goal[:, 2], np.inf).clip(max=place[:, 2])
+            reach = _THERE if group.goal.tolerance is None else group.goal.tolerance
+            reached = np.linalg.norm(place - goal, axis=1) <= reach
+            reached &= is_pad(world, place) == is_pad(world, goal)
+            places[rows] = np.where(reached[:, None], place, np.nan)
+    return slots, places
+
+
+def _can_sink(world: Scenario, here: Floats, places: Floats) -> bool:
+    """Whether the swarm, as it hovers, is a stack over `places`."""
+    if np.isnan(places).any() or (columns_over(world, places).ceilings < here[:, 2] - EXACT).any():
+        return False
+    lower, upper, _ = close_pairs(here, world.safety.separation)
+    return bool((is_pad(world, places[lower]) | ~is_pad(world, places[upper])).all())
+
+
+def _check_model(world: Scenario, dynamics: Dynamics) -> None:
+    """Raise unless the vehicle can fly a mission of this kind."""
+    if isinstance(dynamics, Integrator):
+        return
+    vehicle = "a custom model" if world.dynamics == "custom" else "a fixed wing"
+    ends = [g.goal.positions or [g.goal.point] for g in world.groups]
+    if is_pad(world, np.concatenate([starts_of(world), *ends])).any():
+        raise ImpossibleMission(
+            f"{vehicle} cannot take off or land vertically; put its starts and goals at or above "
+            f"safety.min_height"
+        )
+    via = [goal for group in world.groups for goal in group.via]
+    if via and world.dynamics == "custom":
+        raise InputError("custom dynamics cannot begin a leg where another ended", "via")
+    if any(goal.hold for goal in via):
+        raise ImpossibleMission(f"{vehicle} cannot hover; remove `hold`")
+
+
+def _tour(world: Scenario, here: Floats, flying: Flags, hovers: bool) -> list[Stage]:
+    """A leg and a hold for each formation. A group without any waits, and makes way if need be."""
+    stages: list[Stage] = []
+    for index in range(max(len(group.via) for group in world.groups)):
+        wanted = [
+            group.via[index] if group.via else Goal(positions=vectors(here[rows]))
+            for group, rows in group_rows(world)
+        ]
+        _, ends, goals = formation(world, wanted, here, spread_crowds=hovers)
+        stages.append(Transit("leg", f"the leg to via[{index}]", here, ends, goals, flying))
+        stages.append(Hold(max(goal.hold for goal in wanted), ends))
+        here = ends
+    return stages
+
+
+def _homecoming(world: Scenario, here: Floats, flying: Flags) -> tuple[list[Stage], Floats]:
+    """The last leg and the landing, and each UAV's last slot."""
+    wanted, name = [group.goal for group in world.groups], "the last leg"
+    lands = any(is_pad(world, np.array(g.positions or [g.point])).any() for g in wanted)
+    slots, ends, goals = formation(world, wanted, here, spread_crowds=lands)
+    ends[~flying] = here[~flying]
+    if not (is_pad(world, ends) & flying).any():
+        return [Transit("leg", name, here, ends, goals, flying)], slots
+
+    stages = departure(world, ends, is_pad(world, ends), flying)
+    # Where the pads are not assigned, it is the places in the stack that should suit the UAVs.
+    order = np.arange(len(here))
+    for group, rows in group_rows(world):
+        if group.goal.assign == "any" or group.goal.positions is None:
+            free = order[rows][flying[rows]]
+            order[free] = free[match(here[free], stages[-1].ends[free])] if len(free) else free
+    for index, stage in enumerate(stages):
+        stages[index] = stage = replace(stage, starts=stage.starts[order], ends=stage.ends[order])
+        if isinstance(stage, Transit):
+            stages[index] = replace(stage, flying=stage.flying[order])
+    entry = stages[-1].ends
+    last = Transit("leg", name, here, entry, exactly(world, entry), flying)
+    return [last, *reversed_stages(world, stages)], slots[order]
+
+
+def route_of(world: Scenario, dynamics: Dynamics) -> Route:
+    """Lay out a mission whose margins are folded in. The result depends on no seed and no time."""
+    _check_model(world, dynamics)
+    here, first, flying = starts_of(world), None, np.ones(world.num_uavs, bool)
+    stages: list[Stage] = []
+    if is_pad(world, here).any():
+        here = _drawn(world, here)
+        first = initial_states(replace(world, horizon=1.0), dynamics, here, here)
+        on_pads = is_pad(world, here)
+        if world.safety.recovery and first.shape[1] > 3:  # It strayed there in mid-flight.
+            on_pads &= np.linalg.norm(first[:, 3:5], axis=1) <= REST_SPEED
+        if not on_pads.any():
+            first = None
+    if first is not None:
+        slots, below = _goals_below(world, here)
+        if first[:, 3:].any():
+            pads = np.where(is_pad(world, below)[:, None], below, np.nan)
+            here = stopping_places(first, pace_of(world, dynamics).or_walking(), on_pads, pads)
+            stages.append(Braking("takeoff", here))
+            slots, below = _goals_below(world, here)
+        flying = ~(is_pad(world, here) & (below == here).all(1))
+        if _can_sink(world, here, below):
+            stages = [Braking("landing", here)] if stages else []
+            if (below != here).any():
+                stages.append(Vertical("landing", here, below))
+            return Route(stages, slots, first)
+        stages += departure(world, here, is_pad(world, here), flying)
+        here = stages[-1].ends if stages else here
+
+    stages += _tour(world, here, flying, isinstance(dynamics, Integrator))
+    ending, slots = _homecoming(world, stages[-1].ends if stages else here, flying)
+    if len(stages + ending) == 1 and not has_spare_slots(world):
+        # The leg is then the one that the same mission flies when it is given a horizon.
+        assert isinstance(ending[0], Transit)
+        ending = [replace(ending[0], goals=tuple(group.goal for group in world.groups))]
+    return Route(stages + ending, slots, first)
