@@ -1,4 +1,4 @@
-"""Send a swarm off, redirect it in flight round a new obstacle, and wait until it is there.
+"""Send a swarm off, hold it, redirect it round a new obstacle, and wait until it is there.
 
 Start the nodes first, with a scenario such as swarm_100. Then: python examples/supervisor.py
 """
@@ -15,13 +15,18 @@ with SwarmClient() as swarm:
         paths = swarm.wait_for_paths(plan.plan_id)
         print(f"{len(paths.names)} UAVs keep {paths.separation.distance:.2f} m apart")
 
+        swarm.wait_for_rest(swarm.pause().plan_id)
+        print("The swarm hovers")
+        swarm.resume()
+
         try:
             plan = swarm.plan(goal=(24, 20, 5), obstacles=[CRANE])
             print("The swarm changes course")
         except PlanRefused as refused:
-            # The first plan is still flying. Only the crane could make that a danger.
+            # If the crane is in the way of the flying plan, the planner has paused the swarm.
             if refused.flight_unsafe:
-                sys.exit(f"Land now: {refused}")
+                swarm.land()
+                sys.exit(f"Landing: {refused}")
             print(f"Keeping the first goal: {refused}")
 
         status = swarm.wait_for_arrival(plan.plan_id, timeout=120)

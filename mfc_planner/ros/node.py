@@ -29,8 +29,8 @@ T = TypeVar("T")
 
 POLL_SECONDS = 0.05
 """The longest that a wait overlooks a change which came with no callback, such as of the time."""
-DISCOVERY_SECONDS = 1.0
-"""How long a node listens for the others before it takes them to be absent."""
+CLOCK_SECONDS = 0.125
+"""Over which the speed of /clock is measured: a few of the simulator's ticks."""
 
 
 class _LogBridge(logging.Handler):
@@ -65,7 +65,7 @@ class SwarmNode(Node):
         """Seconds of ROS time in one of wall time, lately, and at least 1."""
         if self.setting("use_sim_time"):
             self._timed = 0, 0.0
-            self.every(0.25, self._time_clock)
+            self.every(CLOCK_SECONDS, self._time_clock)
 
     def _time_clock(self) -> None:
         (before, then), self._timed = self._timed, (self.now(), self.age())

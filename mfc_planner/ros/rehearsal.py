@@ -5,20 +5,25 @@ A first mission need not use them all: it may have no obstacles, or no UAVs to s
 
 from concurrent.futures import Executor, Future
 from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
 
 from mfc_planner.errors import NoSafePlan
 from mfc_planner.flight.sample import sample
 from mfc_planner.flight.solve import solve
+from mfc_planner.scenario.formats.maps.clouds import from_points
+from mfc_planner.scenario.formats.maps.grids import from_occupancy
 from mfc_planner.scenario.read import parse_scenario
-from mfc_planner.scenario.values import Scenario
+from mfc_planner.scenario.values import Obstacle, Scenario
 
 
-def _toy(dynamics: str, dim: int) -> Scenario:
+def _toy(dynamics: str, dim: int, maps: bool) -> Scenario:
     """Two UAVs pass a ball, towards a shared goal."""
     wing = {"min_speed": 0.5, "turn_rate": 1.0} if dynamics == "fixed_wing" else {}
     starts = [[0, 1, 0][:dim], [0, -1, 0][:dim]]
     goal = {"point": [10, 0, 0][:dim], "tolerance": 2}
-    return parse_scenario(
+    toy = parse_scenario(
         {
             "version": 1,
             "horizon": 10,
@@ -30,11 +35,16 @@ def _toy(dynamics: str, dim: int) -> Scenario:
             "groups": [{"start": {"positions": starts}, "goal": goal}],
         }
     )
+    # What can be sensed: a cell and a point, each near enough to the way to be asked about.
+    cell = from_occupancy(np.full((1, 1), 100), 0.5, [3, 1.2, 0], np.eye(3))
+    sensed = (cell, from_points(np.array([[7.0, -1.0, 0.0]]), dim)) if maps else ()
+    more = tuple(Obstacle("map", (0.0,) * dim, geometry=geometry) for geometry in sensed)
+    return replace(toy, obstacles=toy.obstacles + more)
 
 
-def _rehearse(dynamics: str, dim: int, sampling: bool) -> None:
+def _rehearse(dynamics: str, dim: int, maps: bool, sampling: bool) -> None:
     with suppress(NoSafePlan):
-        toy = _toy(dynamics, dim)
+        toy = _toy(dynamics, dim, maps)
         mixture = solve(toy, iterations=1)
         if sampling:
             sample(mixture)
@@ -43,15 +53,19 @@ def _rehearse(dynamics: str, dim: int, sampling: bool) -> None:
 
 
 class Rehearsals:
-    """Rehearses each kind of mission once, on the worker that will do the real thing."""
+    """Rehearses each kind of mission once, on the worker that will do the real thing.
 
-    def __init__(self, worker: Executor, *, sampling: bool) -> None:
-        self._worker, self._sampling = worker, sampling
-        self._kinds: dict[tuple[str, int], Future[None]] = {}
+    With `maps`, a mission that has none may yet get some.
+    """
+
+    def __init__(self, worker: Executor, *, sampling: bool, maps: bool = False) -> None:
+        self._worker, self._sampling, self._maps = worker, sampling, maps
+        self._kinds: dict[tuple[str, int, bool], Future[None]] = {}
 
     def of(self, scenario: Scenario) -> "Future[None]":
         """Begin the rehearsal for such a scenario, unless that has been done, and return it."""
-        kind = scenario.dynamics, scenario.dim
+        maps = self._maps or any(obstacle.geometry for obstacle in scenario.obstacles)
+        kind = scenario.dynamics, scenario.dim, maps
         if kind not in self._kinds:
             self._kinds[kind] = self._worker.submit(_rehearse, *kind, self._sampling)
         return self._kinds[kind]

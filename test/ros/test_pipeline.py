@@ -263,7 +263,7 @@ def test_the_client_times_out_and_cancels_and_reports_refusals_and_misses(swarm)
         swarm.client.plan(horizon=5)
     assert refused.value.code == ErrorCode.IMPOSSIBLE
 
-    assert swarm.set("simulator", wind=60.0)
+    assert swarm.set("simulator", wind=60)
     plan_id = swarm.client.plan().plan_id
     with pytest.raises(TimeoutError):
         swarm.client.wait_for_arrival(plan_id, timeout=0.2)
@@ -280,6 +280,11 @@ def test_parameters_are_described_and_checked(swarm):
     answer = swarm.result(swarm.ask(DescribeParameters, "planner/describe_parameters", request))
     assert all(descriptor.description for descriptor in answer.descriptors)
     assert answer.descriptors[names.index("num_uavs")].integer_range
-    for change in ({"method": "newton"}, {"num_uavs": -1}, {"replan_lead": float("nan")}):
+    for change in (
+        {"method": "newton"},
+        {"num_uavs": -1},
+        {"replan_lead": float("nan")},
+        {"seed": 1.5},
+    ):
         assert not swarm.set("planner", **change)
     assert not swarm.set("planner", scenario="paper_2d")

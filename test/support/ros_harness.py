@@ -14,16 +14,19 @@ import pytest
 pytest.importorskip("rclpy", reason="ROS 2 is not sourced: run scripts/test")
 
 import rclpy
-from geometry_msgs.msg import PoseArray
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import Point, PoseArray
 from nav_msgs.msg import Path
 from rcl_interfaces.srv import SetParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
+from std_srvs.srv import Trigger
 
 from mfc_planner import msg
 from mfc_planner.ros.client import SwarmClient
 from mfc_planner.ros.messages.convert import nanoseconds, vectors
+from mfc_planner.ros.node import CLOCK_SECONDS
 from mfc_planner.ros.topics import latched
 from mfc_planner.srv import Plan
 
@@ -69,6 +72,24 @@ def position_at(path, stamp):
     )
 
 
+def sphere(center, radius):
+    x, y, z = map(float, center)
+    return msg.Obstacle(type="sphere", center=Point(x=x, y=y, z=z), radius=radius)
+
+
+def least_distance(paths, center):
+    return min(np.linalg.norm(points_of(path) - center, axis=-1).min() for path in paths)
+
+
+def assert_takes_over(before, after, atol=1e-9):
+    """Each of two plans is a verdict and its paths."""
+    (verdict, paths), switch = after, nanoseconds(after[0].start)
+    assert nanoseconds(verdict.header.stamp) < switch
+    for old, new in zip(before[1], paths, strict=True):
+        assert stamps_of(new)[0] == switch
+        assert np.allclose(points_of(new)[0], position_at(old, switch), rtol=0, atol=atol)
+
+
 class Swarm:
     """`parameters` go to every node. Simulated time uses a /clock inside the namespace."""
 
@@ -112,10 +133,11 @@ class Swarm:
         self.context.shutdown()
         assert not [name for name in self.processes if "Traceback" in self.log(name)]
 
-    def start(self, *names, prefix=(), **parameters):
+    def start(self, *names, prefix=(), remap=(), **parameters):
         for name in names or NODES:
             command = [*prefix, sys.executable, "-m", "mfc_planner.ros.run", name, "--ros-args"]
             command += ["-r", f"__ns:={self.namespace}", "-r", "/clock:=clock"]
+            command += [word for rule in remap for word in ("-r", rule)]
             for key, value in (self.parameters | parameters).items():
                 command += ["-p", f"{key}:={json.dumps(value)}"]
             self.spawn(name, command)
@@ -177,6 +199,35 @@ class Swarm:
     def plan(self, **fields):
         return self.result(self.send(**fields))
 
+    def trigger(self, name):
+        return self.result(self.ask(Trigger, name, Trigger.Request()))
+
+    def health(self, name, words=""):
+        """Wait for a node's diagnostics to hold these words."""
+        heard = []
+        listener = self.node.create_subscription(DiagnosticArray, "/diagnostics", heard.append, 10)
+
+        def own():
+            statuses = [status for message in heard for status in message.status]
+            prefix = f"{self.namespace[1:]}/{name}"
+            return [one for one in statuses if one.name.startswith(prefix) and words in one.message]
+
+        status = self.wait(own)[-1]
+        self.node.destroy_subscription(listener)
+        return status
+
+    def now(self):
+        """The simulator's time."""
+        self.poses.clear()
+        self.wait(lambda: self.poses)
+        self.idle(0.1)
+        return nanoseconds(self.poses[-1].header.stamp)
+
+    def after(self, plan_id):
+        """What `sent` gives for the next plan that flies."""
+        later = self.wait(lambda: [v for v in self.verdicts if v.flying_plan_id > plan_id])
+        return self.sent(later[0].flying_plan_id)
+
     def set(self, name, **values):
         changes = [Parameter(key, value=value).to_parameter_msg() for key, value in values.items()]
         request = SetParameters.Request(parameters=changes)
@@ -223,7 +274,16 @@ class Swarm:
         """Run the clock fast until that much of a plan is flown."""
         assert self.set("simulator", real_time_factor=30.0)
         self.flying(plan_id, progress)
+        self._slow_down()
+
+    def _slow_down(self):
+        """A stop is sent further ahead while the clock runs fast, until the nodes see it slow."""
         assert self.set("simulator", real_time_factor=1.0)
+        self.idle(2 * CLOCK_SECONDS)
+
+    def idle(self, seconds):
+        end = time.monotonic() + seconds
+        self.wait(lambda: time.monotonic() > end)
 
     def land(self, plan_id):
         """Run the clock at full speed to the end of the flight, and return its outcome."""
@@ -231,8 +291,8 @@ class Swarm:
 
         def ended():
             last = self.statuses[-1] if self.statuses else msg.Status()
-            return last.plan_id >= plan_id and last.state in (last.ARRIVED, last.MISSED)
+            return last.plan_id >= plan_id and last.state not in (last.WAITING, last.FLYING)
 
         self.wait(ended)
-        assert self.set("simulator", real_time_factor=1.0)
+        self._slow_down()
         return self.statuses[-1]

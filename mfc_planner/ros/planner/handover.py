@@ -41,6 +41,8 @@ class Handover:
     ) -> None:
         self.flights: tuple[Flight, ...] = ()
         """The plan being flown, and after it any that are waiting for their switch."""
+        self.planning_seconds = 0.0
+        """What the last plan that was no stop took to solve and sample."""
         self.sampler = Search(node, topics.ASSIGNMENT)
         self._node, self._on_flight, self._on_stop = node, on_flight, on_stop
         self._open: list[Offer] = []
@@ -143,6 +145,8 @@ class Handover:
     def _hear_flight(self, flight: Flight) -> None:
         self._last_id = max(self._last_id, flight.plan_id)
         self._note(flight.message.assignment)
+        if flight.kind == MISSION:
+            self.planning_seconds = flight.plan.mixture.convergence.seconds + flight.plan.seconds
         self.flights = scheduled(self.flights, flight, self._node.now())
         self._close(flight.plan_id, None)
         self._on_flight(flight)

@@ -1,5 +1,6 @@
 """The obstacles that the flying plan does not know, and whether they threaten it."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -26,6 +27,11 @@ def _halted(obstacle: Obstacle, time: float) -> Obstacle:
     return replace(obstacle, track=track, center=track[0][1:])
 
 
+def _renumbered(message: str, numbers: list[int]) -> str:
+    """Name an obstacle by its place in the mission, and not among those that were checked."""
+    return re.sub(r"(?<=obstacles\[)\d+", lambda found: str(numbers[int(found[0])]), message)
+
+
 def danger(flights: tuple[Flight, ...], world: Mission, now: int, until: int | None = None) -> str:
     """Say how the flights, each up to the next, come too near obstacles that they do not avoid.
 
@@ -34,11 +40,12 @@ def danger(flights: tuple[Flight, ...], world: Mission, now: int, until: int | N
     ends = [*(flight.start for flight in flights[1:]), until]
     for flight, end in zip(flights, ends, strict=False):
         scenario, states, controls = flight.scenario, flight.plan.states, flight.plan.controls
-        obstacles = world.at(flight.start).scenario.obstacles
+        known = obstacles = world.at(flight.start).scenario.obstacles
         if not (until and flight.message.assignment.danger):
             obstacles = flight.mission.lacks(obstacles)
         if not obstacles or (end is not None and end <= now):
             continue
+        numbers = [known.index(one) for one in obstacles]
         if end is not None:
             obstacles = tuple(_halted(one, flight.elapsed(end)) for one in obstacles)
         if end is not None and end < flight.end:
@@ -47,7 +54,7 @@ def danger(flights: tuple[Flight, ...], world: Mission, now: int, until: int | N
             states, controls = states[:, : steps + 1], controls[:, :steps]
         flown = dynamics_of(scenario), states, controls, max(0.0, flight.elapsed(now))
         if violation := endangered(replace(scenario, obstacles=obstacles), *flown):
-            return violation.message
+            return _renumbered(violation.message, numbers)
     return ""
 
 

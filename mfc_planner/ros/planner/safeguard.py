@@ -27,6 +27,7 @@ from mfc_planner.scenario.values import Scenario
 LOOK_SECONDS = 0.1
 REACTION_SECONDS = 1.25
 """From a look to the stop that the next one asks for: the wait, the margin, and a step."""
+_MEETS = "its plan meets a new obstacle: "
 
 
 def _can_wait(flights: tuple[Flight, ...], world: Mission, time: int) -> bool:
@@ -84,7 +85,7 @@ class Safeguard:
         is_news = self._hazards.with_remembered(flight.mission) != flight.mission
         if request.danger:
             stopped = flight.kind != MISSION and not is_news
-            return flight if stopped else await self._halt(flight, request.danger)
+            return flight if stopped else await self._halt(flight, _MEETS + request.danger)
         if flight.kind == PAUSE and is_news:
             # A pause carries the mission, so a new one keeps these obstacles across restarts.
             reason = flight.message.assignment.stop_reason or "a refused request had new obstacles"
@@ -123,7 +124,7 @@ class Safeguard:
         if flight.kind != MISSION or not await node.compute(
             self._worker, _can_wait, flights, world, late
         ):
-            await self._halt(flight, self._threat)
+            await self._halt(flight, _MEETS + self._threat)
 
     async def _look_at_uavs(self, flight: Flight) -> None:
         watched = flight.kind == MISSION and self._node.now() < flight.end

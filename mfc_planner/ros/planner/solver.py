@@ -42,7 +42,9 @@ class Solver:
     ) -> None:
         self._node, self._handover, self._reader = node, handover, reader
         self._switches, self._worker = switches, ThreadPoolExecutor(1)
-        self.rehearsals = Rehearsals(self._worker, sampling=False)
+        self.rehearsals = Rehearsals(
+            self._worker, sampling=False, maps=node.setting("sense_obstacles")
+        )
 
     def _timeout(self, request: Request) -> float | None:
         return request.fields.timeout or self._node.setting("timeout") or None

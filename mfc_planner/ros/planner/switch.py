@@ -73,9 +73,8 @@ class Switches:
         least, flight = self._node.setting("replan_lead"), self._handover.flight
         if flight is None:
             return float(least)
-        solving = max(flight.plan.mixture.convergence.seconds, time_budget)
-        sending = flight.message.assignment.send_seconds
-        return float(max(least, LEAD_FACTOR * (solving + flight.plan.seconds) + sending))
+        planning = max(self._handover.planning_seconds, time_budget + flight.plan.seconds)
+        return float(max(least, LEAD_FACTOR * planning + flight.message.assignment.send_seconds))
 
     def _departure(self, scenario: Scenario, fields: Fields, earliest: int) -> Departure | None:
         flight, flights = self._handover.flight, self._handover.flights

@@ -4,7 +4,7 @@ import signal
 
 import numpy as np
 import pytest
-from ros_harness import STARTS, Swarm, points_of, position_at, stamps_of
+from ros_harness import STARTS, Swarm, assert_takes_over, points_of, position_at, sphere, stamps_of
 
 # isort: split
 from geometry_msgs.msg import Point, PoseStamped
@@ -13,7 +13,7 @@ from std_msgs.msg import Header
 
 from mfc_planner import msg
 from mfc_planner.meanfield.solve import solve
-from mfc_planner.msg import ErrorCode, Obstacle
+from mfc_planner.msg import ErrorCode
 from mfc_planner.ros.messages.convert import SECOND, nanoseconds, read_mixture, vectors
 
 GOAL = Point(x=250.0, y=80.0, z=9.0)
@@ -31,19 +31,6 @@ def first(swarm):
     verdict, paths = swarm.fly()
     swarm.skip_to(verdict.plan_id, 0.05)
     return verdict, paths
-
-
-def sphere(center, radius):
-    x, y, z = map(float, center)
-    return Obstacle(type=Obstacle.SPHERE, center=Point(x=x, y=y, z=z), radius=radius)
-
-
-def assert_takes_over(before, after):
-    (verdict, paths), switch = after, nanoseconds(after[0].start)
-    assert nanoseconds(verdict.header.stamp) < switch
-    for old, new in zip(before[1], paths, strict=True):
-        assert stamps_of(new)[0] == switch
-        assert np.allclose(points_of(new)[0], position_at(old, switch), atol=1e-9)
 
 
 def test_a_new_goal_takes_over_at_one_instant_with_no_jump(swarm, first):
