@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from scipy.sparse.csgraph import dijkstra
-from transforms3d.euler import euler2mat
 
 from benchmarks.missions import each_to, mission
 from mfc_planner import parse_scenario
@@ -12,6 +11,7 @@ from mfc_planner.control.roadmap.search import cheapest_way
 from mfc_planner.model.problem import Problem
 from mfc_planner.scenario.formats.maps.grids import from_solid
 from mfc_planner.scenario.maps import MapGeometry
+from mfc_planner.scenario.values import rotation_matrix
 
 
 def roadmap_of(obstacles, starts, goals, low, high):
@@ -43,7 +43,7 @@ def wall_with_a_hole(kind, rng):
         geometry = MapGeometry(kind, points[np.abs(points - [0, y + 5, z + 5]).max(1) >= 5])
     else:
         geometry = MapGeometry("cells", boxes[..., :2] if kind == "grid" else boxes)
-    geometry = geometry.placed(np.zeros(3), euler2mat(*rpy), 0.05)
+    geometry = geometry.placed(np.zeros(3), rotation_matrix(rpy), 0.05)
     if kind != "boxes":
         return [{"type": "map", "geometry": geometry}]
     return [

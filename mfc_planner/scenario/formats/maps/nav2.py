@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
-from transforms3d.euler import euler2mat
 
 from mfc_planner.arrays import Flags, Ints
 from mfc_planner.errors import InputError
@@ -17,6 +16,7 @@ from mfc_planner.scenario.formats.maps.grids import check_pixels, from_solid
 from mfc_planner.scenario.maps import MapGeometry
 from mfc_planner.scenario.space import numbers
 from mfc_planner.scenario.text import read_text
+from mfc_planner.scenario.values import rotation_matrix
 
 _REQUIRED = ("image", "resolution", "origin", "occupied_thresh", "free_thresh")
 _KEYS = (*_REQUIRED, "mode", "negate")
@@ -46,7 +46,7 @@ def read_nav2(path: Path, unknown_solid: bool = True) -> MapGeometry:
     solid = (~(occupancy <= free) if unknown_solid else occupancy >= occupied)[greys]
     if opaque is not None and mode != "raw":
         solid[~opaque] = unknown_solid
-    return from_solid(solid[::-1], resolution, (x, y, 0.0), euler2mat(0.0, 0.0, yaw))
+    return from_solid(solid[::-1], resolution, (x, y, 0.0), rotation_matrix((0.0, 0.0, yaw)))
 
 
 def _negated(field: Field) -> bool:

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from transforms3d.euler import euler2mat
 
 from mfc_planner.errors import InputError
 from mfc_planner.scenario.fields import Field
@@ -20,6 +19,7 @@ from mfc_planner.scenario.formats.maps.octomap import read_octomap
 from mfc_planner.scenario.formats.maps.wavefront import read_obj
 from mfc_planner.scenario.maps import MAX_REACH, MapGeometry
 from mfc_planner.scenario.space import Space, numbers
+from mfc_planner.scenario.values import rotation_matrix
 
 MAP_KEYS = ("type", "file", "position", "rpy", "scale", "unknown", "solid", "heights")
 # Each suffix's reader, and the key of the one option that it takes.
@@ -44,7 +44,7 @@ def read_map(field: Field, space: Space, folder: Path | None, span: float = 0.0)
     """Return the map in the scenario's frame. `span` is the size of the mission, in metres."""
     keys = field.mapping(MAP_KEYS, required=("file",))
     position = space.vector(keys["position"]) if "position" in keys else ()
-    rotation = euler2mat(*numbers(keys["rpy"], (3,))) if "rpy" in keys else np.eye(3)
+    rotation = rotation_matrix(numbers(keys["rpy"], (3,))) if "rpy" in keys else np.eye(3)
     scale = keys["scale"].size() if "scale" in keys else 1.0
     low, high = numbers(keys["heights"], (2,)) if "heights" in keys else (-math.inf, math.inf)
     if low >= high:
