@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from mfc_planner.errors import InputError
 from mfc_planner.scenario import values
+from mfc_planner.scenario.pack import pack_scenario, unpack_scenario
 from mfc_planner.scenario.read import load_scenario, parse_scenario, shipped_names
 from mfc_planner.scenario.write import scenario_text
 
@@ -198,8 +199,9 @@ def test_an_impossible_mission_is_well_formed():
 @pytest.mark.parametrize("name", shipped_names())
 def test_a_shipped_scenario_loads_by_name_and_survives_writing(name):
     scenario = load_scenario(name)
-    text = scenario_text(scenario)
-    assert parse_scenario(text) == scenario == parse_scenario(yaml.safe_load(text))
+    text, maps = pack_scenario(scenario)
+    assert unpack_scenario(text, maps) == scenario
+    assert unpack_scenario(yaml.safe_dump(yaml.safe_load(text)), maps) == scenario
 
 
 def test_a_file_wins_over_a_shipped_name_and_a_folder_does_not(tmp_path, monkeypatch):
