@@ -11,7 +11,7 @@ import time
 import zlib
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar, cast
@@ -52,6 +52,7 @@ _OPTIONS: dict[str, Any] = {
 }
 # Waking a thread costs about as much as this many nanoseconds of work.
 _LEAST_SHARE = 150_000
+_LONGEST_COMPILATION = 60.0  # s: several times what the largest kernel takes
 
 
 class _CheckedFiles(caching.IndexDataCacheFile):
@@ -80,10 +81,47 @@ class _CheckedFiles(caching.IndexDataCacheFile):
 
 
 class _CheckedCache(caching.FunctionCache):
+    """Of processes that miss the same kernel, one compiles it and the others load the result.
+
+    numba lets one thread compile at a time, and no kernel calls its caller, so waits form no cycle.
+    """
+
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         stamp = self._impl.locator.get_source_stamp()
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+        self._turn = ExitStack()
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        self._turn.close()  # It is still held if the last compilation failed.
+        if (found := super().load_overload(sig, target_context)) is not None:
+            return found
+        with suppress(OSError, ImportError):  # Without a lock, work is only done twice.
+            path = os.path.join(self.cache_path, f"{self._impl.filename_base}.lock")
+            self._turn.enter_context(_locked(path))
+        if (found := super().load_overload(sig, target_context)) is not None:
+            self._turn.close()
+        return found
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with self._turn:
+            super().save_overload(sig, data)
+
+
+@contextmanager
+def _locked(path: str) -> Iterator[None]:
+    """Hold a file's lock. Its holder may be suspended, so in the end go on without it."""
+    import fcntl  # Windows has none.
+
+    with open(path, "ab") as file:
+        deadline = time.monotonic() + _LONGEST_COMPILATION
+        while time.monotonic() < deadline:
+            try:
+                fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            except (BlockingIOError, PermissionError):
+                time.sleep(0.05)
+        yield
 
 
 def kernel(function: Function) -> Function:
