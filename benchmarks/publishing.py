@@ -21,8 +21,6 @@ from mfc_planner.ros.isolation import isolate_ros
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.path_bytes import facing, path_bytes
 
-TARGET = 10
-
 
 def path_objects(frame, stamps, paths):
     """The usual way, at its best: the paths share their headers, and all numbers are floats."""
@@ -87,7 +85,7 @@ def main():
     Report(args.output / "publishing.md").add(
         f"## {args.paths} paths of {args.poses} poses, best of {args.repeats}",
         table(["way", "build (s)", "publish (s)", "total (s)"], rows),
-        f"Bytes are {slow / fast:.0f} times faster (target: {TARGET}), and deserialise the same.",
+        f"Bytes are {slow / fast:.0f} times faster, and deserialise the same.",
         machine(),
     )
 

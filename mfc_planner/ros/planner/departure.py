@@ -60,6 +60,15 @@ def check_same_swarm(mission: Scenario, flying: Scenario, dropped: list[str]) ->
         raise InputError(f"a replan must keep the flying plan's {what}: send mode NEW_MISSION")
 
 
+def _outside_manoeuvres(flight: Flight, step: int) -> int:
+    """A take-off, a landing and a stop are flown to their end: they leave no room to turn in."""
+    for leg in flight.plan.legs:
+        whole = flight.kind != MISSION or leg.kind in ("takeoff", "landing")
+        if whole and leg.first < step < leg.last:
+            return leg.last
+    return step
+
+
 def on_plan(flight: Flight, names: tuple[str, ...], earliest: int) -> Departure:
     """Leave at the first step from `earliest` on, or from where the plan ends.
 
@@ -68,7 +77,7 @@ def on_plan(flight: Flight, names: tuple[str, ...], earliest: int) -> Departure:
     """
     stamps, plan, rows = flight.stamps, flight.plan, rows_of(names, flight)
     last = len(stamps) - 1
-    step = int(np.clip(np.searchsorted(stamps, earliest), 1, last))
+    step = _outside_manoeuvres(flight, int(np.clip(np.searchsorted(stamps, earliest), 1, last)))
     positions = plan.paths[rows, step]
     resting = step == last and flight.scenario.dynamics != "fixed_wing"
     velocities, accelerations = (

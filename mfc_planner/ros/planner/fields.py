@@ -6,10 +6,10 @@ from typing import Any
 
 from mfc_planner import msg
 from mfc_planner.errors import InputError
+from mfc_planner.flight.remaining import without
 from mfc_planner.ros.messages.codes import PlanRefused
 from mfc_planner.ros.messages.convert import check_amounts, vectors
 from mfc_planner.ros.mission import Mission
-from mfc_planner.ros.planner.dropping import without
 from mfc_planner.scenario.override import override
 from mfc_planner.scenario.values import Obstacle, Scenario
 from mfc_planner.srv import Plan
@@ -72,7 +72,7 @@ def obstacles_of(fields: Fields, base: Scenario) -> tuple[Obstacle, ...]:
 
 def mission_of(fields: Fields, mission: Mission) -> Mission:
     """Apply the request's typed fields. What was sensed is not a request's to replace."""
-    base = without(mission.scenario, fields.drop)
+    base = without(mission.scenario, fields.drop) if fields.drop else mission.scenario
     if fields.frame_id not in ("", base.frame):
         raise PlanRefused(
             msg.ErrorCode.WRONG_FRAME,

@@ -61,8 +61,8 @@ class Planner(SwarmNode):
         self._hazards = Hazards(self, handover, states)
         self._reader = MissionReader(self, handover, self._hazards)
         self._switches = Switches(self, handover, states)
-        self._solver = Solver(self, handover, self._reader, self._switches)
         self._guard = Safeguard(self, handover, self._hazards, states, lambda: self._ask(SENSED))
+        self._solver = Solver(self, handover, self._reader, self._switches, self._guard)
         remember_clock(self)
 
         # Reentrant, so that a request is heard while an earlier one waits for its solve.
@@ -195,7 +195,8 @@ class Planner(SwarmNode):
         flight = self._handover.flight
         if period and self._last_replan + period <= now and flight and flight.kind == MISSION:
             needed = 2 * self._switches.first_lead(0.0) * convert.SECOND
-            if flight.start <= now < flight.end - needed:
+            landing = sum(leg.last - leg.first for leg in flight.plan.legs if leg.kind == "landing")
+            if flight.start <= now < flight.stamps[-1 - landing] - needed:
                 self._ask(PERIODIC)
 
     def _on_flight(self, flight: Flight) -> None:

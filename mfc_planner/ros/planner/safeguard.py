@@ -78,6 +78,14 @@ class Safeguard:
         fault = self._threat or self._lost
         return fault and f"The flying plan is unsafe: {fault}"
 
+    async def stop_for(self, request: Request) -> bool:
+        """Stop a mission that the request's obstacles threaten. Say if it now hovers safely."""
+        flight = self._handover.flight
+        if not (request.danger and flight and flight.kind == MISSION):
+            return False
+        stop = await self._halt(flight, _MEETS + request.danger)
+        return bool(stop and not stop.message.assignment.danger)
+
     async def after_refusal(self, request: Request) -> Flight | None:
         """Return the stop that a refused request's obstacles call for, if any."""
         if not (flight := self._handover.flight):

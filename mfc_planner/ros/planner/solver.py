@@ -18,6 +18,7 @@ from mfc_planner.ros.planner.fields import is_replan
 from mfc_planner.ros.planner.handover import Handover
 from mfc_planner.ros.planner.hazards import danger
 from mfc_planner.ros.planner.request import AUTOSTART, PERIODIC, MissionReader, Request
+from mfc_planner.ros.planner.safeguard import Safeguard
 from mfc_planner.ros.planner.switch import Switch, Switches
 from mfc_planner.ros.rehearsal import Rehearsals
 from mfc_planner.scenario.values import Scenario
@@ -38,9 +39,14 @@ class Solver:
     """Solves one mission at a time, off the thread that spins the node, and hands it over."""
 
     def __init__(
-        self, node: SwarmNode, handover: Handover, reader: MissionReader, switches: Switches
+        self,
+        node: SwarmNode,
+        handover: Handover,
+        reader: MissionReader,
+        switches: Switches,
+        guard: Safeguard,
     ) -> None:
-        self._node, self._handover, self._reader = node, handover, reader
+        self._node, self._handover, self._reader, self._guard = node, handover, reader, guard
         self._switches, self._worker = switches, ThreadPoolExecutor(1)
         self.rehearsals = Rehearsals(
             self._worker, sampling=False, maps=node.setting("sense_obstacles")
@@ -64,7 +70,10 @@ class Solver:
         return message
 
     async def replan(self, request: Request, base: Mission, mission: Mission) -> msg.Mixture:
-        """Try until the sampler accepts: with a later switch if late, or more time if short."""
+        """Try until the sampler accepts: with a later switch if late, or more time if short.
+
+        A swarm that cannot get round a new obstacle at speed is stopped, and tries from the hover.
+        """
         node, fields = self._node, request.fields
         await request.until(self.rehearsals.of(mission.scenario).done)
         lead, timeout = self._switches.first_lead(fields.time_budget), self._timeout(request)
@@ -85,15 +94,15 @@ class Solver:
                 code, may_differ = refused.code, request.kind not in (PERIODIC, AUTOSTART)
                 if request.stop or not attempts_left or (timeout and spent() >= timeout):
                     raise request.stop or refused from None
-                if code == Code.TOO_LATE and not isinstance(error, _Unavoidable):
+                unavoidable = isinstance(error, _Unavoidable)
+                no_way = code in (Code.IMPOSSIBLE, Code.SEARCH_FAILED) and may_differ
+                if code == Code.TOO_LATE and not unavoidable:
                     lead *= 2
-                elif (
-                    code in (Code.IMPOSSIBLE, Code.SEARCH_FAILED)
-                    and may_differ
-                    and switch.keeps_arrival
-                ):
+                elif no_way and switch.keeps_arrival:
                     keep_arrival = False
-                elif code in (Code.OUTDATED, Code.PREEMPTED) and may_differ:
+                elif (code in (Code.OUTDATED, Code.PREEMPTED) and may_differ) or (
+                    (no_way or unavoidable) and await self._guard.stop_for(request)
+                ):
                     # Another plan flies now. It may be a stop that this request's obstacles forced.
                     threat = request.danger
                     base, mission = await self._reader.read(request)

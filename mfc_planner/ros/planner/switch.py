@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mfc_planner.arrays import Floats
+from mfc_planner.flight.remaining import without
 from mfc_planner.ros.flight import MISSION, PAUSE, Flight
 from mfc_planner.ros.messages.convert import SECOND
 from mfc_planner.ros.mission import Mission
@@ -16,7 +17,7 @@ from mfc_planner.ros.planner.departure import (
     corrected,
     on_plan,
 )
-from mfc_planner.ros.planner.dropping import in_the_way, without
+from mfc_planner.ros.planner.dropping import in_the_way
 from mfc_planner.ros.planner.fields import Fields, is_replan
 from mfc_planner.ros.planner.handover import Handover
 from mfc_planner.ros.planner.uav_states import UavStates

@@ -82,7 +82,7 @@ def test_state_comes_from_poses_and_bad_state_is_refused(swarm):
     assert swarm.set("planner", discovery_time=0.3)
     assert swarm.plan(goal=[GOAL]).error_code == ErrorCode.STALE_STATE
     # Where no UAV has a publisher, a mission can be tried from the scenario's own starts.
-    stay = {"start": {"positions": STARTS}, "goal": {"positions": STARTS}}
+    stay = {"start": {"positions": STARTS}, "goal": {"positions": STARTS, "tolerance": 0.1}}
     first, paths = swarm.fly(scenario=text(horizon=1.0, steps=4, groups=[stay]))
     assert np.array_equal(starts_of(paths), STARTS)
 

@@ -6,10 +6,11 @@ from ros_harness import text
 
 # isort: split
 from mfc_planner import InputError, parse_scenario, sample, solve
+from mfc_planner.flight.remaining import without
 from mfc_planner.ros.messages.convert import SECOND
 from mfc_planner.ros.mission import Mission
 from mfc_planner.ros.planner.departure import Departure
-from mfc_planner.ros.planner.dropping import in_the_way, without
+from mfc_planner.ros.planner.dropping import in_the_way
 from mfc_planner.scenario.values import Obstacle
 
 BOUNDS = {"min": [-5, -5, 0], "max": [30, 20, 12]}
@@ -53,7 +54,7 @@ def test_dropped_uavs_take_their_own_goals_along_and_leave_shared_slots():
     assert rest.names == ("uav_1", "uav_3", "uav_4")
     assert np.array_equal(rest.goal.positions, np.array(LINE)[[0, 2, 3]])
     assert np.array_equal(rest.via[0].positions, LINE)
-    for names, words in ((["uav_9"], "'uav_9'"), (mission.names, "no UAV would be left")):
+    for names, words in ((["uav_9"], "'uav_9'"), (mission.names, "no UAV")):
         with pytest.raises(InputError, match=words):
             without(mission, names)
 
