@@ -28,15 +28,15 @@ class ConvexShapes:
     """Shapes that all stand still, or all move."""
 
     def __init__(self, shapes: Sequence[Obstacle]) -> None:
-        self._table, self._tracks, self._tree = shape_table(shapes)
-        self.box = np.array([self._tree[1, :3], -self._tree[1, 3:]])
-        self.nanoseconds = 80.0
+        self._table, self._tracks, tree = shape_table(shapes)
+        self._tree = tree.boxes, tree.links
+        self.box, self.nanoseconds = tree.boxes[0], 80.0
 
     def hits(self, question: Question) -> Floats:
         """One hit for each shape that is near a chord or a knot."""
         if len(self._tracks) and not len(question.times):
             return np.empty((0, 6))
-        return collect(_gather, question, self._table, self._tracks, self._tree, *question[:6])
+        return collect(_gather, question, self._table, self._tracks, *self._tree, *question[:6])
 
 
 @inlined
@@ -130,28 +130,30 @@ def _closest(
 
 @inlined
 def _near(
-    tree: Floats, points: Floats, b: int, first: int, last: int, dim: int, reach: float, found: Ints
-) -> int:
+    boxes: Floats, links: Ints, waiting: Ints, points: Floats, b: int, first: int, last: int,
+    dim: int, reach: float, found: Ints,
+) -> int:  # fmt: skip
     """List the obstacles whose boxes lie within `reach` of the box of points first..last."""
     x0, y0, z0 = x1, y1, z1 = _point(points, b, first, dim)
     for k in range(first + 1, last + 1):
         x, y, z = _point(points, b, k, dim)
         x0, y0, z0 = min(x0, x), min(y0, y), min(z0, z)
         x1, y1, z1 = max(x1, x), max(y1, y), max(z1, z)
-    leaves, node, count = len(tree) // 2, 1, 0
-    while node:
-        x = max(tree[node, 0] - x1, tree[node, 3] + x0, 0.0)
-        y = max(tree[node, 1] - y1, tree[node, 4] + y0, 0.0)
-        z = max(tree[node, 2] - z1, tree[node, 5] + z0, 0.0)
-        if x * x + y * y + z * z <= reach * reach and tree[node, 0] < math.inf:
-            if node < leaves:
-                node *= 2
-                continue
-            found[count] = node - leaves
-            count += 1
-        while node & 1:
-            node >>= 1
-        node += node > 0
+    waiting[0], top, count = 0, 1, 0
+    while top:
+        top -= 1
+        node = waiting[top]
+        x = max(boxes[node, 0, 0] - x1, x0 - boxes[node, 1, 0], 0.0)
+        y = max(boxes[node, 0, 1] - y1, y0 - boxes[node, 1, 1], 0.0)
+        z = max(boxes[node, 0, 2] - z1, z0 - boxes[node, 1, 2], 0.0)
+        if x * x + y * y + z * z <= reach * reach:
+            child = links[node, 2]
+            if child:
+                waiting[top], waiting[top + 1] = child + 1, child
+                top += 2
+            else:
+                found[count] = links[node, 0]
+                count += 1
     return count
 
 
@@ -185,18 +187,18 @@ def _note(out: Floats, count: int, place: int, share: float, at: Contact) -> int
 
 @kernel
 def _gather(
-    table: Floats, tracks: Floats, tree: Floats, paths: Floats, dim: int, times: Floats,
-    reach: float, bulges: Floats, felt: float, out: Floats,
+    table: Floats, tracks: Floats, boxes: Floats, links: Ints, paths: Floats, dim: int,
+    times: Floats, reach: float, bulges: Floats, felt: float, out: Floats,
 ) -> int:  # fmt: skip
     knots, found, count = paths.shape[1], np.empty(len(table), np.int64), 0
-    moving, corner = len(tracks) > 0, 0
+    moving, corner, waiting = len(tracks) > 0, 0, np.empty(len(table) + 1, np.uint32)
     for b in range(len(paths)):
         clock = b if len(times) > 1 else 0
         for start in range(0, knots - 1, _WINDOW):
             end, widest = min(start + _WINDOW, knots - 1), max(felt, reach)
             for k in range(start, end if len(bulges) else 0):
                 widest = max(widest, reach + bulges[b, k])
-            for i in range(_near(tree, paths, b, start, end, dim, widest, found)):
+            for i in range(_near(boxes, links, waiting, paths, b, start, end, dim, widest, found)):
                 o, p = found[i], _point(paths, b, start, dim)
                 if moving:
                     now = times[clock, start]

@@ -3,6 +3,8 @@
 Each element is convex, though the map is not. So a chord may be near several sides of it, and they
 are found as the faces of a free polytope are: take the nearest element, pass over all that lies
 behind its tangent plane, and search again.
+
+The arrays are those of a `solids.tree.Tree`, with the corners of each element and box in one row.
 """
 
 import math
@@ -154,14 +156,15 @@ def _nearest(
             continue
         if sides and _hidden(planes, sides, _at(boxes, node, 0), _at(boxes, node, 3)):
             continue
-        first, count = links[node, 0], links[node, 1]
-        if not count:
-            one = _bound(boxes, first, p, line, enough)
-            other = _bound(boxes, first + 1, p, line, enough)
-            waiting[top, 0], waiting[top, 1] = first + (one < other), max(one, other)
-            waiting[top + 1, 0], waiting[top + 1, 1] = first + (one >= other), min(one, other)
+        child = links[node, 2]
+        if child:
+            one = _bound(boxes, child, p, line, enough)
+            other = _bound(boxes, child + 1, p, line, enough)
+            waiting[top, 0], waiting[top, 1] = child + (one < other), max(one, other)
+            waiting[top + 1, 0], waiting[top + 1, 1] = child + (one >= other), min(one, other)
             top += 2
-        for e in range(first, first + count):
+            continue
+        for e in range(links[node, 0], links[node, 1]):
             s, offset = _along(elements, e, p, line, found[1])
             if _dot(offset, offset) < enough:
                 surface = _plus(_plus(p, s, line), -1.0, offset)
@@ -184,7 +187,7 @@ def _contact(elements: Floats, found: Found, p: Point, line: Point) -> tuple[flo
             for column in range(6):
                 i, sign = column % 3, -1.0 if column < 3 else 1.0
                 beyond = sign * (x[i] - elements[e, column]) - 2 * _THIN
-                if beyond > distance:
+                if beyond > distance and elements[e, i] < elements[e, 3 + i]:  # A grid has no top.
                     distance, normal = beyond, (sign * (i == 0), sign * (i == 1), sign * (i == 2))
         elif elements.shape[1] > 6 and _face(elements, e) != (0.0, 0.0, 0.0):
             face = _face(elements, e)

@@ -12,7 +12,7 @@ from mfc_planner.model.expansion import Expansion
 from mfc_planner.model.obstacles import tally
 from mfc_planner.model.obstacles.convex import ConvexShapes
 from mfc_planner.model.obstacles.hits import Body, Question
-from mfc_planner.model.obstacles.mapped import map_body
+from mfc_planner.model.obstacles.mapped import MapBody
 from mfc_planner.scenario.values import Obstacle
 
 # Beyond this many softnesses the potential is under 1e-9 of its value at the margin.
@@ -34,7 +34,7 @@ class Obstacles:
         maps = [one.geometry for one in obstacles if one.geometry is not None and len(one.geometry)]
         self.count, self.moves = len(still) + len(moving) + len(maps), bool(moving)
         self._bodies: list[Body] = [ConvexShapes(shapes) for shapes in (still, moving) if shapes]
-        self._bodies += map(map_body, maps)
+        self._bodies += map(MapBody, maps)
 
     def box(self) -> tuple[Floats, Floats]:
         """The 3D corners of a box around all obstacles, wherever they move."""

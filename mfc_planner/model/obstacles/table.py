@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mfc_planner.arrays import Floats, Ints
+from mfc_planner.arrays import Floats
+from mfc_planner.model.solids.tree import Tree, make_tree
 from mfc_planner.scenario.values import Obstacle
 
 ENDLESS = 1e12
@@ -12,12 +13,12 @@ ENDLESS = 1e12
 _TYPES = ("sphere", "box", "cylinder")
 
 
-def shape_table(shapes: Sequence[Obstacle]) -> tuple[Floats, Floats, Floats]:
-    """Return a table of shapes, their tracks, and a binary tree of bounding boxes as a heap.
+def shape_table(shapes: Sequence[Obstacle]) -> tuple[Floats, Floats, Tree]:
+    """Return a table of shapes, their tracks, and a tree of their boxes, in the table's order.
 
     A shape's row has its centre, rotation, half sizes, type, and its first and last row of the
     tracks. A moving shape's centre is 0. A track's row holds until the time in its first column,
-    and then has a time, the position at that time and the velocity. A box is (low, -high).
+    and then has a time, the position at that time and the velocity.
     """
     count, dim = len(shapes), len(shapes[0].center)
     table, tracks, rows = np.zeros((count, 18)), [np.empty((0, 8))], 0
@@ -35,14 +36,8 @@ def shape_table(shapes: Sequence[Obstacle]) -> tuple[Floats, Floats, Floats]:
             rows += len(stretches)
     reach = np.einsum("oij,oj->oi", np.abs(table[:, 3:12]).reshape(-1, 3, 3), table[:, 12:15])
 
-    leaves = 1 << (count - 1).bit_length()
-    order = _halving_order((lowest + highest) / 2, leaves)
-    tree = np.full((2 * leaves, 6), np.inf)
-    tree[leaves : leaves + count] = np.hstack([lowest - reach, -highest - reach])[order]
-    while (leaves := leaves // 2) > 0:
-        children = tree[2 * leaves : 4 * leaves]
-        tree[leaves : 2 * leaves] = np.minimum(children[::2], children[1::2])
-    return table[order], np.concatenate(tracks), tree
+    tree = make_tree(np.stack([lowest - reach, highest + reach], axis=1), leaf=1)
+    return table[tree.order], np.concatenate(tracks), tree
 
 
 def _half_sizes(shape: Obstacle) -> tuple[float, ...]:
@@ -59,15 +54,3 @@ def _stretches(track: Floats) -> Floats:
     rows[:, 1 : 1 + track.shape[1]] = np.vstack([track, track[-1:]])
     rows[1:-1, 5:] = np.diff(rows[:-1, 2:5], axis=0) / np.diff(track[:, :1], axis=0)
     return rows
-
-
-def _halving_order(centers: Floats, span: int) -> Ints:
-    """Sort so that each node of the heap parts its shapes along the axis where they spread most."""
-    order = np.arange(len(centers))
-    while span > 2:
-        node, firsts = np.arange(len(order)) // span, np.arange(0, len(order), span)
-        points = centers[order]
-        spread = np.maximum.reduceat(points, firsts) - np.minimum.reduceat(points, firsts)
-        along = np.take_along_axis(points, spread.argmax(1)[node, None], 1)[:, 0]
-        order, span = order[np.lexsort((along, node))], span // 2
-    return order

@@ -1,1 +1,1 @@
-"""Exact distances to shapes, moving shapes and maps, for proofs. The search has its own."""
+"""Exact distances to shapes, moving shapes and maps, on which the proofs rest."""

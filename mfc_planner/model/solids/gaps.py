@@ -151,6 +151,7 @@ def windings(
     That is the number that a ray leaves by, less those that it enters by. Its entries are positive.
     """
     counts, nodes = np.zeros(len(points), np.int32), np.empty(_STACK, np.int32)
+    pace = 1 / ray[0], 1 / ray[1], 1 / ray[2]
     for row in range(len(points)):
         anchor = (points[row, 0], points[row, 1], points[row, 2])
         nodes[0], top = 0, 1
@@ -159,8 +160,8 @@ def windings(
             node, child = nodes[top], links[nodes[top], 2]
             enter, leave = 0.0, np.inf
             for axis in range(3):
-                enter = max(enter, (boxes[node, 0, axis] - anchor[axis]) / ray[axis])
-                leave = min(leave, (boxes[node, 1, axis] - anchor[axis]) / ray[axis])
+                enter = max(enter, (boxes[node, 0, axis] - anchor[axis]) * pace[axis])
+                leave = min(leave, (boxes[node, 1, axis] - anchor[axis]) * pace[axis])
             if enter > leave + 1e-9:
                 continue
             if child:
@@ -168,10 +169,12 @@ def windings(
                 top += 2
                 continue
             for item in range(links[node, 0], links[node, 1]):
+                if order[item] >= closed:
+                    continue
                 a, b = _corner(items, item, 0, anchor), _corner(items, item, 1, anchor)
                 c = _corner(items, item, 2, anchor)
                 sign = 1 if _dot(a, _cross(b, c)) > 0 else -1
-                crossed = order[item] < closed
+                crossed = True
                 for one, two in ((a, b), (b, c), (c, a)):
                     crossed &= sign * _dot(ray, _cross(one, _minus(two, one))) > 0
                 counts[row] += sign * crossed
