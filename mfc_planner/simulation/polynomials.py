@@ -28,3 +28,8 @@ class Polynomials(Reference):
     def state_at(self, elapsed: float) -> tuple[Floats, Floats]:
         values, order = self.setpoint(elapsed), self.dynamics.state_size // self.dynamics.dim
         return np.hstack(list(values[:order])), values[order]
+
+    def feedforward(self, elapsed: float, seconds: float) -> tuple[Floats, Floats]:
+        """The controls' mean. Their first value would leave a UAV at its limits behind for good."""
+        (now, _), (then, _) = self.state_at(elapsed), self.state_at(elapsed + seconds)
+        return now, (then - now)[:, -self.dynamics.dim :] / seconds

@@ -127,6 +127,10 @@ class Reference:
             state[:, self.scenario.dim :] = 0
         return state, np.zeros_like(self.controls[:, -1])
 
+    def feedforward(self, elapsed: float, seconds: float) -> tuple[Floats, Floats]:
+        """Return the states, and the controls to hold for so many seconds within one step."""
+        return self.state_at(elapsed)
+
     def _control(self, state: Floats, move: Floats) -> Floats:
         dynamics, dim, dt = self.dynamics, self.scenario.dim, self.dt
         if isinstance(dynamics, SingleIntegrator):

@@ -49,8 +49,8 @@ def test_each_group_keeps_its_own_climb_and_descent_under_noise(kind):
     assert np.abs(vertical[:, 0]).max() > 0.2
 
 
-def test_a_multirotor_that_is_far_off_comes_back_within_its_jerk_limit():
-    keys = {"limits": Limits(speed=3, acceleration=2, jerk=2)}
+def test_a_multirotor_that_is_far_off_comes_back_within_twice_its_jerk_limit():
+    keys = {"limits": Limits(speed=1.5, acceleration=1, jerk=1)}
     here, there = (
         plan_of("multirotor", [[x, 0]], np.zeros((1, 30, 2)), 0.5, **keys) for x in (0, 5)
     )
@@ -83,6 +83,15 @@ def test_wind_moves_no_uav_through_the_floor_of_a_tour(kind):
     assert 0.005 < outcome.tracking_error < 0.1
     planned = [Reference.of(plan).at(time)[0] for time in outcome.times]
     np.testing.assert_allclose(outcome.positions, np.stack(planned, axis=1), atol=0.1)
+
+
+def test_a_take_off_at_its_limits_is_followed_in_wind_and_as_polynomials():
+    rise = np.outer(np.convolve(np.ones(24), np.ones(4) / 4), [0, 0, 0.6])
+    pads = [[x, 0, 0] for x in range(12)]
+    plan = tightened(flying("multirotor", pads, [rise] * 12, 0.26, safety=Safety(min_height=1)))
+    assert simulate(plan, wind=0.5).tracking_error < 0.06
+    slower = CubicSpline(1.01 * plan.times, plan.paths.swapaxes(0, 1), bc_type="clamped")
+    assert simulate(plan, polynomials=slower).tracking_error < 1e-3
 
 
 def test_a_uav_that_waits_on_its_pad_stands_still_and_needs_only_the_pad_separation():

@@ -10,7 +10,7 @@ from mfc_planner.simulation.backends.crazyflow.worker import STATE_SIZE, TICKS_P
 from mfc_planner.simulation.reference import Reference
 
 DRONE = "cf2x_L250"
-"""A Crazyflie 2 with its first propellers, which hovers on its setpoint with the stock gains."""
+"""A Crazyflie 2 with its first propellers, which hovers near its setpoint with the stock gains."""
 _GRAVITY = np.array([0.0, 0.0, 9.81])
 _SPIN_UP = 3.0  # s of hovering before the flight, for the rotors to reach their speed
 _LEVEL = (0.0, 0.0, 0.0, 1.0)

@@ -82,9 +82,8 @@ def main() -> None:
     """Answer requests until the other end closes."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(
-        os.open(os.devnull, os.O_WRONLY), 1
-    )  # What the libraries print must not get among the answers.
+    # What the libraries print must not get among the answers.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     fly = _compiled(sys.argv[1])
     try:
         while True:

@@ -10,11 +10,14 @@ from mfc_planner.simulation.reference import Reference, turned
 
 _BANDWIDTH = 4.0  # rad/s, of a critically damped loop
 _WING_BANDWIDTH = 1.0
+# A multirotor's plan rides its limits, as in every take-off, and a real drone can do more than they
+# allow. With nothing to spare, the least gust would leave it metres behind.
+_MULTIROTOR_RESERVE = 2.0
 _UNLIMITED = 1e100  # unlike infinity, it may be multiplied by 0
 
 
 class Tracker:
-    """Each UAV keeps its own group's limits."""
+    """Each UAV keeps its own group's limits. A multirotor may correct with as much again."""
 
     def __init__(self, reference: Reference) -> None:
         self._reference, scenario = reference, reference.scenario
@@ -22,14 +25,15 @@ class Tracker:
         if isinstance(reference.dynamics, FixedWing):
             unset = np.isinf(given["descent_rate"])
             given["descent_rate"][unset] = given["climb_rate"][unset]
-        self._most = {name: np.minimum(limit, _UNLIMITED) for name, limit in given.items()}
+        factor = _MULTIROTOR_RESERVE if isinstance(reference.dynamics, Multirotor) else 1.0
+        self._most = {name: np.minimum(factor * limit, _UNLIMITED) for name, limit in given.items()}
 
     def command(
         self, elapsed: float, states: Floats, wind: Floats, noise: Floats, dt: float
     ) -> Floats:
         """Return the controls to hold for up to `dt`."""
         model, most, dim = self._reference.dynamics, self._most, wind.shape[1]
-        target, ahead = self._reference.state_at(elapsed)
+        target, ahead = self._reference.feedforward(elapsed, dt)
         error = target[:, :dim] - states[:, :dim] - noise
         gain = min(_WING_BANDWIDTH if isinstance(model, FixedWing) else _BANDWIDTH, 0.25 / dt)
         if isinstance(model, SingleIntegrator):

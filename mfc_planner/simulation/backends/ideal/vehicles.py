@@ -46,8 +46,10 @@ class Vehicles(Backend):
         return states[:, :dim].copy(), own.copy() if self._dragged else own + self._wind
 
     def put(self, rows: Flags, positions: Floats) -> None:
-        self._states[rows], self._controls[rows] = 0, 0
-        self._states[rows, : self._model.dim] = positions[rows]
+        # The ground takes no thrust away, or a multirotor could not build it up against a gust.
+        dim = self._model.dim
+        self._states[rows, :dim], self._states[rows, dim : 2 * dim] = positions[rows], 0
+        self._controls[rows] = 0
 
     def _after(self, seconds: float) -> Floats:
         states, dim = self._model.step(self._states, self._controls, seconds), self._model.dim
