@@ -80,11 +80,13 @@ def _search(task: Task, descent: Descent, rng: np.random.Generator) -> Certified
             return batch, certificate
         stuck = failure.note(batch, certificate) | descent.stuck
         _log.debug("%d UAVs are stuck: %s", stuck.sum(), certificate.violations[0].message)
-        routes = None
+        routes, crowded = None, descent.overlaps.max() > 0
         while routes is None:
             if failure.wants_time or (attempt := next(attempts, None)) is None:
                 raise failure.error()
-            uavs = _members(guides, stuck, attempt.company * task.problem.scales.body)
+            # UAVs that only an obstacle holds up are first routed without the others.
+            company = attempt.company * (crowded or attempt is not ATTEMPTS[0])
+            uavs = _members(guides, stuck, company * task.problem.scales.body)
             routes = failure.note_routes(uavs, joint_routes(task, uavs, guides[uavs], attempt, rng))
         points, still = descent.points, task.parked.copy()
         points[uavs] = sketch.along_routes(task, uavs, routes)

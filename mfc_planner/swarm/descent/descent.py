@@ -53,10 +53,14 @@ class Descent(ABC):
         self.bulges = np.empty((count, self.steps))
         self.margin, self.span = MARGIN, max(self.steps * _FIRST_SPAN, 1.0)
         """In bodies, and in steps."""
-        self.elbow, self._surveying = 1.0, False
+        self.elbow = 1.0
+        """The margin between UAVs, in margins."""
+        self._surveying = False
         self.fixed, self.exact = np.zeros(count, bool), np.zeros(count, bool)
         """Who may not move at all, and whose end may not."""
         self.depths, self._due = np.zeros(count), np.ones(count, bool)
+        self.overlaps = np.zeros(count)
+        """By how many bodies each UAV came too near to another, when last measured."""
         self._neighbours: Neighbours | None = None
         self._buffers = threading.local()
 
@@ -160,6 +164,7 @@ class Descent(ABC):
                 grid = near.balls, near.sorted, near.cells, near.shapes, near.begins
                 swarm = self.paths, (self.fixed, self.exact), near.squeeze, near.window, grid
                 add_pairs(uavs, rules, *swarm, rows, counts, self.depths, woken)
+                self.overlaps[uavs] = (self.depths[uavs] - 1) * rules.elbow / self.body
             self._propose(uavs, rules, rows, counts)
 
     def move(self, uavs: Ints) -> None:

@@ -16,7 +16,6 @@ TRUST = 0.5
 _MOMENTUM = 0.7
 # A lone constraint is met to about 1 / (1 + this) in one step. Less makes a crowd overshoot.
 _INERTIA = 0.3
-_POT = 1.0
 _NO_TOUCHES = np.empty((0, 0, 3, 5))
 
 
@@ -33,8 +32,9 @@ class LinearDescent(Descent):
         ]
         points[:, : self.order] = spline.first_points(task.first, self.order, self.dt)
         self.pull = 0.0
+        """The weight of the UAVs' own cost against the margins."""
         self.masses, self.lengths = np.ones(count), np.zeros(count)
-        """The weight of each UAV's own cost against the margins, and the length of its last step."""
+        """Each UAV's share of the inertia, and the length of its last step."""
         self.forces = np.empty((0, 0, 0)), np.empty(0)
         self.momentum = _MOMENTUM
         self._changes = np.zeros_like(points)
@@ -50,6 +50,13 @@ class LinearDescent(Descent):
         """Start afresh, with every UAV free to move, and these ends too."""
         self.fixed[:], self.exact[ends] = False, False
         self.restart(1 / 12)
+
+    def go_back(self, points: Floats) -> None:
+        """Return to earlier points, at rest."""
+        np.subtract(points, self.points, out=self._changes)
+        self.lengths[:] = 1.0
+        self.move(np.arange(len(points)))
+        self.drift[:] = 0.0
 
     def _gaps(self, places: Floats, step: int) -> Floats:
         problem, times = self.task.problem, np.full((len(places), 2), self._times[step])
@@ -90,7 +97,7 @@ class LinearDescent(Descent):
     def _propose(self, uavs: Ints, rules: Rules, rows: Floats, counts: Ints) -> None:
         task, problem = self.task, self.task.problem
         weight, felt, _ = problem.potential
-        potential = felt, self.pull * (_POT * 2 * weight * self.dt / self.unit)
+        potential = felt, self.pull * 2 * weight * self.dt / self.unit
         touches = np.zeros((len(uavs), self.steps), np.uint8), _NO_TOUCHES
         if problem.obstacles.count:
             reach = rules.clearance + rules.margin + TRUST * self.body + self.bulges[uavs].max()

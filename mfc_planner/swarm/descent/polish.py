@@ -14,26 +14,35 @@ from mfc_planner.model.expansion import Expansion
 from mfc_planner.model.interaction import interaction_of
 from mfc_planner.swarm.descent.linear import TRUST, LinearDescent
 from mfc_planner.swarm.descent.spline import KNOT_WEIGHTS
+from mfc_planner.swarm.sketch import straight_lines
 
-# In UAV-steps. Most of the gain comes in twenty sweeps, and a large swarm has little to gain.
-_WORK, _FEWEST_SWEEPS, _MOST_SWEEPS = 1e5, 8, 60
-_WIDEST = 4.0
+# Five sweeps take most of what open space has to give, and a maze gains little after a hundred.
+# `_WORK`, in UAV-steps, keeps the further sweeps of a large swarm under about a second.
+_FEWEST_SWEEPS, _MOST_SWEEPS, _WORK = 5, 100, 5e5
+# In margins, which makes about half a body. It gives 2% less effort in mazes than half as much.
+_WIDEST = 8.0
+# A queue is a long chain of springs, which needs more momentum than a crowd that is separated.
 _MOMENTUM = 0.9
-# The depth that nine UAVs in ten should stay under, and the pull to begin with, against the inertia.
-_DEPTH, _FIRST_PULL = 0.9, 0.003
+# The depth that nine UAVs in ten should stay under, and the first pull, against the inertia.
+_DEPTH, _FIRST_PULL = 1.1, 0.005
+# The gains of the steering, on logarithms. Depths follow the pull about eight sweeps late.
+_PROPORTIONAL, _INTEGRAL = 0.7, 0.12
 _FIRST_MASS, _LEAST_MASS = 0.1, 0.01
+# In bodies. UAVs that overlap by the first can surely be parted. Past the second they may change
+# places, which saves effort where there is room, but in a lane cannot be undone. So if that lasts,
+# the polish goes back to where it last was under the first.
+_MENDABLE, _LOST = 0.15, 0.4
 _SPAN = 1 / 12
 _MOST_REPELLING = 500
 
 
 def polish(descent: LinearDescent) -> None:
     """Sweep with a pull, in half of the time that is left. The paths may end a little too deep."""
-    task, usual = descent.task, descent.momentum
-    sweeps = int(np.clip(_WORK / descent.bulges.size, _FEWEST_SWEEPS, _MOST_SWEEPS))
-    reserve = task.seconds_left() / 2
+    task, usual, sweeps = descent.task, descent.momentum, _sweeps(descent)
+    reserve, mendable, patience = task.seconds_left() / 2, descent.points.copy(), sweeps // 4
     descent.restart(_SPAN)
-    descent.pull, descent.momentum = _FIRST_PULL * descent.inertia, _MOMENTUM
-    descent.masses[:] = _FIRST_MASS
+    descent.pull = steady = _FIRST_PULL * descent.inertia
+    descent.momentum, descent.masses[:] = _MOMENTUM, _FIRST_MASS
     for left in np.linspace(1, 0, sweeps, endpoint=False):
         task.tick("polishing", left)
         if task.seconds_left() < reserve:
@@ -42,14 +51,37 @@ def polish(descent: LinearDescent) -> None:
             descent.forces = _repulsion(descent)
         descent.elbow = 1 + (_WIDEST - 1) * np.clip(2 * left - 0.3, 0, 1)
         descent.wake()
-        descent.move(descent.measure())
+        uavs = descent.measure()
+        patience -= descent.overlaps.max() > _LOST
+        if descent.overlaps.max() > _LOST and patience < 0:
+            descent.go_back(mendable)
+            descent.pull = steady = min(steady, descent.pull) / 2
+            descent.masses[:] = _FIRST_MASS
+            continue
+        if descent.overlaps.max() < _MENDABLE:
+            mendable[:] = descent.points
+        descent.move(uavs)
         depth = np.sort(descent.depths)[int(0.9 * (len(descent.depths) - 1) + 0.5)]
-        descent.pull *= np.clip((_DEPTH / max(depth, 1e-3)) ** 0.3, 0.8, 1.3)
-        # As in Levenberg-Marquardt: a UAV whose step outran the trust gets heavier, and others lighter.
+        spare = np.log(_DEPTH / np.clip(depth, _DEPTH / 4, _DEPTH * 4))
+        steady *= np.exp(_INTEGRAL * spare)
+        descent.pull = steady * np.exp(_PROPORTIONAL * spare)
+        # As in Levenberg-Marquardt: a UAV whose step outran the trust gets heavier, others lighter.
         descent.masses *= np.where(descent.lengths > TRUST * descent.body, 2.0, 0.6)
         np.maximum(descent.masses, _LEAST_MASS * descent.pull / descent.inertia, out=descent.masses)
     descent.pull, descent.momentum, descent.elbow, descent.masses[:] = 0.0, usual, 1.0, 1.0
     descent.restart(_SPAN)
+
+
+def _sweeps(descent: LinearDescent) -> int:
+    """The more effort the paths spend over straight lines, the more there is to gain, up to four times."""
+    rows = slice(None, None, -(-len(descent.points) // 200))
+    spent, least = (
+        np.square(np.diff(points[rows], min(descent.order, 2), axis=1)).sum() + 1e-100
+        for points in (descent.points, straight_lines(descent.task, descent.steps))
+    )
+    share = np.log(np.clip(spent / least, 1, 4)) ** 2 / np.log(4) ** 2
+    share = max(share, descent.task.repelled / 4)
+    return _FEWEST_SWEEPS + int(min(share * _MOST_SWEEPS, _WORK / descent.bulges.size))
 
 
 def _repulsion(descent: LinearDescent) -> tuple[Floats, Floats]:
