@@ -1,4 +1,4 @@
-"""Going straight down, in waves where one UAV would come too near a lower one."""
+"""Going straight down. A UAV waits only as long as it would come too near a lower one."""
 
 from math import ceil, sqrt
 
@@ -9,49 +9,58 @@ from mfc_planner.arrays import Floats, Ints
 from mfc_planner.flight.stop.course import Course
 from mfc_planner.flight.stop.envelope import envelope_of
 from mfc_planner.scenario.margins import with_margins
-from mfc_planner.scenario.values import Scenario
+from mfc_planner.scenario.values import Safety, Scenario
 
 GENTLE_DESCENT = 1.0
 """In m/s, where no `descent_rate` is given: any faster, a multirotor sinks into its own wake."""
-_STEPS = 40  # in a wave, for poses that lie close enough to be joined by straight lines
+_STEPS = (
+    40  # in the longest descent, for poses that lie close enough to be joined by straight lines
+)
+_ROUNDING = 1e-7  # m, so that columns at exactly the separation count as apart
 
 
 def descend(world: Scenario, hover: Course, places: Floats) -> Course | None:
     """Fly from the first state of `hover` to the (N, 3) places under it. None if two overlap."""
     positions = hover.derivative(0)[:, 0]
     depths = positions[:, 2] - places[:, 2]
-    if (waves := _waves(world, positions, depths)) is None:
+    safety, columns = with_margins(world).safety, cKDTree(positions[:, :2])
+    landed = safety.separation if safety.pad_separation is None else safety.pad_separation
+    if len(positions) > 1 and columns.query(columns.data, 2)[0][:, 1].min() < landed - _ROUNDING:
         return None
-    envelope = envelope_of(world, hover)
+    envelope, moving = envelope_of(world, hover), np.flatnonzero(depths > 0).tolist()
     rates = np.where(np.isfinite(envelope.descent), envelope.descent, GENTLE_DESCENT)
     limits = np.vstack([np.minimum(envelope.norms[0], rates), envelope.norms[1:]])
-    # For each wave, the most speed, acceleration and jerk of the share of its way that is flown.
-    allowed = [
-        (limits[:, waves == wave] / depths[waves == wave]).min(axis=1)
-        for wave in range(waves.max() + 1)
-    ]
-    spans = [_spans(*most)[: hover.model.order] for most in allowed]
-    dt = max(map(sum, spans)) / _STEPS
-    controls = [
-        np.outer(-depths * (waves == wave), _controls(span, dt)) for wave, span in enumerate(spans)
-    ]
-    vertical = np.hstack(controls)[..., None] * [0.0, 0.0, 1.0]
-    return Course(hover.model, hover.states[:, :1], hover.controls[:, :0], dt).then(vertical)
+    spans = {uav: _spans(*limits[:, uav] / depths[uav])[: hover.model.order] for uav in moving}
+    dt = max(map(sum, spans.values())) / _STEPS
+    moves = {uav: -depths[uav] * _controls(span, dt) for uav, span in spans.items()}
+
+    def flown(starts: Ints) -> Course:
+        controls = np.zeros((len(depths), max(starts[u] + len(moves[u]) for u in moving), 3))
+        for uav, move in moves.items():
+            controls[uav, starts[uav] : starts[uav] + len(move), 2] = move
+        return Course(hover.model, hover.states[:, :1], hover.controls[:, :0], dt).then(controls)
+
+    at_once = flown(np.zeros(len(depths), int)).derivative(0)[..., 2]
+    heights = {uav: at_once[uav, : len(move) + 1] for uav, move in moves.items()}
+    return flown(_starts(safety, columns, heights))
 
 
-def _waves(world: Scenario, positions: Floats, depths: Floats) -> Ints | None:
-    """Each UAV's wave, and -1 if it has landed. It goes after all the lower ones beside it."""
-    safety = with_margins(world).safety
-    landed = safety.separation if safety.pad_separation is None else safety.pad_separation
-    columns = cKDTree(positions[:, :2])
-    if len(positions) > 1 and columns.query(columns.data, 2)[0][:, 1].min() < landed - 1e-7:
-        return None
-    waves = np.full(len(positions), -1)
-    beside = columns.query_ball_point(columns.data, max(safety.separation - 1e-7, 0))
-    for uav in np.argsort(positions[:, 2], kind="stable"):
-        if depths[uav] > 0:
-            waves[uav] = waves[beside[uav]].max() + 1
-    return waves
+def _starts(safety: Safety, columns: cKDTree, heights: dict[int, Floats]) -> Ints:
+    """The first step at which each UAV may leave, given the falling heights of those that move.
+
+    Until a lower UAV beside it has landed, it must end each step above where that one began it.
+    """
+    starts, placed = np.zeros(columns.n, int), set[int]()
+    beside = columns.query_ball_point(columns.data, max(safety.separation - _ROUNDING, 0))
+    for uav in sorted(heights, key=lambda uav: heights[uav][0]):
+        for lower in placed.intersection(beside[uav]):
+            across = np.linalg.norm(columns.data[uav] - columns.data[lower])
+            floors = heights[lower][:-1] + safety.downwash * sqrt(safety.separation**2 - across**2)
+            allowed = np.maximum(np.searchsorted(-heights[uav], -floors) - 1, 0)
+            wait = (np.arange(1, len(floors) + 1) - allowed).max()
+            starts[uav] = max(starts[uav], starts[lower] + wait)
+        placed.add(uav)
+    return starts
 
 
 def _spans(speed: float, acceleration: float, jerk: float) -> tuple[float, float, float]:

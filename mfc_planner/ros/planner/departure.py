@@ -6,7 +6,7 @@ import numpy as np
 
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.errors import InputError
-from mfc_planner.ros.flight import Flight, flying_at
+from mfc_planner.ros.flight import MISSION, Flight, flying_at
 from mfc_planner.ros.messages.convert import SECOND
 from mfc_planner.ros.planner.recovery import eased
 from mfc_planner.ros.planner.uav_states import HOVER_SPEED, Measured
