@@ -21,13 +21,16 @@ from mfc_planner.swarm.descent.descent import BROKEN, Descent
 from mfc_planner.swarm.descent.linear import LinearDescent
 from mfc_planner.swarm.failure import Failure
 from mfc_planner.swarm.improve import descent_from, improve, working_steps
-from mfc_planner.swarm.search.route import ATTEMPTS, joint_routes
+from mfc_planner.swarm.search.route import ALONE, ATTEMPTS, joint_routes
 from mfc_planner.swarm.task import Task
 
 Certified = tuple[Batch, Certificate]
 
 # Each UAV of a joint search needs a table of the whole roadmap.
 _MOST_MEMBERS = 2000
+# Up to this share of the swarm, the stuck UAVs are routed without the others, which spares good
+# paths. That is repeated for as long as it leaves at most the second share of them stuck.
+_FEW, _FEWER = 1 / 3, 0.8
 
 _log = logging.getLogger(__name__)
 
@@ -46,7 +49,6 @@ def realise(task: Task, mixture: Mixture, assignment: Ints, rng: np.random.Gener
     controls = None if task.problem.linear else mixture.controls[assignment]
     descent = descent_from(task, draws, task.parked, controls)
     if lines is not None and _overlap(lines) < _overlap(descent):
-        _log.debug("from lines")
         descent = lines
     return _search(task, descent, rng)
 
@@ -65,13 +67,12 @@ def _lines(task: Task, steps: int) -> Descent | None:
 
 def _overlap(descent: Descent) -> float:
     descent.survey()
-    _log.debug("overlap %g", (np.maximum(descent.depths - 1, 0) ** 2).sum())
     return float((np.maximum(descent.depths - 1, 0) ** 2).sum())
 
 
 def _search(task: Task, descent: Descent, rng: np.random.Generator) -> Certified:
     guides, failure = descent.knots[..., : task.problem.dim].copy(), Failure(task)
-    attempts = iter(ATTEMPTS)
+    attempts, few = iter(ATTEMPTS), max(_FEW * len(guides), 1.0)
     while True:
         descent, _ = improve(descent)
         task.tick("certifying", 1.0)
@@ -80,13 +81,13 @@ def _search(task: Task, descent: Descent, rng: np.random.Generator) -> Certified
             return batch, certificate
         stuck = failure.note(batch, certificate) | descent.stuck
         _log.debug("%d UAVs are stuck: %s", stuck.sum(), certificate.violations[0].message)
-        routes, crowded = None, descent.overlaps.max() > 0
+        uavs, routes = _members(guides, stuck, 0.0), None
+        if len(uavs) <= few and not failure.wants_time:
+            routes, few = joint_routes(task, uavs, guides[uavs], ALONE, rng), _FEWER * len(uavs)
         while routes is None:
             if failure.wants_time or (attempt := next(attempts, None)) is None:
                 raise failure.error()
-            # UAVs that only an obstacle holds up are first routed without the others.
-            company = attempt.company * (crowded or attempt is not ATTEMPTS[0])
-            uavs = _members(guides, stuck, company * task.problem.scales.body)
+            uavs = _members(guides, stuck, attempt.company * task.problem.scales.body)
             routes = failure.note_routes(uavs, joint_routes(task, uavs, guides[uavs], attempt, rng))
         points, still = descent.points, task.parked.copy()
         points[uavs] = sketch.along_routes(task, uavs, routes)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d, uniform_filter1d
 
 from mfc_planner.arrays import Floats, Ints
+from mfc_planner.control.roadmap import Roadmap, lengths_along, resample
 from mfc_planner.model.problem import Problem
 from mfc_planner.swarm.descent import spline
 from mfc_planner.swarm.task import Task
@@ -12,17 +13,38 @@ from mfc_planner.swarm.task import Task
 _SPARE = 0.03
 # Routes are flown at nearly one pace: the fastest is this many times the mean.
 _CRUISE = 1.15
+# In bodies. A path that is shifted by less than this into an obstacle is easily pushed out again.
+_FAR = 1.0
 
 
 def bent_draws(task: Task, atoms: Floats, assignment: Ints, steps: int) -> Floats:
-    """Shift each drawn atom, by an offset that passes from its start's to its end's."""
+    """Shift each drawn atom, by an offset that passes from its start's to its end's.
+
+    An atom that stands for several UAVs may be behind a wall from one, who then gets its own route.
+    """
     problem, order = task.problem, _order(task)
     paths = spline.sampled(atoms, spline.point_times(steps, order))[assignment]
     at_start, at_end = task.starts - paths[:, 0], task.ends - paths[:, -1]
     shares = progress(np.full(3, np.inf), steps, order)[:, None]
     paths += _narrowed(problem, paths, at_start[:, None] + shares * (at_end - at_start)[:, None])
-    paths[:, -1] = task.ends
+    paths[:, 0], paths[:, -1] = task.starts, task.ends
+    far = np.linalg.norm([at_start, at_end], axis=2).max(0) > _FAR * problem.scales.body
+    far[far] = problem.obstacles.closer_than(paths[far], problem.dim, 0.0)
+    if len(lost := np.flatnonzero(far)):
+        paths[lost] = _own_routes(task, lost, steps)
     return launched(task, spline.in_3d(np.clip(paths, *problem.bounds)), steps / 3)
+
+
+def _own_routes(task: Task, uavs: Ints, steps: int) -> Floats:
+    roadmap, paths = Roadmap(task.problem, task.starts[uavs], task.ends[uavs]), []
+    for pair, uav in enumerate(uavs):
+        task.tick("drawing", 1 - pair / len(uavs))
+        route = roadmap.routes(pair, 1, np.random.default_rng(0))[0]
+        marks = lengths_along(route)
+        limits = task.limits[uav, :3] * (task.problem.horizon / steps) ** np.array([1, 2, 3])
+        shares = progress(limits / (marks[-1] + 1e-100), steps, _order(task))
+        paths.append(resample(route, marks, shares * marks[-1]))
+    return np.array(paths)
 
 
 def straight_lines(task: Task, steps: int) -> Floats:

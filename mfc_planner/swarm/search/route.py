@@ -38,6 +38,7 @@ class Attempt:
     """The most successors to try, for ten UAVs."""
 
 
+ALONE = Attempt(1.2, 8, 0, 3000)
 ATTEMPTS = (
     Attempt(1.2, 8, 2, 3000),
     Attempt(1.45, 16, 16, 20000),
@@ -112,15 +113,14 @@ def _rerouted(task: Task, uavs: Ints, graph: Graph, way: Ints, rng: np.random.Ge
 
 def _costs_to_go(task: Task, graph: Graph, paths: Floats) -> Floats:
     """Each UAV's cost from each node to its goal, in ticks. Straying from its path costs extra."""
-    links, near = graph.links, 2 * task.problem.scales.body
+    links, size = graph.links, len(graph.points)
     ticks = 0.6 + 0.4 * links.data / links.data.mean() if links.nnz else links.data
-    to_go = np.empty((len(paths), len(graph.points)), np.float32)
-    for uav, path in enumerate(paths):
-        off = cKDTree(path).query(graph.points, distance_upper_bound=near)[0]
-        tolls = 1 + _STRAYING * np.minimum(off / near, 1.0)
-        tolled = csr_matrix(
-            (ticks * tolls[links.indices], links.indices, links.indptr), links.shape
-        )
+    passed, tolled = cKDTree(graph.points).query(paths)[1], links.copy()
+    to_go = np.empty((len(paths), size), np.float32)
+    for uav, nodes in enumerate(passed):
+        on = np.bincount(nodes, minlength=size) > 0
+        off = np.where(on, 0.0, np.where(links @ on > 0, 0.5, 1.0))
+        tolled.data[:] = ticks * (1 + _STRAYING * off[links.indices])
         to_go[uav] = np.minimum(dijkstra(tolled, indices=graph.goals[uav]), 1e6)
         task.tick("routing", 1.0)
     return to_go
