@@ -8,16 +8,22 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from mfc_planner.files.plot.charts import Chart, charts_of, error_chart
-from mfc_planner.files.plot.scene import ACCENT, ALERT, BANDS, MUTED, Scene, spread_indices
+from mfc_planner.files.plot.scene import ACCENT, ALERT, BANDS, INK, MUTED, Scene, spread_indices
 from mfc_planner.files.plot.world import STYLE, dot_size, draw_floor_plan, draw_movers, draw_world
 from mfc_planner.files.summary import at_least
 
 _SLICES = 5
+_FORMATION_HUES = (ACCENT, "#059669", ALERT, "#0891b2", INK)  # one for each that has a slice
 _MOST_NAMED = 9  # parts of a flight that have room for their names
 
 
+def _formation_hues(count: int) -> dict[int, str]:
+    """The formations that are shown, each in one colour, so that its shape stands out."""
+    return dict(zip(spread_indices(count, _SLICES).tolist(), _FORMATION_HUES, strict=False))
+
+
 def _draw_paths(figure: Figure, scene: Scene) -> None:
-    box = (0.055, 0.295, 0.6, 0.61) if scene.dim == 2 else (0.04, 0.29, 0.575, 0.62)
+    box = (0.055, 0.295, 0.6, 0.61) if scene.dim == 2 else (0.04, 0.315, 0.575, 0.595)
     axes = draw_world(figure, box, scene)
     size, colors = dot_size(len(scene.colors)), scene.colors
     common = {"s": size, "linewidths": 0, "zorder": 4, "clip_on": False}
@@ -25,8 +31,9 @@ def _draw_paths(figure: Figure, scene: Scene) -> None:
     axes.scatter(*scene.positions(0).T, marker="s", c=colors, **common)
     axes.scatter(*scene.positions(scene.duration).T, c=colors, **common)
     formations = scene.formations()
-    for points in formations[spread_indices(len(formations), _SLICES)]:
-        axes.scatter(*points.T, marker="D", c=colors, **common)
+    for index, hue in _formation_hues(len(formations)).items():
+        look = common | {"s": 1.5 * size, "edgecolors": "white", "linewidths": np.sqrt(size) / 10}
+        axes.scatter(*formations[index].T, marker="D", c=hue, **look)
     keys = {
         "\N{BLACK SQUARE} start": True,
         "\N{BLACK DIAMOND} formation": len(formations),
@@ -40,17 +47,22 @@ def _draw_paths(figure: Figure, scene: Scene) -> None:
     figure.text(0.02, 0.925, "    ".join(key for key, used in keys.items() if used), color=MUTED)
 
 
-def _slice_times(scene: Scene) -> dict[float, str]:
-    """The formations by name, and as many other times as there is room for, evenly between."""
+def _slice_times(scene: Scene) -> dict[float, tuple[str, str]]:
+    """The formations with name and colour, and as many other times as fit, evenly between."""
     holds = [part for part in scene.parts if part.kind == "hold"]
-    chosen = {
-        holds[index].start: holds[index].name for index in spread_indices(len(holds), _SLICES)
-    }
-    steps = scene.plan.times
-    while len(chosen) < min(_SLICES, len(steps)):
-        gaps = np.abs(steps[:, None] - list(chosen or [np.inf])).min(axis=1)
-        ends = [time for time in steps[[0, -1]].tolist() if time not in chosen]
-        chosen[ends[0] if ends else float(steps[gaps.argmax()])] = ""
+    hues = _formation_hues(len(holds))
+    chosen = {holds[index].start: (holds[index].name, hue) for index, hue in hues.items()}
+    steps, first, last = scene.plan.times, *scene.plan.paths[:, [0, -1]].swapaxes(0, 1)
+    ends = steps[[0] if np.allclose(first, last, rtol=0) else [0, -1]].tolist()
+    # From above, a take-off and a landing look like their pads.
+    legs = [(leg.first, leg.last) for leg in scene.plan.legs if leg.kind == "leg"] or [(0, 0)]
+    bounds = steps[[legs[0][0], legs[-1][1]]].tolist()
+    inner = [time for begin, end in legs for time in steps[begin + 1 : end].tolist()]
+    while len(chosen) < _SLICES and (ends or inner):
+        if not ends:
+            gaps = np.abs(np.subtract.outer(inner, [*chosen, *bounds])).min(axis=1)
+            ends.append(inner.pop(gaps.argmax()))
+        chosen.setdefault(ends.pop(0), ("", MUTED))
     return dict(sorted(chosen.items()))
 
 
@@ -63,7 +75,7 @@ def _draw_slices(figure: Figure, scene: Scene) -> None:
     size = dot_size(len(scene.colors)) / 3
     first = next((leg for leg in plan.legs if leg.kind == "leg"), plan.legs[0])
     begin, end = plan.times[[first.first, first.last]]
-    for index, (time, name) in enumerate(_slice_times(scene).items()):
+    for index, (time, (name, hue)) in enumerate(_slice_times(scene).items()):
         axes: Any = figure.add_subplot(grid[index], xticks=[], yticks=[])
         uavs, title = scene.positions(time), f"{name or 't ='} {'at ' * bool(name)}{time:.3g} s"
         # An upright formation would be a line from above.
@@ -76,7 +88,7 @@ def _draw_slices(figure: Figure, scene: Scene) -> None:
         else:
             draw_floor_plan(axes, scene, outlines)
             draw_movers(axes, scene, time)
-        axes.set_title(title, fontsize=9, color=MUTED, pad=3)
+        axes.set_title(title, fontsize=9, color=hue, pad=3)
         if begin <= time <= end and begin < end:
             step = round((time - begin) / (end - begin) * (len(plan.mixture.times) - 1))
             atoms = (plan.mixture.atoms[:, step] - scenery.origin)[:, view]
@@ -84,7 +96,7 @@ def _draw_slices(figure: Figure, scene: Scene) -> None:
         axes.scatter(*uavs[:, view].T, s=size, c=scene.colors, linewidths=0)
     above, leg = ", from above" * (scene.dim == 3), " in the first leg" * bool(scene.parts)
     caption = f"Time slices{above}: the UAVs, and in pale blue the mixture that they drew from{leg}"
-    figure.text(0.02, 0.225, caption, fontsize=10)
+    figure.text(0.02, 0.228, caption, fontsize=10)
 
 
 def _draw_convergence(axes: Any, scene: Scene) -> None:

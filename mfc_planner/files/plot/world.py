@@ -123,9 +123,8 @@ def _draw_3d(axes: Any, scene: Scene, still: bool) -> None:
     shade = _line_style(scene, 0.3 if still else 0.12) | {"colors": OBSTACLE}
     axes.add_collection(Line3DCollection(shadows, zorder=1, **shade), autolim=False)
     _draw_glass(axes, scenery.faces(), OBSTACLE, 0.4 if len(scenery.solids) <= 150 else 0.15)
-    _draw_glass(
-        axes, scenery.map_faces(), OBSTACLE, 0.15, zorder=1.5
-    )  # Many panes would hide the paths.
+    # A map's many panes would hide the paths, so they go behind.
+    _draw_glass(axes, scenery.map_faces(), OBSTACLE, 0.15, zorder=1.5)
     if still and scenery.movers:
         placed = zip(scenery.mover_faces(), scenery.centres(0.0), strict=True)
         quads = np.concatenate([faces + centre for faces, centre in placed])
@@ -138,8 +137,8 @@ def _draw_3d(axes: Any, scene: Scene, still: bool) -> None:
             MaxNLocator(max(3, round(9 * span[index] / span.max())), steps=[1, 2, 5, 10])
         )
     axes.set_box_aspect(span)
-    axes.xaxis.labelpad = 16
-    axes.yaxis.labelpad = 10
+    flat = np.interp(span[2] / span.max(), [0.4, 0.8], [1, 0.2])  # A flat box crowds its labels.
+    axes.xaxis.labelpad, axes.yaxis.labelpad = 16 * flat, 10 * flat
 
 
 def project(axes: Any, points: Floats) -> tuple[Floats, Floats]:
@@ -165,11 +164,12 @@ def _fill(axes: Any, box: tuple[float, ...], scene: Scene) -> None:
 def draw_world(figure: Any, box: tuple[float, ...], scene: Scene, still: bool = True) -> Any:
     """Fill `box` of the figure with obstacles, paths, pads and goals, and return the axes.
 
-    Unless the picture is `still`, the paths are paler and the moving obstacles are left out.
+    Unless the picture is `still`, the moving obstacles are left out. Then the paths are paler, as
+    they are behind a plan's formations.
     """
     axes = figure.add_axes(box, projection="3d" if scene.dim == 3 else None)
     (_draw_3d if scene.dim == 3 else _draw_2d)(axes, scene, still)
-    _draw_lines(axes, scene, 1.0 if still else 0.4)
+    _draw_lines(axes, scene, 1.0 if still and (scene.flown or not len(scene.formations())) else 0.4)
     axes.set(**{f"{axis}label": text for axis, text in zip("xyz", scene.axis_labels, strict=False)})
     goals, pads = scene.goals(), scene.pads()[:, scene.lined]
     size = np.sqrt(2.5 * dot_size(len(goals)))

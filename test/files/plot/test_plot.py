@@ -72,6 +72,7 @@ def test_a_tour_shows_its_parts_and_its_peaks_against_the_limits():
     )
     titles = [axes.get_title() for axes in plot_png.make_figure(scene).axes]
     assert {"formation 1 at 8 s", "formation 2 at 13.2 s"} <= set(titles)
+    assert "t = 22.4 s" not in titles, "the end is the start again"
 
 
 def test_each_group_is_charted_against_its_own_limit():
