@@ -67,7 +67,8 @@ class Problem:
 
     def pierces(self, states: Floats) -> Flags:
         """Whether each of B trajectories enters an obstacle, at a step or on a chord."""
-        return self.obstacles.closer_than(states, self.dim, 0.0, self.times)
+        skin = self.obstacles.skin * self.scenario.safety.clearance
+        return self.obstacles.closer_than(states, self.dim, skin, self.times)
 
     def free(self, points: Floats, spare: float = 0.0) -> Flags:
         """Whether (P, d) points keep the bounds and the clearance, with `spare` to spare."""

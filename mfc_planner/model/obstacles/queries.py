@@ -19,6 +19,9 @@ from mfc_planner.scenario.values import Obstacle
 SOFT_REACH = 11.0
 # Knots are asked about so many at a time, which keeps their hits to a few megabytes.
 _BLOCK = 2**15
+# A cloud has no inside, and a scan's walls have holes. So in a map, a path that lacks this share of
+# the clearance has gone through a wall. One that only cuts a corner lacks less.
+_THROUGH = 0.5
 _NO_ROWS = np.empty((0, 0))
 
 
@@ -35,6 +38,8 @@ class Obstacles:
         self.count, self.moves = len(still) + len(moving) + len(maps), bool(moving)
         self._bodies: list[Body] = [ConvexShapes(shapes) for shapes in (still, moving) if shapes]
         self._bodies += map(MapBody, maps)
+        self.skin = 1 - _THROUGH if maps else 0.0
+        """A path enters an obstacle where it is nearer than this share of the clearance."""
 
     def box(self) -> tuple[Floats, Floats]:
         """The 3D corners of a box around all obstacles, wherever they move."""
@@ -113,10 +118,11 @@ class Obstacles:
         felt = margin + SOFT_REACH * softness if weight > 0.0 else -math.inf
         reach = least + spare if stiffness > 0.0 else -math.inf
         times = dt * np.arange(states.shape[1])[None] if self.moves else _NO_ROWS
+        terms = (*clearance, self.skin * least)
 
         def charge(rows: slice, hits: Floats) -> None:
             totals = out.value, out.penalty, out.depth, out.gx, out.hx
-            tally.charge(hits, rows.start, dim, dt, potential, clearance, bulges, *totals)
+            tally.charge(hits, rows.start, dim, dt, potential, terms, bulges, *totals)
 
         self._ask(Question(states, dim, times, reach, bulges, felt, 1), charge)
 

@@ -71,7 +71,7 @@ def charge(
 ) -> None:  # fmt: skip
     """Add the costs of `Obstacles.add_cost`, for hits that count their paths from `first`."""
     weight, margin, softness = potential
-    stiffness, least, spare, fee = clearance
+    stiffness, least, spare, fee, skin = clearance
     steps, paid = bulges.shape[1], np.zeros(len(value), np.bool_)
     b, begins = first, 0
     for h in range(len(hits)):
@@ -88,7 +88,7 @@ def charge(
             continue
         short, scale = least + spare + bulges[b, k] - distance, stiffness * dt
         price = scale / 2 * short * short
-        if distance < 0.0 and not paid[b]:
+        if distance < skin and not paid[b]:
             price, paid[b] = price + fee, True
         value[b] += price
         penalty[b] += price
