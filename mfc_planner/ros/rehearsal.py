@@ -19,10 +19,10 @@ from mfc_planner.scenario.values import Obstacle, Scenario
 
 
 def _toy(dynamics: str, dim: int, maps: bool) -> Scenario:
-    """Two UAVs pass a ball, towards a shared goal."""
+    """Two UAVs pass a ball, towards a shared goal, too high for a warning about the ground."""
     wing = {"min_speed": 0.5, "turn_rate": 1.0} if dynamics == "fixed_wing" else {}
-    starts = [[0, 1, 0][:dim], [0, -1, 0][:dim]]
-    goal = {"point": [10, 0, 0][:dim], "tolerance": 2}
+    starts = [[0, 1, 9][:dim], [0, -1, 9][:dim]]
+    goal = {"point": [10, 0, 9][:dim], "tolerance": 2}
     toy = parse_scenario(
         {
             "version": 1,
@@ -31,13 +31,13 @@ def _toy(dynamics: str, dim: int, maps: bool) -> Scenario:
             "dynamics": dynamics,
             "limits": {"speed": 3} | wing,
             "safety": {"separation": 0.5},
-            "obstacles": [{"type": "sphere", "center": [5, 0.5, 0][:dim], "radius": 0.5}],
+            "obstacles": [{"type": "sphere", "center": [5, 0.5, 9][:dim], "radius": 0.5}],
             "groups": [{"start": {"positions": starts}, "goal": goal}],
         }
     )
     # What can be sensed: a cell and a point, each near enough to the way to be asked about.
     cell = from_occupancy(np.full((1, 1), 100), 0.5, [3, 1.2, 0], np.eye(3))
-    sensed = (cell, from_points(np.array([[7.0, -1.0, 0.0]]), dim)) if maps else ()
+    sensed = (cell, from_points(np.array([[7.0, -1.0, 9.0]]), dim)) if maps else ()
     more = tuple(Obstacle("map", (0.0,) * dim, geometry=geometry) for geometry in sensed)
     return replace(toy, obstacles=toy.obstacles + more)
 

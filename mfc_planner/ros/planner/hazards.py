@@ -1,12 +1,14 @@
 """The obstacles that the flying plan does not know, and whether they threaten it."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
 from mfc_planner.arrays import Floats
 from mfc_planner.certificate.danger import endangered
+from mfc_planner.flight.remaining import without
 from mfc_planner.model.custom import dynamics_of
 from mfc_planner.ros.flight import Flight, flying_at
 from mfc_planner.ros.mission import Mission
@@ -32,19 +34,30 @@ def _renumbered(message: str, numbers: list[int]) -> str:
     return re.sub(r"(?<=obstacles\[)\d+", lambda found: str(numbers[int(found[0])]), message)
 
 
-def danger(flights: tuple[Flight, ...], world: Mission, now: int, until: int | None = None) -> str:
+def danger(
+    flights: tuple[Flight, ...],
+    world: Mission,
+    now: int,
+    until: int | None = None,
+    dropped: Collection[str] = (),
+) -> str:
     """Say how the flights, each up to the next, come too near obstacles that they do not avoid.
 
-    The answer is empty if they keep the clearance from `now` to `until`, or for good.
+    The answer is empty if they keep the clearance from `now` to `until`, or for good. The last
+    one's own obstacles were weighed when it was made, and UAVs that leave the swarm do not count.
     """
-    ends = [*(flight.start for flight in flights[1:]), until]
-    for flight, end in zip(flights, ends, strict=False):
-        scenario, states, controls = flight.scenario, flight.plan.states, flight.plan.controls
+    last, ends = flights[-1], [*(flight.start for flight in flights[1:]), until]
+    staying = set(last.scenario.names).difference(dropped)
+    for flight, end in zip(flights, ends, strict=True):
         known = obstacles = world.at(flight.start).scenario.obstacles
         if not (until and flight.message.assignment.danger):
-            obstacles = flight.mission.lacks(obstacles)
+            obstacles = last.mission.at(flight.start).lacks(flight.mission.lacks(obstacles))
         if not obstacles or (end is not None and end <= now):
             continue
+        scenario, states, controls = flight.scenario, flight.plan.states, flight.plan.controls
+        if gone := set(scenario.names) - staying:
+            rows = [name in staying for name in scenario.names]
+            scenario, states, controls = without(scenario, gone), states[rows], controls[rows]
         numbers = [known.index(one) for one in obstacles]
         if end is not None:
             obstacles = tuple(_halted(one, flight.elapsed(end)) for one in obstacles)

@@ -87,7 +87,7 @@ class Solver:
                 raise PlanRefused(Code.TOO_LATE, "the flight ends before a replan could take over")
             try:
                 return await self._attempt(
-                    request, switch, timeout and max(timeout - spent(), _MOMENT)
+                    request, mission, switch, timeout and max(timeout - spent(), _MOMENT)
                 )
             except Exception as error:
                 refused = node.explain(error)
@@ -113,7 +113,7 @@ class Solver:
         raise AssertionError("the last attempt returns or raises")
 
     async def _attempt(
-        self, request: Request, switch: Switch, timeout: float | None
+        self, request: Request, mission: Mission, switch: Switch, timeout: float | None
     ) -> msg.Mixture:
         flights, departure, worker = self._handover.flights, switch.departure, self._reader.worker
         flight, now, options = request.flight, self._node.now(), dict[str, Any]()
@@ -128,8 +128,8 @@ class Solver:
         if refused := fault():
             raise refused
         if departure and flight and request.danger:
-            until = max(departure.time, now + 1)
-            if await request.compute(worker, danger, flights, switch.mission, now, until):
+            until, dropped = max(departure.time, now + 1), request.fields.drop
+            if await request.compute(worker, danger, flights, mission, now, until, dropped):
                 raise _Unavoidable(Code.TOO_LATE, "no switch can come before the new obstacle")
         if departure and flight and flight.kind == MISSION and now < departure.time < flight.end:
             elapsed = flight.elapsed(departure.time)
