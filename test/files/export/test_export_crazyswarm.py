@@ -1,6 +1,7 @@
 """The polynomials, read back as Crazyswarm2 reads them and judged by dense sampling."""
 
 import os
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -76,6 +77,20 @@ def test_a_double_integrator_at_its_limits_levels_out_with_no_spike(tmp_path):
     assert peak(plan, tmp_path, 2) <= 1 + 1e-6
     assert peak(plan, tmp_path, 3) < 6
     np.testing.assert_allclose(flown(plan, tmp_path)[1][:, -1], plan.paths[:, -1], atol=1e-6)
+
+
+def test_an_agile_double_integrator_gets_longer_to_level_out_or_a_warning(tmp_path, caplog):
+    plan = straight_plan(ROW, [32, 0, 0])  # Its acceleration jumps from 8 to -8 m/s^2.
+    export(plan, "crazyswarm", tmp_path)
+    assert peak(plan, tmp_path, 3) < 10
+    assert "jerk" not in caplog.text
+    track = [[time, time**2 * 4 - 0.6, 0, 1] for time in np.linspace(0, 2, 21)]
+    chased = straight_plan(
+        ROW[:1], [32, 0, 0], obstacles=[{"type": "sphere", "radius": 0.5, "track": track}]
+    )
+    export(chased, "crazyswarm", tmp_path)
+    (said,) = re.findall(r"the jerk reaches (\d+) m/s", caplog.text)
+    assert int(said) == pytest.approx(peak(chased, tmp_path, 3), rel=0.2)
 
 
 def test_a_double_integrator_stays_on_time_for_a_moving_obstacle(tmp_path):

@@ -29,7 +29,11 @@ ON_BOARD = 31
 MOST_PIECES = 255
 """The firmware counts them in one byte."""
 
-_LEVEL = 0.5  # s over which a jump in acceleration is spread: a jerk of 6 m/s^3 for 3 m/s^2
+GENTLE_JERK = 8.0
+"""In m/s^3. It asks a quadrotor to tilt at under 50 degrees a second."""
+
+_LEVEL = 0.5  # s over which a jump in acceleration is spread, unless it needs longer to be gentle
+_LONGEST_LEVEL = 2.5  # s: enough to reverse an acceleration of 1 g
 _MARGINS = (4e-3, 1e-3, 1e-4, 0.0)
 _FAILURES = 3  # repairs that may fail at one margin, as a neighbour's may yet make room
 _ROUNDED = {"finite", "start"}  # breaches that only float32 can cause, at any pace
@@ -57,8 +61,6 @@ class Polynomials:
     curves: PPoly
     """All of them on one clock, with values (N, d)."""
     certificate: Certificate
-    levelled: bool
-    """Whether jumps in the plan's acceleration, if it has any, were spread out."""
 
 
 def fit_polynomials(plan: Plan, pieces: int | None = None) -> Polynomials:
@@ -106,10 +108,19 @@ def _paces(plan: Plan) -> Iterator[_Pace]:
         return
     if order == 1 and len(plan.legs) == 1:
         yield _Pace(1.0, level, punctual=True)
+    if order == 2 and (gentle := _largest_change(plan) / GENTLE_JERK) > level:
+        yield _Pace(1.0, min(gentle, _LONGEST_LEVEL))
     yield _Pace(1.0, level)
     if any(obstacle.track for obstacle in plan.scenario.obstacles):
         yield from (_Pace(1.0, level, punctual=True), _Pace(1.0))
     yield from (_Pace(1.03, level), _Pace(1.1, level / 2), _Pace(1.5, level / 4), _Pace(1.1))
+
+
+def _largest_change(plan: Plan) -> float:
+    """Of a double integrator's acceleration within two steps, from and to a hover too."""
+    controls = np.pad(plan.controls, ((0, 0), (2, 2), (0, 0)))
+    changes = (controls[:, lag:] - controls[:, :-lag] for lag in (1, 2))
+    return max(float(np.linalg.norm(change, axis=-1).max()) for change in changes)
 
 
 def _paced(plan: Plan, pace: _Pace, pieces: int) -> Motion:
@@ -166,8 +177,7 @@ def _fitted(
         [Spline(motion, uav, own, states[uav], rests) for uav, own in enumerate(knots)]
         for knots in (best_knots(errors, *part, pieces) for part in pairwise(ends))
     ]
-    levelled = bool(pace.level) or plan.accelerations is not None
-    fit = _certified(plan, scenario, parts, levelled)
+    fit = _certified(plan, scenario, parts)
     finders = [] if fit.certificate.safe else [Breaches(scenario, motion, part) for part in parts]
     for margin in _MARGINS:
         if fit.certificate.safe or _ROUNDED & {v.constraint for v in fit.certificate.violations}:
@@ -178,13 +188,11 @@ def _fitted(
             failures += not all(mended)
             if failures > _FAILURES:
                 break
-        fit = _certified(plan, scenario, parts, levelled)
+        fit = _certified(plan, scenario, parts)
     return fit
 
 
-def _certified(
-    plan: Plan, scenario: Scenario, parts: list[list[Spline]], levelled: bool
-) -> Polynomials:
+def _certified(plan: Plan, scenario: Scenario, parts: list[list[Spline]]) -> Polynomials:
     """Round to float32, and prove those numbers, cut at the breaks of all UAVs."""
     durations = [np.array([np.diff(spline.breaks) for spline in part]) for part in parts]
     coefficients = [np.array([spline.stored() for spline in part]) for part in parts]
@@ -200,4 +208,4 @@ def _certified(
         scenario, np.diff(breaks), np.moveaxis(terms, 0, -1), plan.paths[:, 0], plan.goals
     )
     curves = PPoly.construct_fast(np.ascontiguousarray(terms[::-1].swapaxes(1, 2)), breaks)
-    return Polynomials(durations, coefficients, curves, certificate, levelled)
+    return Polynomials(durations, coefficients, curves, certificate)

@@ -58,7 +58,8 @@ def _planes(spline: Spline, moves: Floats, cuts: Cuts, margin: float) -> tuple[F
     worst = np.array([run[room[run].argmin()] for run in runs], int)
     planes = np.hstack(list(rows[worst] @ moves * normals[worst].T[..., None]))
     size = np.linalg.norm(planes, axis=1)
-    return planes / size[:, None], (wanted - room)[worst] / size
+    led = size > 0  # At an obstacle's very centre, no way out is better than another.
+    return planes[led] / size[led, None], (wanted - room)[worst][led] / size[led]
 
 
 def _least_distance(planes: Floats, levels: Floats) -> tuple[Floats, Ints] | None:

@@ -7,7 +7,12 @@ import numpy as np
 
 from mfc_planner.certificate.verdict import Certificate
 from mfc_planner.files.atomic import StrPath, atomic_folder
-from mfc_planner.files.export.crazyswarm.fit import ON_BOARD, Polynomials, fit_polynomials
+from mfc_planner.files.export.crazyswarm.fit import (
+    GENTLE_JERK,
+    ON_BOARD,
+    Polynomials,
+    fit_polynomials,
+)
 from mfc_planner.files.export.crazyswarm.spline import DEGREE
 from mfc_planner.model.vehicles import REST_SPEED
 from mfc_planner.swarm.plan import Plan
@@ -50,10 +55,9 @@ def _warnings(plan: Plan, fit: Polynomials) -> list[str]:
             f"These trajectories start at up to {speed:.2g} m/s. For drones that hover at the "
             "start, plan with multirotor and no start velocities."
         )
-    elif not fit.levelled:
-        jerk = np.linalg.norm(fit.curves(fit.curves.x, 3), axis=-1).max()
+    elif plan.accelerations is None and (jerk := _peak_jerk(fit)) > 2 * GENTLE_JERK:
         warnings.append(
-            f"The plan leaves no room to level out, so the jerk reaches {jerk:.0f} m/s^3 or more. "
+            f"The plan leaves too little room to level out, so the jerk reaches {jerk:.0f} m/s^3. "
             "It needs more time for that: plan with multirotor."
         )
     if duration > (1 + _NOTICED) * planned:
@@ -70,6 +74,13 @@ def _warnings(plan: Plan, fit: Polynomials) -> list[str]:
     if fit.durations[0].shape[1] > ON_BOARD:
         warnings.append(f"A Crazyflie's stock firmware holds only {ON_BOARD} pieces.")
     return warnings
+
+
+def _peak_jerk(fit: Polynomials) -> float:
+    """From a few samples of each stretch between breaks. It only words a warning."""
+    breaks = fit.curves.x
+    times = (breaks[:-1] + share * np.diff(breaks) for share in (0, 0.5, 1 - 1e-9))
+    return max(float(np.linalg.norm(fit.curves(t, 3), axis=-1).max()) for t in times)
 
 
 def _header(name: str) -> bytes:
