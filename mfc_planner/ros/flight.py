@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from time import time_ns
 from typing import Any
 
@@ -105,6 +106,22 @@ def scheduled(flights: tuple[Flight, ...], new: Flight, now: int) -> tuple[Fligh
 def flying_at(flights: tuple[Flight, ...], time: int) -> Flight:
     """The one of the scheduled flights that the UAVs follow at `time`, or else the first."""
     return next((one for one in reversed(flights) if one.start <= time), flights[0])
+
+
+def left_at_stop(
+    flights: tuple[Flight, ...], stopped: Flight, elapsed: float, mission: Mission
+) -> Mission:
+    """What is left of the last flight's `mission` if the swarm stops `elapsed` s into `stopped`.
+
+    A replan that still waits lacks the formations before its switch, which are now to come again.
+    """
+    if stopped is flights[-1]:
+        return stopped.formations_after(elapsed, mission)
+    for before, after in pairwise(flights[flights.index(stopped) :]):
+        handed_on = before.formations_after(before.elapsed(after.start), before.mission)
+        if handed_on.formations != after.mission.formations:
+            return mission  # That replan brought a scenario of its own.
+    return mission.visiting(stopped.formations_after(elapsed, stopped.mission).scenario)
 
 
 def next_plan_id(last: int, *, stop: bool = False) -> int:

@@ -29,6 +29,11 @@ class Mission:
         """The obstacles that came from a file or a request."""
         return self.scenario.obstacles[: len(self.scenario.obstacles) - len(self.sensed)]
 
+    @property
+    def formations(self) -> list[list[object]]:
+        """The places of each group's formations, however long they are held."""
+        return [[one.positions or one.point for one in g.via] for g in self.scenario.groups]
+
     def at(self, time: int) -> "Mission":
         """The same mission, with tracks that count from `time`."""
         scenario = shifted(self.scenario, (time - self.epoch) / convert.SECOND)

@@ -9,9 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from mfc_planner.certificate.certify import certify
 from mfc_planner.errors import NoSafePlan
 from mfc_planner.flight.sample import sample
 from mfc_planner.flight.solve import solve
+from mfc_planner.model.custom import dynamics_of
 from mfc_planner.scenario.formats.maps.clouds import from_points
 from mfc_planner.scenario.formats.maps.grids import from_occupancy
 from mfc_planner.scenario.read import parse_scenario
@@ -46,6 +48,10 @@ def _rehearse(dynamics: str, dim: int, maps: bool, sampling: bool) -> None:
     with suppress(NoSafePlan):
         toy = _toy(dynamics, dim, maps)
         mixture = solve(toy, iterations=1)
+        # A stop cannot wait for the compiler, and a map may be the very reason for it.
+        world = replace(mixture.scenario, obstacles=_toy(dynamics, dim, maps or sampling).obstacles)
+        atoms = mixture.states[[0, -1]], mixture.controls[[0, -1]]
+        certify(world, dynamics_of(world), *atoms, mixture.uav_goals)
         if sampling:
             sample(mixture)
         else:

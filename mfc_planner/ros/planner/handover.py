@@ -46,7 +46,8 @@ class Handover:
         self.sampler = Search(node, topics.ASSIGNMENT)
         self._node, self._on_flight, self._on_stop = node, on_flight, on_stop
         self._open: list[Offer] = []
-        self._last_id = self._latched_id = self._flying_id = self._stop_id = 0
+        self._latched = msg.Mixture()
+        self._last_id = self._flying_id = self._stop_id = 0
         self._told = False
         Keeper(node, "planner", self._hear_flight)
         if not node.setting("sim"):
@@ -98,7 +99,7 @@ class Handover:
             raise offer.refusal
 
     def _latch(self, mixture: Mixture, message: msg.Mixture) -> None:
-        self._latched_id = message.plan_id
+        self._latched = message
         self._mixtures.publish(message)
         self._markers.publish(markers.mixture_markers(mixture, altitude=message.altitude))
 
@@ -114,9 +115,12 @@ class Handover:
             offer.judged, offer.refusal = True, refusal
         if offer or not refusal:
             self._supersede(plan_id)
-        # A refused mixture must not stay latched, for late subscribers or a restarted sampler.
-        if self.flight and not self._open and self._latched_id != self.flight.plan_id:
-            self._latch(self.flight.plan.mixture, self.flight.message.mixture)
+        # Late subscribers and a restarted sampler must get the mixture that the paths were drawn
+        # from: not one that was refused, nor one that the sampler solved again.
+        if (flight := self.flight) and not self._open:
+            flown, latched = flight.message.mixture, self._latched
+            if (flown.plan_id, flown.scenario) != (latched.plan_id, latched.scenario):
+                self._latch(flight.plan.mixture, flown)
 
     def _hear_of_nothing(self, _: Empty) -> None:
         self._told = True

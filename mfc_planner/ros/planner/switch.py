@@ -1,5 +1,6 @@
 """What is left of a mission at the instant when a replan takes over."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -80,7 +81,9 @@ class Switches:
     def _departure(self, scenario: Scenario, fields: Fields, earliest: int) -> Departure | None:
         flight, flights = self._handover.flight, self._handover.flights
         measured = self._states.measure(scenario, scenario.names) if self._states else None
-        if measured is not None and (flight is None or flight.end <= self._node.now()):
+        # A pause is a flight under way: the UAVs follow its last poses for as long as it lasts.
+        paused = flight and flight.kind == PAUSE and is_replan(fields)
+        if measured and not (paused or (flight and self._node.now() < flight.end)):
             return coasting(measured, earliest)
         if flight is None:
             return None
@@ -88,7 +91,9 @@ class Switches:
         departure = on_plan(flight, scenario.names, earliest)
         if measured is None:
             return departure
-        return corrected(departure, flights, measured, self._node.setting("state_tolerance"))
+        # A UAV that began further off than `tracking` would have the new plan stopped at once.
+        tolerance = min(self._node.setting("state_tolerance"), scenario.safety.tracking or math.inf)
+        return corrected(departure, flights, measured, tolerance)
 
     def choose(
         self, fields: Fields, base: Mission, mission: Mission, lead: float, keep_arrival: bool

@@ -155,6 +155,8 @@ class Sampler(SwarmNode):
         if out.is_old(message.plan_id):
             return
         plan = await self._sample(order)
+        if plan.mixture is not order.mixture:  # The first leg was solved again, for another time.
+            message = convert.with_mixture(message, plan.mixture)
         if not self.now():
             self.log.warning("Waiting for /clock, since use_sim_time is set")
             await self.until(lambda: self.now() or order.dropped)

@@ -21,6 +21,7 @@ from mfc_planner.ros.flight import (
     PAUSE,
     Flight,
     flying_at,
+    left_at_stop,
     next_plan_id,
     schedule,
 )
@@ -112,7 +113,7 @@ class Stops:
             flying = flying_at(out.flights, time)
             obstacles = mission.at(flying.start).scenario.obstacles
             stop = brake(flying.plan, flying.elapsed(time), obstacles)
-            left = last.formations_after(stop.reached, mission) if flying is last else mission
+            left = left_at_stop(out.flights, flying, stop.reached, mission)
             kind = LANDING if last.kind == LANDING and time >= last.end else PAUSE
             start = flying.start + round(stop.begins * SECOND)
             flight = self._scheduled(stop, start, left, plan_id, kind, reason)
@@ -189,7 +190,7 @@ class Stops:
         flight = schedule(
             stop.plan, mixture, start, now, kind=kind, stop_reason=reason, danger=danger
         )
-        to_go = max(last.end - max(start, last.start), 0) / SECOND
+        to_go = max(last.end - start, 0) / SECOND
         flight.message.mission_left = to_go if last.kind == MISSION else last.message.mission_left
         return flight
 
