@@ -1,9 +1,11 @@
 """Fly missions as multirotors on crazyflow's quadrotors, and measure what they really keep.
 
 Each mission is planned again with the `safety.tracking` that its flight needed, until that covers
-it. This needs the extra `physics`. The figures do not depend on the machine's load.
+it. Missions whose names differ only in a last number share a row, which has the worst of them.
+This needs the extra `physics`. The figures do not depend on the machine's load.
 """
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from importlib.metadata import version
@@ -15,12 +17,12 @@ from scipy.interpolate import PPoly
 import mfc_planner
 from benchmarks.report import Report, parser, table
 from mfc_planner import Plan, Scenario
-from mfc_planner.certificate.verdict import Approach
 from mfc_planner.files.export.crazyswarm.fit import fit_polynomials
 from mfc_planner.simulation.outcome import Outcome
 
-SHIPPED = ("crazyflie_room", "swarm_100")
-FIRST_TRACKING = 0.03
+SHIPPED = ("crazyflie_tour", "warehouse", "swarm_100", "show")
+COMPARED = SHIPPED[:3]
+FIRST_TRACKING = 0.05
 ROUNDS = 6
 SETPOINT_SECONDS = 0.01
 
@@ -50,51 +52,58 @@ def followers(plan: Plan) -> Iterator[tuple[str, PPoly]]:
     yield "lines, positions only", PPoly(places[None], times - SETPOINT_SECONDS / 2)
 
 
-def kept(least: Approach | None, limit: float) -> str:
-    """A least distance, and the scenario's."""
-    return f"{least.distance:.3f} ({limit:g})" if least else "none"
+def is_good(plan: Plan, outcome: Outcome) -> bool:
+    """Whether all arrived safely, and the plan's tracking covers the flight."""
+    return outcome.safe and outcome.success and outcome.tracking <= plan.scenario.safety.tracking
+
+
+def least(flights: list[tuple[Plan, Outcome]], distance: str) -> str:
+    """The least separation or clearance as flown, and the scenario's."""
+    kept = [
+        (approach.distance, getattr(plan.scenario.safety, distance))
+        for plan, outcome in flights
+        if (approach := getattr(outcome, distance))
+    ]
+    return "{:.3f} ({:g})".format(*min(kept, key=lambda two: two[0] - two[1])) if kept else "none"
+
+
+def row(flights: list[tuple[Plan, Outcome]]) -> list[object]:
+    """The worst figures of some flights."""
+    plans, outcomes = zip(*flights, strict=True)
+    return [
+        max(outcome.num_uavs for outcome in outcomes),
+        f"{max(np.linalg.norm(plan.velocities, axis=-1).max() for plan in plans):.1f}",
+        f"{max(plan.scenario.safety.tracking for plan in plans):.2f}",
+        f"{max(outcome.tracking_error for outcome in outcomes):.3f}",
+        least(flights, "separation"),
+        least(flights, "clearance"),
+        f"{sum(is_good(*flight) for flight in flights)} of {len(flights)}",
+    ]
 
 
 def main() -> None:
     """Run the command. It exits with 1 if a mission finds no plan, or is not flown safely."""
     options = parser(__doc__)
-    options.add_argument("missions", nargs="*", help="more scenarios: names, files or folders")
+    options.add_argument("missions", nargs="*", help="more scenarios, by name or file")
     options.add_argument("--drone", default="cf2x_L250", help="crazyflow's drone (cf2x_L250)")
     options.add_argument("--wind", type=float, default=0.0, help="RMS gusts in m/s (0)")
-    options.add_argument("--no-shipped", action="store_true", help="fly only the given missions")
-    options.add_argument("--plan-only", action="store_true", help="leave out the other followers")
     arguments = options.parse_args()
-    sources: list[str | Path] = [] if arguments.no_shipped else [*SHIPPED]
-    for name in arguments.missions:
-        sources += sorted(Path(name).glob("*.yaml")) if Path(name).is_dir() else [name]
     flight = {"physics": "crazyflow", "drone": arguments.drone, "wind": arguments.wind}
 
-    rows, compared, failures = [], {}, []
-    for source in sources:
+    families, compared, failures = {}, {}, []
+    for source in (*SHIPPED, *arguments.missions):
         name = Path(source).stem
         try:
             plan, outcome = fitted(mfc_planner.load_scenario(source), **flight)
         except mfc_planner.NoSafePlan as error:
             failures.append(f"{name} has no plan: {error}")
-            print(failures[-1], flush=True)
             continue
-        safety = plan.scenario.safety
-        if not (outcome.safe and outcome.success and outcome.tracking <= safety.tracking):
-            failures.append(f"{name} is unsafe, does not arrive, or strays beyond its tracking")
-        rows.append(
-            [
-                name,
-                outcome.num_uavs,
-                f"{np.linalg.norm(plan.velocities, axis=-1).max():.1f}",
-                f"{safety.tracking:.2f}",
-                f"{outcome.tracking_error:.3f}",
-                kept(outcome.separation, safety.separation),
-                kept(outcome.clearance, safety.clearance),
-                "yes" if outcome.safe and outcome.success else "NO",
-            ]
-        )
-        print(*rows[-1], flush=True)
-        if not arguments.plan_only:
+        print(name, *row([(plan, outcome)]), flush=True)
+        if not is_good(plan, outcome):
+            failures.append(f"{name} is unsafe, does not arrive, or strays beyond its tracking.")
+        family = name if source in SHIPPED else re.sub(r"_\d+$", "", name)
+        families.setdefault(family, []).append((plan, outcome))
+        if source in COMPARED:
             compared[name] = {"the plan": outcome.tracking_error} | {
                 kind: mfc_planner.simulate(plan, polynomials=curves, **flight).tracking_error
                 for kind, curves in followers(plan)
@@ -102,16 +111,16 @@ def main() -> None:
 
     report = Report(arguments.output / "physics.md")
     header = ["mission", "UAVs", "top speed", "tracking", "error", "separation", "clearance"]
-    report.add("## As flown", table([*header, "safe and arrived"], rows))
-    if compared:
-        errors = [[name, *(f"{e:.3f}" for e in one.values())] for name, one in compared.items()]
-        kinds = next(iter(compared.values()))
-        report.add("## Tracking error by what is followed", table(["mission", *kinds], errors))
     report.add(
+        "## As flown",
+        table([*header, "arrived safely"], [[name, *row(f)] for name, f in families.items()]),
         *failures,
-        f"In metres and seconds. Flown by {arguments.drone} of crazyflow {version('crazyflow')}, "
-        f"in {arguments.wind:g} m/s of wind.",
+        f"In metres and seconds, with the scenario's limits in brackets. Flown by {arguments.drone} "
+        f"of crazyflow {version('crazyflow')}, in {arguments.wind:g} m/s of wind.",
     )
+    kinds = next(iter(compared.values()), ())
+    errors = [[kind, *(f"{one[kind]:.3f}" for one in compared.values())] for kind in kinds]
+    report.add("## Error by what is followed", table(["followed", *compared], errors))
     raise SystemExit(bool(failures))
 
 
