@@ -9,15 +9,17 @@ from mfc_planner.arrays import Floats
 from mfc_planner.control.motion import Batch
 from mfc_planner.errors import SearchFailed
 from mfc_planner.flight.legs import leg_scenario
-from mfc_planner.flight.passing import Passing
+from mfc_planner.flight.passing import Passing, calm_after
 from mfc_planner.flight.pilot import Pilot
+from mfc_planner.flight.route.places import motion_of
 from mfc_planner.flight.route.stages import Braking, Transit, Vertical
-from mfc_planner.flight.search import OutOfTime, shortest
+from mfc_planner.flight.search import shortest
 from mfc_planner.flight.timetable import FEWEST_LEG_STEPS, Timetable
 from mfc_planner.model.vehicles import FixedWing
 from mfc_planner.scenario.defaults import most_steps
 from mfc_planner.swarm.descent.spline import batch_of
 from mfc_planner.swarm.plan import Leg, Plan
+from mfc_planner.swarm.task import OutOfTime
 
 
 class Flight:
@@ -99,12 +101,9 @@ class Flight:
         return np.concatenate(parts, axis=1) if parts else None
 
     def _leg(self, index: int, stage: Transit) -> None:
-        table, dynamics, dim = self.table, self.table.dynamics, self.table.world.dim
-        here = velocities = None
-        if self.states is not None:
-            here = self.states[:, :dim]
-            velocities = dynamics.velocity(self.states) if isinstance(dynamics, FixedWing) else None
-        leg = leg_scenario(table.world, stage, here, velocities, table.seconds(self.step))
+        table = self.table
+        here = None if self.states is None else motion_of(table.dynamics, self.states)
+        leg = leg_scenario(table.world, stage, here, table.seconds(self.step))
         ahead, number = self._ahead(index + 1), list(table.estimates).index(index) + 1
         self.pilot.label = f"leg {number} of {len(table.estimates)}"
 
@@ -128,9 +127,12 @@ class Flight:
         share = None if table.steps is None else table.share(index, self.step)
         try:
             if share is None:
-                estimate, hurried = table.estimates[index], self.pilot.hurried
                 plan = shortest(
-                    lambda t: fly(round(t / table.dt)), estimate, snap, hurried=hurried
+                    lambda seconds: fly(round(seconds / table.dt)),
+                    table.estimates[index],
+                    snap,
+                    calm=calm_after(leg),
+                    hurried=self.pilot.hurried,
                 )[1]
             else:
                 steps, allowed = share

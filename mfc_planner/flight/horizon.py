@@ -1,6 +1,5 @@
 """Plan a flight within its horizon, find a short one, or name one that works."""
 
-import math
 from contextlib import suppress
 from dataclasses import replace
 
@@ -10,10 +9,11 @@ from mfc_planner.flight.flight import Flight
 from mfc_planner.flight.join import certified, join, slowed
 from mfc_planner.flight.layout import Layout, is_plain
 from mfc_planner.flight.legs import leg_scenario
+from mfc_planner.flight.passing import calm_after
 from mfc_planner.flight.pilot import Pilot
 from mfc_planner.flight.route.route import has_spare_slots
 from mfc_planner.flight.route.stages import Transit
-from mfc_planner.flight.search import FIRST_TRY, shortest
+from mfc_planner.flight.search import FIRST_TRY, hopeless, shortest
 from mfc_planner.flight.timetable import Timetable, rounded
 from mfc_planner.scenario.defaults import resolve
 from mfc_planner.scenario.margins import with_margins
@@ -30,7 +30,7 @@ def _one_leg(layout: Layout, pilot: Pilot, horizon: float) -> Plan:
     if is_plain(mission):
         return pilot.fly(mission)
     plan = pilot.fly(
-        replace(leg_scenario(with_margins(mission), stage, None, None, 0.0), horizon=horizon)
+        replace(leg_scenario(with_margins(mission), stage, None, 0.0), horizon=horizon)
     )
     goals = layout.route.goals if has_spare_slots(mission) else plan.goals
     whole = resolve(replace(mission, steps=plan.scenario.steps))
@@ -63,8 +63,9 @@ def quickest(layout: Layout, pilot: Pilot, failed: float = 0.0) -> Plan:
         lambda horizon: _timed(layout, pilot, horizon),
         estimate,
         lambda seconds: rounded(seconds, 3),
-        growth,
-        pilot.hurried,
+        growth=growth,
+        calm=calm_after(layout.asked),
+        hurried=pilot.hurried,
     )[1]
 
 
@@ -93,7 +94,7 @@ def plan_flight(layout: Layout, pilot: Pilot) -> Plan:
     try:
         return _timed(layout, pilot, layout.asked.horizon)
     except SearchFailed as error:
-        if error.stretch == math.inf:
+        if hopeless(error, layout.asked.duration, calm_after(layout.asked)):
             raise
         failure = error.with_traceback(None)
     return in_spite_of(failure, layout, pilot)

@@ -6,9 +6,9 @@ import numpy as np
 
 from mfc_planner.arrays import Floats
 from mfc_planner.flight.pads.stack import pad_separation
-from mfc_planner.flight.route.places import bounds_between, vectors
+from mfc_planner.flight.route.places import Motion, bounds_between, start_at, vectors
 from mfc_planner.flight.route.stages import Transit
-from mfc_planner.scenario.values import Obstacle, Scenario, Start, group_rows, shifted
+from mfc_planner.scenario.values import Obstacle, Scenario, group_rows, shifted
 
 
 def _standing(world: Scenario, pads: Floats) -> tuple[Obstacle, ...]:
@@ -21,9 +21,7 @@ def _standing(world: Scenario, pads: Floats) -> tuple[Obstacle, ...]:
     return tuple(Obstacle("cylinder", c, radius, height=2 * half) for c in vectors(within_reach))
 
 
-def leg_scenario(
-    world: Scenario, leg: Transit, here: Floats | None, velocities: Floats | None, begins: float
-) -> Scenario:
+def leg_scenario(world: Scenario, leg: Transit, here: Motion | None, begins: float) -> Scenario:
     """The leg from `here`, or from the mission's own start, `begins` seconds into the flight.
 
     It has no horizon yet. The least height becomes the floor of its bounds.
@@ -33,8 +31,7 @@ def leg_scenario(
         flying = rows.start + np.flatnonzero(leg.flying[rows])
         group = replace(group, goal=goal, via=())
         if here is not None:
-            moving = None if velocities is None else vectors(velocities[flying])
-            group = replace(group, start=Start(positions=vectors(here[flying]), velocities=moving))
+            group = replace(group, start=start_at(*(x if x is None else x[flying] for x in here)))
         if not leg.flying.all():
             kept = goal.positions and tuple(goal.positions[uav - rows.start] for uav in flying)
             own = tuple(names[uav] for uav in flying)

@@ -7,6 +7,11 @@ from mfc_planner.model.obstacles import Obstacles
 from mfc_planner.scenario.values import Scenario
 
 
+def calm_after(scenario: Scenario) -> float:
+    """The time from which no obstacle moves any more."""
+    return max([0.0, *(o.track[-1][0] for o in scenario.obstacles if o.track)])
+
+
 class Passing:
     """The moving obstacles of a mission whose margins are folded in, on a grid of `dt`."""
 
@@ -14,7 +19,7 @@ class Passing:
         movers = tuple(obstacle for obstacle in world.obstacles if obstacle.track)
         self.obstacles, self.dt = Obstacles(movers), dt
         self.clearance = world.safety.clearance + world.safety.separation / 10
-        self.over = max((o.track[-1][0] / dt for o in movers if o.track), default=-np.inf)
+        self.over = calm_after(world) / dt
         """The step from which nothing moves any more."""
 
     def hit(self, paths: Floats, step: int) -> bool:

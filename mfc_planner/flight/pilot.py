@@ -7,7 +7,6 @@ from typing import Literal
 
 from mfc_planner.compiled import stopwatch
 from mfc_planner.errors import ImpossibleMission, SearchFailed
-from mfc_planner.flight.search import OutOfTime
 from mfc_planner.meanfield.mixture import Mixture, Settings
 from mfc_planner.meanfield.solve import solve
 from mfc_planner.model.custom import Model, dynamics_of
@@ -17,6 +16,7 @@ from mfc_planner.scenario.defaults import resolve
 from mfc_planner.scenario.values import Scenario
 from mfc_planner.swarm.plan import Plan
 from mfc_planner.swarm.sample import sample
+from mfc_planner.swarm.task import OutOfTime
 
 
 @dataclass(kw_only=True)
@@ -42,7 +42,7 @@ class Pilot:
         """The seconds until the timeout. Raise `OutOfTime` when there are none."""
         left = (self.timeout or math.inf) - self.clock()
         if left <= 0:
-            raise OutOfTime
+            raise OutOfTime("the timeout passed before a safe plan was found; raise it")
         return left if self.timeout else None
 
     def hurried(self) -> bool:
@@ -88,12 +88,9 @@ class Pilot:
 
     def sample(self, mixture: Mixture) -> Plan:
         """Certified paths for a leg's mixture."""
-
-        def watch(progress: Progress) -> bool | None:
-            self.left()
-            return self._relay(progress)
-
-        return sample(mixture, seed=self.seed, draws=self.draws, callback=watch)
+        return sample(
+            mixture, seed=self.seed, draws=self.draws, callback=self._relay, timeout=self.left()
+        )
 
     def fly(self, leg: Scenario) -> Plan:
         """Solve a leg and sample it."""

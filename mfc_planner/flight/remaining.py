@@ -5,36 +5,29 @@ from dataclasses import replace
 from itertools import compress
 from typing import TypeVar
 
-import numpy as np
-
 from mfc_planner.arrays import Floats
 from mfc_planner.errors import InputError
 from mfc_planner.flight.layout import as_asked
-from mfc_planner.flight.route.places import vectors
+from mfc_planner.flight.route.places import Motion, motion_of, start_at
 from mfc_planner.model.custom import dynamics_of
-from mfc_planner.model.vehicles import Integrator
+from mfc_planner.model.vehicles import BuiltIn, Integrator
 from mfc_planner.scenario.values import Goal, Group, Scenario, Start, group_rows, shifted
 from mfc_planner.swarm.plan import Plan
 
 Row = TypeVar("Row")
-# Rates under this are the rounding of a swarm that is at rest.
-_STILL = 1e-9
 
 
-def _planned(plan: Plan, now: float) -> tuple[Floats, Floats | None, Floats | None]:
-    """The positions, velocities and accelerations at a time within the plan, where it has them."""
-    dynamics, dim = dynamics_of(plan.scenario, plan.mixture.model), plan.scenario.dim
+def _planned(plan: Plan, now: float) -> Motion:
+    """The swarm's motion at a time within the plan."""
+    dynamics, dt = dynamics_of(plan.scenario, plan.mixture.model), plan.times[1]
     if isinstance(dynamics, Integrator) and now >= plan.scenario.duration:
         return plan.paths[:, -1], None, None
-    dt = plan.times[1]
     step = min(int(now / dt), plan.controls.shape[1] - 1)
     states = dynamics.step(plan.states[:, step], plan.controls[:, step], now - step * dt)
-    velocities = dynamics.derivative(states, plan.controls[:, step])[:, :dim]
-    return (
-        states[:, :dim],
-        None if plan.velocities is None else velocities,
-        None if plan.accelerations is None else states[:, 2 * dim :],
-    )
+    if isinstance(dynamics, BuiltIn):
+        return motion_of(dynamics, states)
+    rates = dynamics.derivative(states, plan.controls[:, step])[:, : dynamics.dim]
+    return states[:, : dynamics.dim], None if plan.velocities is None else rates, None
 
 
 def _to_come(via: tuple[Goal, ...], plan: Plan, now: float) -> tuple[Goal, ...]:
@@ -69,11 +62,8 @@ def remaining(
         positions, velocities, accelerations = _planned(plan, now)
     groups = []
     for group, rows in group_rows(scenario):
-        velocity, acceleration = (
-            None if rates is None or np.abs(rates[rows]).max() < _STILL else vectors(rates[rows])
-            for rates in (velocities, accelerations)
-        )
-        start = Start(None, 0.0, vectors(positions[rows]), velocity, acceleration)
+        rates = (None if rate is None else rate[rows] for rate in (velocities, accelerations))
+        start = start_at(positions[rows], *rates)
         groups.append(replace(group, start=start, via=_to_come(group.via, plan, now)))
     safety = replace(scenario.safety, recovery=max(scenario.safety.recovery - now, 0.0))
     rest = replace(scenario, groups=tuple(groups), horizon=None, steps=None, safety=safety)

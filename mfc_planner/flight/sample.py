@@ -1,12 +1,13 @@
 """From the first leg's mixture to certified paths for the whole flight."""
 
-import math
 from dataclasses import replace
 
 from mfc_planner.errors import SearchFailed
 from mfc_planner.flight.horizon import in_spite_of, plan_flight
 from mfc_planner.flight.layout import LAID_OUT, Layout, as_asked
+from mfc_planner.flight.passing import calm_after
 from mfc_planner.flight.pilot import Pilot
+from mfc_planner.flight.search import hopeless
 from mfc_planner.meanfield.mixture import Mixture
 from mfc_planner.meanfield.solve import check_seconds
 from mfc_planner.progress import Callback
@@ -18,7 +19,7 @@ def _plain(mixture: Mixture, pilot: Pilot) -> Plan:
     try:
         return pilot.sample(mixture)
     except SearchFailed as error:
-        if error.stretch == math.inf:
+        if hopeless(error, mixture.scenario.duration, calm_after(mixture.scenario)):
             raise
         failure = error.with_traceback(None)
     return in_spite_of(failure, Layout(as_asked(mixture.scenario), mixture.model), pilot)

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from mfc_planner.errors import SearchFailed
 from mfc_planner.flight.estimate import Estimate
+from mfc_planner.swarm.task import OutOfTime
 
 Result = TypeVar("Result")
 
@@ -15,51 +16,58 @@ FIRST_TRY = 1.13
 """As far over the estimate as still ends the search at once, with some room for rounding."""
 # If a leg fails in a hundred times what it should take, time is not what it lacks.
 _FURTHEST = 100.0
-# Paths that are far from the limits are no guide to the time that good ones need.
-_LONGEST_STRIDE = 4.0
+# The sampler's figure for the time that is lacking is for the paths that it had. Better ones need
+# less, and paths that are far from the limits are no guide.
+_TRUSTED, _LONGEST_STRIDE = 0.9, 5.0
 
 
-class OutOfTime(SearchFailed):
-    """The caller's timeout has passed."""
-
-    def __init__(self, cause: str = "the timeout passed before a safe plan was found; raise it"):
-        super().__init__(cause, stretch=math.inf)
+def hopeless(failure: SearchFailed, duration: float, calm: float) -> bool:
+    """Whether more time than `duration` cannot help. Until `calm`, an obstacle may yet move away."""
+    return isinstance(failure, OutOfTime) or (failure.stretch == math.inf and duration > 2 * calm)
 
 
 def shortest(
     attempt: Callable[[float], Result],
     estimate: Estimate,
     snap: Callable[[float], float],
+    *,
     growth: float = FIRST_TRY,
+    calm: float = 0.0,
     hurried: Callable[[], bool] = lambda: False,
 ) -> tuple[float, Result]:
     """Return a duration and what `attempt` gave for it, or raise its last `SearchFailed`.
 
-    It steps up from the estimate until one succeeds, or down until one fails, by factors that are
-    squared each time, and then halves the bracket. `snap` rounds to a duration that can be flown.
-    Once `hurried`, any success will do.
+    It steps up from the estimate until one succeeds, and then down until one fails, in strides
+    that grow. A failure costs more than a success, so the way up takes the longer ones. `snap`
+    rounds to a duration that can be flown. Obstacles move until `calm`. Once `hurried`, any
+    success will do.
     """
-    short, best, failure = estimate.bound, None, None
-    duration, shrink = snap(growth * estimate.likely), FIRST_TRY
+    short, duration, failures = estimate.bound, snap(growth * estimate.likely), 0
     while True:
         try:
             best = duration, attempt(duration)
+            break
         except SearchFailed as error:
-            short, failure = duration, error.with_traceback(None)
-            if isinstance(error, OutOfTime) and best is not None:
-                return best
-        if best is None:
-            assert failure is not None
-            # The sampler's own figure is for the paths that it had, and better ones need less.
-            factor = max(growth, min((failure.stretch or 1.0) ** 0.8, _LONGEST_STRIDE))
-            if failure.stretch == math.inf or factor * short > _FURTHEST * estimate.likely:
-                raise failure
-            wanted, growth = short * factor, growth**2
-            while (duration := snap(wanted)) <= short:
-                wanted *= FIRST_TRY
-            continue
-        middle = math.sqrt(short * best[0])
-        duration = snap(middle if failure else max(middle, best[0] / shrink))
-        shrink **= 2
-        if best[0] <= CLOSE_ENOUGH * short or not short < duration < best[0] or hurried():
-            return best
+            short, stretch, failures = duration, error.stretch or 1.0, failures + 1
+            if stretch == math.inf or (failures > 1 and short < calm):
+                stretch = (calm + 2 * estimate.likely) / short  # Wait until the way is free.
+            stride = min(stretch**_TRUSTED, _LONGEST_STRIDE)
+            wanted, growth = short * max(growth, stride), growth**2 if growth > stride else growth
+            if hopeless(error, short, calm) or wanted > _FURTHEST * estimate.likely + 2 * calm:
+                raise
+        while (duration := snap(wanted)) <= short:
+            wanted *= FIRST_TRY
+
+    first = best[0]
+    while best[0] > CLOSE_ENOUGH * short and not hurried():
+        stride = max(FIRST_TRY, first / best[0])
+        duration = snap(max(math.sqrt(short * best[0]), best[0] / stride))
+        if not short < duration < best[0]:
+            break
+        try:
+            best = duration, attempt(duration)
+        except OutOfTime:
+            break
+        except SearchFailed:
+            short = duration
+    return best

@@ -9,7 +9,7 @@ from mfc_planner.arrays import Floats
 from mfc_planner.errors import SearchFailed
 from mfc_planner.flight.layout import Layout
 from mfc_planner.flight.pace import pace_of
-from mfc_planner.flight.pads.braking import braking_points
+from mfc_planner.flight.pads.braking import braking_points, stopping_seconds
 from mfc_planner.flight.pads.waves import Waves, waves_of
 from mfc_planner.flight.route.stages import Braking, Hold, Stage, Vertical
 from mfc_planner.model.custom import dynamics_of
@@ -50,7 +50,7 @@ class Timetable:
             self.pace = self.pace.scaled(slowness).within(self.limits)
         # Waves take long for the little that each UAV does in them, so the legs set the step.
         longest = max([moves[index] for index in self.estimates] + [m / 4 for m in moves] + [0.0])
-        self.dt = self._step(slowness * longest or 1.0, sum(moves))
+        self.dt = self._step(slowness * longest or horizon or 1.0, sum(moves))
         self.steps = None
         """Of the whole flight, where it has a horizon."""
         if horizon is not None:
@@ -75,13 +75,15 @@ class Timetable:
             dt = float(self.pace.seconds(rises, top).max()) / FEWEST_STEPS
             return dt * waves_of(stage, self.world.safety, self.pace, self.order, dt).steps
         if isinstance(stage, Braking) and first is not None:
-            return float(self.pace.ramp(np.linalg.norm(first[:, 3:6], axis=1)).max())
+            return 2 * stopping_seconds(first, self.limits.or_walking())
         return _TRAFFIC * self.estimates[index].likely if index in self.estimates else 0.0
 
     def _step(self, longest: float, moving: float) -> float:
         """A step that suits the `longest` stage as it would a flight of one leg."""
         horizon = self.horizon or self.needed or 1.0
-        dt = min(step_seconds(replace(self.world, horizon=horizon)), longest / FEWEST_STEPS)
+        # Short hops between long holds get fewer steps, since the holds have to have them too.
+        dt = min(max(longest / FEWEST_STEPS, horizon / MOST_STEPS), longest / 2 / FEWEST_LEG_STEPS)
+        dt = min(dt, step_seconds(replace(self.world, horizon=horizon)))
         # Without a horizon, leave steps for legs that take longer than they seem to need.
         room = self.horizon or self.needed + moving / 2
         return rounded(max(dt, longest / MOST_STEPS, room / most_steps(self.world.num_uavs)), 2)

@@ -1,20 +1,59 @@
-"""Come to rest, for a replan that begins while some UAVs are under the least height.
+"""Come to rest, for a flight that begins in motion while some UAVs are under the least height.
 
 Such a UAV can be in no leg, and waves begin at rest. So all UAVs first stop as soon as they can.
+Where they stop depends a little on the step, so they then move on to the places that were laid out.
 """
-
-import math
 
 import numpy as np
 
 from mfc_planner.arrays import Flags, Floats
 from mfc_planner.errors import SearchFailed
-from mfc_planner.flight.pace import Pace
+from mfc_planner.flight.pace import NONE, Pace
+from mfc_planner.flight.pads.waves import profiles
+from mfc_planner.scenario.caps import MAX_STEPS
 from mfc_planner.swarm.descent.spline import first_points
 
-# A smooth stop takes this much longer than one at the very limits.
-_SMOOTH = 1.2
-_MOST_STEPS = 2000
+# So many steps stand for continuous time in the longest stop.
+_FINE = 50
+# In metres a step, and in metres.
+_STILL, _THERE = 1e-12, 1e-9
+
+
+def _capped(vectors: Floats, most: Floats) -> Floats:
+    lengths = np.linalg.norm(vectors, axis=1)
+    return vectors * np.minimum(most / np.maximum(lengths, 1 / NONE), 1.0)[:, None]
+
+
+def _halt(first: Floats, pace: Pace, order: int, dt: float) -> Floats:
+    """The control points of the soonest stop from the states `first`.
+
+    Each step brakes with the greatest b that still lets the UAV level out as it comes to rest:
+    b + (b - j) + (b - 2j) + ... is its speed, for a jerk limit j.
+    """
+    points = list(first_points(first, order, dt).swapaxes(0, 1))
+    velocity = points[-1] - points[-2]
+    push = velocity - (points[1] - points[0])
+    tilt = allowed = pace.jerk * dt**3
+    if order > 2:  # One that stops within this step must not level out before it has.
+        speed, braking = (np.linalg.norm(first[:, at : at + 3], axis=1) for at in (3, 6))
+        turns = (velocity * first[:, 3:6]).sum(1) < 0
+        just = braking**2 / np.maximum(2 * speed, 1 / NONE) * dt**3
+        allowed = np.where(turns, np.minimum(just, tilt), tilt)
+    while max(np.abs(velocity).max(), np.abs(push).max()) > _STILL:
+        if len(points) > MAX_STEPS:
+            raise SearchFailed("the UAVs take too long to stop", stretch=np.inf)
+        speed = np.linalg.norm(velocity, axis=1)
+        terms = np.maximum(np.ceil((np.sqrt(1 + 8 * speed / tilt) - 1) / 2), 1)
+        hardest = np.minimum(speed / terms + tilt * (terms - 1) / 2, pace.acceleration * dt**2)
+        push = push + _capped(_capped(-velocity, hardest) - push, allowed)
+        velocity, allowed = velocity + push, tilt
+        points.append(points[-1] + velocity)
+    return np.stack(points, axis=1)
+
+
+def soonest_stops(first: Floats, pace: Pace) -> Floats:
+    """The nearest places at which UAVs in the states `first` can stop."""
+    return _halt(first, pace, first.shape[1] // 3, stopping_seconds(first, pace) / _FINE)[:, -1]
 
 
 def stopping_places(first: Floats, pace: Pace, low: Flags, pads: Floats) -> Floats:
@@ -23,52 +62,30 @@ def stopping_places(first: Floats, pace: Pace, low: Flags, pads: Floats) -> Floa
     A UAV that is about to touch down on its pad does so, since the next one above it counts on
     that. `pads` is NaN where a UAV has none under it.
     """
-    here, velocity = first[:, :3], first[:, 3:6]
-    acceleration = first[:, 6:] if first.shape[1] > 6 else np.zeros_like(here)
-    levelling = (np.linalg.norm(acceleration, axis=1) / pace.jerk)[:, None]
-    level = velocity + acceleration * levelling / 2
-    speed = np.linalg.norm(level, axis=1)
-    ends = here + (velocity + acceleration * levelling / 3) * levelling
-    ends += level * (_SMOOTH * pace.ramp(speed) / 2)[:, None]
+    here, sinking = first[:, :3], np.maximum(-first[:, 5], 0.0)
+    ends = soonest_stops(first, pace)
     ends[low, :2] = here[low, :2]
-
-    sinking = np.maximum(-velocity[:, 2], 0.0)
     fastest = np.full(len(here), sinking.max())
-    near = here[:, 2] - pads[:, 2] <= _SMOOTH * fastest * pace.ramp(fastest)
+    near = here[:, 2] - pads[:, 2] <= fastest * pace.ramp(fastest)
     landing = (sinking > 0) & (near | (ends[:, 2] < pads[:, 2]))
     ends[landing] = pads[landing]
     return ends
 
 
-def _keeps_limits(points: Floats, pace: Pace, order: int, dt: float) -> Flags:
-    """Whether the differences of the points that the start leaves free are within the limits."""
-    rates, kept = np.diff(points, axis=1) / dt, np.ones(len(points), bool)
-    rising = rates[:, order - 1 :, 2]
-    kept &= (rising.max(1) <= pace.climb) & (-rising.min(1) <= pace.descent)
-    for power, limit in enumerate((pace.speed, pace.acceleration, pace.jerk)[:order], 1):
-        kept &= np.linalg.norm(rates[:, order - power :], axis=-1).max(1) <= limit
-        rates = np.diff(rates, axis=1) / dt
-    return kept
+def stopping_seconds(first: Floats, pace: Pace) -> float:
+    """About how long the slowest UAV takes to level out and stop."""
+    speed, push = (np.linalg.norm(first[:, at : at + 3], axis=1) for at in (3, 6))
+    return float((pace.ramp(speed) + 2 * push / pace.jerk).max())
 
 
 def braking_points(first: Floats, ends: Floats, pace: Pace, order: int, dt: float) -> Floats:
-    """The control points with which each UAV reaches its end soonest, on a path of least effort."""
-    head = first_points(first, order, dt) - ends[:, None]
-    tilt = float((pace.acceleration / pace.jerk).clip(max=1.0).max()) if order > 2 else 0.0
-    paths, stopped, steps = np.zeros_like(head), np.zeros(len(head), bool), order
-    while not stopped.all():
-        if steps > _MOST_STEPS:
-            raise SearchFailed("a UAV under safety.min_height cannot stop within its limits")
-        points = np.eye(steps + order)
-        effort = np.vstack([np.diff(points, 2, 0), tilt / dt / 3 * np.diff(points, 3, 0)])
-        points = points[:, :order]
-        if steps > order:
-            points[order:steps] = -np.linalg.lstsq(effort[:, order:steps], effort[:, :order], None)[
-                0
-            ]
-        trial = np.einsum("pq,nqi->npi", points, head)
-        fits = ~stopped & _keeps_limits(trial, pace, order, dt)
-        paths = np.pad(paths, ((0, 0), (0, steps + order - paths.shape[1]), (0, 0)))
-        paths[fits] = trial[fits]
-        stopped, steps = stopped | fits, math.ceil(1.05 * steps)
-    return paths + ends[:, None]
+    """The control points with which the UAVs stop, and then fly straight to their `ends`."""
+    halt = _halt(first, pace, order, dt)
+    offsets = ends - halt[:, -1]
+    lengths = np.linalg.norm(offsets, axis=1)
+    if lengths.max() < _THERE:
+        return halt
+    pace = pace.strictest(lengths >= _THERE)
+    shares = profiles(lengths, np.minimum(pace.upright(True), pace.descent), pace, order, dt)
+    shares = np.pad(shares[:, 1:], ((0, 0), (0, order - 1)), "edge")
+    return np.hstack([halt, halt[:, -1:] + shares[..., None] * offsets[:, None]])

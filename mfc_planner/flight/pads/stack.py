@@ -16,8 +16,9 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Flags, Floats, Ints
+from mfc_planner.model.feasibility.places import ON_PAD
 from mfc_planner.model.obstacles import Obstacles
-from mfc_planner.scenario.values import Safety, Scenario
+from mfc_planner.scenario.values import Safety, Scenario, places_of
 
 _ROUNDING = 1e-9
 # Two starts on a steeper slope than this are not both on the ground, so neither passes the other.
@@ -53,9 +54,19 @@ class Columns:
     floors: Floats
     """The lowest height from which a leg can begin."""
     ceilings: Floats
+    afloat: Flags
+    """Whether a base is known to be off the ground, as that of a flight which was cut short."""
 
-    def __getitem__(self, rows: Flags) -> "Columns":
-        return Columns(self.bases[rows], self.floors[rows], self.ceilings[rows])
+
+def _afloat(world: Scenario, bases: Floats) -> Flags:
+    """Which bases are straight above a goal, or have left a start on its vertical."""
+    afloat = np.zeros(len(bases), bool)
+    for end in ("start", "goal"):
+        places = np.concatenate([places_of(getattr(group, end)) for group in world.groups])
+        apart, nearest = cKDTree(places[:, :2]).query(bases[:, :2])
+        rise = bases[:, 2] - places[nearest, 2]
+        afloat |= (apart <= ON_PAD) & ((rise if end == "goal" else np.abs(rise)) > _ROUNDING)
+    return afloat
 
 
 def columns_over(world: Scenario, bases: Floats) -> Columns:
@@ -63,8 +74,9 @@ def columns_over(world: Scenario, bases: Floats) -> Columns:
     safety, obstacles = world.safety, Obstacles(world.obstacles)
     floors = np.maximum(bases[:, 2], safety.min_height or 0.0)
     ceilings = np.full(len(bases), world.bounds.max[2] if world.bounds else np.inf)
+    afloat = _afloat(world, bases)
     if not obstacles.count:
-        return Columns(bases, floors, ceilings)
+        return Columns(bases, floors, ceilings, afloat)
 
     def clear(low: Floats, high: Floats) -> Flags:
         ends = (np.column_stack([bases[:, :2], z]) for z in (low, high))
@@ -83,7 +95,7 @@ def columns_over(world: Scenario, bases: Floats) -> Columns:
         middle = (low + high) / 2
         free = clear(floors, middle)
         low, high = np.where(free, middle, low), np.where(free, high, middle)
-    return Columns(bases, floors, np.where(open_air, ceilings, low))
+    return Columns(bases, floors, np.where(open_air, ceilings, low), afloat)
 
 
 def stack(safety: Safety, columns: Columns, aloft: Flags, looseness: float) -> Floats:
@@ -102,7 +114,8 @@ def stack(safety: Safety, columns: Columns, aloft: Flags, looseness: float) -> F
     rise, gap = bases[upper, 2] - bases[lower, 2], gaps(safety, apart, looseness * separation)
     gap = np.where(aloft[lower], np.clip(rise, gaps(safety, apart, separation), gap), gap)
     shelved = apart < pad_separation(safety) - _ROUNDING
-    ordered = (aloft[upper] | shelved | (rise > _STEEPEST_GROUND * apart)) & (gap > 0)
+    steep = rise > np.where(columns.afloat[upper], _ROUNDING, _STEEPEST_GROUND * apart)
+    ordered = (aloft[upper] | shelved | steep) & (gap > 0)
 
     cushion = 2 * (looseness - 1) * (separation or safety.clearance)
     cushions = np.clip((columns.ceilings - columns.floors) / 4, 0, cushion) * ~aloft

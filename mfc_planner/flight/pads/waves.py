@@ -7,7 +7,7 @@ first slows down, and shrinks only to the gap that they have in the stack.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from mfc_planner.swarm.descent.spline import knots_of
 
 # A little more than the separation, so that a swarm that brakes in mid-climb still keeps it.
 _SPARE = 1.05
+# The shares of the acceleration and the jerk, and of the speed, that waves use. With the rest, a
+# flight that takes over in mid-climb can stop short of the pad and the ceiling on its own steps.
+_GENTLE, _CRUISE = 0.85, 0.98
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +57,7 @@ def _averaged(profiles: Floats, count: int) -> Floats:
     return (sums[:, count:] - sums[:, :-count]) / count
 
 
-def _profiles(rises: Floats, top: Floats, pace: Pace, order: int, dt: float) -> Floats:
+def profiles(rises: Floats, top: Floats, pace: Pace, order: int, dt: float) -> Floats:
     """The shares of their climbs, step by step, of UAVs that leave at once and have one `pace`."""
     speed = pace.peak(rises.max(keepdims=True), top).item()
     acceleration = min(pace.acceleration.item(), math.sqrt(speed * pace.jerk.item()))
@@ -75,7 +78,8 @@ def waves_of(stage: Vertical, safety: Safety, pace: Pace, order: int, dt: float)
     rises = tops[:, 2] - bases[:, 2]
     moving = rises > 0
     pace = pace.strictest(moving)
-    shares = _profiles(rises, pace.upright(not landing), pace, order, dt)
+    pace = replace(pace, acceleration=_GENTLE * pace.acceleration, jerk=_GENTLE * pace.jerk)
+    shares = profiles(rises, _CRUISE * pace.upright(not landing), pace, order, dt)
     points = np.pad(shares, ((0, 0), (order - 1, order - 1)), "edge") * rises[:, None]
     heights = knots_of(points[..., None], order)[..., 0]
 

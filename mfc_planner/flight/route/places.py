@@ -7,13 +7,16 @@ from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Floats
 from mfc_planner.flight.route.stages import EXACT
+from mfc_planner.model.dynamics import Dynamics
 from mfc_planner.model.matching import match
 from mfc_planner.model.problem import Problem
+from mfc_planner.model.vehicles import FixedWing
 from mfc_planner.scenario.defaults import scales_of
 from mfc_planner.scenario.values import (
     Bounds,
     Goal,
     Scenario,
+    Start,
     Vectors,
     downwash_scale,
     group_rows,
@@ -22,11 +25,37 @@ from mfc_planner.swarm.slots import slots_around
 
 # Without bounds, a leg may stray from its ends by this many times the mission's size.
 _ROOM = 4.0
+# Rates under this are the rounding of a swarm that is at rest.
+_STILL = 1e-9
+
+Motion = tuple[Floats, Floats | None, Floats | None]
+"""The (N, d) positions, and the velocities and accelerations of a model that has them."""
 
 
 def vectors(array: Floats) -> Vectors:
     """An array as a scenario holds it."""
     return tuple(map(tuple, array.tolist()))
+
+
+def start_at(positions: Floats, velocities: Floats | None, accelerations: Floats | None) -> Start:
+    """The start of UAVs in this motion."""
+    rates = (
+        None if rate is None or np.abs(rate).max(initial=0) < _STILL else vectors(rate)
+        for rate in (velocities, accelerations)
+    )
+    return Start(None, 0.0, vectors(positions), *rates)
+
+
+def motion_of(dynamics: Dynamics, states: Floats) -> Motion:
+    """What a start has to say of a built-in model's (N, n) states."""
+    dim, size = dynamics.dim, states.shape[1]
+    if isinstance(dynamics, FixedWing):
+        return states[:, :dim], dynamics.velocity(states), None
+    return (
+        states[:, :dim],
+        states[:, dim : 2 * dim] if size > dim else None,
+        states[:, 2 * dim :] if size > 2 * dim else None,
+    )
 
 
 def exactly(world: Scenario, ends: Floats) -> tuple[Goal, ...]:

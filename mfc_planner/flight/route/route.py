@@ -7,7 +7,7 @@ import numpy as np
 from mfc_planner.arrays import Flags, Floats
 from mfc_planner.errors import ImpossibleMission, InputError
 from mfc_planner.flight.pace import pace_of
-from mfc_planner.flight.pads.braking import stopping_places
+from mfc_planner.flight.pads.braking import soonest_stops, stopping_places
 from mfc_planner.flight.pads.rounds import departure, reversed_stages
 from mfc_planner.flight.pads.stack import close_pairs, columns_over
 from mfc_planner.flight.route.formations import formation, is_pad
@@ -134,28 +134,44 @@ def _homecoming(world: Scenario, here: Floats, flying: Flags) -> tuple[list[Stag
     return [last, *reversed_stages(world, stages)], slots[order]
 
 
+def _under_least_height(world: Scenario, dynamics: Dynamics) -> tuple[Floats, Flags] | None:
+    """The states at time 0, and who is on the way up or down. It is None if nobody is."""
+    here = starts_of(world)
+    moving = any(group.start.velocities for group in world.groups)
+    if not isinstance(dynamics, Integrator) or world.safety.min_height is None:
+        return None
+    if not (moving or is_pad(world, here).any()):
+        return None
+    here = _drawn(world, here)
+    first, low = (
+        initial_states(replace(world, horizon=1.0), dynamics, here, here),
+        is_pad(world, here),
+    )
+    if first[:, 3:].any():
+        upright = np.linalg.norm(first[:, 3:5], axis=1) <= REST_SPEED
+        if world.safety.recovery:  # Any other has strayed there in mid-flight.
+            low &= upright
+        low |= upright & is_pad(world, soonest_stops(first, pace_of(world, dynamics).or_walking()))
+    return (first, low) if low.any() else None
+
+
 def route_of(world: Scenario, dynamics: Dynamics) -> Route:
     """Lay out a mission whose margins are folded in. The result depends on no seed and no time."""
     _check_model(world, dynamics)
     here, first, flying = starts_of(world), None, np.ones(world.num_uavs, bool)
     stages: list[Stage] = []
-    if is_pad(world, here).any():
-        here = _drawn(world, here)
-        first = initial_states(replace(world, horizon=1.0), dynamics, here, here)
-        on_pads = is_pad(world, here)
-        if world.safety.recovery and first.shape[1] > 3:  # It strayed there in mid-flight.
-            on_pads &= np.linalg.norm(first[:, 3:5], axis=1) <= REST_SPEED
-        if not on_pads.any():
-            first = None
-    if first is not None:
+    if beginning := _under_least_height(world, dynamics):
+        first, on_pads = beginning
+        here = first[:, :3]
         slots, below = _goals_below(world, here)
-        if first[:, 3:].any():
+        parked = on_pads & (below == here).all(1) & ~first[:, 3:].any(1)
+        if first[:, 3:].any() and (on_pads & ~parked).any():
             pads = np.where(is_pad(world, below)[:, None], below, np.nan)
             here = stopping_places(first, pace_of(world, dynamics).or_walking(), on_pads, pads)
             stages.append(Braking("takeoff", here))
             slots, below = _goals_below(world, here)
         flying = ~(is_pad(world, here) & (below == here).all(1))
-        if _can_sink(world, here, below):
+        if _can_sink(world, here, below) and (stages or not first[:, 3:].any()):
             stages = [Braking("landing", here)] if stages else []
             if (below != here).any():
                 stages.append(Vertical("landing", here, below))
