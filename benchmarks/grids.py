@@ -89,7 +89,9 @@ def puzzle(seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
     while True:
         free = np.zeros((6, 5), bool)
         free[2, 2], size = True, rng.integers(6, 12)
-        while free.sum() < size:
+        for _ in range(200):
+            if free.sum() == size:
+                break
             grown = free.copy()
             grown[tuple(rng.choice(np.argwhere(ndimage.binary_dilation(free) & ~free)))] = True
             free = free if ndimage.binary_erosion(grown, np.ones((2, 2))).any() else grown

@@ -33,7 +33,7 @@ def candidates(
     dim, squeeze = problem.dim, downwash_scale(problem.scenario)
     paths = paths.reshape(-1, dim)
     first, last = (corner[:dim] for corner in problem.obstacles.box())
-    beyond = 4 * spacing * len(np.unique(paths[:, 0])) ** 0 + problem.scenario.safety.clearance
+    beyond = 4 * spacing + problem.scenario.safety.clearance
     low = np.maximum(
         np.minimum(paths.min(0), first) - beyond - problem.scales.cloud, problem.bounds[0]
     )
