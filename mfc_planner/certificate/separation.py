@@ -1,5 +1,7 @@
 """The separation between all pairs of UAVs, in flight and on pads."""
 
+from functools import partial
+
 import numpy as np
 
 from mfc_planner.arrays import Flags, Floats, Ints
@@ -66,13 +68,12 @@ class Separation:
 
     def verdict(self) -> Certificate:
         """Return the least distance in flight, and the breaches so far."""
-        violations = (
-            *self._flying.breach("separation", lambda *worst: self._words("separation", *worst)),
-            *self._on_pads.breach(
-                "pad_separation", lambda *worst: self._words("pad separation", *worst)
-            ),
-        )
-        return Certificate(self._flying.least(), None, violations)
+        flying, on_pads = self._flying, self._on_pads
+        violations = flying.breach("separation", partial(self._words, "separation"))
+        # All pairs are held to the pad separation, and most that break it in the air break both.
+        if (on_pads.guilty & ~flying.guilty).any():
+            violations += on_pads.breach("pad_separation", partial(self._words, "pad separation"))
+        return Certificate(flying.least(), None, violations)
 
     def _words(self, name: str, worst: Approach, limit: float) -> str:
         names = self._rules.scenario.names

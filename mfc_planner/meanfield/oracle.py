@@ -119,7 +119,8 @@ class Oracle:
         problem, ends = self.problem, batch.states[:, -1, : self.problem.dim]
         least = 0.75 * problem.scenario.safety.clearance
         sight = problem.obstacles.probe(ends, self.sources.goals[owners], problem.scales.body)
-        bad = problem.obstacles.closer_than(batch.states, problem.dim, least) | (sight[:, 0] < 0)
+        hidden = sight[:, 0] < problem.obstacles.skin * problem.scenario.safety.clearance
+        bad = problem.obstacles.closer_than(batch.states, problem.dim, least) | hidden
         return np.flatnonzero(np.bincount(owners, bad) > 0.75 * np.bincount(owners))
 
     def search(self, owners: Ints) -> Atoms:

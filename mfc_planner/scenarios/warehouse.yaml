@@ -4,7 +4,7 @@ version: 1
 dynamics: multirotor
 limits: {speed: 2.0, acceleration: 2.0}
 bounds: {min: [0, 0, 0], max: [18, 10, 2.5]}
-safety: {separation: 0.4, clearance: 0.2, downwash: 2, min_height: 0.6, tracking: 0.05}
+safety: {separation: 0.4, clearance: 0.2, downwash: 2, min_height: 0.6, tracking: 0.08}
 obstacles:
   - {type: map, file: maps/warehouse.yaml}
   - {type: box, size: [1.2, 2.0, 2.4], track: [[0, 7, 1.2, 1.2], [12, 7, 8.8, 1.2]]}

@@ -113,6 +113,10 @@ def too_near(
             remedy = "give the floor as `bounds`: a pad keeps the clearance from every shape"
         elif obstacle.geometry and safety.min_height is None:
             remedy += ". If it is a pad on the map's floor, set safety.min_height"
+    if obstacle.geometry is not None and obstacle.geometry.closed and distance < -TOUCH:
+        remedy += ". A closed mesh is solid: if it is a room to fly in, give it `solid: false`"
+    if obstacle.geometry is not None and world.scenario.dim == 2:
+        remedy += ". A 3D map's floor and ceiling count in 2D, unless its `heights` leave them out"
     blocked = "" if places.stage == "start" else "blocked, as it is "
     return ImpossibleMission(
         f"{places.name(ball)} is {blocked}{where}: move it, {places.widen(ball)}or {remedy}"

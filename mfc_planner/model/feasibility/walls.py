@@ -59,7 +59,7 @@ def check_walls(scenario: Scenario, still: Solids, stages: list[Places]) -> None
     for places, its_sides in zip(stages[1:], others, strict=True):
         if (ball := parted(stages[0], starts, places, its_sides)) is not None:
             walls = np.unique(facets.owners[(marks != 0) & (facets.owners < shapes.count)])
-            start = stages[0].centres[:, _start_of(stages[0], places, ball)]
+            start = stages[0].centres[:, start_of(stages[0], places, ball)]
             wall = still.numbers[_in_the_way(shapes, walls, start, places.centres[:, ball])]
             cause = f"obstacles[{wall}] and what it meets"
             raise walled_off(scenario, stages[0], places, ball, cause)
@@ -93,7 +93,7 @@ def walled_off(
     scenario: Scenario, starts: Places, places: Places, ball: int, cause: str
 ) -> ImpossibleMission:
     """The refusal of a ball that `parted` found."""
-    who = starts.name(_start_of(starts, places, ball))
+    who = starts.name(start_of(starts, places, ball))
     if places.free(int(places.groups[ball])):
         who = "too many of its group's UAVs"
     clearance = scenario.safety.clearance
@@ -106,7 +106,7 @@ def walled_off(
     )
 
 
-def _start_of(starts: Places, places: Places, ball: int) -> int:
+def start_of(starts: Places, places: Places, ball: int) -> int:
     """The start of a ball's UAV, or of one of its group."""
     rows = starts.of(int(places.groups[ball]))
     return int(min(rows.start + places.slots[ball], rows.stop - 1))

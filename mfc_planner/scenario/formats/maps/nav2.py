@@ -1,5 +1,6 @@
 """The YAML file and image that Nav2's map server reads, by the rules of its map_io.cpp."""
 
+import logging
 import os
 import warnings
 from collections.abc import Mapping
@@ -20,6 +21,8 @@ from mfc_planner.scenario.values import rotation_matrix
 
 _REQUIRED = ("image", "resolution", "origin", "occupied_thresh", "free_thresh")
 _KEYS = (*_REQUIRED, "mode", "negate")
+# The grey in which map savers write what they never saw.
+_UNSEEN = 205
 _FORMATS = ("PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF")
 
 
@@ -44,6 +47,11 @@ def read_nav2(path: Path, unknown_solid: bool = True) -> MapGeometry:
         occupancy = (levels if negate else 255 - levels) / 255
     greys, opaque = _pixels(path.parent / os.path.expanduser(keys["image"].text("an image's name")))
     solid = (~(occupancy <= free) if unknown_solid else occupancy >= occupied)[greys]
+    if unknown_solid and mode == "trinary" and occupancy[_UNSEEN] <= free and _UNSEEN in greys:
+        logging.getLogger("mfc_planner").warning(
+            f"in {path.name}, free_thresh {free:g} makes the grey of unknown cells free, as it "
+            "does in Nav2: to keep UAVs out of them, lower it to 0.196"
+        )
     if opaque is not None and mode != "raw":
         solid[~opaque] = unknown_solid
     return from_solid(solid[::-1], resolution, (x, y, 0.0), rotation_matrix((0.0, 0.0, yaw)))
