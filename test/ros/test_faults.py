@@ -31,19 +31,15 @@ def restart_sampler(swarm, verdict, paths):
     swarm.start("sampler", draws="independent")
     swarm.logged("sampler", "sent the same paths again")
     assert swarm.wait(lambda: swarm.paths["uav_3"][seen:]) == [paths[3]]
-    # A planner that restarted too may have offered its autostart, whose refusal is latched last.
-    for news in swarm.wait(lambda: swarm.verdicts[judged:]):
-        assert news.flying_plan_id == verdict.plan_id
-        assert news == verdict or news.error_code == ErrorCode.OUTDATED
+    assert swarm.wait(lambda: swarm.verdicts[judged:]) == [verdict]
 
 
 def test_nodes_start_in_any_order_and_each_can_be_killed_mid_mission(tmp_path):
     with Swarm(tmp_path, use_sim_time=True, autostart=True) as swarm:
         plan_id = swarm.start("planner", discovery_time=0.1).wait(lambda: swarm.mixtures)[0].plan_id
         swarm.start("sampler").logged("sampler", "Waiting for /clock")
-        first, old_paths = swarm.start("simulator").sent(plan_id)
+        _, old_paths = swarm.start("simulator").sent(plan_id)
         swarm.skip_to(plan_id, 0.05)
-        restart_sampler(swarm, first, old_paths)
 
         # Autostart must not begin the mission anew, and a replan must know what is flying.
         # The client's first call goes to the dead planner, which is still on the graph.
@@ -63,28 +59,20 @@ def test_nodes_start_in_any_order_and_each_can_be_killed_mid_mission(tmp_path):
         positions = vectors([pose.position for pose in swarm.poses[-1].poses], 3)
         assert np.allclose(positions, [position_at(path, stamps[-1]) for path in paths], atol=0.3)
 
-        # Now only the simulator remembers.
-        swarm.kill("planner")
-        swarm.start("planner")
-        restart_sampler(swarm, second, paths)
-        status = swarm.land(second.plan_id)
-        assert (status.plan_id, status.state) == (second.plan_id, status.ARRIVED)
-
-
-def test_autostart_gives_way_to_a_flight_whose_keeper_is_found_late(tmp_path):
-    with Swarm(tmp_path, use_sim_time=True, autostart=True) as swarm:
-        plan_id = swarm.start().wait(lambda: swarm.mixtures)[0].plan_id
-        swarm.skip_to(plan_id, 0.01)
+        # Now only the simulator remembers, and it is found late. The autostart must give way.
         swarm.kill("planner", "sampler")
+        seen, judged = len(swarm.paths["uav_3"]), len(swarm.verdicts)
         swarm.processes["simulator"].send_signal(signal.SIGSTOP)
         try:
             swarm.start("planner", discovery_time=0.1)
-            swarm.start("sampler").logged("sampler", "Waiting for /clock")
+            swarm.start("sampler", discovery_time=PATIENCE).logged("sampler", "Waiting for /clock")
         finally:
             swarm.processes["simulator"].send_signal(signal.SIGCONT)
-        swarm.wait(lambda: any(verdict.plan_id != plan_id for verdict in swarm.verdicts))
-        assert {verdict.flying_plan_id for verdict in swarm.verdicts} == {plan_id}
-        assert swarm.land(plan_id).plan_id == plan_id
+        assert swarm.wait(lambda: swarm.paths["uav_3"][seen:]) == [paths[3]]
+        swarm.wait(lambda: any(one.plan_id != second.plan_id for one in swarm.verdicts[judged:]))
+        assert {one.flying_plan_id for one in swarm.verdicts[judged:]} == {second.plan_id}
+        status = swarm.land(second.plan_id)
+        assert (status.plan_id, status.state) == (second.plan_id, status.ARRIVED)
 
 
 def test_a_mixture_that_the_sampler_refused_never_flies(tmp_path):
@@ -158,10 +146,13 @@ def test_the_client_learns_that_a_restarted_planner_lost_its_request(tmp_path):
             swarm.client.plan(on_progress=restart_once, timeout=PATIENCE)
 
 
-def test_the_first_compilation_is_logged_and_holds_up_nothing(tmp_path, monkeypatch):
+def test_neither_slow_discovery_nor_the_first_compilation_holds_up_an_answer(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "empty"))
     with Swarm(tmp_path) as swarm:
-        call = swarm.start("planner").send()
+        # The planner learns of these subscriptions before the one that waits for its answer.
+        PolledTopics(swarm.node, latched()).listen({f"u{i}/path": Path for i in range(500)})
+        assert swarm.start("planner").plan(seed=-5).error_code == ErrorCode.INVALID_INPUT
+        call = swarm.send()
         swarm.logged("planner", "ompil")
         assert swarm.set("planner", seed=1)
         with pytest.raises(TimeoutError):
@@ -192,13 +183,6 @@ def test_sending_waits_for_a_silent_reader_but_only_so_long(tmp_path, monkeypatc
             assert not publisher.wait_for_all_acked(Duration())
         finally:
             reader.send_signal(signal.SIGCONT)
-
-
-def test_a_caller_that_is_slow_to_be_discovered_gets_its_answer(tmp_path):
-    with Swarm(tmp_path) as swarm:
-        # The planner learns of these subscriptions before the one that waits for its answer.
-        PolledTopics(swarm.node, latched()).listen({f"u{i}/path": Path for i in range(500)})
-        assert swarm.start("planner").plan(seed=-5).error_code == ErrorCode.INVALID_INPUT
 
 
 def test_a_bad_parameter_is_named_without_a_traceback(tmp_path):

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from ros_harness import ENDLESS, QUICK, Swarm, assert_takes_over, points_of
+from ros_harness import ENDLESS, QUICK, Swarm, assert_takes_over, least_distance, points_of
 
 # isort: split
 from trajectory_msgs.msg import MultiDOFJointTrajectory
@@ -13,6 +13,7 @@ from mfc_planner.msg import ErrorCode, Flight, Status
 from mfc_planner.ros.client import PlanRefused
 from mfc_planner.ros.flight import read_flight
 from mfc_planner.ros.messages.convert import vectors
+from mfc_planner.srv import Plan
 
 PADS = [[0, 0, 0], [0, 1, 0], [0, 2, 0]]
 FORMATIONS = [[[x, y + 2 * i, 3] for i in range(3)] for x, y in ((8, 0), (8, 20), (0, 20))]
@@ -64,17 +65,27 @@ def test_a_replan_and_a_pause_keep_the_formations_that_are_still_to_come(swarm):
     points = swarm.latest(MultiDOFJointTrajectory, "uav_1/trajectory").points
     pushes = vectors([point.accelerations[0].linear for point in points], 3)
     assert np.allclose(pushes, plan.accelerations[1]) and pushes.any()
+    drawn_from = flight_of(swarm).message.mixture
+    swarm.wait(lambda: swarm.mixtures[-1] == drawn_from)
 
+    # This replan's switch lies beyond the second formation, which the pause brings back.
     skip_into_leg(swarm, 1)
+    lead = float(plan.times[plan.legs[5].first - plan.legs[3].first])
+    assert swarm.set("planner", replan_lead=lead)
     feedback, ball = [], {"type": "sphere", "center": (0, 10, 2), "radius": 1}
     answer = swarm.client.plan(obstacles=[ball], on_progress=feedback.append)
-    second = verdict, paths = swarm.sent(answer.plan_id)
+    assert swarm.set("planner", replan_lead=1.0)
+    second = _, paths = swarm.sent(answer.plan_id)
     assert_takes_over(first, second)
-    assert formations_in(paths)[-1:] == [2] and 0 not in formations_in(paths)
+    assert formations_in(paths) == [2]
     assert feedback and {one.stage for one in feedback} <= {"solve", "sample"}
+    swarm.client.pause()
+    _, paths = swarm.sent(swarm.client.resume().plan_id)
+    assert formations_in(paths) == [1, 2]
+    assert least_distance(paths, ball["center"]) >= 1.25 - 1e-6
 
     skip_into_leg(swarm, -1)
-    swarm.client.wait_for_rest(swarm.client.pause().plan_id)
+    assert swarm.land(swarm.client.land().plan_id).state == Status.LANDED
     verdict, paths = swarm.sent(swarm.client.resume().plan_id)
     assert formations_in(paths) == []
     assert np.allclose([points_of(path)[-1] for path in paths], PADS, atol=0.05)
@@ -83,17 +94,39 @@ def test_a_replan_and_a_pause_keep_the_formations_that_are_still_to_come(swarm):
     assert status.tracking_error < 0.05
 
 
+def test_a_replan_waits_for_the_end_of_a_take_off_and_a_pause_does_not(swarm):
+    slow = TOUR | {"limits": TOUR["limits"] | {"climb_rate": 0.01}}
+    slow["groups"] = [
+        TOUR["groups"][0] | {"via": [{"positions": np.add(PADS, [5, 0, 1]).tolist()}]}
+    ]
+    first = swarm.fly(scenario=json.dumps(slow))
+    takeoff = flight_of(swarm).plan.legs[0]
+    swarm.skip_to(first[0].plan_id, 0.05)
+    second, _ = swarm.fly(mode=Plan.Request.REPLAN)
+    assert second.start == first[1][0].poses[takeoff.last].header.stamp
+
+    pause = _, paths = swarm.sent(swarm.client.pause().plan_id)
+    assert all(0 < points_of(path)[-1, 2] < 1 for path in paths)
+    resumed = swarm.sent(swarm.client.resume().plan_id)
+    assert_takes_over(pause, resumed, 1e-6)
+    assert [leg.kind for leg in flight_of(swarm).plan.legs] == [
+        "takeoff",
+        "leg",
+        "hold",
+        "leg",
+        "landing",
+    ]
+    assert swarm.land(resumed[0].plan_id).state == Status.ARRIVED
+
+
 def test_a_timeout_ends_a_solve_that_would_not_end(swarm):
     assert swarm.plan(timeout=-1.0).error_code == ErrorCode.INVALID_INPUT
     assert swarm.set("planner", **ENDLESS, timeout=1)
     answer = swarm.plan()
     assert swarm.set("planner", **QUICK, timeout=0)
     assert not answer.error_code and answer.iterations < ENDLESS["iterations"]
-    assert (
-        0
-        < swarm.wait(lambda: [m for m in swarm.mixtures if m.plan_id == answer.plan_id])[0].timeout
-        < 1
-    )
+    sent = swarm.wait(lambda: [one for one in swarm.mixtures if one.plan_id == answer.plan_id])
+    assert 0 < sent[0].timeout < 1
     with pytest.raises(PlanRefused, match="timeout") as refused:
         swarm.client.wait_for_paths(swarm.client.plan(plan_timeout=1e-6).plan_id)
     assert refused.value.code == ErrorCode.SEARCH_FAILED

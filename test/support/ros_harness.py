@@ -34,6 +34,8 @@ from mfc_planner.srv import Plan
 PATIENCE = 240.0
 NODES = ("planner", "sampler", "simulator")
 _numbers = itertools.count()
+# The tests start some sixty nodes, and each would compile the package's source anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 # Slow, so that a replan or a restart falls mid-flight on any machine. `Swarm.land` skips the rest.
 STARTS = [[0.0, 2.0 * i, 2.0] for i in range(4)]

@@ -108,6 +108,17 @@ def test_where_no_stop_avoids_an_obstacle_the_swarm_brakes_anyway(swarm, first):
     assert stop.separation.distance >= 0.5 - 1e-6
 
 
+def test_an_obstacle_before_any_switch_is_passed_from_a_hover(swarm, first):
+    ahead = position_at(first[1][0], swarm.now() + 60 * SECOND)
+    assert swarm.set("planner", replan_lead=100.0)
+    onward = swarm.fly(obstacles=[sphere(ahead, 1.0)])
+    assert swarm.set("planner", replan_lead=1.0)
+    stop = swarm.after(first[0].plan_id)
+    assert (stop[0].kind, onward[0].kind) == (Assignment.PAUSE, Assignment.MISSION)
+    assert_takes_over(stop, onward, 1e-6)
+    assert least_distance(onward[1], ahead) >= 1.25 - 1e-6
+
+
 def test_a_track_stays_on_time_across_a_replan_and_a_pause(swarm, first):
     before = swarm.now()
     meeting = position_at(first[1][0], before + 100 * SECOND)
