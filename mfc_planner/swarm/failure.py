@@ -46,15 +46,28 @@ class Failure:
             return None
         length = np.linalg.norm(np.diff(routes, axis=1), axis=2).max(0).sum(keepdims=True)
         slowest = self._task.limits[uavs].min(0, keepdims=True)
-        self._needs.append(float(_least_times(slowest, length)[0] / self._task.problem.horizon))
-        return routes if self._needs[-1] < _MOST_SHORTENING else None
+        problem = self._task.problem
+        need = float(_least_times(slowest, length)[0] / problem.horizon)
+        times = np.linspace(0.0, problem.horizon, routes.shape[1])
+        if problem.obstacles.closer_than(routes, problem.dim, 0.0, times).any():
+            need = max(need, 1 / _HURRIED)  # An obstacle that moves has not made way in time.
+        self._needs.append(need)
+        return routes if need < _MOST_SHORTENING else None
+
+    @property
+    def hurried(self) -> bool:
+        """Whether some stuck UAV has no time to wait for others."""
+        return self._haste > _HURRIED
 
     @property
     def wants_time(self) -> bool:
-        """Whether the horizon is what fails, so that a wider search would be wasted."""
-        if self._haste > _HURRIED and not self._task.problem.obstacles.count:
+        """Whether the horizon is what fails, so that a wider search would be wasted.
+
+        The more haste there is, the fewer routes it takes to believe that.
+        """
+        if self.hurried and not self._task.problem.obstacles.count:
             return True
-        return len(self._needs) > 2 and min(self._needs) > 1
+        return len(self._needs) > 2 - self.hurried - (self._haste > 1) and min(self._needs) > 1
 
     def error(self) -> SearchFailed:
         """The error to raise."""
@@ -63,7 +76,7 @@ class Failure:
             "No order was found in which they get past each other, however long they take: "
             "give them more room, or lower the separation or the clearance"
         )
-        if self.wants_time or self._haste > _HURRIED:
+        if self.wants_time or self.hurried:
             stretch = max(self._haste / _HURRIED, min(self._needs, default=0.0) * _HURRIED, 1.05)
             advice = "They need more time, or higher limits"
         elif self._needs:

@@ -72,7 +72,7 @@ def _overlap(descent: Descent) -> float:
 
 def _search(task: Task, descent: Descent, rng: np.random.Generator) -> Certified:
     guides, failure = descent.knots[..., : task.problem.dim].copy(), Failure(task)
-    attempts, few = iter(ATTEMPTS), max(_FEW * len(guides), 1.0)
+    attempts, few = iter(ATTEMPTS), _FEW * len(guides)
     while True:
         descent, _ = improve(descent)
         task.tick("certifying", 1.0)
@@ -82,7 +82,7 @@ def _search(task: Task, descent: Descent, rng: np.random.Generator) -> Certified
         stuck = failure.note(batch, certificate) | descent.stuck
         _log.debug("%d UAVs are stuck: %s", stuck.sum(), certificate.violations[0].message)
         uavs, routes = _members(guides, stuck, 0.0), None
-        if len(uavs) <= few and not failure.wants_time:
+        if len(uavs) <= few and not failure.hurried:
             routes, few = joint_routes(task, uavs, guides[uavs], ALONE, rng), _FEWER * len(uavs)
         while routes is None:
             if failure.wants_time or (attempt := next(attempts, None)) is None:

@@ -170,8 +170,7 @@ class Descent(ABC):
     def move(self, uavs: Ints) -> None:
         """Take the steps that `measure` proposed for `uavs`. The others stay due if they were."""
         moved = self._commit(uavs)
-        self._due[uavs] = False
-        self.drift[uavs[~np.isin(uavs, moved, assume_unique=True)]] = 0.0
-        self._due[moved] = True
+        self._due[uavs], self._due[moved] = False, True
+        self.drift[uavs[~self._due[uavs]]] = 0.0
         if self._neighbours is not None:
             self._neighbours.update(self.knots, self.bulges, moved)

@@ -32,6 +32,8 @@ _FIRST_MASS, _LEAST_MASS = 0.1, 0.01
 # places, which saves effort where there is room, but in a lane cannot be undone. So if that lasts,
 # the polish goes back to where it last was under the first.
 _MENDABLE, _LOST = 0.15, 0.4
+# In bodies. Where no step is longer, the sweeps have converged, and the schedule hurries on.
+_CRAWL = 0.1
 _SPAN = 1 / 12
 _MOST_REPELLING = 500
 
@@ -43,7 +45,8 @@ def polish(descent: LinearDescent) -> None:
     descent.restart(_SPAN)
     descent.pull = steady = _FIRST_PULL * descent.inertia
     descent.momentum, descent.masses[:] = _MOMENTUM, _FIRST_MASS
-    for left in np.linspace(1, 0, sweeps, endpoint=False):
+    left = 1.0
+    while left > 1e-9:
         task.tick("polishing", left)
         if task.seconds_left() < reserve:
             break
@@ -52,6 +55,7 @@ def polish(descent: LinearDescent) -> None:
         descent.elbow = 1 + (_WIDEST - 1) * np.clip(2 * left - 0.3, 0, 1)
         descent.wake()
         uavs = descent.measure()
+        left -= np.clip(_CRAWL * descent.body / (descent.lengths.max() + 1e-100), 1, 5) / sweeps
         patience -= descent.overlaps.max() > _LOST
         if descent.overlaps.max() > _LOST and patience < 0:
             descent.go_back(mendable)

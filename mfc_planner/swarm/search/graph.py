@@ -17,6 +17,7 @@ from mfc_planner.compiled import kernel
 from mfc_planner.model.problem import Problem
 from mfc_planner.scenario.values import downwash_scale
 from mfc_planner.swarm.descent.spline import in_3d
+from mfc_planner.swarm.search.places import Places
 
 # In spacings. Links up to the first length are all kept, and longer ones only where they save a
 # detour. Nodes that were picked greedily can be two spacings from their next.
@@ -40,21 +41,15 @@ class Graph:
     board: Board
 
 
-def build_graph(
-    problem: Problem, starts: Floats, ends: Floats, places: Floats, spacing: float
-) -> Graph:
+def build_graph(problem: Problem, starts: Floats, ends: Floats, places: Places) -> Graph:
     """Pick nodes among the `places`, in their order. A goal out of reach becomes the nearest node."""
-    squeeze, count = downwash_scale(problem.scenario), len(starts)
+    squeeze, count, spacing = downwash_scale(problem.scenario), len(starts), places.spacing
     terminals = np.concatenate([starts, ends])
     same = np.round((terminals - terminals[0]) / (1e-7 * spacing)) + 0.0
     firsts, nodes = np.unique(same, axis=0, return_index=True, return_inverse=True)[1:]
-    points = np.concatenate([terminals[firsts], places])
+    points = np.concatenate([terminals[firsts], places.points])
     points = points[_spaced(points * squeeze, len(firsts), spacing)]
-    links = _links(problem, points, spacing)
-    tight = places[
-        problem.clearances(places, problem.scenario.safety.clearance + spacing)
-        < problem.scenario.safety.clearance + spacing / 2
-    ]
+    links, tight = _links(problem, points, spacing), places.points[places.tight]
     for _ in range(_REPAIRS):
         extra = _connectors(problem, points, links, tight, spacing)
         if not len(extra):

@@ -1,6 +1,7 @@
 """Free places that a roadmap may use, and the order in which it should take them."""
 
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,15 @@ _COMFORT, _ONE_LANE = 0.15, 0.55
 _FACING = -0.3
 
 
+class Places(NamedTuple):
+    """Candidates for the nodes of a roadmap."""
+
+    points: Floats
+    tight: Flags
+    """Which are within half a spacing of an obstacle's clearance."""
+    spacing: float
+
+
 def candidates(
     problem: Problem,
     paths: Floats,
@@ -23,10 +33,10 @@ def candidates(
     spacing: float,
     most: int,
     rng: np.random.Generator,
-) -> tuple[Floats, float]:
+) -> Places:
     """Return free places within about `reach` of the (..., d) `paths`, the best first.
 
-    They are for at most `most` nodes, so the `spacing` that is returned may be wider. The middles of
+    They are for at most `most` nodes, so their spacing may be wider than asked. The middles of
     narrow passages come first, junctions ahead of lanes, since a passage is lost without them. The
     rest follow from the walls inwards, which lays a lane along each wall.
     """
@@ -54,14 +64,18 @@ def candidates(
     places = low + (blocks[:, None] + within).reshape(-1, dim) * side
 
     narrow, moving = np.zeros(len(places), bool), np.arange(len(places))
+    gaps, normals = _walls(problem, places, spacing)
     for _ in range(3):
-        shifts, narrow[moving] = _outwards(problem, places[moving], spacing)
-        places[moving] += shifts
-        moving = moving[np.linalg.norm(shifts, axis=1) > 1e-3 * spacing]
-    room = _walls(problem, places, spacing)[0].min(1)
+        shifts, narrow[moving] = _outwards(gaps[moving], normals[moving], spacing)
+        far = np.linalg.norm(shifts, axis=1) > 1e-3 * spacing
+        moving = moving[far]
+        places[moving] += shifts[far]
+        gaps[moving], normals[moving] = _walls(problem, places[moving], spacing)
+    room = gaps.min(1)
     levels = np.round(np.minimum(room / spacing, 1.0) * 20)
     order = np.lexsort((*places.T.round(9), np.where(narrow, -levels, levels), ~narrow))
-    return places[order[room[order] >= -1e-9]], spacing
+    order = order[room[order] >= -1e-9]
+    return Places(places[order], gaps[order, 0] < spacing / 2, spacing)
 
 
 def _walls(problem: Problem, places: Floats, spacing: float) -> tuple[Floats, Floats]:
@@ -81,10 +95,9 @@ def _walls(problem: Problem, places: Floats, spacing: float) -> tuple[Floats, Fl
     return gaps, normals
 
 
-def _outwards(problem: Problem, places: Floats, spacing: float) -> tuple[Floats, Flags]:
+def _outwards(gaps: Floats, normals: Floats, spacing: float) -> tuple[Floats, Flags]:
     """Shifts away from the nearest wall: to the middle of a narrow passage, or else into comfort."""
-    gaps, normals = _walls(problem, places, spacing)
-    gaps, nearest = np.minimum(gaps, 2 * spacing), (np.arange(len(places)), gaps.argmin(1))
+    gaps, nearest = np.minimum(gaps, 2 * spacing), (np.arange(len(gaps)), gaps.argmin(1))
     room, away = gaps[nearest], normals[nearest]
     cosines = np.einsum("pwi,pi->pw", normals, away)
     halfway = (gaps - room[:, None]) / (1 - np.minimum(cosines, _FACING))

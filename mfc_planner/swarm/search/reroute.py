@@ -10,10 +10,12 @@ import heapq
 import math
 
 import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import dijkstra
 
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.compiled import inlined, kernel
-from mfc_planner.swarm.search.graph import Board
+from mfc_planner.swarm.search.graph import Board, Graph
 
 TICK = 0.5
 """The price of a tick, in links. Waiting is cheaper than flying, but it leaves less time to fly."""
@@ -51,30 +53,31 @@ def _moves_near(board: Board, way: Ints, table: Ints, t: int, node: int, moves: 
     return count
 
 
-@inlined
-def _cost(board: Board, lengths: Floats, tolls: Floats, route: Ints) -> float:
+@kernel
+def _cost(board: Board, lengths: Floats, tolls: Floats, way: Ints, uav: int) -> float:
     total, arrival = 0.0, 0
-    for t in range(1, len(route)):
-        total += tolls[t, route[t]]
-        for link in range(board[1][route[t - 1]], board[1][route[t - 1] + 1]):
-            if board[2][link] == route[t]:
+    for t in range(1, len(way)):
+        total += tolls[t, way[t, uav]]
+        for link in range(board[1][way[t - 1, uav]], board[1][way[t - 1, uav] + 1]):
+            if board[2][link] == way[t, uav]:
                 total, arrival = total + lengths[link], t
     return total + TICK * arrival
 
 
-@inlined
+@kernel
 def _route(
     board: Board, lengths: Floats, alone: Floats, way: Ints, tables: Tables, uav: int, most: float
 ) -> tuple[float, int]:
     """Give a UAV its cheapest route, if that costs under `most`. Return its cost and the work."""
     (table, tolls, came, costs), (last, size) = tables, (len(way) - 1, len(alone))
     moves, start, goal = np.empty((way.shape[1], 2), np.int32), way[0, uav], way[last, uav]
-    staying = np.zeros(last + 1)
+    staying, earliest = np.empty(last + 1), 0
+    staying[last] = 0.0
     for t in range(last - 1, -1, -1):
         count = _moves_near(board, way, table, t, np.int64(goal), moves)
         free = table[t, goal] < 0 and _free(board, np.int64(goal), np.int64(goal), moves, count)
         staying[t] = staying[t + 1] + tolls[t + 1, goal] if free else math.inf
-    earliest = np.isinf(staying).sum()
+        earliest += staying[t] == math.inf
 
     costs[0, start], seen, arrival, best = 0.0, [np.int64(start)], -1, most
     waiting = [(0.0, 0.0, np.int64(start))]
@@ -103,62 +106,61 @@ def _route(
     return best if arrival >= 0 else math.inf, len(seen)
 
 
-@inlined
-def _book(table: Ints, way: Ints, uav: int, entry: int) -> None:
-    for t in range(len(way)):
-        table[t, way[t, uav]] = entry
-
-
 @kernel
-def reroute(
-    board: Board, lengths: Floats, alone: Floats, way: Ints, tables: Tables, dice: Floats
-) -> tuple[float, int]:
-    """Run a round for each row of `dice`, on the (T+1, N) nodes `way`. Return the gain and the work.
+def _choose_group(board: Board, alone: Floats, way: Ints, table: Ints, t: int, group: Ints) -> int:
+    """After the first of `group`, list whom it would meet on its own best route from tick `t`."""
+    lead, size = group[0], 1
+    node = way[t, lead]
+    while size < len(group) and t + 1 < len(way):
+        t, here = t + 1, node
+        for link in range(board[1][here], board[1][here + 1]):
+            node = board[2][link] if alone[lead, board[2][link]] < alone[lead, node] else node
+        for link in range(board[1][node] - 1, board[1][node + 1]):
+            other = table[t, node if link < board[1][node] else board[2][link]]
+            for index in range(size):
+                other = -1 if group[index] == other else other
+            if other >= 0 and size < len(group):
+                group[size], size = other, size + 1
+    return size
 
-    `alone`, (N, V), is each UAV's cost from each node if nothing is in its way.
-    """
-    table, tolls, count = tables[0], tables[1], way.shape[1]
-    paid, least, gain, work = np.empty(count), np.empty(count), 0.0, 0
-    for uav in range(count):
-        paid[uav], least[uav] = _cost(board, lengths, tolls, way[:, uav]), alone[uav, way[0, uav]]
-    for throw in dice:
-        excess = np.cumsum(np.maximum(paid - least, 0.0) ** 2)
-        if excess[-1] < 1e-3:
-            break
-        group = [min(np.searchsorted(excess, throw[0] * excess[-1]), count - 1)]
-        size, t = 1 + int(throw[1] * _LARGEST_GROUP), int(throw[2] ** 2 * (len(way) - 1))
-        node, lead = way[t, group[0]], group[0]
-        while len(group) < size and t + 1 < len(way):  # Whom would it meet on its own best route?
-            t, here = t + 1, node
-            for to in board[2][board[1][here] : board[1][here + 1]]:
-                node = to if alone[lead, to] < alone[lead, node] else node
-            for to in board[2][board[1][node] : board[1][node + 1]]:
-                for other in (table[t, node], table[t, to]):
-                    if other >= 0 and other not in group and len(group) < size:
-                        group.append(np.int64(other))
-        for index in range(1, len(group)):
-            other = int(throw[3 + index] * (index + 1))
-            group[index], group[other] = group[other], group[index]
 
-        before, fresh = np.empty((len(group), len(way)), np.int32), np.empty(len(group))
-        slack, done = -1e-2, 0
-        for index, uav in enumerate(group):
-            before[index], slack = way[:, uav], slack + paid[uav] - least[uav]
-            _book(table, way, uav, np.int64(-1))
+class Rerouting:
+    """Improves the (T+1, N) nodes `way` in place. `tolls` is (T+1, V), and a link costs `lengths`."""
+
+    def __init__(self, graph: Graph, lengths: Floats, way: Ints, tolls: Floats) -> None:
+        links, uavs = graph.links, np.arange(way.shape[1])
+        self._board, self._lengths, self._way = graph.board, lengths, way
+        self._table = np.full(tolls.shape, -1, np.int32)
+        self._table[np.arange(len(way))[:, None], way] = uavs
+        scratch = np.empty(tolls.shape, np.int32), np.full(tolls.shape, np.inf, np.float32)
+        self._tables = self._table, tolls, *scratch
+        fares = csr_matrix((TICK + lengths, links.indices, links.indptr), links.shape)
+        self._alone = dijkstra(fares, indices=graph.goals).astype(np.float32)
+        """Each UAV's cost from each node, if nothing is in its way."""
+        self._least = self._alone[uavs, way[0]].astype(float)
+        self._paid = np.array([_cost(graph.board, lengths, tolls, way, uav) for uav in uavs])
+
+    def round(self, rng: np.random.Generator) -> tuple[bool, int]:
+        """Return whether one more round gained anything, and the nodes that it visited."""
+        way, excess = self._way, self._paid - self._least
+        odds = np.cumsum(np.maximum(excess, 0.0) ** 2)
+        if odds[-1] < 1e-3:
+            return False, 0
+        group = np.full(rng.integers(_LARGEST_GROUP) + 1, odds.searchsorted(rng.random() * odds[-1]))
+        tick = int(rng.random() ** 2 * (len(way) - 1))
+        size = _choose_group(self._board, self._alone, way, self._table, tick, group)
+        group, ticks = rng.permutation(group[:size]), np.arange(len(way))
+        before, slack, work, fresh = way[:, group], excess[group].sum() - 1e-2, 0, []
+        self._table[ticks[:, None], before] = -1
         for uav in group:
-            fresh[done], tried = _route(board, lengths, alone[uav], way, tables, uav, least[uav] + slack)
+            given = self._board, self._lengths, self._alone[uav], way, self._tables
+            cost, tried = _route(*given, uav, self._least[uav] + slack)
             work += tried + len(way)
-            if fresh[done] == math.inf:
-                break
-            _book(table, way, uav, uav)
-            slack, done = slack - (fresh[done] - least[uav]), done + 1
-        if done == len(group):
-            for index, uav in enumerate(group):
-                gain, paid[uav] = gain + paid[uav] - fresh[index], fresh[index]
-            continue
-        for uav in group[:done]:
-            _book(table, way, uav, np.int64(-1))
-        for index, uav in enumerate(group):
-            way[:, uav] = before[index]
-            _book(table, way, uav, uav)
-    return gain, work
+            if cost == math.inf:
+                self._table[ticks[:, None], way[:, group[: len(fresh)]]] = -1
+                way[:, group], self._table[ticks[:, None], before] = before, group
+                return False, work
+            self._table[ticks, way[:, uav]], slack = uav, slack - (cost - self._least[uav])
+            fresh.append(cost)
+        self._paid[group] = fresh
+        return True, work

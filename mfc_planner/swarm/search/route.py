@@ -1,10 +1,8 @@
-"""Joint routes for some UAVs, near their present paths, and timed to fill the horizon."""
+"""Joint routes for some UAVs, near their present paths."""
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 
@@ -12,16 +10,21 @@ from mfc_planner.arrays import Floats, Ints
 from mfc_planner.swarm.search.graph import Graph, build_graph
 from mfc_planner.swarm.search.lacam import JointSearch
 from mfc_planner.swarm.search.places import candidates
-from mfc_planner.swarm.search.reroute import TICK, reroute
+from mfc_planner.swarm.search.reroute import Rerouting
 from mfc_planner.swarm.task import Task
 
+# These keep a roadmap to a few seconds, and each table over its nodes to 200 MB.
 _MOST_NODES, _MOST_ENTRIES = 30_000, 50_000_000
+# Successors for each tick of the first way. More seldom shorten it further.
 _SHORTENING = 5
+# Among obstacles that move, a tick is one link at this share of the top speed, which leaves room to
+# speed up. To meet one of them costs as much as a detour of so many links.
 _PACE, _TOLL = 0.7, 30.0
-_REROUTING, _ROUNDS, _PATIENCE = 1e5, 20, 5
+# The nodes that rerouting may visit for one UAV, which take about a tenth of a second. It ends
+# sooner after so many rounds for each UAV without a gain.
+_REROUTING, _PATIENCE = 1e5, 5
+# A link off a UAV's own path costs this share more: enough to choose a door, too little to detour.
 _STRAYING = 0.2
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -35,10 +38,11 @@ class Attempt:
     company: float
     """UAVs whose paths come within so many bodies of a stuck one's are routed too."""
     work: int
-    """The most successors to try, for ten UAVs."""
+    """The most successors to try, for up to 30 UAVs."""
 
 
 ALONE = Attempt(1.2, 8, 0, 3000)
+# Each roadmap has other gaps. Wide ones move a crowd in fewer ticks, and fine ones find more bays.
 ATTEMPTS = (
     Attempt(1.2, 8, 2, 3000),
     Attempt(1.45, 16, 16, 20000),
@@ -53,30 +57,22 @@ ATTEMPTS = (
 def joint_routes(
     task: Task, uavs: Ints, paths: Floats, attempt: Attempt, rng: np.random.Generator
 ) -> Floats | None:
-    """Return (M, T+1, d) positions at the ticks, between which `uavs` fly straight and keep apart."""
+    """Return (M, T+1, d) positions at ticks, between which `uavs` fly straight and keep apart."""
     problem, body = task.problem, task.problem.scales.body
+
+    def tick(left: float = 1.0) -> None:
+        task.tick("routing", left)
+
+    tick()
     most = min(_MOST_NODES, _MOST_ENTRIES // len(uavs))
-    task.tick("routing", 1.0)
-    places, spacing = candidates(
-        problem, paths, attempt.reach * body, attempt.spacing * body, most, rng
-    )
-    graph = build_graph(problem, task.starts[uavs], task.ends[uavs], places, spacing)
-    task.tick("routing", 1.0)
+    places = candidates(problem, paths, attempt.reach * body, attempt.spacing * body, most, rng)
+    tick()
+    graph = build_graph(problem, task.starts[uavs], task.ends[uavs], places)
     search = JointSearch(graph, _costs_to_go(task, graph, paths), rng)
-    _log.debug(
-        "graph %d nodes %d links, %d uavs", len(graph.points), graph.links.nnz // 2, len(uavs)
-    )
-    way = search.run(
-        int(attempt.work * min(30 / len(uavs), 1) ** 0.5), lambda left: task.tick("routing", left)
-    )
-    _log.debug("way %s", None if way is None else len(way))
-    if way is None:
+    if (way := search.run(int(attempt.work * min(30 / len(uavs), 1) ** 0.5), tick)) is None:
         return None
-    way = search.shorten(_SHORTENING * len(way), lambda left: task.tick("routing", left))
-    _log.debug("way %s", len(way))
-    way = _rerouted(task, uavs, graph, way, rng)
-    _log.debug("way %s", len(way))
-    return graph.points[way.T]
+    way = search.shorten(_SHORTENING * len(way), tick)
+    return graph.points[_rerouted(task, uavs, graph, way, rng).T]
 
 
 def _rerouted(task: Task, uavs: Ints, graph: Graph, way: Ints, rng: np.random.Generator) -> Ints:
@@ -84,33 +80,34 @@ def _rerouted(task: Task, uavs: Ints, graph: Graph, way: Ints, rng: np.random.Ge
     problem, links = task.problem, graph.links
     if not links.nnz:
         return way
-    stride, lengths = links.data.mean(), links.data / links.data.mean()
-    if problem.obstacles.moves:  # Waiting for them takes ticks, so use all that the horizon has.
+    stride, moves = links.data.mean(), problem.obstacles.moves
+    if moves:  # Waiting for them takes ticks, so use all that the horizon has.
         ticks = _PACE * task.limits[uavs, 0].min() * problem.horizon / stride
         ticks = int(np.clip(ticks, len(way), max(3 * len(way), 30)))
         way = np.pad(way, ((0, ticks - len(way)), (0, 0)), "edge")
     shape = len(way), len(graph.points)
     if shape[0] * shape[1] > _MOST_ENTRIES:
         return way
-    table, tolls = np.full(shape, -1, np.int32), np.zeros(shape, np.float32)
-    table[np.arange(len(way))[:, None], way] = np.arange(len(uavs))
-    for tick in range(len(way) if problem.obstacles.moves else 0):
-        during = np.tile([tick - 0.5, tick + 0.5], (shape[1], 1)) * problem.horizon / (len(way) - 1)
-        reach = problem.scenario.safety.clearance + stride / 4
-        gaps, still = (problem.obstacles.probe(graph.points, graph.points, reach, at)[:, 0] for at in (during, None))
-        tolls[tick] = _TOLL * (gaps < still)
-    tables = table, tolls, np.empty(shape, np.int32), np.full(shape, np.inf, np.float32)
-    fares = csr_matrix((TICK + lengths, links.indices, links.indptr), links.shape)
-    alone = dijkstra(fares, indices=graph.goals).astype(np.float32)
-    work, budget, idle = 0, _REROUTING * len(uavs) ** 0.5, 0
-    while work < budget and idle < _PATIENCE:
-        task.tick("routing", 1 - work / budget)
-        gain, spent = reroute(graph.board, lengths, alone, way, tables, rng.random((_ROUNDS, 12)))
-        work, idle = work + spent, 0 if gain else idle + 1
-    _log.debug("rerouted %d %d", work, idle)
-    if problem.obstacles.moves:
-        return way
-    return way[np.r_[True, np.diff(way, axis=0).any(1)]]
+    tolls = _tolls(task, graph.points, len(way), stride) if moves else np.zeros(shape, np.float32)
+    rerouting, idle = Rerouting(graph, links.data / stride, way, tolls), 0
+    left = budget = _REROUTING * len(uavs) ** 0.5 * (1 + 2 * moves)
+    while left > 0 and idle < min(_PATIENCE * (len(uavs) - 1) + 1, 100):
+        task.tick("routing", left / budget)
+        gained, work = rerouting.round(rng)
+        left, idle = left - work, 0 if gained else idle + 1
+    return way if moves else way[np.r_[True, np.diff(way, axis=0).any(1)]]
+
+
+def _tolls(task: Task, points: Floats, ticks: int, stride: float) -> Floats:
+    """The (ticks, V) tolls of the nodes that a moving obstacle is near."""
+    problem, tolls = task.problem, np.zeros((ticks, len(points)), np.float32)
+    reach, pause = problem.scenario.safety.clearance + stride / 4, problem.horizon / (ticks - 1)
+    still = problem.clearances(points, reach)
+    for tick in range(ticks):
+        during = np.tile([(tick - 0.5) * pause, (tick + 0.5) * pause], (len(points), 1))
+        tolls[tick] = _TOLL * (problem.obstacles.probe(points, points, reach, during)[:, 0] < still)
+        task.tick("routing", 1.0)
+    return tolls
 
 
 def _costs_to_go(task: Task, graph: Graph, paths: Floats) -> Floats:
