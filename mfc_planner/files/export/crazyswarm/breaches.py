@@ -4,11 +4,12 @@ It looks at closely spaced instants, so it only guides the repair. The certifica
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from mfc_planner.arrays import Flags, Floats
+from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.files.export.crazyswarm.spline import Spline
 from mfc_planner.files.export.motion import Motion
 from mfc_planner.model.feasibility.places import ON_PAD
@@ -20,6 +21,7 @@ from mfc_planner.scenario.values import Limits, Scenario, downwash_scale, limits
 _SHARES = np.linspace(1e-9, 1 - 1e-9, 64)  # of a piece, at which its limits are looked at
 _SAG = 2e-4  # of a body: how far a curve may be from the chords that stand in for it
 _MOST_CHORDS = 16  # in a cell
+_ENDS = np.array([[0], [1]])  # of a chord, from its index
 
 
 class Cuts(NamedTuple):
@@ -33,6 +35,14 @@ class Cuts(NamedTuple):
     """What a margin is a share of."""
 
 
+class Neighbours(NamedTuple):
+    """The K chords, by UAV and index, that may come near one UAV's, and their (2, K, d) ends."""
+
+    uavs: Ints
+    chords: Ints
+    ends: Floats
+
+
 class Breaches:
     """Finds the cuts for any of the `splines`, which all follow one part of the `motion`."""
 
@@ -44,7 +54,8 @@ class Breaches:
         begin, end = splines[0].breaks[[0, -1]]
         cells, uavs = round((end - begin) / motion.cell), np.arange(len(splines))[:, None]
         chords = motion.cell * np.sqrt(motion.peak(2) / (8 * _SAG * self._body))
-        self._times = np.linspace(begin, end, cells * int(np.clip(chords + 1, 2, _MOST_CHORDS)) + 1)
+        self._chords = int(np.clip(chords + 1, 2, _MOST_CHORDS))
+        self._times = np.linspace(begin, end, cells * self._chords + 1)
         self._coarse = motion.at(uavs, np.linspace(begin, end, cells + 1)[None])
         self._stride = np.linalg.norm(np.diff(self._coarse, axis=1), axis=-1).max()
         # A start or a goal that is no pad lies infinitely far from every UAV.
@@ -54,16 +65,26 @@ class Breaches:
         grounds = [o.geometry.ground for o in scenario.obstacles if o.geometry]
         self._floor = max(grounds, default=-np.inf) + self._scenario.safety.clearance
 
-    def neighbours(self, uav: int) -> tuple[list[int], Floats]:
-        """The UAVs that may come near, and their (M, T, d) positions."""
+    def neighbours(self, uav: int) -> Neighbours:
+        """Where the others are while they may be near."""
         scale, separation = downwash_scale(self._scenario), self._scenario.safety.separation
-        gaps = np.linalg.norm((self._coarse - self._coarse[uav]) * scale, axis=-1).min(axis=1)
-        near = (gaps < 1.5 * separation + self._stride * scale.max()) & bool(separation)
-        others = [other for other in np.flatnonzero(near).tolist() if other != uav]
-        points = [self._splines[other].at(self._times) for other in others]
-        return others, np.reshape(points, (len(others), len(self._times), len(scale)))
+        offsets = (self._coarse - self._coarse[uav]) * scale
+        reach = 1.2 * separation + self._stride * scale.max() if separation else 0.0
+        near = np.einsum("ngd,ngd->ng", offsets, offsets) < reach**2
+        near[uav] = False
+        others, cells = np.nonzero(near[:, :-1] | near[:, 1:])
+        chords = (self._chords * cells[:, None] + np.arange(self._chords)).ravel()
+        others = others.repeat(self._chords)
+        return Neighbours(others, chords, self._at(others, self._times[chords + _ENDS]))
 
-    def cuts(self, uav: int, neighbours: tuple[list[int], Floats], margin: float) -> Iterator[Cuts]:
+    def _at(self, uavs: Ints, times: Floats) -> Floats:
+        """The (..., K, d) positions of K UAVs, which are sorted, at (..., K) times."""
+        points = np.empty((*times.shape, self._coarse.shape[-1]))
+        for first, last in pairwise(np.flatnonzero(np.diff(uavs, prepend=-1, append=-1))):
+            points[..., first:last, :] = self._splines[uavs[first]].at(times[..., first:last])
+        return points
+
+    def cuts(self, uav: int, neighbours: Neighbours, margin: float) -> Iterator[Cuts]:
         """Yield at least all cuts that leave less than `margin`."""
         spline, reach = self._splines[uav], margin * self._body
         yield from _over_limits(spline, self._limits[uav])
@@ -72,7 +93,7 @@ class Breaches:
             *self._bounds(points),
             *self._ground(uav, points),
             *self._clearance(uav, points, reach),
-            self._separation(uav, points, *neighbours, reach),
+            self._separation(uav, points, neighbours, reach),
         ]
         for times, normals, room in distances:
             due = times >= self._scenario.safety.recovery
@@ -122,30 +143,27 @@ class Breaches:
         yield times[counted], normals[counted], room[counted]
 
     def _separation(
-        self, uav: int, points: Floats, others: list[int], theirs: Floats, reach: float
+        self, uav: int, points: Floats, neighbours: Neighbours, reach: float
     ) -> tuple[Floats, Floats, Floats]:
         safety, scale = self._scenario.safety, downwash_scale(self._scenario)
-        offsets = (points - theirs) * scale
-        first, change = offsets[:, :-1], np.diff(offsets, axis=1)
+        first, last = (points[neighbours.chords + _ENDS] - neighbours.ends) * scale
+        change = last - first
         share = -(first * change).sum(-1) / np.maximum((change**2).sum(-1), 1e-150)
         share = share.clip(0, 1)
-        gaps = np.linalg.norm(first + share[..., None] * change, axis=-1)
-        which, chord = np.nonzero(gaps < safety.separation + reach + 2 * _SAG * self._body)
-        times = self._times[chord] + share[which, chord] * (self._times[1] - self._times[0])
-        own = self._splines[uav].at(times)
-        near, standing = np.empty_like(own), self._stands(uav, own)
-        for index in np.unique(which):
-            mine = which == index
-            near[mine] = self._splines[others[index]].at(times[mine])
-            standing[mine] |= self._stands(others[index], near[mine])
+        gaps = np.linalg.norm(first + share[:, None] * change, axis=-1)
+        close = gaps < safety.separation + reach + 2 * _SAG * self._body
+        others, step = neighbours.uavs[close], self._times[1] - self._times[0]
+        times = self._times[neighbours.chords[close]] + share[close] * step
+        own, near = self._splines[uav].at(times), self._at(others, times)
+        standing = self._stands(np.array([uav]), own) | self._stands(others, near)
         offsets = (own - near) * scale
         gaps = np.maximum(np.linalg.norm(offsets, axis=-1), 1e-150)
         on_pads = safety.separation if safety.pad_separation is None else safety.pad_separation
         room = gaps - np.where(standing, on_pads, safety.separation)
         return times, offsets / gaps[:, None] * scale, room
 
-    def _stands(self, uav: int, points: Floats) -> Flags:
-        return (np.linalg.norm(points - self._pads[uav, :, None], axis=-1) <= ON_PAD).any(axis=0)
+    def _stands(self, uavs: Ints, points: Floats) -> Flags:
+        return (np.linalg.norm(points[:, None] - self._pads[uavs], axis=-1) <= ON_PAD).any(axis=1)
 
 
 def _over_limits(spline: Spline, limits: Limits) -> Iterator[Cuts]:
