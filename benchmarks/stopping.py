@@ -38,10 +38,8 @@ class Follower:
         self._node, self._count = node, len(names)
         self._paths = PolledTopics(node, topics.latched())
         self._paths.listen({topics.path(name): Path for name in names})
-        self._pause, self._plan = (
-            node.create_client(Trigger, "pause"),
-            node.create_client(Plan, "plan"),
-        )
+        self._pause = node.create_client(Trigger, "pause")
+        self._plan = node.create_client(Plan, "plan")
 
     def _gather(self) -> None:
         heard, end = set[str](), time.monotonic() + PATIENCE_SECONDS

@@ -7,6 +7,7 @@ long is a pure function on a worker thread, which a coroutine waits for with `un
 import logging
 import time
 import traceback
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent import futures
 from functools import partial
@@ -30,7 +31,7 @@ T = TypeVar("T")
 POLL_SECONDS = 0.05
 """The longest that a wait overlooks a change which came with no callback, such as of the time."""
 CLOCK_SECONDS = 0.125
-"""Over which the speed of /clock is measured: a few of the simulator's ticks."""
+"""Between two readings of /clock for its speed: a few of the simulator's ticks."""
 
 
 class _LogBridge(logging.Handler):
@@ -64,13 +65,14 @@ class SwarmNode(Node):
         self.clock_speed = 1.0
         """Seconds of ROS time in one of wall time, lately, and at least 1."""
         if self.setting("use_sim_time"):
-            self._timed = 0, 0.0
+            self._readings = deque([(0, 0.0)], maxlen=3)
             self.every(CLOCK_SECONDS, self._time_clock)
 
     def _time_clock(self) -> None:
-        (before, then), self._timed = self._timed, (self.now(), self.age())
-        speed = (self._timed[0] - before) / 1e9 / (self._timed[1] - then)
-        self.clock_speed = max(speed, 1.0) if before else 1.0
+        """A reading after a long callback is stale, so the speed spans two intervals."""
+        self._readings.append((self.now(), self.age()))
+        (before, then), (now, age) = self._readings[0], self._readings[-1]
+        self.clock_speed = max((now - before) / 1e9 / (age - then), 1.0) if before else 1.0
 
     def set_parameters_atomically(self, parameter_list: list[Parameter]) -> SetParametersResult:
         """Take a whole number for a float. The parameter services all come through here."""

@@ -281,7 +281,7 @@ class Swarm:
     def _slow_down(self):
         """A stop is sent further ahead while the clock runs fast, until the nodes see it slow."""
         assert self.set("simulator", real_time_factor=1.0)
-        self.idle(2 * CLOCK_SECONDS)
+        self.idle(3 * CLOCK_SECONDS)
 
     def idle(self, seconds):
         end = time.monotonic() + seconds

@@ -14,6 +14,7 @@ from mfc_planner.errors import Cancelled, InputError, NoSafePlan, SearchFailed
 from mfc_planner.flight.stop.brake import brake
 from mfc_planner.flight.stop.land import check_lands, land
 from mfc_planner.flight.stop.stop import Stop, check_hovers
+from mfc_planner.model.solids.maps import solid_map
 from mfc_planner.ros import topics
 from mfc_planner.ros.flight import (
     LANDING,
@@ -37,7 +38,7 @@ from mfc_planner.ros.triggers import serve_trigger
 Code = msg.ErrorCode
 
 WORK = SECOND // 20
-"""The time first allowed for making a stop. Where that was too little, the next try has twice."""
+"""The time first allowed for making a stop. Each further try has at least twice as much."""
 STEP_WAIT = SECOND // 2
 """A stop waits up to this long for a step of the plan, where no kind of follower sees a jump."""
 DELIVERY_SECONDS = 2.0
@@ -49,7 +50,8 @@ class Stops:
 
     def __init__(self, node: SwarmNode, out: Dispatcher, call_off: Callable[[], int]) -> None:
         self._node, self._out, self._call_off = node, out, call_off
-        self._worker = ThreadPoolExecutor(1)
+        self._worker, self._reader = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
+        self._newest = msg.Hazards()
         self._known: tuple[int, Mission] | None = None
         """A plan's id, and its mission with the obstacles that the planner has learnt since."""
         serve_trigger(node, "pause", self._pause)
@@ -75,18 +77,30 @@ class Stops:
             self._known[1] if self._known and self._known[0] == flight.plan_id else flight.mission
         )
 
-    async def _hear(self, hazards: msg.Hazards) -> None:
+    def _hear(self, hazards: msg.Hazards) -> None:
+        self._newest = hazards
+        self._node.start(self._learn, hazards)
+
+    async def _learn(self, hazards: msg.Hazards) -> None:
+        """Unless they call for a stop, new obstacles count once they would not delay one."""
         if not (flight := await self._flight()) or flight.plan_id != hazards.plan_id:
             return
         try:
-            self._known = flight.plan_id, read_mission(hazards, flight.start) or flight.mission
             if hazards.stop_reason:
+                self._known = flight.plan_id, read_mission(hazards, flight.start) or flight.mission
                 self._brake(flight, hazards.stop_reason)
-            elif hazards.maps:
-                # This builds the new maps' search trees, which a pause has no time for.
-                self._worker.submit(brake, flight.plan, 0.0, self._known[1].scenario.obstacles)
+            elif mission := await self._node.compute(self._reader, self._prepare, hazards, flight):
+                self._known = flight.plan_id, mission
         except (InputError, NoSafePlan) as error:
             self._node.log.error(f"Plan {flight.plan_id}: cannot be stopped: {error}")
+
+    def _prepare(self, hazards: msg.Hazards, flight: Flight) -> Mission | None:
+        """Read the mission unless a newer one has come, and build its maps' search trees."""
+        mission = read_mission(hazards, flight.start) if hazards is self._newest else None
+        for obstacle in mission.scenario.obstacles if mission else ():
+            if obstacle.geometry is not None and len(obstacle.geometry):
+                solid_map(obstacle.geometry)
+        return mission
 
     async def _pause(self) -> str:
         return stop_text(self._brake(await self._flight_to_stop()).message.assignment)
@@ -105,7 +119,7 @@ class Stops:
         """Send a stop, without giving the node's thread up: nothing else can come between."""
         check_hovers(last.scenario)
         node, out, mission = self._node, self._out, self._mission(last)
-        plan_id, work = next_plan_id(self._call_off(), stop=True), WORK
+        plan_id, work, before = next_plan_id(self._call_off(), stop=True), WORK, 0
         while True:
             now, began = node.now(), node.age()
             notice = out.notice(last.scenario.num_uavs)
@@ -119,9 +133,11 @@ class Stops:
             flight = self._scheduled(stop, start, left, plan_id, kind, reason)
             packed = out.paths.pack(flight)
             # A stop that takes half the margin is better than one that comes later still.
-            if (took := int((node.age() - began) * SECOND)) <= work + notice / 2:
+            took = int((node.age() - began) * SECOND)
+            if took <= (start - now) / node.clock_speed - notice / 2:
                 return self._send(flight, packed)
-            work = 2 * took
+            # One slow try, as on a busy machine or with a new map, says little about the next.
+            work, before = max(2 * work, min(took, before)), took
 
     async def _land(self) -> str:
         last = await self._flight_to_stop()
