@@ -25,7 +25,7 @@ _SHORTER, _MISSES = 0.97, 3
 
 
 def show(count: int, formations: int = 2, hold: float = 10.0) -> Mission:
-    """From pads 1.2 m apart, at a separation of 2.5 m, through walls and globes in turn, and home."""
+    """From pads 1.2 m apart, at a separation of 2.5 m, through walls and globes, and home."""
     side, index = math.ceil(count**0.5), np.arange(count)
     pads = grid((side, side, 1), 1.2, 0.0)[:count]
     wall = grid((side, 1, side), PITCH, [0, 0.6 * side + 10, PITCH * side / 2 + 20])[:count]

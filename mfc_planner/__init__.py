@@ -15,6 +15,7 @@ _HOMES = {
     "errors": "Cancelled ImpossibleMission InputError NoSafePlan PlannerError SearchFailed",
     "files.export.write": "export",
     "files.planfile": "load_plan save_plan",
+    "flight.remaining": "remaining",
     "flight.sample": "sample",
     "flight.solve": "solve",
     "meanfield.mixture": "Mixture",
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from mfc_planner.files.export.write import export as export
     from mfc_planner.files.planfile import load_plan as load_plan
     from mfc_planner.files.planfile import save_plan as save_plan
+    from mfc_planner.flight.remaining import remaining as remaining
     from mfc_planner.flight.sample import sample as sample
     from mfc_planner.flight.solve import solve as solve
     from mfc_planner.meanfield.mixture import Mixture as Mixture

@@ -80,7 +80,7 @@ def trips_of(world: Scenario, leg: Transit, pace: Pace, opening: bool) -> Trips:
         if opening:  # The last of a Gaussian group begins behind its centre.
             slack[rows] -= group.start.spread * ndtri(1 - 1 / (group.count + 1))
             velocities[rows] = group.start.velocities or 0.0
-    straight = np.maximum(lengths - slack, _SHORTEST * _body(world))
+    straight = np.maximum(lengths - slack, _SHORTEST * body_of(world))
     rises = offsets[:, 2] if world.dim == 3 else np.zeros(len(lengths))
     rises = np.sign(rises) * np.maximum(np.abs(rises) - np.maximum(slack, 0), 0)
     onward = (velocities * offsets).sum(1) / np.maximum(lengths, 1 / NONE)
@@ -88,7 +88,7 @@ def trips_of(world: Scenario, leg: Transit, pace: Pace, opening: bool) -> Trips:
     return Trips(straight, straight + detours, rises, soft, speeds)
 
 
-def _body(world: Scenario) -> float:
+def body_of(world: Scenario) -> float:
     """The room that one UAV takes, in metres."""
     return world.safety.separation or world.safety.clearance or 1.0
 

@@ -110,7 +110,8 @@ class Flight:
         def clear(steps: range) -> int | None:
             """The first of these lengths after which the stages ahead are not hit."""
             arrivals = range(self.step + steps.start, self.step + steps.stop, steps.step)
-            arrival = self.passing.first_clear(ahead, arrivals)
+            arrival = self.passing.first_clear(ahead, arrivals, table.approach)
+            arrival = arrival or self.passing.first_clear(ahead, arrivals)
             return None if arrival is None else arrival - self.step
 
         def fly(steps: int) -> Plan:

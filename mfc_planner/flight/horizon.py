@@ -82,8 +82,10 @@ def in_spite_of(error: NoSafePlan, layout: Layout, pilot: Pilot) -> Plan:
     if plan.itinerary is not None and plan.scenario.duration <= horizon:
         with suppress(SearchFailed):  # A moving start or obstacle does not slow down with it.
             return slowed(plan, layout.mission(horizon))
-    advice = f"{str(error).rstrip('.')}. A horizon of {plan.scenario.duration:.12g} s works"
-    raise type(error)(advice) from None
+    cause = str(error).rstrip(".")
+    if isinstance(error, SearchFailed) and not layout.one_leg:  # A leg's share is no user's figure.
+        cause = f"no safe flight was found within the horizon of {horizon:g} s"
+    raise type(error)(f"{cause}. A horizon of {plan.scenario.duration:.12g} s works") from None
 
 
 def plan_flight(layout: Layout, pilot: Pilot) -> Plan:

@@ -28,14 +28,18 @@ class Passing:
         dim = paths.shape[2]
         return bool(self.obstacles.closer_than(paths, dim, self.clearance, times).any())
 
-    def first_clear(self, paths: Floats | None, steps: range) -> int | None:
-        """The first of `steps` at which the paths can begin."""
+    def first_clear(self, paths: Floats | None, steps: range, approach: int = 0) -> int | None:
+        """The first of `steps` at which the paths can begin, if their starts are free before.
+
+        UAVs that come to rest there are near for the last `approach` steps, and too slow to dodge.
+        """
         if paths is None or paths.shape[1] < 2:
             return steps[0] if steps else None
+        paths = np.pad(paths, ((0, 0), (approach, 0), (0, 0)), "edge")
         # Trying every step would cost more than the little time that it could save.
         for step in steps[:: max(paths.shape[1] // 32, 1)]:
-            if not self.hit(paths, step):
+            if not self.hit(paths, step - approach):
                 return step
-            if step > self.over and steps.step > 0:
+            if step - approach > self.over and steps.step > 0:
                 break
         return None

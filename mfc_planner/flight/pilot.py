@@ -85,6 +85,9 @@ class Pilot:
             # That proves nothing of the mission, whose legs could begin elsewhere or take longer.
             stretch = None if possible_in_time(leg, self.model) else math.inf
             raise SearchFailed(str(error), stretch=stretch) from None
+        except SearchFailed:
+            self.left()
+            raise
 
     def sample(self, mixture: Mixture) -> Plan:
         """Certified paths for a leg's mixture."""
@@ -94,11 +97,7 @@ class Pilot:
 
     def fly(self, leg: Scenario) -> Plan:
         """Solve a leg and sample it."""
-        try:
-            return self.sample(self.solve(leg))
-        except SearchFailed:
-            self.left()
-            raise
+        return self.sample(self.solve(leg))
 
 
 def possible_in_time(scenario: Scenario, model: Model) -> bool:

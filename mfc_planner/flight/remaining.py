@@ -1,11 +1,11 @@
 """What is left of a mission, for a replan."""
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import compress
 from typing import TypeVar
 
-from mfc_planner.arrays import Floats
 from mfc_planner.errors import InputError
 from mfc_planner.flight.layout import as_asked
 from mfc_planner.flight.route.places import Motion, motion_of, start_at
@@ -41,29 +41,21 @@ def _to_come(via: tuple[Goal, ...], plan: Plan, now: float) -> tuple[Goal, ...]:
     return via
 
 
-def remaining(
-    plan: Plan,
-    elapsed: float,
-    *,
-    positions: Floats | None = None,
-    velocities: Floats | None = None,
-    accelerations: Floats | None = None,
-    mission: Scenario | None = None,
-) -> Scenario:
+def remaining(plan: Plan, elapsed: float, *, mission: Scenario | None = None) -> Scenario:
     """The rest of the plan's mission, from `elapsed` seconds into it, with no horizon or steps.
 
-    It starts in the plan's own state, or at the (N, d) `positions` with the rates given, which are
-    0 by default. It keeps the formations to come and what is left of a hold, and its obstacles'
-    tracks count from `elapsed`. `mission` replaces the scenario that the plan was asked for.
+    It starts in the plan's own state. It keeps the formations to come and what is left of a hold,
+    and its obstacles' tracks count from `elapsed`. `mission` replaces the scenario that the plan
+    was asked for.
     """
+    if not math.isfinite(elapsed):
+        raise InputError(f"must be a number of seconds, not {elapsed}", "elapsed")
     scenario = mission or plan.mixture.mission or as_asked(plan.scenario)
     now = min(max(elapsed, 0.0), plan.scenario.duration)
-    if positions is None:
-        positions, velocities, accelerations = _planned(plan, now)
+    positions, *rates = _planned(plan, now)
     groups = []
     for group, rows in group_rows(scenario):
-        rates = (None if rate is None else rate[rows] for rate in (velocities, accelerations))
-        start = start_at(positions[rows], *rates)
+        start = start_at(positions[rows], *(x if x is None else x[rows] for x in rates))
         groups.append(replace(group, start=start, via=_to_come(group.via, plan, now)))
     safety = replace(scenario.safety, recovery=max(scenario.safety.recovery - now, 0.0))
     rest = replace(scenario, groups=tuple(groups), horizon=None, steps=None, safety=safety)

@@ -22,7 +22,7 @@ _TRUSTED, _LONGEST_STRIDE = 0.9, 5.0
 
 
 def hopeless(failure: SearchFailed, duration: float, calm: float) -> bool:
-    """Whether more time than `duration` cannot help. Until `calm`, an obstacle may yet move away."""
+    """Whether more time than `duration` cannot help. Until `calm`, an obstacle may move away."""
     return isinstance(failure, OutOfTime) or (failure.stretch == math.inf and duration > 2 * calm)
 
 
@@ -42,14 +42,19 @@ def shortest(
     rounds to a duration that can be flown. Obstacles move until `calm`. Once `hurried`, any
     success will do.
     """
-    short, duration, failures = estimate.bound, snap(growth * estimate.likely), 0
+    short, duration = estimate.bound, snap(growth * estimate.likely)
+    failures: list[str] = []
     while True:
         try:
             best = duration, attempt(duration)
             break
+        except OutOfTime as error:
+            last = f". In {short:g} s, {failures[-1]}" if failures else ""
+            raise OutOfTime(f"{error}{last}") from None
         except SearchFailed as error:
-            short, stretch, failures = duration, error.stretch or 1.0, failures + 1
-            if stretch == math.inf or (failures > 1 and short < calm):
+            short, stretch = duration, error.stretch or 1.0
+            failures.append(str(error))
+            if stretch == math.inf or (len(failures) > 1 and short < calm):
                 stretch = (calm + 2 * estimate.likely) / short  # Wait until the way is free.
             stride = min(stretch**_TRUSTED, _LONGEST_STRIDE)
             wanted, growth = short * max(growth, stride), growth**2 if growth > stride else growth

@@ -7,6 +7,7 @@ import numpy as np
 
 from mfc_planner.arrays import Floats
 from mfc_planner.errors import SearchFailed
+from mfc_planner.flight.estimate import body_of
 from mfc_planner.flight.layout import Layout
 from mfc_planner.flight.pace import pace_of
 from mfc_planner.flight.pads.braking import braking_points, stopping_seconds
@@ -20,6 +21,8 @@ FEWEST_LEG_STEPS = 8
 """A leg that has next to nothing to do still needs a few steps to start and to stop."""
 # Legs take about this much more than their estimates, as UAVs make way for each other.
 _TRAFFIC = 1.3
+# In bodies: far enough to be beside the track of a person or a cart.
+_NEAR = 4.0
 
 
 def rounded(value: float, digits: int) -> float:
@@ -60,6 +63,9 @@ class Timetable:
             )
             self.steps = self.world.steps or derived
             self.dt = horizon / self.steps
+        room = np.full(self.world.num_uavs, _NEAR * body_of(self.world))
+        self.approach = round(self.pace.seconds(room, self.pace.speed).max() / self.dt)
+        """The steps in which the UAVs cover the last few bodies of a leg."""
         self.waves: dict[int, Waves] = {}
         self.braking: Floats | None = None
         """The control points of a first stage that brings a moving start to rest."""

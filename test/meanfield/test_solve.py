@@ -111,3 +111,11 @@ for name, seed in (("swarm_100", 3), ("paper_3d", 3), ("swarm_100", 4)):
         digests.append(subprocess.check_output(command, env=os.environ | counts).split())
     assert digests[0] == digests[1]
     assert len(set(digests[0])) == 3
+
+
+@pytest.mark.parametrize("method", ["vanilla", "corrective"])
+def test_progress_shows_only_gaps_that_the_oracle_measured(paper, method):
+    seen = []
+    solved = mfc.solve(paper, method=method, iterations=3, gap=0, callback=seen.append)
+    gaps = [progress.gap for progress in seen if progress.iteration]
+    assert min(gaps) > 0 and len(set(gaps) - set(solved.convergence.history[:, 2])) == 1

@@ -4,6 +4,9 @@ Such a UAV can be in no leg, and waves begin at rest. So all UAVs first stop as 
 Where they stop depends a little on the step, so they then move on to the places that were laid out.
 """
 
+import math
+from itertools import pairwise
+
 import numpy as np
 
 from mfc_planner.arrays import Flags, Floats
@@ -24,8 +27,8 @@ def _capped(vectors: Floats, most: Floats) -> Floats:
     return vectors * np.minimum(most / np.maximum(lengths, 1 / NONE), 1.0)[:, None]
 
 
-def _halt(first: Floats, pace: Pace, order: int, dt: float) -> Floats:
-    """The control points of the soonest stop from the states `first`.
+def _halt(first: Floats, pace: Pace, order: int, dt: float, coasting: int = 0) -> Floats:
+    """The control points of the soonest stop from the states `first`, after `coasting` steps.
 
     Each step brakes with the greatest b that still lets the UAV level out as it comes to rest:
     b + (b - j) + (b - 2j) + ... is its speed, for a jerk limit j.
@@ -45,6 +48,7 @@ def _halt(first: Floats, pace: Pace, order: int, dt: float) -> Floats:
         speed = np.linalg.norm(velocity, axis=1)
         terms = np.maximum(np.ceil((np.sqrt(1 + 8 * speed / tilt) - 1) / 2), 1)
         hardest = np.minimum(speed / terms + tilt * (terms - 1) / 2, pace.acceleration * dt**2)
+        hardest *= len(points) >= order + coasting
         push = push + _capped(_capped(-velocity, hardest) - push, allowed)
         velocity, allowed = velocity + push, tilt
         points.append(points[-1] + velocity)
@@ -78,9 +82,27 @@ def stopping_seconds(first: Floats, pace: Pace) -> float:
     return float((pace.ramp(speed) + 2 * push / pace.jerk).max())
 
 
+def _halt_near(first: Floats, ends: Floats, pace: Pace, order: int, dt: float) -> Floats:
+    """A stop that is put off for UAVs whose `ends` lie a little further on, such as on a pad.
+
+    The limits are convex, so a blend of two stops that keep them does too.
+    """
+    delays = range(math.ceil(stopping_seconds(first, pace) / dt) + 2)
+    halts = [_halt(first, pace, order, dt, delay) for delay in delays]
+    size = max(halt.shape[1] for halt in halts)
+    halts = [np.pad(halt, ((0, 0), (0, size - halt.shape[1]), (0, 0)), "edge") for halt in halts]
+    points, velocity = halts[0].copy(), first[:, 3:6]
+    for sooner, later in pairwise(halts):
+        gained, wanted = ((x - sooner[:, -1]) * velocity for x in (later[:, -1], ends))
+        share = np.clip(wanted.sum(1) / np.maximum(gained.sum(1), 1 / NONE), 0, 1)
+        points += (share * (gained.sum(1) > _STILL))[:, None, None] * (later - sooner)
+    moving = np.flatnonzero(np.abs(np.diff(points, axis=1)).max((0, 2)) > _STILL)
+    return points[:, : moving.max(initial=0) + order + 1]
+
+
 def braking_points(first: Floats, ends: Floats, pace: Pace, order: int, dt: float) -> Floats:
     """The control points with which the UAVs stop, and then fly straight to their `ends`."""
-    halt = _halt(first, pace, order, dt)
+    halt = _halt_near(first, ends, pace, order, dt)
     offsets = ends - halt[:, -1]
     lengths = np.linalg.norm(offsets, axis=1)
     if lengths.max() < _THERE:

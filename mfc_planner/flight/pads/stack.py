@@ -4,9 +4,9 @@ Two UAVs whose pads are h apart keep a separation s if their heights differ by a
 
     gap = downwash * sqrt(s^2 - h^2).
 
-The stack is filled from below: the next UAV is always the one that can hover lowest while it is this
-gap above all before it. Like a greedy colouring, that makes the stack as tall as a neighbourhood is
-crowded, however many pads there are.
+The stack is filled from below: the next UAV is always the one that can hover lowest while it is
+this gap above all before it. Like a greedy colouring, that makes the stack as tall as a
+neighbourhood is crowded, however many pads there are.
 """
 
 from dataclasses import dataclass

@@ -1,0 +1,84 @@
+"""Take-off and landing."""
+
+import logging
+
+import numpy as np
+import pytest
+from tours import LINE, PADS, formation, kinds, planned, seconds, tour
+
+import mfc_planner as mfc
+from benchmarks.missions import box, each_to, grid
+
+CLOSE = grid((3, 3, 1), 0.3, 0.0)
+FAR = [6, 0, 0]
+
+
+@pytest.mark.parametrize("dynamics", ["multirotor", "double_integrator", "single_integrator"])
+def test_pads_closer_than_the_separation_are_left_and_reached_in_waves(dynamics):
+    limits = {"speed": 2, "climb_rate": 1, "descent_rate": 0.5}
+    limits |= {} if dynamics == "single_integrator" else {"acceleration": 2}
+    safety = {"pad_separation": 0.3, "tracking": 0.02, "downwash": 1.5}
+    plan = planned(tour(CLOSE, (), each_to(CLOSE + FAR), safety, dynamics=dynamics, limits=limits))
+    assert kinds(plan) == ["takeoff", "leg", "landing"]
+    assert len(set((plan.paths[..., 2] > 0).argmax(1))) > 2
+    assert seconds(plan, "landing") > seconds(plan, "takeoff")
+
+
+def test_pads_with_room_are_left_together_and_only_up_to_about_the_least_height():
+    plan = planned(tour(goal=each_to(PADS + FAR)))
+    assert len(set((plan.paths[..., 2] > 0).argmax(1))) == 1
+    assert plan.paths[..., 2].max() < 0.7
+
+
+def test_the_stack_does_not_grow_with_the_number_of_pads():
+    tops = []
+    for side in (6, 12):
+        pads = grid((side, side, 1), 0.3, 0.0)
+        plan = planned(tour(pads, (), each_to(pads + FAR), {"pad_separation": 0.3}))
+        tops.append(plan.paths[:, plan.legs[0].last, 2].max())
+    assert tops[1] <= 1.5 * tops[0]
+
+
+def test_under_a_low_ceiling_the_swarm_leaves_in_rounds():
+    bounds = {"min": [-4, -4, 0], "max": [10, 4, 1.2]}
+    plan = planned(tour(CLOSE, (), each_to(CLOSE + FAR), {"pad_separation": 0.3}, bounds=bounds))
+    aside = plan.paths[:, plan.legs[0].last, :2] - CLOSE[:, :2]
+    assert kinds(plan) == ["takeoff", "leg", "landing"] and np.abs(aside).max() > 0.5
+
+
+def test_pads_under_a_shelf_and_on_a_slope():
+    pads = PADS + np.outer(PADS[:, 0] + 1, [0, 0, 0.1])
+    shelf = box([1, 0, 1.2], [1, 3, 0.2])
+    planned(tour(pads, [formation(LINE)], safety={"clearance": 0.3}, obstacles=[shelf]))
+
+
+def test_a_uav_whose_goal_is_its_own_pad_stays_on_it():
+    goals = PADS + FAR
+    goals[0] = PADS[0]
+    plan = planned(tour(goal=each_to(goals)))
+    assert (plan.paths[0] == PADS[0]).all()
+
+
+def test_a_swarm_with_nothing_to_do_needs_few_steps():
+    plan = planned(tour(goal=each_to(PADS[::-1], assign="any"), horizon=80))
+    assert (plan.paths == PADS[:, None]).all() and len(plan.times) <= 401
+
+
+def test_a_group_lands_around_a_point():
+    plan = planned(tour(LINE, goal={"point": [0, 0, 0], "tolerance": 1.5}))
+    assert kinds(plan) == ["leg", "landing"] and not plan.paths[:, -1, 2].any()
+
+
+def test_a_fixed_wing_on_a_pad_is_refused():
+    limits = {"speed": 20, "min_speed": 10, "turn_rate": 0.5}
+    mission = tour(goal=each_to(LINE * 100), dynamics="fixed_wing", limits=limits)
+    with pytest.raises(mfc.ImpossibleMission, match=r"safety\.min_height"):
+        planned(mission)
+
+
+def test_skimming_the_ground_gets_a_warning_that_names_the_key(caplog):
+    with caplog.at_level(logging.WARNING, "mfc_planner"):
+        planned(tour(goal=each_to(PADS + FAR)))
+        assert "min_height" not in caplog.text
+        planned(tour(goal=each_to(PADS + FAR), safety={"min_height": None}))
+    assert "safety.min_height" in caplog.text

@@ -1,0 +1,128 @@
+"""Whole flights to plan, and a check of their paths that does not use the certificate."""
+
+import numpy as np
+from scipy.spatial.distance import cdist, pdist
+
+import mfc_planner as mfc
+from benchmarks.missions import each_to, grid
+from mfc_planner.scenario.values import group_rows, limits_of
+
+SLACK, ON_PAD = 1e-6, 0.01
+PADS = grid((3, 2, 1), 1.0, 0.0)
+LINE = grid((1, 6, 1), 1.0, [5, 0, 2])
+WALL = grid((3, 1, 2), 1.0, [0, 4, 3])
+
+
+def formation(places, hold=0.0, **keys):
+    return each_to(places, hold=hold, **keys)
+
+
+def tour(starts=PADS, via=(), goal="home", safety=(), **keys):
+    """One group of multirotors that knows the ground, and has no horizon."""
+    group = {"start": {"positions": np.asarray(starts, float).tolist()}, "goal": goal}
+    return {
+        "version": 1,
+        "dynamics": "multirotor",
+        "limits": {"speed": 2.0, "acceleration": 2.0},
+        "safety": {"separation": 0.6, "min_height": 0.5} | dict(safety),
+        "groups": [group | ({"via": list(via)} if via else {})],
+    } | keys
+
+
+def planned(mission, **options):
+    """The mission's plan, once `check` has passed it."""
+    scenario = mission if isinstance(mission, mfc.Scenario) else mfc.parse_scenario(mission)
+    plan = mfc.sample(mfc.solve(scenario, **options), **options)
+    check(scenario, plan)
+    return plan
+
+
+def kinds(plan):
+    return [leg.kind for leg in plan.legs]
+
+
+def seconds(plan, kind):
+    return [plan.times[leg.last] - plan.times[leg.first] for leg in plan.legs if leg.kind == kind]
+
+
+def motion(plan, each=6):
+    """Close times (T,), and an integrator's position and its three rates then, (4, N, T, d)."""
+    count, steps, dim = plan.controls.shape
+    terms = np.concatenate([plan.states[:, :-1], plan.controls], -1).reshape(count, steps, -1, dim)
+    terms = np.pad(terms, ((0, 0), (0, 0), (0, 7 - terms.shape[2]), (0, 0)))
+    within = np.linspace(0, plan.times[1], each)
+    powers = within[:, None] ** np.arange(4) / [1, 1, 2, 6]
+    rates = np.array([np.einsum("ep,nspi->nsei", powers, terms[:, :, q : q + 4]) for q in range(4)])
+    for q in range(plan.states.shape[2] // dim):
+        ends = plan.states[:, 1:, q * dim : (q + 1) * dim]
+        np.testing.assert_allclose(rates[q, :, :, -1], ends, atol=1e-5)
+    return (plan.times[:-1, None] + within).ravel(), rates.reshape(4, count, -1, dim)
+
+
+def _stands(goal, points):
+    """When the (N, T, d) points are in the formation."""
+    places = np.array(goal.positions or [goal.point], float)
+    if goal.assign == "any":
+        misses = np.array([cdist(path, places).min(1) for path in points])
+    else:
+        misses = np.linalg.norm(points - places[:, None], axis=-1)
+    return (misses <= (goal.tolerance or np.inf) + SLACK).all(0)
+
+
+def _check_course(scenario, plan):
+    holds = [leg for leg in plan.legs if leg.kind == "hold"]
+    for group, rows in group_rows(scenario):
+        if group.start.positions:
+            np.testing.assert_allclose(plan.paths[rows, 0], group.start.positions, atol=SLACK)
+        assert _stands(group.goal, plan.paths[rows, -1:]).all()
+        for goal, leg in zip(group.via, holds, strict=bool(group.via)):
+            assert _stands(goal, plan.paths[rows, leg.first : leg.last + 1]).all()
+            assert plan.times[leg.last] - plan.times[leg.first] >= goal.hold - SLACK
+    assert [leg.first for leg in plan.legs] == [0, *(leg.last for leg in plan.legs[:-1])]
+    assert plan.legs[-1].last == len(plan.times) - 1
+    assert plan.times[-1] == (scenario.horizon or plan.times[-1])
+    assert np.abs(plan.states[:, -1, scenario.dim :]).max(initial=0) < 1e-4
+
+
+def _check_limits(scenario, rates):
+    norms, rising = np.linalg.norm(rates[1:], axis=-1), rates[1, ..., -1]
+    peaks = dict(zip(("speed", "acceleration", "jerk"), norms, strict=True))
+    for group, rows in group_rows(scenario):
+        for name, peak in (peaks | {"climb_rate": rising, "descent_rate": -rising}).items():
+            assert peak[rows].max() <= (getattr(limits_of(scenario, group), name) or np.inf) + SLACK
+
+
+def _check_distances(scenario, times, points):
+    safety, standing = scenario.safety, np.zeros(points.shape[:2], bool)
+    if safety.min_height is not None:
+        allowed = points[..., 2] >= safety.min_height - SLACK
+        for pads in (points[:, :1], points[:, -1:]):
+            offsets, low = points - pads, pads[..., 2] < safety.min_height
+            allowed |= low & (np.linalg.norm(offsets[..., :2], axis=-1) <= ON_PAD)
+            standing |= low & (np.linalg.norm(offsets, axis=-1) <= ON_PAD)
+        assert allowed.all()
+    flying = safety.separation + 2 * safety.tracking / min(safety.downwash, 1)
+    squeezed = points / [1, 1, safety.downwash][: scenario.dim]
+    for places, stands in zip(squeezed.swapaxes(0, 1), standing.T, strict=True):
+        assert pdist(places[~stands]).min(initial=np.inf) >= flying - SLACK
+        least = safety.pad_separation or safety.separation
+        assert pdist(places).min(initial=np.inf) >= least - SLACK
+    for obstacle in scenario.obstacles:
+        offsets = points - obstacle.center_at(times)
+        outside = np.maximum(np.abs(offsets) - np.divide(obstacle.size or 0, 2), 0)
+        gaps = np.linalg.norm(outside, axis=-1) - (obstacle.radius or 0)
+        assert gaps.min() >= safety.clearance + safety.tracking - SLACK
+    if scenario.bounds:
+        low = np.add(scenario.bounds.min, safety.tracking)
+        low[-1] -= safety.tracking * (safety.min_height is not None)
+        assert (points >= low - SLACK).all()
+        assert (points <= np.subtract(scenario.bounds.max, safety.tracking) + SLACK).all()
+
+
+def check(scenario, plan):
+    """Assert the hard constraints of an integrator, among spheres and boxes that are not turned."""
+    assert plan.certificate.safe
+    times, rates = motion(plan)
+    _check_course(scenario, plan)
+    _check_limits(scenario, rates)
+    _check_distances(scenario, times, rates[0])
