@@ -192,4 +192,5 @@ def _unpacked(data: bytes) -> MapGeometry:
         upright = not geometry.flat or abs(rotation[2, 2]) > 1 - 1e-12
         if not (rigid and upright and scale > 0 and (np.abs(geometry.extent) <= MAX_REACH).all()):
             raise ValueError("its pose or a coordinate is out of range")
+    vars(geometry)["_bytes"] = data  # It is often sent on, as with a stop that cannot wait.
     return geometry

@@ -14,6 +14,7 @@ from mfc_planner.scenario.formats.maps.common import (
     MAX_FILE_BYTES,
     check_count,
     check_length,
+    check_surplus,
     header_of,
     library,
     parsing,
@@ -94,10 +95,13 @@ def read_pcd(path: Path) -> MapGeometry:
             check_length(length + 1, 6 * count, f"{count:,} points")
             columns = [sum(repeats[:axis]) for axis in axes]
             padding = repeats[-1] if names[-1] == "_" else 0  # Some writers leave it out.
-            points = text_rows(path, offset, count, columns, sum(repeats) - padding)
+            points = text_rows(path, offset, count, columns, sum(repeats) - padding, last=True)
             points = points.astype(np.float32) if set(formats) == {"<f4"} else points
         elif encoding == "binary":
             check_length(length, count * sum(widths), f"{count:,} points")
+            rest = np.fromfile(path, np.uint8, sum(widths), offset=offset + count * sum(widths))
+            # PCL pads a file with zeros.
+            check_surplus(len(rest) == sum(widths) and bool(rest.any()), f"{count:,} points")
             offsets = [sum(widths[:axis]) for axis in axes]
             layout = {"names": list("xyz"), "formats": formats, "offsets": offsets}
             records = np.memmap(path, layout | {"itemsize": sum(widths)}, "r", offset, count)  # type: ignore[call-overload]
@@ -111,13 +115,19 @@ def read_pcd(path: Path) -> MapGeometry:
     return from_points(points)
 
 
-def text_rows(path: Path, offset: int, count: int, columns: list[int], width: int) -> NDArray[Any]:
-    """Some columns of `count` lines from a byte offset on. Each line must have `width` numbers."""
+def text_rows(
+    path: Path, offset: int, count: int, columns: list[int], width: int, last: bool
+) -> NDArray[Any]:
+    """Some columns of `count` lines from a byte offset on. Each line must have `width` numbers.
+
+    With `last`, no more lines may follow.
+    """
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # About blank lines.
         file.seek(offset)
-        rows = np.loadtxt(file, usecols=[*columns, width - 1], max_rows=count, ndmin=2)
+        rows = np.loadtxt(file, usecols=[*columns, width - 1], max_rows=count + last, ndmin=2)
     check_length(len(rows), count, f"{count:,} points")
+    check_surplus(len(rows) > count, f"{count:,} points")
     return rows[:, :-1]
 
 

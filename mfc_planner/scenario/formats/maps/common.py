@@ -29,6 +29,12 @@ def check_length(found: int, needed: int, what: str) -> None:
         raise InputError(f"the file is cut short: it is too small for the {what} of its header")
 
 
+def check_surplus(surplus: bool, what: str) -> None:
+    """Refuse a file that has more than its header announces, since obstacles would be lost."""
+    if surplus:
+        raise InputError(f"the file is damaged: it holds more than the {what} of its header")
+
+
 def header_of(path: Path, last: str) -> tuple[list[list[str]], int]:
     """The words of each line up to one that begins with `last`, and the bytes that they take."""
     with path.open("rb") as file:

@@ -17,6 +17,7 @@ from mfc_planner.scenario.formats.maps.clouds import from_points, text_rows
 from mfc_planner.scenario.formats.maps.common import (
     check_count,
     check_length,
+    check_surplus,
     header_of,
     library,
     parsing,
@@ -24,22 +25,31 @@ from mfc_planner.scenario.formats.maps.common import (
 from mfc_planner.scenario.formats.maps.solids import from_triangles
 from mfc_planner.scenario.maps import MapGeometry
 
+_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
+
 
 def read_stl(path: Path, solid: bool = True) -> MapGeometry:
-    """Read a binary or a text STL."""
+    """Read a binary or a text STL. The binary one is a plain array, and needs no library."""
     with path.open("rb") as file:
-        start, length = file.read(512), path.stat().st_size
-    count = struct.unpack_from("<I", start, 80)[0] if len(start) >= 84 else 0
+        start, length = file.read(512), path.stat().st_size - 84
+    count = struct.unpack_from("<I", start, 80)[0] if length >= 0 else 0
     # Many binary files begin with `solid` too.
-    if length != 84 + 50 * count and b"solid" in start[:80].lower() and b"\0" not in start:
-        data = path.read_bytes().translate(None, bytes(range(128, 256))).lower()
-        check_count(count := data.count(b"endfacet"), "triangles")
-        if data.rfind(b"endsolid") < data.rfind(b"facet") or b"endsolid" not in data:
-            raise InputError("the file is cut short: it has no `endsolid` after its last triangle")
-    else:
-        check_count(count, "triangles")
-        check_length(length, 84 + 50 * count, f"{count:,} triangles")
-        data = path.read_bytes()[: 84 + 50 * count]
+    if length != 50 * count and b"\0" not in start:
+        return _text_stl(path.read_bytes().translate(None, bytes(range(128, 256))).lower(), solid)
+    check_count(count, "triangles")
+    check_length(length, 50 * count, f"{count:,} triangles")
+    if length % 50 == 0:
+        check_surplus(length > 50 * count, f"{count:,} triangles")
+    corners = np.fromfile(path, _FACET, count, offset=84)["corners"].reshape(-1, 3)
+    return from_triangles(corners, np.arange(len(corners)).reshape(-1, 3), solid)
+
+
+def _text_stl(data: bytes, solid: bool) -> MapGeometry:
+    if b"solid" not in data[:80]:
+        raise InputError("this is no STL file: it is not binary, and does not begin with `solid`")
+    check_count(count := data.count(b"endfacet"), "triangles")
+    if data.rfind(b"endsolid") < data.rfind(b"facet") or b"endsolid" not in data:
+        raise InputError("the file is cut short: it has no `endsolid` after its last triangle")
     return _mesh(*_load(data, "stl"), count, solid)
 
 
@@ -66,7 +76,8 @@ def read_ply(path: Path, solid: bool = True) -> MapGeometry:
         text = any(words[:2] == ["format", "ascii"] for words in lines)
         if text and not faces and next(iter(counts)) == "vertex":
             columns = [properties["vertex"].index(axis) for axis in "xyz"]  # trimesh is far slower.
-            return from_points(text_rows(path, offset, points, columns, len(properties["vertex"])))
+            width, last = len(properties["vertex"]), points == sum(counts.values())
+            return from_points(text_rows(path, offset, points, columns, width, last))
     data = path.read_bytes()
     if text:
         check_length(data.count(b"\n", offset, -1) + 1, sum(counts.values()), f"{faces:,} faces")

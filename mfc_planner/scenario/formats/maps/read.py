@@ -34,6 +34,8 @@ _READERS: dict[str, tuple[Callable[..., MapGeometry], str]] = {
 }
 _HINTS = dict.fromkeys((".pgm", ".png", ".bmp"), "; name the YAML file that belongs to this image")
 _HINTS[".ot"] = "; octomap's convert_octree turns it into a .bt"
+_HINTS |= dict.fromkeys((".las", ".laz", ".e57", ".xyz"), "; save this cloud as a .ply or a .pcd")
+_HINTS |= dict.fromkeys((".dae", ".glb", ".fbx", ".step", ".stp"), "; save this model as an .stl")
 # Longer than both so many metres and so many times the mission, a map is in a smaller unit.
 # Scans of whole streets are usual, and models of them are not.
 _TOO_LONG = {"triangles": (200.0, 20.0), "points": (2000.0, 100.0)}

@@ -25,9 +25,11 @@ def from_triangles(vertices: NDArray[Any], faces: Ints, solid: bool = True) -> M
         raise InputError("the mesh is damaged or cut short: a face names a vertex that it lacks")
     used = np.zeros(len(vertices), bool)
     used[faces] = True
-    if not np.isfinite(vertices[used]).all():
+    if not used.all():
+        vertices, faces = vertices[used], (np.cumsum(used) - 1)[faces]
+    if not np.isfinite(vertices).all():
         raise InputError("the mesh is damaged: a corner of a triangle is not a finite number")
-    vertices, faces = _welded(vertices[used], (np.cumsum(used) - 1)[faces])
+    vertices, faces = _welded(vertices, faces)
     closed = np.zeros(len(faces), bool)
     # Surfaces by themselves come first, so that a box is closed though an open floor touches it.
     for sharing in (2, len(faces)) if solid else ():
@@ -41,13 +43,17 @@ def from_triangles(vertices: NDArray[Any], faces: Ints, solid: bool = True) -> M
 
 def _welded(vertices: NDArray[Any], faces: Ints) -> tuple[NDArray[Any], Ints]:
     """Join the vertices that differ only by rounding."""
-    low, high = vertices.min(0).astype(float), vertices.max(0).astype(float)
-    step = _WELD * (high - low).max() or 1.0
-    # Off the middle, so that round coordinates do not lie where two cells meet.
-    cells = ((vertices - low) / step + 0.371).astype(np.int64)
-    keys = cells[:, 0] << 42 | cells[:, 1] << 21 | cells[:, 2]
+    low, high = np.array([(axis.min(), axis.max()) for axis in vertices.T], float).T
+    step, keys = _WELD * (high - low).max() or 1.0, np.zeros(len(vertices), np.int64)
+    for axis, least in zip(vertices.T, low, strict=True):
+        keys <<= 21
+        # Off the middle, so that round coordinates do not lie where two cells meet.
+        keys |= ((axis.astype(float) - least) / step + 0.371).astype(np.int64)
     _, first, same = np.unique(keys, return_index=True, return_inverse=True)
-    return vertices[first], same[faces]
+    # Numbered as they come, neighbours stay near each other in memory, and large meshes are quick.
+    kept = np.zeros(len(vertices), bool)
+    kept[first] = True
+    return vertices[kept], (np.cumsum(kept) - 1)[first][same[faces]]
 
 
 def _closed_parts(faces: Ints, sharing: int) -> tuple[Ints, Flags]:
@@ -58,7 +64,7 @@ def _closed_parts(faces: Ints, sharing: int) -> tuple[Ints, Flags]:
     """
     count, heads = len(faces), np.roll(faces, -1, axis=1)
     edges = (np.minimum(faces, heads) << 32 | np.maximum(faces, heads)).ravel()
-    order = np.argsort(edges)
+    order = np.argsort(edges, kind="stable")
     owner, forward = order // 3, (faces < heads).ravel()[order]
     edge = np.cumsum(np.diff(edges[order], prepend=-1) > 0) - 1
     users, pairs = np.bincount(edge)[edge], np.flatnonzero(edge[1:] == edge[:-1])

@@ -120,3 +120,10 @@ def test_a_damaged_octomap_is_refused_or_read_and_a_short_one_is_always_refused(
         path.write_bytes(header % size + b"\3\0" * 20 + b"\2\0")
         with pytest.raises(InputError, match=words):
             read_octomap(path)
+
+
+@pytest.mark.parametrize(("free", "warned"), [(0.25, True), (0.196, False)])
+def test_a_threshold_that_frees_the_unknown_gets_a_warning(tmp_path, caplog, free, warned):
+    path = write_nav2(tmp_path, np.array([[0, 205, 254]], np.uint8), free_thresh=free)
+    assert len(cells_of(map_of(path))) == 2 - warned
+    assert ("lower it to 0.196" in caplog.text) == warned

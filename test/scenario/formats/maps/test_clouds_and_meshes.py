@@ -19,7 +19,7 @@ def needing(library, *values):
 
 
 ENCODINGS = ["ascii", "binary", *needing("pypcd4", "binary_compressed")]
-FORMS = ["obj", *needing("trimesh", "stl", "text.stl", "ply", "text.ply")]
+FORMS = ["obj", "stl", *needing("trimesh", "text.stl", "ply", "text.ply")]
 NO_FACES = np.empty((0, 3), int)
 
 
@@ -170,7 +170,26 @@ def test_text_cannot_name_a_map(tmp_path):
 def test_a_missing_library_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "trimesh", None)
     with pytest.raises(InputError, match=r"needs the library trimesh.*extra `maps`"):
-        map_of(written(tmp_path, "stl", mesh_bytes("stl", CUBE, CUBE_FACES)))
+        map_of(written(tmp_path, "ply", mesh_bytes("ply", CUBE, CUBE_FACES)))
+
+
+def test_a_header_that_would_hide_obstacles_is_refused(tmp_path):
+    records = np.ones(20, [(axis, "<f4") for axis in "xyz"])
+    stl = mesh_bytes("stl", CUBE, CUBE_FACES)
+    files = [
+        ("pcd", pcd_bytes(records, form).replace(b" 20\n", b" 19\n")) for form in ENCODINGS[:2]
+    ]
+    files += [("ply", mesh_bytes("text.ply", CUBE, NO_FACES).replace(b"vertex 8", b"vertex 7"))]
+    for suffix, data in [*files, ("stl", stl[:80] + bytes([11]) + stl[81:])]:
+        with pytest.raises(InputError, match="holds more than"):
+            map_of(written(tmp_path, suffix, data))
+    assert len(map_of(written(tmp_path, "pcd", pcd_bytes(records, "binary") + bytes(4000)))) == 20
+
+
+@pytest.mark.parametrize("data", [b"", mesh_bytes("obj", CUBE, CUBE_FACES)])
+def test_other_text_is_no_stl(tmp_path, data):
+    with pytest.raises(InputError, match="no STL file"):
+        map_of(written(tmp_path, "stl", data))
 
 
 def test_stored_bytes_that_are_damaged_are_refused_or_still_a_map():
