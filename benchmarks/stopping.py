@@ -75,7 +75,7 @@ def main() -> None:
     """Run the command."""
     options = parser(__doc__)
     options.add_argument("--scenario", default="swarm_100", help="a file or a name (swarm_100)")
-    options.add_argument("--pauses", type=int, default=5, help="for each row of the table (5)")
+    options.add_argument("--pauses", type=int, default=4, help="for each row of the table (4)")
     arguments = options.parse_args()
     if arguments.pauses < 1:
         options.error("--pauses must be positive")
