@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mfc_planner.arrays import Floats
+from mfc_planner.arrays import Floats, Ints
 from mfc_planner.certificate.certify import certify
 from mfc_planner.certificate.verdict import Certificate
 from mfc_planner.control.motion import Batch
@@ -79,7 +79,7 @@ def join(flight: Flight) -> Plan:
     from_a_point = route.first is not None and any(g.start.point for g in mission.groups)
     if opening is None or len(opening.states) < len(batch) or from_a_point:
         mixture = _as_flown(itinerary, batch, table.layout.model)
-        assignment = np.arange(len(batch))
+        assignment: Ints = np.arange(len(batch))
         if opening is not None:
             mixture = replace(mixture, convergence=opening.mixture.convergence)
     else:

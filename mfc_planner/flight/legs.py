@@ -31,7 +31,7 @@ def leg_scenario(world: Scenario, leg: Transit, here: Motion | None, begins: flo
         flying = rows.start + np.flatnonzero(leg.flying[rows])
         group = replace(group, goal=goal, via=())
         if here is not None:
-            group = replace(group, start=start_at(*(x if x is None else x[flying] for x in here)))
+            group = replace(group, start=start_at(here, flying))
         if not leg.flying.all():
             kept = goal.positions and tuple(goal.positions[uav - rows.start] for uav in flying)
             own = tuple(names[uav] for uav in flying)

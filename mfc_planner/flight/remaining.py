@@ -52,13 +52,13 @@ def remaining(plan: Plan, elapsed: float, *, mission: Scenario | None = None) ->
         raise InputError(f"must be a number of seconds, not {elapsed}", "elapsed")
     scenario = mission or plan.mixture.mission or as_asked(plan.scenario)
     now = min(max(elapsed, 0.0), plan.scenario.duration)
-    positions, *rates = _planned(plan, now)
-    groups = []
-    for group, rows in group_rows(scenario):
-        start = start_at(positions[rows], *(x if x is None else x[rows] for x in rates))
-        groups.append(replace(group, start=start, via=_to_come(group.via, plan, now)))
+    motion = _planned(plan, now)
+    groups = tuple(
+        replace(group, start=start_at(motion, rows), via=_to_come(group.via, plan, now))
+        for group, rows in group_rows(scenario)
+    )
     safety = replace(scenario.safety, recovery=max(scenario.safety.recovery - now, 0.0))
-    rest = replace(scenario, groups=tuple(groups), horizon=None, steps=None, safety=safety)
+    rest = replace(scenario, groups=groups, horizon=None, steps=None, safety=safety)
     return shifted(rest, elapsed)
 
 

@@ -9,6 +9,7 @@ from mfc_planner.errors import ImpossibleMission, SearchFailed
 from mfc_planner.flight.horizon import in_spite_of, plan_flight
 from mfc_planner.flight.layout import LAID_OUT, Layout, is_plain
 from mfc_planner.flight.pilot import Pilot, possible_in_time
+from mfc_planner.flight.route.places import starts_of
 from mfc_planner.meanfield import solve as meanfield
 from mfc_planner.meanfield.mixture import Mixture, Settings
 from mfc_planner.model.custom import Model, dynamics_of
@@ -41,9 +42,8 @@ class _FirstLeg(Pilot):
 
 def _passing(mixture: Mixture, leg: Scenario) -> float:
     """When a mixture's centre is nearest to a leg's start. Its clock may begin after a take-off."""
-    starts = np.concatenate([g.start.positions or [g.start.point] * g.count for g in leg.groups])
     centres = np.einsum("k,ksi->si", mixture.weights, mixture.atoms)
-    return float(mixture.times[np.linalg.norm(centres - starts.mean(0), axis=1).argmin()])
+    return float(mixture.times[np.linalg.norm(centres - starts_of(leg).mean(0), axis=1).argmin()])
 
 
 def _usable(warm_start: Mixture | None, scenario: Scenario) -> Mixture | None:
@@ -87,9 +87,15 @@ def solve(
     )
     try:
         if is_plain(scenario):
-            options = {"seed": seed, "model": model, "callback": callback, "timeout": timeout}
             return meanfield.solve(
-                scenario, warm_start=warm_start, elapsed=elapsed, **vars(settings), **options
+                scenario,
+                **vars(settings),
+                seed=seed,
+                model=model,
+                warm_start=warm_start,
+                elapsed=elapsed,
+                callback=callback,
+                timeout=timeout,
             )
         mission = with_jerk(scenario)
         check_feasible(mission, dynamics_of(mission, model))

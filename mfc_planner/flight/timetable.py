@@ -45,15 +45,16 @@ class Timetable:
 
         moves = [self._seconds(index, stage) for index, stage in enumerate(layout.stages)]
         held = sum(stage.seconds for stage in layout.stages if isinstance(stage, Hold))
-        self.needed = sum(moves) + held
+        moving = math.fsum(moves)
+        self.needed = moving + held
         """The seconds that the flight is likely to take at its quickest."""
         slowness = 1.0
-        if horizon is not None and sum(moves) and horizon > held:
-            slowness = (horizon - held) / sum(moves)
+        if horizon is not None and moving and horizon > held:
+            slowness = (horizon - held) / moving
             self.pace = self.pace.scaled(slowness).within(self.limits)
         # Waves take long for the little that each UAV does in them, so the legs set the step.
         longest = max([moves[index] for index in self.estimates] + [m / 4 for m in moves] + [0.0])
-        self.dt = self._step(slowness * longest or horizon or 1.0, sum(moves))
+        self.dt = self._step(slowness * longest or horizon or 1.0, moving)
         self.steps = None
         """Of the whole flight, where it has a horizon."""
         if horizon is not None:

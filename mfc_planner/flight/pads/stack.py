@@ -79,8 +79,8 @@ def columns_over(world: Scenario, bases: Floats) -> Columns:
         return Columns(bases, floors, ceilings, afloat)
 
     def clear(low: Floats, high: Floats) -> Flags:
-        ends = (np.column_stack([bases[:, :2], z]) for z in (low, high))
-        return obstacles.probe(*ends, safety.clearance + 1e-3)[:, 0] >= safety.clearance
+        foot, top = (np.column_stack([bases[:, :2], z]) for z in (low, high))
+        return obstacles.probe(foot, top, safety.clearance + 1e-3)[:, 0] >= safety.clearance
 
     # A map's own floor may reach up past the least height.
     grounds = [o.geometry.ground for o in world.obstacles if o.geometry is not None]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from mfc_planner.arrays import Floats
+from mfc_planner.arrays import Floats, Ints
 from mfc_planner.flight.route.stages import EXACT
 from mfc_planner.model.dynamics import Dynamics
 from mfc_planner.model.matching import match
@@ -20,6 +20,7 @@ from mfc_planner.scenario.values import (
     Vectors,
     downwash_scale,
     group_rows,
+    places_of,
 )
 from mfc_planner.swarm.slots import slots_around
 
@@ -37,13 +38,13 @@ def vectors(array: Floats) -> Vectors:
     return tuple(map(tuple, array.tolist()))
 
 
-def start_at(positions: Floats, velocities: Floats | None, accelerations: Floats | None) -> Start:
-    """The start of UAVs in this motion."""
-    rates = (
-        None if rate is None or np.abs(rate).max(initial=0) < _STILL else vectors(rate)
-        for rate in (velocities, accelerations)
+def start_at(motion: Motion, rows: Ints | slice) -> Start:
+    """The start of some of the UAVs that are in this motion."""
+    velocities, accelerations = (
+        None if rate is None or np.abs(rate[rows]).max(initial=0) < _STILL else vectors(rate[rows])
+        for rate in motion[1:]
     )
-    return Start(None, 0.0, vectors(positions), *rates)
+    return Start(None, 0.0, vectors(motion[0][rows]), velocities, accelerations)
 
 
 def motion_of(dynamics: Dynamics, states: Floats) -> Motion:
@@ -66,8 +67,8 @@ def exactly(world: Scenario, ends: Floats) -> tuple[Goal, ...]:
 
 def starts_of(world: Scenario) -> Floats:
     """The (N, d) starts. The centre stands for all of a Gaussian start."""
-    parts = [g.start.positions or [g.start.point] * g.count for g in world.groups]
-    return np.concatenate(parts, dtype=float)
+    shapes = ((places_of(group.start), (group.count, world.dim)) for group in world.groups)
+    return np.concatenate([np.broadcast_to(np.array(rows, float), shape) for rows, shape in shapes])
 
 
 def slots_for(goal: Goal, here: Floats) -> Floats:

@@ -151,7 +151,10 @@ def _under_least_height(world: Scenario, dynamics: Dynamics) -> tuple[Floats, Fl
         upright = np.linalg.norm(first[:, 3:5], axis=1) <= REST_SPEED
         if world.safety.recovery:  # Any other has strayed there in mid-flight.
             low &= upright
-        low |= upright & is_pad(world, soonest_stops(first, pace_of(world, dynamics).or_walking()))
+        stops = soonest_stops(first, pace_of(world, dynamics).or_walking())
+        below = _goals_below(world, here)[1]
+        landing = upright.all() and is_pad(world, below).all()
+        low |= upright & (is_pad(world, stops) | landing)
     return (first, low) if low.any() else None
 
 
