@@ -43,7 +43,9 @@ def rooms(count: int, pitch: int, rng: np.random.Generator, lane: int = 0) -> np
 
 def warehouse(columns: int, rows: int) -> np.ndarray:
     """Shelves of 10 by 2 cells with one-cell aisles, and open floor at both ends."""
-    shelves = np.tile(np.pad(np.zeros((10, 2), bool), ((0, 1), (0, 1)), constant_values=True), (columns, rows))
+    shelves = np.tile(
+        np.pad(np.zeros((10, 2), bool), ((0, 1), (0, 1)), constant_values=True), (columns, rows)
+    )
     return np.pad(shelves, ((6, 5), (1, 0)), constant_values=True)
 
 
@@ -77,7 +79,10 @@ def least_makespan(free: np.ndarray, starts: np.ndarray, goals: np.ndarray) -> i
             for after in product(*(onward[cell] for cell in now))
             if after not in seen
             and len(set(after)) == len(now)
-            and not any(a == d and b == c for (a, b), (c, d) in combinations(zip(now, after, strict=True), 2))
+            and not any(
+                a == d and b == c
+                for (a, b), (c, d) in combinations(zip(now, after, strict=True), 2)
+            )
         }
         seen, ticks = seen | front, ticks + 1
     return ticks if front else None

@@ -45,7 +45,12 @@ def checkout(commit: str = RELEASE) -> Path:
 def run(mission: dict[str, Any], seeds: int = 1, folder: Path = ROOT) -> Run | None:
     """Plan with default settings, by the package in `folder`. None says that no plan was found."""
     answer = subprocess.run(
-        [sys.executable, "-c", "import runpy, sys; runpy.run_path(sys.argv[1], None, '__main__')", __file__],
+        [
+            sys.executable,
+            "-c",
+            "import runpy, sys; runpy.run_path(sys.argv[1], None, '__main__')",
+            __file__,
+        ],
         input=json.dumps([mission, seeds]).encode(),
         stdout=subprocess.PIPE,
         cwd=folder,

@@ -23,6 +23,8 @@ class Failure:
     def __init__(self, task: Task) -> None:
         self._task, self._stuck = task, np.ones(len(task.ends) + 1, bool)
         self._words, self._haste = "", 0.0
+        self._shut_in = 0
+        """On how many roadmaps an obstacle stood between a UAV and its goal."""
         self._needs: list[float] = []
         """For each set of joint routes, the share of the horizon that it takes."""
 
@@ -42,11 +44,19 @@ class Failure:
 
     def note_routes(self, uavs: Ints, routes: Floats | None) -> Floats | None:
         """Take in what a joint search found, and return it if it may fit the horizon."""
+        problem = self._task.problem
         if routes is None:
+            return None
+        last = np.stack([routes[:, -1], self._task.ends[uavs]], axis=1)
+        missed = (
+            np.linalg.norm(last[:, 0] - self._task.goals[uavs], axis=1)
+            > self._task.tolerances[uavs]
+        )
+        if problem.obstacles.closer_than(last[missed], problem.dim, 0.0).any():
+            self._shut_in += 1
             return None
         length = np.linalg.norm(np.diff(routes, axis=1), axis=2).max(0).sum(keepdims=True)
         slowest = self._task.limits[uavs].min(0, keepdims=True)
-        problem = self._task.problem
         need = float(_least_times(slowest, length)[0] / problem.horizon)
         times = np.linspace(0.0, problem.horizon, routes.shape[1])
         if problem.obstacles.closer_than(routes, problem.dim, 0.0, times).any():
@@ -60,11 +70,13 @@ class Failure:
         return self._haste > _HURRIED
 
     @property
-    def wants_time(self) -> bool:
-        """Whether the horizon is what fails, so that a wider search would be wasted.
+    def final(self) -> bool:
+        """Whether a wider search would be wasted."""
+        return self._wants_time or (self._shut_in > 2 and not self._needs)
 
-        The more haste there is, the fewer routes it takes to believe that.
-        """
+    @property
+    def _wants_time(self) -> bool:
+        """Whether the horizon is what fails. The more haste, the fewer routes show that."""
         if self.hurried and not self._task.problem.obstacles.count:
             return True
         return len(self._needs) > 2 - self.hurried - (self._haste > 1) and min(self._needs) > 1
@@ -76,7 +88,9 @@ class Failure:
             "No order was found in which they get past each other, however long they take: "
             "give them more room, or lower the separation or the clearance"
         )
-        if self.wants_time or self.hurried:
+        if self._shut_in and not self._needs:
+            advice = "No way was found to the goal: open a passage, or lower the clearance"
+        elif self._wants_time or self.hurried:
             stretch = max(self._haste / _HURRIED, min(self._needs, default=0.0) * _HURRIED, 1.05)
             advice = "They need more time, or higher limits"
         elif self._needs:

@@ -85,7 +85,7 @@ def _search(task: Task, descent: Descent, rng: np.random.Generator) -> Certified
         if len(uavs) <= few and not failure.hurried:
             routes, few = joint_routes(task, uavs, guides[uavs], ALONE, rng), _FEWER * len(uavs)
         while routes is None:
-            if failure.wants_time or (attempt := next(attempts, None)) is None:
+            if failure.final or (attempt := next(attempts, None)) is None:
                 raise failure.error()
             uavs = _members(guides, stuck, attempt.company * task.problem.scales.body)
             routes = failure.note_routes(uavs, joint_routes(task, uavs, guides[uavs], attempt, rng))

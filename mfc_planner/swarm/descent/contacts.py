@@ -202,11 +202,22 @@ def add_pairs(
                     top = begins[w, column + min(cz + 2, shapes[w, 2])]
                     for at in range(begins[w, column + max(cz - 1, 0)], top):
                         off = by_cell[w, at, 0] - x, by_cell[w, at, 1] - y, by_cell[w, at, 2] - z
-                        near[found] = int(by_cell[w, at, 4])
+                        near[found] = at
                         found += _dot(off, off) < (radius + by_cell[w, at, 3]) ** 2
+            hx, hy, hz = balls[w, b, 4], balls[w, b, 5], balls[w, b, 6]
+            balls_near, found, radius = found, 0, balls[w, b, 7] + reach
+            for index in range(balls_near):  # Most of them fly alongside, and never come near.
+                at = near[index]
+                off = by_cell[w, at, 0] - x, by_cell[w, at, 1] - y, by_cell[w, at, 2] - z
+                half = by_cell[w, at, 4] - hx, by_cell[w, at, 5] - hy, by_cell[w, at, 6] - hz
+                along, pace = _dot(off, half), _dot(half, half)
+                s = min(max(-along / (pace + 1e-300), -1.0), 1.0)
+                near[found] = int(by_cell[w, at, 8])
+                least = _dot(off, off) + s * (2 * along + s * pace)
+                found += (least < (radius + by_cell[w, at, 7]) ** 2) & (near[found] != b)
             for index in range(found):
                 c = near[index]
-                if c == b or (fixed[b] and fixed[c]):
+                if fixed[b] and fixed[c]:
                     continue
                 q, room = _apart(knots, b, c, w * window, squeeze), (math.nan, math.inf)
                 for k in range(w * window, end):

@@ -12,6 +12,7 @@ import threading
 from abc import ABC, abstractmethod
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.compiled import in_parallel
@@ -63,6 +64,8 @@ class Descent(ABC):
         """By how many bodies each UAV came too near to another, when last measured."""
         self._neighbours: Neighbours | None = None
         self._buffers = threading.local()
+        self._turns = cKDTree(points[:, self.steps // 2]).indices
+        """Neighbours take their turns together, while what they share is in the cache."""
 
     @abstractmethod
     def batch(self) -> Batch:
@@ -142,7 +145,7 @@ class Descent(ABC):
             self._neighbours.update(self.knots, self.bulges, np.arange(len(self.knots)))
         if self._neighbours is not None:
             self._neighbours.reach = rules.separation + rules.elbow + rules.lookahead
-        uavs, woken = np.flatnonzero(self._due & ~self.fixed), np.zeros(len(self._due), bool)
+        uavs, woken = self._turns[(self._due & ~self.fixed)[self._turns]], np.zeros_like(self._due)
         self.depths[uavs] = 0.0
         in_parallel(self._measure, len(uavs), 400 * self.steps, uavs, rules, woken)
         self._due |= woken

@@ -27,8 +27,9 @@ class Neighbours:
         self.window = int(np.clip(1.5 * reach / (stride + 1e-300), 1, _LONGEST_WINDOW))
         """As many steps as keep a ball about as wide as the reach."""
         windows = -(-steps // self.window)
-        self.balls = np.empty((windows, count, 4))
-        self.sorted = np.empty((windows, count, 5))
+        self.balls = np.empty((windows, count, 8))
+        """Centre and radius, then half of the window's chord and how far the UAV strays from it."""
+        self.sorted = np.empty((windows, count, 9))
         """The balls by cell, each with its UAV."""
         self.cells = np.empty((windows, count, 3), np.int32)
         self.shapes = np.empty((windows, 3), np.int32)
@@ -62,15 +63,20 @@ def _enclose(
         for w in range(len(balls)):
             begin, end = w * window, min((w + 1) * window, bulges.shape[1])
             for i in range(3):
-                middle = knots[b, begin, i] - frame[begin, i] + knots[b, end, i] - frame[end, i]
-                balls[w, b, i] = middle / 2 * squeeze[i]
-            farthest = bulge = 0.0
+                one, two = knots[b, begin, i] - frame[begin, i], knots[b, end, i] - frame[end, i]
+                balls[w, b, i] = (one + two) / 2 * squeeze[i]
+                balls[w, b, 4 + i] = (two - one) / 2 * squeeze[i]
+            farthest = astray = bulge = 0.0
             for k in range(begin, end + 1):
-                square = 0.0
+                square, aside, along = 0.0, 0.0, 2 * (k - begin) / (end - begin) - 1
                 for i in range(3):
-                    square += ((knots[b, k, i] - frame[k, i]) * squeeze[i] - balls[w, b, i]) ** 2
-                farthest, bulge = max(farthest, square), max(bulge, bulges[b, min(k, end - 1)])
+                    offset = (knots[b, k, i] - frame[k, i]) * squeeze[i] - balls[w, b, i]
+                    square += offset**2
+                    aside += (offset - along * balls[w, b, 4 + i]) ** 2
+                farthest, astray = max(farthest, square), max(astray, aside)
+                bulge = max(bulge, bulges[b, min(k, end - 1)])
             balls[w, b, 3] = math.sqrt(farthest) + bulge * widest
+            balls[w, b, 7] = math.sqrt(astray) + bulge * widest
 
 
 @kernel
@@ -113,6 +119,6 @@ def _sort(
             cell = (cells[w, b, 0] * shapes[w, 1] + cells[w, b, 1]) * shapes[w, 2] + cells[w, b, 2]
             at = begins[w, cell + 1]
             begins[w, cell + 1] += 1
-            for i in range(4):
+            for i in range(8):
                 by_cell[w, at, i] = balls[w, b, i]
-            by_cell[w, at, 4] = b
+            by_cell[w, at, 8] = b

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from scipy.sparse import csr_matrix
+from scipy.sparse import csr_matrix, identity
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
@@ -83,11 +83,10 @@ def _symmetric(a: Ints, b: Ints, values: Floats, size: int) -> csr_matrix:
 
 
 def _joined(links: csr_matrix, a: Ints, b: Ints, hops: int) -> Flags:
-    """Whether each pair of nodes is at most so many links apart."""
-    within = step = links.astype(bool)
-    for _ in range(hops - 1):
-        within = within @ step + within
-    return np.asarray(within[a, b]).ravel() if len(a) else np.zeros(0, bool)
+    """Whether each pair of nodes is at most so many links apart, for 2 or 4 `hops`."""
+    halfway = links.astype(bool) + identity(links.shape[0], bool, "csr")
+    halfway = halfway @ halfway if hops == 4 else halfway
+    return np.asarray(np.diff(halfway[a].multiply(halfway[b]).indptr) > 0)
 
 
 def _seen(problem: Problem, starts: Floats, ends: Floats) -> Flags:
@@ -110,7 +109,8 @@ def _links(problem: Problem, points: Floats, spacing: float) -> csr_matrix:
     lengths, kept = np.linalg.norm(points[a] - points[b], axis=1), spans <= _SHORT
     for longest in np.linspace(_SHORT, _LONG, 4)[1:]:
         links = _symmetric(a[kept], b[kept], lengths[kept], len(points))
-        kept |= (spans <= longest) & ~_joined(links, a, b, 2)
+        new = ~kept & (spans <= longest)
+        kept[new] = ~_joined(links, a[new], b[new], 2)
     return _symmetric(a[kept], b[kept], lengths[kept], len(points))
 
 

@@ -146,7 +146,9 @@ class Rerouting:
         odds = np.cumsum(np.maximum(excess, 0.0) ** 2)
         if odds[-1] < 1e-3:
             return False, 0
-        group = np.full(rng.integers(_LARGEST_GROUP) + 1, odds.searchsorted(rng.random() * odds[-1]))
+        group = np.full(
+            rng.integers(_LARGEST_GROUP) + 1, odds.searchsorted(rng.random() * odds[-1])
+        )
         tick = int(rng.random() ** 2 * (len(way) - 1))
         size = _choose_group(self._board, self._alone, way, self._table, tick, group)
         group, ticks = rng.permutation(group[:size]), np.arange(len(way))

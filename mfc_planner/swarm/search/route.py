@@ -65,7 +65,8 @@ def joint_routes(
 
     tick()
     most = min(_MOST_NODES, _MOST_ENTRIES // len(uavs))
-    places = candidates(problem, paths, attempt.reach * body, attempt.spacing * body, most, rng)
+    reach = attempt.reach * body / (problem.dim - 1)  # In 3D there is room above, too.
+    places = candidates(problem, paths, reach, attempt.spacing * body, most, rng)
     tick()
     graph = build_graph(problem, task.starts[uavs], task.ends[uavs], places)
     search = JointSearch(graph, _costs_to_go(task, graph, paths), rng)
