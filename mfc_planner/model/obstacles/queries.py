@@ -19,9 +19,10 @@ from mfc_planner.scenario.values import Obstacle
 SOFT_REACH = 11.0
 # Knots are asked about so many at a time, which keeps their hits to a few megabytes.
 _BLOCK = 2**15
-# A cloud has no inside, and a scan's walls have holes. So in a map, a path that lacks this share of
-# the clearance has gone through a wall. One that only cuts a corner lacks less.
-_THROUGH = 0.5
+# A cloud has no inside, and a scan's walls have holes. So a path that keeps under this share of the
+# clearance from a map has gone through a wall. With a half, paths took holes that they could not be
+# moved out of, and 0.9 was no better.
+_SKIN = 0.75
 _NO_ROWS = np.empty((0, 0))
 
 
@@ -38,7 +39,7 @@ class Obstacles:
         self.count, self.moves = len(still) + len(moving) + len(maps), bool(moving)
         self._bodies: list[Body] = [ConvexShapes(shapes) for shapes in (still, moving) if shapes]
         self._bodies += map(MapBody, maps)
-        self.skin = 1 - _THROUGH if maps else 0.0
+        self.skin = _SKIN if maps else 0.0
         """A path enters an obstacle where it is nearer than this share of the clearance."""
 
     def box(self) -> tuple[Floats, Floats]:
