@@ -77,6 +77,28 @@ def test_fixed_wings_pass_through_their_formations():
     assert plan.certificate.safe and np.linalg.norm(plan.velocities, axis=-1).min() >= 15 - 1e-6
 
 
+def test_custom_dynamics_get_a_horizon_margins_and_spare_slots_but_no_formations():
+    class Rover(mfc.Dynamics):
+        dim = state_size = control_size = 2
+        limits = (mfc.Limit("drive", "control", 0, 2, high=2.0),)
+
+        def derivative(self, states, controls):
+            return controls
+
+        def peak_acceleration(self, states, controls, dt):
+            return np.zeros(controls.shape[:-1])
+
+    def fly(*via):
+        goal, safety = each_to(LINE[:, :2], assign="any"), {"min_height": None, "tracking": 0.1}
+        mission = tour(PADS[:2, :2], via, goal, safety, dynamics="custom", limits=None)
+        return mfc.sample(mfc.solve(mfc.parse_scenario(mission), model=mfc.Model(dynamics=Rover())))
+
+    plan = fly()
+    assert 2.9 < plan.times[-1] < 3.6 and plan.certificate.separation.distance >= 0.8
+    with pytest.raises(mfc.InputError, match="via"):
+        fly(formation(LINE[:2, :2]))
+
+
 @pytest.mark.parametrize("horizon", [None, 45])
 @pytest.mark.parametrize(
     ("track", "free_from"),

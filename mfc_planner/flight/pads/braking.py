@@ -18,6 +18,8 @@ from mfc_planner.swarm.descent.spline import first_points
 
 # So many steps stand for continuous time in the longest stop.
 _FINE = 50
+# A blend of two stops lasts as long as the later, which is then an eighth of a stop too long.
+_DELAYS = 8
 # In metres a step, and in metres.
 _STILL, _THERE = 1e-12, 1e-9
 
@@ -87,7 +89,8 @@ def _halt_near(first: Floats, ends: Floats, pace: Pace, order: int, dt: float) -
 
     The limits are convex, so a blend of two stops that keep them does too.
     """
-    delays = range(math.ceil(stopping_seconds(first, pace) / dt) + 2)
+    longest = math.ceil(stopping_seconds(first, pace) / dt) + 1
+    delays = range(0, longest + 1, math.ceil(longest / _DELAYS))
     halts = [_halt(first, pace, order, dt, delay) for delay in delays]
     size = max(halt.shape[1] for halt in halts)
     halts = [np.pad(halt, ((0, 0), (0, size - halt.shape[1]), (0, 0)), "edge") for halt in halts]
