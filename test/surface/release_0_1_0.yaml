@@ -1,4 +1,4 @@
-# What release 0.1.0 made public, in the words of surface.py. /clock is remapped to `clock`.
+# What release 0.1.0 made public, in the words of support/surface.py. /clock is remapped to `clock`.
 library:
 - Cancelled
 - Cancelled is a PlannerError
