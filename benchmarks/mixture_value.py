@@ -14,6 +14,7 @@ from benchmarks import missions
 from benchmarks.report import Report, machine, parser, table
 from mfc_planner.control.follow import progress_profile
 from mfc_planner.meanfield.mixture import Mixture
+from mfc_planner.meanfield.objective import own_costs
 from mfc_planner.model.problem import Problem
 
 MISSIONS: dict[str, Callable[..., missions.Mission]] = {
@@ -38,9 +39,10 @@ def from_lines(mixture: Mixture, seed: int, cap: float) -> tuple[float, float]:
 
 
 def from_atoms(mixture: Mixture, seed: int, cap: float) -> tuple[float, float]:
-    """Sample as the planner does, and return the swarm's cost and the seconds."""
+    """Sample as the planner does, and return J without its derived repulsion, and the seconds."""
     plan = mfc_planner.sample(mixture, seed=seed, callback=lambda now: now.seconds > cap)
-    return plan.cost, mixture.convergence.seconds + plan.seconds
+    costs = own_costs(Problem(mixture.scenario), plan.states, plan.controls, mixture.uav_goals)
+    return float(costs.mean()), mixture.convergence.seconds + plan.seconds
 
 
 def compare(make: Callable[..., missions.Mission], seeds: int, cap: float) -> list[str]:

@@ -26,6 +26,7 @@ class Run(NamedTuple):
     seconds: float
     effort: float
     """The integral of the squared control, as a mean over the UAVs."""
+    uavs: float
     steps: float
     megabytes: float
 
@@ -72,7 +73,7 @@ def _plan(mission: dict[str, Any], seeds: int) -> None:
         seconds = plan.mixture.convergence.seconds, plan.seconds
         squares = np.einsum("nsi,nsi->", plan.controls, plan.controls)
         effort = squares * plan.times[1] / len(plan.controls)
-        figures.append([*seconds, sum(seconds), effort, len(plan.times) - 1])
+        figures.append([*seconds, sum(seconds), effort, *plan.controls.shape[:2]])
         del plan
     # getrusage would report the parent's peak where that is higher.
     peak = Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]

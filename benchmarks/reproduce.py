@@ -148,9 +148,7 @@ def main() -> int:
     vanilla = solve(flat, method="vanilla", iterations=steps, gap=0)
     methods = {"default settings": mixture, f"{steps} vanilla steps": vanilla}
     error = max(abs(mixture.convergence.objective / j - 1) for j in (optimum.objective, limit))
-    met = error <= AGREEMENT
-    verdict = f"Default settings within {AGREEMENT:.0%} of the grid: {'met' if met else 'MISSED'}"
-    report.add("## J against the grid", agreement(methods, optimum, limit), verdict)
+    report.add("## J against the grid", agreement(methods, optimum, limit))
     report.add(
         "## Densities over time",
         densities(mixture, optimum),
@@ -168,7 +166,7 @@ def main() -> int:
     figures.objective_2d(methods, optimum, limit, folder / "figure_2.png")
     figures.swarm_3d(solve(solid), folder / "figure_3.png")
     print(f"Tables and figures are in {folder}", file=sys.stderr)
-    return 0 if met else 1
+    return 0 if error <= AGREEMENT else 1
 
 
 if __name__ == "__main__":

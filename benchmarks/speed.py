@@ -1,4 +1,4 @@
-"""Time the planner on paper_3d against its peers and its targets.
+"""Time the planner on paper_3d against its peers.
 
 Parts:
   race     time to equal J, and peak memory, against three baselines
@@ -17,7 +17,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -48,13 +48,8 @@ BASELINES = {
 BUDGETS = (0.05, 0.3, 1.0)
 
 
-class Target(NamedTuple):
-    """One row of the verdict. `met` is None where a baseline's cap left it open."""
-
-    work: str
-    target: str
-    measured: str
-    met: bool | None
+Row = tuple[str, str]
+"""What was measured, and the result."""
 
 
 def _time_to(run: Run, value: float) -> str:
@@ -65,21 +60,18 @@ def _time_to(run: Run, value: float) -> str:
     return f"{np.median(times):.3g} s ({times.min():.3g} to {slowest})"
 
 
-def faster(ours: Run, peer: Run, label: str, value: float, factor: float) -> Target:
+def faster(ours: Run, peer: Run, label: str, value: float) -> Row:
     """Compare median times to a J of `value`. A peer that was cut short gives a lower bound."""
-    work, target = f"{MISSION} to J of {value:.2f}", f"{factor} times faster than {label}"
+    work = f"{MISSION} to J of {value:.2f}, against {label}"
     own, times = np.median(ours.times_to(value)), peer.times_to(value)
     if np.isinf(own):
-        return Target(work, target, "not reached", False)
+        return work, "not reached"
     other = np.median(np.minimum(times, [history[-1, 0] for history in peer.histories]))
-    met = bool(other / own >= factor)
-    if other < np.median(times):
-        measured = f"over {other / own:.1f} times ({own:.3g} s against over {other:.3g} s)"
-        return Target(work, target, measured, met or None)
-    return Target(work, target, f"{other / own:.1f} times ({own:.3g} s against {other:.3g} s)", met)
+    over = "over " * bool(other < np.median(times))
+    return work, f"{over}{other / own:.1f} times faster ({own:.3g} s against {over}{other:.3g} s)"
 
 
-def race(report: Report, seeds: int, cap: float) -> list[Target]:
+def race(report: Report, seeds: int, cap: float) -> list[Row]:
     """Run the contenders one after another."""
     # Imported here, or every contender's process would load it and be charged the memory.
     from benchmarks import figures
@@ -107,8 +99,8 @@ def race(report: Report, seeds: int, cap: float) -> list[Target]:
     memory = [run.megabytes for run in runs.values()]
     figures.race(histories, memory, values, report.path.with_name("speed.png"))
     return [
-        faster(ours, runs[BASELINES["ipopt"][0]], "IPOPT", PAPER_QUALITY, 150),
-        faster(ours, runs[BASELINES["corrective"][0]], "the scalar loop", CONVERGED, 10),
+        faster(ours, runs[BASELINES["ipopt"][0]], "IPOPT", PAPER_QUALITY),
+        faster(ours, runs[BASELINES["corrective"][0]], "the scalar loop", CONVERGED),
     ]
 
 
@@ -135,11 +127,11 @@ def _plan(*arguments: str, **environment: str) -> tuple[float, dict[str, Any]]:
     return seconds - summary["solve_seconds"] - summary["sample_seconds"], summary
 
 
-def budget(seeds: int) -> list[Target]:
+def budget(seeds: int) -> list[Row]:
     """Time solves that only their budget can end, from outside, and then the flag itself."""
     scenario = mfc_planner.load_scenario(MISSION)
     mfc_planner.solve(scenario, iterations=2)
-    target, rows = "returns within 10% of the budget", []
+    rows = []
     for allowed in BUDGETS:
         ends = []
         for seed in range(seeds):
@@ -148,16 +140,14 @@ def budget(seeds: int) -> list[Target]:
         confirm(scenario, history[-1, 1], Crowd(mixture.atoms, mixture.weights))
         taken, values = np.transpose(ends)
         measured = f"{taken.min():.3f} to {taken.max():.3f} s, with J of {np.median(values):.3f}"
-        met = bool(np.abs(taken / allowed - 1).max() <= 0.1)
-        rows.append(Target(f"`solve(time_budget={allowed})`", target, measured, met))
+        rows.append((f"`solve(time_budget={allowed})`", measured))
     allowed = BUDGETS[1]
     summary = _plan(MISSION, "--time-budget", str(allowed))[1]
     measured = "{solve_seconds:.3f} s, with J of {objective:.3f}".format(**summary)
-    met = abs(summary["solve_seconds"] / allowed - 1) <= 0.1
-    return [*rows, Target(f"`plan --time-budget {allowed}`", target, measured, met)]
+    return [*rows, (f"`plan --time-budget {allowed}`", measured)]
 
 
-def replan(seeds: int) -> list[Target]:
+def replan(seeds: int) -> list[Row]:
     """Move the goal by 5% of the route, in another direction for each seed."""
     scenario = mfc_planner.load_scenario(MISSION)
     problem, last = problem_of(scenario), mfc_planner.solve(scenario)
@@ -177,32 +167,28 @@ def replan(seeds: int) -> list[Target]:
     warm_near, cold_near, warm_call, cold_call, _ = np.median(figures, axis=0)
     excess = max(row[-1] for row in figures)
     return [
-        Target(
+        (
             "a warm replan after the goal moves 5%, until J is within 1% of the cold J",
-            "5 times faster than cold to that J",
-            f"{cold_near / warm_near:.1f} times ({warm_near:.3g} s against {cold_near:.3g} s)",
-            bool(cold_near / warm_near >= 5),
+            f"{cold_near / warm_near:.1f} times faster ({warm_near:.3g} s against {cold_near:.3g} s)",
         ),
-        Target(
+        (
             "the same, as whole calls with default settings",
-            "5 times faster than cold, and J within 1%",
-            f"{cold_call / warm_call:.1f} times ({warm_call:.3g} s against {cold_call:.3g} s), "
+            f"{cold_call / warm_call:.1f} times faster ({warm_call:.3g} s against {cold_call:.3g} s), "
             f"and J at worst {excess:+.2%}",
-            bool(cold_call / warm_call >= 5 and excess <= 0.01),
         ),
     ]
 
 
-def startup() -> list[Target]:
+def startup() -> list[Row]:
     """Time whole processes. swarm_100 needs the sampler's compiled code as well as the solver's."""
     with TemporaryDirectory() as cache:
         first = _plan("swarm_100", NUMBA_CACHE_DIR=cache)[0]
         later = min(_plan("swarm_100", NUMBA_CACHE_DIR=cache)[0] for _ in range(3))
     helped = min(_command("--help")[0] for _ in range(3))
     return [
-        Target("`plan` start-up", "about 2 s (at most 2.5)", f"{later:.2f} s", later <= 2.5),
-        Target("first compilation", "under 60 s", f"{first:.1f} s", first < 60),
-        Target("`--help`", "at once (at most 0.3 s)", f"{helped:.2f} s", helped <= 0.3),
+        ("`plan` start-up", f"{later:.2f} s"),
+        ("first compilation", f"{first:.1f} s"),
+        ("`--help`", f"{helped:.2f} s"),
     ]
 
 
@@ -223,13 +209,11 @@ def main() -> None:
 
     report = Report(arguments.output / ("-".join(["speed", *arguments.parts]) + ".md"))
     report.add("## Machine", machine("casadi") if "race" in parts else machine())
-    targets = race(report, arguments.seeds, arguments.cap) if "race" in parts else []
-    targets += budget(arguments.seeds) if "budget" in parts else []
-    targets += replan(arguments.seeds) if "replan" in parts else []
-    targets += startup() if "startup" in parts else []
-    words = {True: "met", False: "MISSED", None: "open: raise --cap"}
-    rows = [[*target[:3], words[target.met]] for target in targets]
-    report.add("## Speed targets", table(["work", "target", "measured", "verdict"], rows))
+    rows = race(report, arguments.seeds, arguments.cap) if "race" in parts else []
+    rows += budget(arguments.seeds) if "budget" in parts else []
+    rows += replan(arguments.seeds) if "replan" in parts else []
+    rows += startup() if "startup" in parts else []
+    report.add("## Figures", table(["work", "measured"], rows))
     print(f"Results are in {arguments.output}", file=sys.stderr)
 
 

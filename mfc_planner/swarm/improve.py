@@ -92,9 +92,8 @@ def _refined(coarse: LinearDescent) -> LinearDescent:
     """The same curves on the scenario's own steps."""
     task, steps = coarse.task, coarse.task.problem.steps
     points = spline.refinement(coarse.steps, steps, coarse.order) @ coarse.points
-    points[coarse.fixed] = (
-        sketch.straight_lines(task, steps)[coarse.fixed] if coarse.fixed.any() else 0.0
-    )
+    if coarse.fixed.any():
+        points[coarse.fixed] = sketch.straight_lines(task, steps)[coarse.fixed]
     points = sketch.launched(task, points, 2 * steps / coarse.steps)
     fine = LinearDescent(task, points, coarse.fixed, coarse.exact)
     fine.restart(1 / 24)

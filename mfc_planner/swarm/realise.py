@@ -1,6 +1,6 @@
 """From drawn atoms to certified paths, in stages that each solve one problem.
 
-1. If straight lines keep every constraint, nothing is cheaper.
+1. Straight lines go to the UAVs that have nothing in their way, since nothing is cheaper.
 2. Otherwise the draws are separated and polished, by local changes.
 3. UAVs that stay in conflict get routes from a joint search, and stage 2 begins again from those.
 
@@ -17,7 +17,7 @@ from mfc_planner.certificate.verdict import Certificate
 from mfc_planner.control.motion import Batch
 from mfc_planner.meanfield.mixture import Mixture
 from mfc_planner.swarm import sketch
-from mfc_planner.swarm.descent.descent import BROKEN, Descent
+from mfc_planner.swarm.descent.descent import Descent
 from mfc_planner.swarm.descent.linear import LinearDescent
 from mfc_planner.swarm.failure import Failure
 from mfc_planner.swarm.improve import descent_from, improve, working_steps
@@ -39,34 +39,35 @@ def realise(task: Task, mixture: Mixture, assignment: Ints, rng: np.random.Gener
     """Return certified paths near the atoms that the UAVs drew, or raise `SearchFailed`."""
     steps = working_steps(task, mixture.atoms[np.unique(assignment)])
     lines = _lines(task, steps)
-    if lines is not None and lines.depths.max() <= BROKEN and not task.obstructed:
-        batch = LinearDescent(
-            task, sketch.straight_lines(task, task.problem.steps), task.parked, task.exact
-        ).batch()
+    if lines is not None and not (lines.stuck | task.obstructed).any():
+        points = sketch.straight_lines(task, task.problem.steps)
+        batch = LinearDescent(task, points, task.parked, task.exact).batch()
         if (certificate := task.certify(batch)).safe:
             return batch, certificate
     draws = sketch.bent_draws(task, mixture.atoms, assignment, steps)
+    if lines is not None:
+        free = task.exact & ~lines.stuck & ~task.obstructed
+        draws[free] = lines.points[free]
     controls = None if task.problem.linear else mixture.controls[assignment]
     descent = descent_from(task, draws, task.parked, controls)
-    if lines is not None and _overlap(lines) < _overlap(descent):
+    if lines is not None and not task.obstructed.any() and _overlap(lines) < _overlap(descent):
         descent = lines
     return _search(task, descent, rng)
 
 
 def _lines(task: Task, steps: int) -> Descent | None:
-    """Straight lines with their depths, where they may serve in place of the draws."""
-    problem = task.problem
+    """Straight lines, where they may serve in place of the draws, and the free ones' depths."""
     if not task.polished or task.repelled:
         return None
-    if problem.pierces(np.stack([task.starts, task.ends], axis=1)).any():
+    if task.obstructed.any() and task.obstructed[task.exact].all():
         return None
     lines = descent_from(task, sketch.straight_lines(task, steps), task.parked)
-    lines.survey()
+    lines.survey(~task.obstructed)
     return lines
 
 
 def _overlap(descent: Descent) -> float:
-    descent.survey()
+    descent.survey(~descent.fixed)
     return float((np.maximum(descent.depths - 1, 0) ** 2).sum())
 
 

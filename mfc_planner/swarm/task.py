@@ -95,12 +95,13 @@ class Task:
         """Whether the user asked for a repulsion. A derived one only stands in for separation."""
         return bool(self.problem.strength and not self.problem.scenario.repulsion.derived)
 
-    @property
-    def obstructed(self) -> bool:
-        """Whether the obstacles' potential reaches the straight line of any UAV that must move."""
-        lines, (weight, margin, _) = np.stack([self.starts, self.ends], 1), self.problem.potential
-        near = self.problem.obstacles.closer_than(lines[~self.parked], self.problem.dim, margin)
-        return bool(weight and near.any())
+    @cached_property
+    def obstructed(self) -> Flags:
+        """The UAVs that must move, and whose straight line is within the obstacles' potential."""
+        problem, lines = self.problem, np.stack([self.starts, self.ends], axis=1)
+        weight, margin, _ = problem.potential
+        near = problem.obstacles.closer_than(lines, problem.dim, margin if weight else 0.0)
+        return near & ~self.parked
 
     def certify(self, batch: Batch) -> Certificate:
         """Certify the trajectories as they are."""

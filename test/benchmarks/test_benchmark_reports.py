@@ -1,4 +1,4 @@
-"""The arithmetic behind the benchmarks' verdicts. Nothing here depends on how fast anything is."""
+"""The arithmetic behind the benchmarks' reports. Nothing here depends on how fast anything is."""
 
 from dataclasses import replace
 
@@ -25,19 +25,17 @@ def test_the_time_to_a_value_is_its_first_crossing():
 
 
 @pytest.mark.parametrize(
-    ("ours", "peer", "met", "begins"),
+    ("ours", "peer", "begins"),
     [
-        (run((1, 2)), run((5, 2), (12, 2), (90, 2)), True, "12.0 times"),
-        (run((1, 2)), run((5, 2), (8, 2), (90, 3)), False, "8.0 times"),
-        (run((1, 2)), run((20, 3)), True, "over 20.0 times"),
-        (run((1, 2)), run((5, 3)), None, "over 5.0 times"),
-        (run((1, 2), (1, 3), (1, 3)), run((50, 2)), False, "not reached"),
+        (run((1, 2)), run((5, 2), (12, 2), (90, 2)), "12.0 times"),
+        (run((1, 2)), run((5, 2), (8, 2), (90, 3)), "8.0 times"),
+        (run((1, 2)), run((20, 3)), "over 20.0 times"),
+        (run((1, 2)), run((5, 3)), "over 5.0 times"),
+        (run((1, 2), (1, 3), (1, 3)), run((50, 2)), "not reached"),
     ],
 )
-def test_a_verdict_compares_medians_and_claims_no_more_than_was_seen(ours, peer, met, begins):
-    verdict = faster(ours, peer, "the peer", 2.5, 10)
-    assert verdict.met is met
-    assert verdict.measured.startswith(begins)
+def test_a_ratio_compares_medians_and_claims_no_more_than_was_seen(ours, peer, begins):
+    assert faster(ours, peer, "the peer", 2.5)[1].startswith(begins)
 
 
 def test_pasting_replaces_only_the_slots_that_have_results(tmp_path):

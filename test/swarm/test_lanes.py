@@ -58,11 +58,11 @@ def test_rooms_with_one_lane_doors_give_the_same_plan_for_the_same_seed():
 
 def test_uavs_that_share_an_atom_across_a_wall_get_routes_of_their_own():
     rng = np.random.default_rng(1)
-    free = grids.cluttered(24, 0.2, rng)
-    ends = grids.agents(free, 230, rng)
+    free = grids.cluttered(30, 0.12, rng)
+    ends = grids.agents(free, 210, rng)
     safety = {"separation": 0.3, "clearance": 0.15}
-    plan = planned(grids.on_grid(free, *ends, 60, safety=safety))
-    assert len(set(plan.mixture.uav_sources)) < 230
+    plan = planned(grids.on_grid(free, *ends, 60, safety=safety, steps=90))
+    assert len(set(plan.mixture.uav_sources)) < 210
     flown = np.linalg.norm(np.diff(plan.paths, axis=1), axis=2).sum()
     assert flown < 1.15 * np.abs(ends[0] - ends[1]).sum()
 

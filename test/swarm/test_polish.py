@@ -5,7 +5,7 @@ import pytest
 from judged_plans import planned
 
 import mfc_planner as mfc
-from benchmarks.missions import each_to, grid, mission, ring
+from benchmarks.missions import each_to, grid, mission
 
 WALL, PADS = grid((6, 1, 6), 1.0, [0, 0, 6]), grid((6, 6, 1), 0.5, [0, 0, 0])
 FLOOR = {"min": [-20, -20, 0], "max": [20, 20, 20]}
@@ -56,10 +56,11 @@ def test_a_uav_with_nothing_in_its_way_flies_straight_beside_a_conflict():
     assert plan.certificate.separation.distance > 0.505, "there is no cushion"
 
 
-def test_a_crossing_costs_little_more_than_straight_lines():
-    plan = planned(ring(24))
-    effort = (plan.controls**2).sum() * plan.times[1]
-    assert effort < 1.5 * (12 * trips(plan) ** 2 / plan.times[-1] ** 3).sum()
+def test_a_head_on_swap_costs_little_more_than_the_least_sidestep():
+    plan = planned(mission([[0, 0], [6, 0]], each_to([[6, 0], [0, 0]]), 8))
+    # Each flies 6 m from rest to rest in 8 s, and a quarter of a metre out and back in 4 s each.
+    least = 12 * 6**2 / 8**3 + 2 * 12 * 0.25**2 / 4**3
+    assert (plan.controls**2).sum() * plan.times[1] / 2 < 1.03 * least
 
 
 def test_a_written_repulsion_still_spreads_the_swarm():

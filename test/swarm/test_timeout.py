@@ -5,12 +5,12 @@ import time
 import pytest
 
 import mfc_planner as mfc
-from benchmarks.missions import doors
+from benchmarks.missions import ring
 
 
 @pytest.fixture(scope="module")
 def mixture():
-    return mfc.solve(mfc.parse_scenario(doors(3, 2, 1, both_ways=True)))
+    return mfc.solve(mfc.parse_scenario(ring(12)))
 
 
 def test_progress_names_each_step_and_how_much_of_it_is_left(mixture):
@@ -27,7 +27,7 @@ def test_a_timeout_before_any_safe_paths_is_a_failure_that_names_it(mixture):
 
 def test_a_timeout_in_the_polish_gives_the_safe_paths_so_far(mixture):
     whole, sweeps = mfc.sample(mixture), []
-    timeout = 1 + 10 * whole.seconds
+    timeout = 1 + 4 * whole.seconds
 
     def dawdle(now):
         sweeps.extend([now] * (now.step == "polishing"))

@@ -108,11 +108,11 @@ class Descent(ABC):
             self.span = max(self.span * _SHRINK ** (1 + stalled // 3), 1.0)
         return False
 
-    def survey(self) -> None:
-        """Find the depths, and propose no steps."""
-        self._surveying = True
+    def survey(self, uavs: Flags) -> None:
+        """Find the depths of these UAVs, and propose no steps."""
+        self._surveying, self._due[:] = True, uavs
         self.measure()
-        self._surveying = False
+        self._surveying, self._due[:] = False, True
 
     def restart(self, span: float) -> None:
         """Begin again from the present paths, with bumps of this share of the horizon."""

@@ -19,6 +19,8 @@ from mfc_planner.swarm.sketch import straight_lines
 # Five sweeps take most of what open space has to give, and a maze gains little after a hundred.
 # `_WORK`, in UAV-steps, keeps the further sweeps of a large swarm under about a second.
 _FEWEST_SWEEPS, _MOST_SWEEPS, _WORK = 5, 100, 5e5
+# In UAV-steps. Up to this size a sweep costs next to nothing, so there are always some thirty.
+_SMALL = 1000
 # In margins, which makes about half a body. It gives 2% less effort in mazes than half as much.
 _WIDEST = 8.0
 # A queue is a long chain of springs, which needs more momentum than a crowd that is separated.
@@ -40,7 +42,11 @@ _MOST_REPELLING = 500
 
 def polish(descent: LinearDescent) -> None:
     """Sweep with a pull, in half of the time that is left. The paths may end a little too deep."""
-    task, usual, sweeps = descent.task, descent.momentum, _sweeps(descent)
+    task, usual, lines = descent.task, descent.momentum, straight_lines(descent.task, descent.steps)
+    if not task.repelled:  # Who still flies straight has nothing to gain.
+        straight = np.abs(descent.points - lines).max((1, 2)) < 1e-6 * descent.body
+        descent.fixed |= straight & descent.exact & ~task.obstructed
+    sweeps = _sweeps(descent, lines)
     reserve, mendable, patience = task.seconds_left() / 2, descent.points.copy(), sweeps // 4
     descent.restart(_SPAN)
     descent.pull = steady = _FIRST_PULL * descent.inertia
@@ -76,15 +82,15 @@ def polish(descent: LinearDescent) -> None:
     descent.restart(_SPAN)
 
 
-def _sweeps(descent: LinearDescent) -> int:
+def _sweeps(descent: LinearDescent, lines: Floats) -> int:
     """The more effort the paths spend over straight lines, the more there is to gain, up to four times."""
     rows = slice(None, None, -(-len(descent.points) // 200))
     spent, least = (
         np.square(np.diff(points[rows], min(descent.order, 2), axis=1)).sum() + 1e-100
-        for points in (descent.points, straight_lines(descent.task, descent.steps))
+        for points in (descent.points, lines)
     )
     share = np.log(np.clip(spent / least, 1, 4)) ** 2 / np.log(4) ** 2
-    share = max(share, descent.task.repelled / 4)
+    share = max(share, descent.task.repelled / 4, (descent.bulges.size <= _SMALL) / 3)
     return _FEWEST_SWEEPS + int(min(share * _MOST_SWEEPS, _WORK / descent.bulges.size))
 
 
