@@ -10,8 +10,10 @@ from made_maps import octomap_bytes
 
 import mfc_planner
 from benchmarks.missions import box, each_to, grid, mission
+from mfc_planner.model.feasibility.check import check_feasible
 from mfc_planner.model.obstacles import Obstacles
 from mfc_planner.model.shapes import signed_distance
+from mfc_planner.model.vehicles import named_dynamics
 from mfc_planner.scenario.values import rotation_matrix
 
 buildings = pytest.importorskip("benchmarks.buildings", reason="it needs the extra `maps`")
@@ -125,6 +127,15 @@ def test_a_goal_behind_a_shut_door_is_refused_by_proof(tmp_path):
     buildings.surface(np.vstack([WALLS, door])).export(file := tmp_path / "model.stl")
     with pytest.raises(mfc_planner.ImpossibleMission, match=r"walled off .* map obstacles\[0\]"):
         planned(loaded(tmp_path, crossing(file)))
+
+
+@pytest.mark.parametrize("yaw", [0, 0.4, 2.2])
+def test_a_door_that_is_just_wide_enough_is_not_called_shut(tmp_path, yaw):
+    ajar = [[[7 + 2.01 * CLEARANCE, 1.15, 0], [8, 1.25, 2.1]]]
+    buildings.surface(np.vstack([buildings.offices(20), ajar])).export(file := tmp_path / "a.stl")
+    turn = rotation_matrix((0, 0, yaw))
+    scenario = loaded(tmp_path, crossing(file, STARTS @ turn.T, GOALS @ turn.T, rpy=[0, 0, yaw]))
+    check_feasible(scenario, named_dynamics(scenario))
 
 
 def test_a_room_that_is_one_closed_mesh_must_be_called_hollow(tmp_path):

@@ -27,7 +27,8 @@ def check_local(scenario: Scenario) -> None:
     places: dict[str, Vectors] = {}
     for index, group in enumerate(scenario.groups):
         via = {f"via[{stop}]": goal for stop, goal in enumerate(group.via)}
-        for key, end in {"start": group.start, **via, "goal": group.goal}.items():
+        places[f"groups[{index}].start"] = places_of(group.start)
+        for key, end in {**via, "goal": group.goal}.items():
             places[f"groups[{index}].{key}"] = places_of(end)
     cause = f"these look like latitudes and longitudes, but {LOCAL}"
     for key, rows in places.items():

@@ -122,7 +122,8 @@ def _span(groups: tuple[Group, ...], bounds: Bounds | None) -> float:
     """The longest side of the box around the bounds and all places that the UAVs visit."""
     rows = [bounds.min, bounds.max] if bounds else []
     for group in groups:
-        for place in (group.start, *group.via, group.goal):
+        rows += places_of(group.start)
+        for place in (*group.via, group.goal):
             rows += places_of(place)
     return max(max(axis) - min(axis) for axis in zip(*rows, strict=True))
 

@@ -1,6 +1,5 @@
 """A map as an obstacle. It searches the tree that the proofs use, so that one is built."""
 
-
 from mfc_planner.arrays import Floats
 from mfc_planner.model.obstacles.elements import gather
 from mfc_planner.model.obstacles.hits import Question, collect

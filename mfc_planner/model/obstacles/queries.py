@@ -19,8 +19,8 @@ from mfc_planner.scenario.values import Obstacle
 SOFT_REACH = 11.0
 # Knots are asked about so many at a time, which keeps their hits to a few megabytes.
 _BLOCK = 2**15
-# A cloud has no inside, and a scan's walls have holes. So a path that keeps under this share of the
-# clearance from a map has gone through a wall. With a half, paths took holes that they could not be
+# A cloud has no inside, and a scan's walls have holes. So a path nearer to a map than this share
+# of the clearance has gone through a wall. With a half, paths took holes that they could not be
 # moved out of, and 0.9 was no better.
 _SKIN = 0.75
 _NO_ROWS = np.empty((0, 0))
@@ -145,6 +145,6 @@ class Obstacles:
 
 def _question(paths: Floats, times: Floats | None, reach: float) -> Question:
     """About chords alone. Arrays take one form, so that no kernel is compiled twice."""
-    paths = np.require(paths, float, "CW")
-    clock = _NO_ROWS if times is None else np.require(np.atleast_2d(times), float, "CW")
+    paths = np.require(paths, float, ("C", "W"))
+    clock = _NO_ROWS if times is None else np.require(np.atleast_2d(times), float, ("C", "W"))
     return Question(paths, paths.shape[2], clock, float(reach), _NO_ROWS, -math.inf, 1)

@@ -21,7 +21,8 @@ def shape_table(shapes: Sequence[Obstacle]) -> tuple[Floats, Floats, Tree]:
     and then has a time, the position at that time and the velocity.
     """
     count, dim = len(shapes), len(shapes[0].center)
-    table, tracks, rows = np.zeros((count, 18)), [np.empty((0, 8))], 0
+    table, rows = np.zeros((count, 18)), 0
+    tracks: list[Floats] = [np.empty((0, 8))]
     table[:, 3:12] = np.eye(3).ravel()
     table[:, 12:16] = [(*_half_sizes(shape), _TYPES.index(shape.type)) for shape in shapes]
     table[:, :dim] = [shape.center for shape in shapes]

@@ -82,7 +82,7 @@ def headed(row: Row, role: str) -> Columns | None:
     for column in axes:
         if found[column]["unit"] not in _SI:
             raise _not_si(f"the column `{headings[column]}`", line)
-    ids = (column for pattern in _IDS if (column := _first(pattern, headings)) is not None)
+    ids = (at for pattern in _IDS if (at := _first(pattern, headings)) is not None)
     name, time = _first(_NAME, headings), _first(_TIME, headings)
     return Columns(tuple(axes), len(headings), name, next(ids, None), time, "down" in words)
 

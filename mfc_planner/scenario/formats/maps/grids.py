@@ -35,7 +35,7 @@ def from_solid(solid: Flags, resolution: float, origin: ArrayLike, rotation: Flo
     if not (np.abs(origin) <= MAX_REACH).all():
         raise InputError(f"the origin must be finite, and within {MAX_REACH:g} m")
     edges = np.diff(solid, axis=1, prepend=False, append=False)
-    check_count(np.count_nonzero(edges) // 2, "cells")
+    check_count(int(np.count_nonzero(edges)) // 2, "cells")
     rows, columns = np.nonzero(edges)
     runs = np.stack([columns.reshape(-1, 2), rows.reshape(-1, 2) + np.array([0, 1])], axis=-1)
     place = np.append(np.asarray(origin, float)[:2], 0.0)
