@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.special import ndtri
 
-from mfc_planner.arrays import Floats
+from mfc_planner.arrays import Flags, Floats
 from mfc_planner.errors import SearchFailed
 from mfc_planner.model.matching import match
 from mfc_planner.model.problem import Problem
@@ -52,7 +52,7 @@ def draw_starts(problem: Problem, group: Group, taken: Floats, rng: np.random.Ge
         if apart > 0 and len(fresh):
             if len(others := np.concatenate([taken, chosen])):
                 fresh = fresh[cKDTree(others * squeeze).query(fresh * squeeze)[0] >= apart]
-            fresh = _thinned(fresh, squeeze, apart)
+            fresh = fresh[spaced(fresh, squeeze, apart)]
         chosen = np.concatenate([chosen, fresh])[: group.count]
         if len(chosen) == group.count:
             return chosen
@@ -62,14 +62,14 @@ def draw_starts(problem: Problem, group: Group, taken: Floats, rng: np.random.Ge
     )
 
 
-def _thinned(points: Floats, squeeze: Floats, apart: float) -> Floats:
-    """Keep each point unless an earlier one that was kept is too near."""
+def spaced(points: Floats, squeeze: Floats, apart: float) -> Flags:
+    """Which points to keep: each, unless an earlier one that was kept is too near."""
     tree, keep = cKDTree(points * squeeze), np.ones(len(points), bool)
     for index in range(len(points)):
         if keep[index]:
             keep[tree.query_ball_point(tree.data[index], apart)] = False
             keep[index] = True
-    return points[keep]
+    return keep
 
 
 def start_velocities(group: Group, dim: int) -> Floats:

@@ -38,6 +38,25 @@ def test_of_spare_slots_the_near_ones_are_taken():
     assert cdist(plan.paths[:, -1], PADS).min(0).max() <= 0.05
 
 
+def test_spare_slots_that_are_blocked_low_or_too_close_are_passed_over():
+    dense = grid((1, 21, 9), 0.25, [4, 0, 1.25])
+    ball = {"type": "sphere", "center": [4, 0, 1], "radius": 0.7}
+    planned(tour(via=[formation(dense, assign="any")], safety={"clearance": 0.2}, obstacles=[ball]))
+
+
+def test_groups_share_one_set_of_slots():
+    def group(pads):
+        via, goal = [formation(LINE, 1, assign="any")], each_to(PADS, assign="any")
+        return tour(pads, via, goal)["groups"][0]
+
+    planned(tour(groups=[group(PADS[::2]), group(PADS[1::2]) | {"limits": {"speed": 1}}]))
+
+
+def test_a_formation_on_the_pads_is_refused_by_name():
+    with pytest.raises(mfc.InputError, match=r"via\[1\].*min_height"):
+        planned(tour(via=[formation(LINE), formation(PADS, 2), formation(WALL)]))
+
+
 def test_a_slow_group_does_not_lend_its_limits_to_the_other():
     slow = {"start": {"positions": [[0, 3, 0]]}, "via": [formation([[1, 3, 1]], 1)], "goal": "home"}
     mission = tour(via=[formation(LINE)])

@@ -4,20 +4,71 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import cKDTree
 
-from mfc_planner.arrays import Floats
+from mfc_planner.arrays import Flags, Floats
 from mfc_planner.errors import SearchFailed
 from mfc_planner.flight.pads.stack import pad_separation
-from mfc_planner.flight.route.places import places_near, slots_for, vectors
+from mfc_planner.flight.route.places import places_near, problem_of, vectors
 from mfc_planner.flight.route.stages import EXACT
 from mfc_planner.model.matching import match
-from mfc_planner.scenario.values import Goal, Scenario, group_rows
+from mfc_planner.model.starts import spaced
+from mfc_planner.scenario.values import Goal, Scenario, downwash_scale, group_rows, places_of
+
+_ROUNDING = 1e-7
 
 
-def is_pad(world: Scenario, points: Floats) -> np.ndarray:
+def is_pad(world: Scenario, points: Floats) -> Flags:
     """Which of the points lie under the least height."""
     least = world.safety.min_height
     return points[:, -1] < (-np.inf if least is None else least)
+
+
+def _usable(world: Scenario, slots: Floats, taken: Floats, apart: float, lands: bool) -> Flags:
+    """Which slots are in free air, or are pads under it, and `apart` from those `taken`."""
+    low, hovering, squeeze = is_pad(world, slots), slots.copy(), downwash_scale(world)
+    hovering[low, -1] = world.safety.min_height
+    usable = problem_of(world).free(hovering, -_ROUNDING) & (lands | ~low)
+    return usable & (cKDTree(taken * squeeze).query(slots * squeeze)[0] >= apart)
+
+
+def _picked(world: Scenario, slots: Floats, here: Floats, taken: Floats, lands: bool) -> Floats:
+    """Of more slots than UAVs, near ones that they can all be in at once.
+
+    If there are not enough such, the nearest go to the sampler, which may use their tolerance.
+    """
+    safety, squeeze = world.safety, downwash_scale(world)
+    on_pads = lands and is_pad(world, slots).all()
+    apart = max((pad_separation(safety) if on_pads else safety.separation) - _ROUNDING, 0.0)
+    pool = slots[_usable(world, slots, taken, apart, lands)]
+    nearest_first = np.argsort(cKDTree(here).query(pool)[0], kind="stable")
+    # Thinning along the axes packs a lattice more densely than thinning from the nearest on.
+    for order in (None, nearest_first, np.lexsort(pool.T)):
+        choice = pool if order is None else pool[order][spaced(pool[order], squeeze, apart)]
+        if len(choice) >= len(here):
+            chosen = choice[match(here, choice)]
+            if not apart or spaced(chosen, squeeze, apart).all():
+                return chosen
+    return slots[match(here, slots)]
+
+
+def slots_of(world: Scenario, goals: Sequence[Goal], here: Floats, lands: bool) -> Floats:
+    """The (N, d) slots of UAVs that are now `here`. Groups with the least choice pick first."""
+    slots, known = np.empty_like(here), np.zeros(len(here), bool)
+    groups = [
+        (len(places_of(g)) - len(here[rows]), g, rows)
+        for g, (_, rows) in zip(goals, group_rows(world), strict=True)
+    ]
+    for spare, goal, rows in sorted(groups, key=lambda group: group[0]):
+        offered = np.array(places_of(goal), float)
+        if spare > 0:
+            slots[rows] = _picked(world, offered, here[rows], slots[known], lands)
+        elif goal.positions and goal.assign == "any":
+            slots[rows] = offered[match(here[rows], offered)]
+        else:
+            slots[rows] = offered
+        known[rows] = goal.positions is not None
+    return slots
 
 
 def _crowd(world: Scenario, goal: Goal, count: int, taken: Floats) -> Floats | None:
@@ -32,8 +83,8 @@ def _crowd(world: Scenario, goal: Goal, count: int, taken: Floats) -> Floats | N
     level = (centre + lift)[2]
     beside = taken[is_pad(world, taken)] * [1, 1, 0] + [0, 0, level]
     for apart in (safety.separation, pad_separation(safety) or safety.separation / 10):
-        spaced = replace(world, safety=replace(safety, separation=apart))
-        places = places_near(spaced, centre + lift, radius, count, beside, (level, level))
+        packed = replace(world, safety=replace(safety, separation=apart))
+        places = places_near(packed, centre + lift, radius, count, beside, (level, level))
         if places is not None:
             return np.column_stack([places[:, :2], np.full(count, centre[2])])
     raise SearchFailed(
@@ -43,15 +94,14 @@ def _crowd(world: Scenario, goal: Goal, count: int, taken: Floats) -> Floats | N
 
 
 def formation(
-    world: Scenario, goals: Sequence[Goal], here: Floats, spread_crowds: bool
-) -> tuple[Floats, Floats, tuple[Goal, ...]]:
-    """Pair UAVs with slots. Return the slots, the UAVs' places, and goals that keep that pairing.
+    world: Scenario, goals: Sequence[Goal], here: Floats, slots: Floats, spread_crowds: bool
+) -> tuple[Floats, tuple[Goal, ...]]:
+    """Return the places of UAVs that have these `slots`, and goals that keep that pairing.
 
     UAVs that share a point get places of their own with `spread_crowds`, so that the next stage
     knows where each is. Otherwise that is left to the sampler.
     """
     groups = group_rows(world)
-    slots = np.concatenate([slots_for(g, here[r]) for g, (_, r) in zip(goals, groups, strict=True)])
     ends, paired = slots.copy(), []
     settled = np.repeat([g.positions is not None for g in goals], [g.count for g, _ in groups])
     for goal, (group, rows) in zip(goals, groups, strict=True):
@@ -65,4 +115,4 @@ def formation(
                 goal = Goal(positions=vectors(ends[rows]), tolerance=goal.tolerance and EXACT)
         settled[rows] = True
         paired.append(replace(goal, hold=0.0))
-    return slots, ends, tuple(paired)
+    return ends, tuple(paired)

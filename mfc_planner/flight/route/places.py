@@ -8,7 +8,6 @@ from scipy.spatial import cKDTree
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.flight.route.stages import EXACT
 from mfc_planner.model.dynamics import Dynamics
-from mfc_planner.model.matching import match
 from mfc_planner.model.problem import Problem
 from mfc_planner.model.vehicles import FixedWing
 from mfc_planner.scenario.defaults import scales_of
@@ -69,14 +68,6 @@ def starts_of(world: Scenario) -> Floats:
     """The (N, d) starts. The centre stands for all of a Gaussian start."""
     shapes = ((places_of(group.start), (group.count, world.dim)) for group in world.groups)
     return np.concatenate([np.broadcast_to(np.array(rows, float), shape) for rows, shape in shapes])
-
-
-def slots_for(goal: Goal, here: Floats) -> Floats:
-    """The slot of each of a group's UAVs, which are now at `here`."""
-    if goal.positions is None:
-        return np.tile(np.array(goal.point, float), (len(here), 1))
-    slots = np.array(goal.positions, float)
-    return slots[match(here, slots)] if goal.assign == "any" else slots
 
 
 def bounds_between(world: Scenario, around: Floats, low: float, high: float = np.inf) -> Bounds:

@@ -10,8 +10,8 @@ from mfc_planner.flight.pace import pace_of
 from mfc_planner.flight.pads.braking import soonest_stops, stopping_places
 from mfc_planner.flight.pads.rounds import departure, reversed_stages
 from mfc_planner.flight.pads.stack import close_pairs, columns_over
-from mfc_planner.flight.route.formations import formation, is_pad
-from mfc_planner.flight.route.places import exactly, problem_of, slots_for, starts_of, vectors
+from mfc_planner.flight.route.formations import formation, is_pad, slots_of
+from mfc_planner.flight.route.places import exactly, problem_of, starts_of, vectors
 from mfc_planner.flight.route.stages import EXACT, Braking, Hold, Stage, Transit, Vertical
 from mfc_planner.model.dynamics import Dynamics
 from mfc_planner.model.matching import match
@@ -53,13 +53,13 @@ def _drawn(world: Scenario, starts: Floats) -> Floats:
 def _goals_below(world: Scenario, here: Floats) -> tuple[Floats, Floats]:
     """Each UAV's last slot, and the place where it would reach that by sinking straight down.
 
-    Both are NaN for a UAV that has formations to visit, and the place for one that is elsewhere.
+    The place is NaN for a UAV that has formations to visit, or is elsewhere.
     """
-    slots, places = np.full((2, *here.shape), np.nan)
+    slots = slots_of(world, [group.goal for group in world.groups], here, lands=True)
+    places = np.full_like(here, np.nan)
     for group, rows in group_rows(world):
         if not group.via:
-            slots[rows] = goal = slots_for(group.goal, here[rows])
-            place = here[rows].copy()
+            goal, place = slots[rows], here[rows].copy()
             place[:, 2] = np.where(is_pad(world, goal), goal[:, 2], np.inf).clip(max=place[:, 2])
             reach = _THERE if group.goal.tolerance is None else group.goal.tolerance
             reached = np.linalg.norm(place - goal, axis=1) <= reach
@@ -94,6 +94,17 @@ def _check_model(world: Scenario, dynamics: Dynamics) -> None:
         raise ImpossibleMission(f"{vehicle} cannot hover; remove `hold`")
 
 
+def _check_aloft(world: Scenario, goals: list[Goal], slots: Floats, index: int) -> None:
+    """Raise unless a leg can reach the formation."""
+    for goal, (_, rows) in zip(goals, group_rows(world), strict=True):
+        if is_pad(world, slots[rows] + (goal.tolerance or np.inf)).any():
+            raise InputError(
+                "only a flight's start and goal can be under safety.min_height: move this "
+                "formation up, lower that height, or plan two flights",
+                f"via[{index}]",
+            )
+
+
 def _tour(world: Scenario, here: Floats, flying: Flags, hovers: bool) -> list[Stage]:
     """A leg and a hold for each formation. A group without any waits, and makes way if need be."""
     stages: list[Stage] = []
@@ -102,7 +113,9 @@ def _tour(world: Scenario, here: Floats, flying: Flags, hovers: bool) -> list[St
             group.via[index] if group.via else Goal(positions=vectors(here[rows]))
             for group, rows in group_rows(world)
         ]
-        _, ends, goals = formation(world, wanted, here, spread_crowds=hovers)
+        slots = slots_of(world, wanted, here, lands=False)
+        _check_aloft(world, wanted, slots, index)
+        ends, goals = formation(world, wanted, here, slots, spread_crowds=hovers)
         stages.append(Transit("leg", f"the leg to via[{index}]", here, ends, goals, flying))
         stages.append(Hold(max(goal.hold for goal in wanted), ends))
         here = ends
@@ -112,8 +125,8 @@ def _tour(world: Scenario, here: Floats, flying: Flags, hovers: bool) -> list[St
 def _homecoming(world: Scenario, here: Floats, flying: Flags) -> tuple[list[Stage], Floats]:
     """The last leg and the landing, and each UAV's last slot."""
     wanted, name = [group.goal for group in world.groups], "the last leg"
-    lands = any(is_pad(world, np.array(g.positions or [g.point])).any() for g in wanted)
-    slots, ends, goals = formation(world, wanted, here, spread_crowds=lands)
+    slots = slots_of(world, wanted, here, lands=True)
+    ends, goals = formation(world, wanted, here, slots, bool(is_pad(world, slots).any()))
     ends[~flying] = here[~flying]
     if not (is_pad(world, ends) & flying).any():
         return [Transit("leg", name, here, ends, goals, flying)], slots
