@@ -1,4 +1,4 @@
-"""Missions on grids of 1 m cells, as in multi-agent path finding. A grid is True where it is free."""
+"""Missions on grids of 1 m cells, as in multi-agent path finding. Free cells are True."""
 
 from itertools import combinations, product
 from pathlib import Path
@@ -89,7 +89,7 @@ def least_makespan(free: np.ndarray, starts: np.ndarray, goals: np.ndarray) -> i
 
 
 def puzzle(seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
-    """Two to four agents in single lanes, who need more ticks together than alone, and those ticks."""
+    """Two to four agents in single lanes, who hold each other up, and their least makespan."""
     rng = np.random.default_rng(seed)
     while True:
         free = np.zeros((6, 5), bool)

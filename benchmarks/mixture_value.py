@@ -29,7 +29,7 @@ MISSIONS: dict[str, Callable[..., missions.Mission]] = {
 
 
 def from_lines(mixture: Mixture, seed: int, cap: float) -> tuple[float, float]:
-    """Sample from a mixture whose atoms were pulled straight, and return the cost and the seconds."""
+    """Sample from atoms that were pulled straight, and return the cost and the seconds."""
     atoms, states = mixture.atoms, mixture.states.copy()
     lengths = np.linalg.norm(atoms[:, -1] - atoms[:, 0], axis=1)
     shares = progress_profile(Problem(mixture.scenario), lengths)[..., None]

@@ -1,4 +1,4 @@
-"""The sampler in narrow places: puzzles, grid maps, and effort in clutter beside an earlier release.
+"""The sampler in narrow places: puzzles, grid maps, and effort beside an earlier release.
 
 It makes its own worlds. `--maps` and `--missions` take public ones in their place.
 """

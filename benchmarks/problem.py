@@ -45,7 +45,8 @@ class Crowd:
 
 def problem_of(scenario: Scenario) -> Problem:
     """Take the numbers out of a scenario of the paper's kind, which leaves none to be derived."""
-    group, given = scenario.groups[0], vars(scenario.cost) | vars(scenario.repulsion)
+    group, repulsion = scenario.groups[0], scenario.repulsion
+    given = vars(scenario.cost) | {"strength": repulsion.strength, "width": repulsion.width}
     if (
         scenario.dynamics != "single_integrator"
         or len(scenario.groups) > 1

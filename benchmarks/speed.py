@@ -169,12 +169,13 @@ def replan(seeds: int) -> list[Row]:
     return [
         (
             "a warm replan after the goal moves 5%, until J is within 1% of the cold J",
-            f"{cold_near / warm_near:.1f} times faster ({warm_near:.3g} s against {cold_near:.3g} s)",
+            f"{cold_near / warm_near:.1f} times faster "
+            f"({warm_near:.3g} s against {cold_near:.3g} s)",
         ),
         (
             "the same, as whole calls with default settings",
-            f"{cold_call / warm_call:.1f} times faster ({warm_call:.3g} s against {cold_call:.3g} s), "
-            f"and J at worst {excess:+.2%}",
+            f"{cold_call / warm_call:.1f} times faster "
+            f"({warm_call:.3g} s against {cold_call:.3g} s), and J at worst {excess:+.2%}",
         ),
     ]
 

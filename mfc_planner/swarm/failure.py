@@ -12,7 +12,7 @@ from mfc_planner.swarm.task import Task
 
 # A UAV whose path takes this share of the horizon, flown as fast as can be, has no time to wait.
 _HURRIED = 0.8
-# The descent shortens a roadmap's routes, whose ticks all wait for their longest move, by up to this.
+# A roadmap's ticks all wait for their longest move. The descent shortens routes by up to this.
 _MOST_SHORTENING = 2.2
 _NAMED = 6
 

@@ -91,7 +91,7 @@ def _polished(descent: LinearDescent) -> LinearDescent:
 def _refined(coarse: LinearDescent) -> LinearDescent:
     """The same curves on the scenario's own steps."""
     task, steps = coarse.task, coarse.task.problem.steps
-    points = spline.refinement(coarse.steps, steps, coarse.order) @ coarse.points
+    points: Floats = spline.refinement(coarse.steps, steps, coarse.order) @ coarse.points
     if coarse.fixed.any():
         points[coarse.fixed] = sketch.straight_lines(task, steps)[coarse.fixed]
     points = sketch.launched(task, points, 2 * steps / coarse.steps)

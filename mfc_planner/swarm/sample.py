@@ -94,7 +94,7 @@ def _unchanged(task: Task, mixture: Mixture, assignment: Ints) -> Certified | No
 
 
 def _swarm_cost(task: Task, batch: Batch) -> float:
-    """J of the paths at equal weights. A large swarm's repulsion is estimated from a sample of it."""
+    """J of the paths at equal weights. A large swarm's repulsion is estimated from a sample."""
     problem, count = task.problem, len(batch)
     own = float(own_costs(problem, batch.states, batch.controls, task.goals).mean())
     size = min(count, max(int((_MOST_PAIR_STEPS / problem.steps) ** 0.5), 2))

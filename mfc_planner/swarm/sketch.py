@@ -83,7 +83,7 @@ def _order(task: Task) -> int:
 def progress(limits: Floats, steps: int, order: int) -> Floats:
     """The points of a move from 0 to 1, with nearly the least effort under three `limits`.
 
-    Those are on its first, second and third differences. If they allow no such move, it breaks them.
+    Those are on its first, second and third differences. Where none is possible, it breaks them.
     """
     if order == 1:
         return np.linspace(0.0, 1.0, steps + 1)

@@ -1,7 +1,7 @@
 """Descent for vehicles with nonlinear dynamics: a fixed wing, or the user's own.
 
 A step is one Riccati sweep on the margins' penalties plus the cost of a change: its effort, and its
-size over a span. The points are the knots, from whose chords the true path strays by a bounded bulge.
+size over a span. The points are the knots, from whose chords the path strays by a bounded bulge.
 """
 
 import numpy as np

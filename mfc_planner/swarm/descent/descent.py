@@ -32,8 +32,11 @@ BROKEN = 1 + 1e-6
 # without any, the margin narrows if what is broken is near enough for that to help, in bodies.
 _PROGRESS, _PATIENCE, _NEAR = 0.9, 12, 0.15
 _LEAST_MARGIN, _MOST_SWEEPS = 0.002, 500
+# The first span as a share of the horizon, which falls to a step in about forty sweeps.
 _FIRST_SPAN, _SHRINK = 1 / 6, 0.93
+# In steps. A longer taper would leave the first steps a margin too thin to converge on.
 _LONGEST_TAPER = 16.0
+# In bodies. Few steps are longer than this, and a wider look would add rows that never press.
 _LOOKAHEAD = 0.2
 # The rows of so many UAV-steps stay in the processor's cache.
 _STEPS_AT_ONCE = 4096
@@ -73,7 +76,7 @@ class Descent(ABC):
 
     @abstractmethod
     def _propose(self, uavs: Ints, rules: Rules, rows: Floats, counts: Ints) -> None:
-        """Complete the depths of `uavs`, and work out their steps, given their rows of separation."""
+        """Complete the depths of `uavs`, and work out their steps, given rows of separation."""
 
     @abstractmethod
     def _commit(self, uavs: Ints) -> Ints:
@@ -115,7 +118,10 @@ class Descent(ABC):
         self._surveying, self._due[:] = False, True
 
     def restart(self, span: float) -> None:
-        """Begin again from the present paths, with bumps of this share of the horizon."""
+        """Begin again from the present paths, with bumps of this share of the horizon.
+
+        The nearer the paths are to safe, the shorter the span, since less needs to change.
+        """
         self.margin, self.span, self.drift[:] = MARGIN, max(span * self.steps, 1.0), 0.0
         self.wake()
 

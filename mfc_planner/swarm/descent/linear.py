@@ -16,7 +16,7 @@ TRUST = 0.5
 _MOMENTUM = 0.7
 # A lone constraint is met to about 1 / (1 + this) in one step. Less makes a crowd overshoot.
 _INERTIA = 0.3
-_NO_TOUCHES = np.empty((0, 0, 3, 5))
+_NO_TOUCHES: Floats = np.empty((0, 0, 3, 5))
 
 
 class LinearDescent(Descent):
@@ -35,7 +35,7 @@ class LinearDescent(Descent):
         """The weight of the UAVs' own cost against the margins."""
         self.masses, self.lengths = np.ones(count), np.zeros(count)
         """Each UAV's share of the inertia, and the length of its last step."""
-        self.forces = np.empty((0, 0, 0)), np.empty(0)
+        self.forces: tuple[Floats, Floats] = np.empty((0, 0, 0)), np.empty(0)
         self.momentum = _MOMENTUM
         self._changes = np.zeros_like(points)
         self._limits = task.limits * self.dt ** np.array([1, 2, 3, 1, 1])
@@ -106,10 +106,10 @@ class LinearDescent(Descent):
             touches = problem.obstacles.contacts(chords, self._times, reach)
         world = self.exact, self._bounds, touches, self._room, potential
         add_walls(uavs, rules, self.paths, *world, rows, counts, self.depths)
-        sizes = (0,) * problem.dim, (0,) * (self.order + 1)
+        axes, span = (0,) * problem.dim, (0,) * (self.order + 1)
         own = self.masses, self._limits, self._goals, task.tolerances, self.exact
         given = self._terms(), self.points, self.drift, own, self.forces, rows, counts
-        take_steps(*sizes, uavs, *given, self.depths, self._changes, self.lengths)
+        take_steps(axes, span, uavs, *given, self.depths, self._changes, self.lengths)
 
     def _commit(self, uavs: Ints) -> Ints:
         moved = uavs[self.lengths[uavs] > 0]

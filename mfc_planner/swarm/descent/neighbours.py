@@ -1,7 +1,7 @@
 """Which UAVs may come near each other, for each window of a few steps.
 
-In a window, each UAV stays in a ball. Only relative motion counts, so the balls are taken in a frame
-that moves with the swarm. They are sorted into a grid whose cells are so wide that two balls within
+In a window, each UAV stays in a ball. Only relative motion counts, so the balls are in a frame that
+moves with the swarm. They are sorted into a grid whose cells are so wide that two balls within
 reach of each other lie in adjacent cells.
 """
 

@@ -187,10 +187,10 @@ def take_steps(
 ) -> None:
     """Fill in the `changes` of `uavs`, and their `lengths` before they were cut to the trust.
 
-    `span` has the r + 1 points of a step. `own` has each UAV's share of the inertia, limits in differences of
-    points, goal, tolerance, and whether its end is fixed. `forces` are further terms of the cost:
-    a gradient at each point, and each UAV's bound on their curvature. `depths` grows to cover the
-    limits and the tolerance.
+    `span` has the r + 1 points of a step. `own` has each UAV's share of the inertia, limits in
+    differences of points, goal, tolerance, and whether its end is fixed. `forces` are further terms
+    of the cost: a gradient at each point, and each UAV's bound on their curvature. `depths` grows
+    to cover the limits and the tolerance.
     """
     dim, order, size = len(axes), len(span) - 1, points.shape[1]
     masses, limits, goals, tolerances, exact = own

@@ -1,8 +1,8 @@
 """Lower the swarm's own cost J, without giving up the hard constraints.
 
-The problem is: least pull * J + the margins' penalties. The pull is steered so that the UAVs lean on
-the margins about as hard as those can bear. A queue can shift only as far in a sweep as the margin
-between its UAVs gives, so that margin begins wide and narrows.
+The problem is: least pull * J + the margins' penalties. The pull is steered so that the UAVs lean
+on the margins about as hard as those can bear. A queue can shift only as far in a sweep as the
+margin between its UAVs gives, so that margin begins wide and narrows.
 
 A derived repulsion only stood in for the separation, so it is left out. A written one counts.
 """
@@ -83,7 +83,7 @@ def polish(descent: LinearDescent) -> None:
 
 
 def _sweeps(descent: LinearDescent, lines: Floats) -> int:
-    """The more effort the paths spend over straight lines, the more there is to gain, up to four times."""
+    """The more effort the paths spend, up to four times that of `lines`, the more is to gain."""
     rows = slice(None, None, -(-len(descent.points) // 200))
     spent, least = (
         np.square(np.diff(points[rows], min(descent.order, 2), axis=1)).sum() + 1e-100

@@ -42,7 +42,7 @@ class Graph:
 
 
 def build_graph(problem: Problem, starts: Floats, ends: Floats, places: Places) -> Graph:
-    """Pick nodes among the `places`, in their order. A goal out of reach becomes the nearest node."""
+    """Pick nodes among the `places`, in their order. A goal out of reach becomes a near node."""
     squeeze, count, spacing = downwash_scale(problem.scenario), len(starts), places.spacing
     terminals = np.concatenate([starts, ends])
     same = np.round((terminals - terminals[0]) / (1e-7 * spacing)) + 0.0
@@ -117,7 +117,7 @@ def _links(problem: Problem, points: Floats, spacing: float) -> csr_matrix:
 def _connectors(
     problem: Problem, points: Floats, links: csr_matrix, places: Floats, spacing: float
 ) -> Floats:
-    """The places that see no node, and those that best join two nodes which are far apart by links."""
+    """The places that see no node, and those that best join two nodes many links apart."""
     squeeze, count = downwash_scale(problem.scenario), min(4, len(points))
     tree = cKDTree(points * squeeze)
     distances, nearest = tree.query(places * squeeze, range(1, count + 1))
@@ -137,7 +137,7 @@ def _connectors(
 
 
 def _spaced(points: Floats, forced: int, spacing: float) -> Flags:
-    """Keep the first `forced` points, and each later one that is `spacing` from all that are kept."""
+    """Keep the first `forced` points, and each later one that is `spacing` from all those kept."""
     cells = np.floor((in_3d(points) - in_3d(points).min(0)) / spacing).astype(np.int64) + 1
     sizes = cells.max(0) + 2
     strides = np.array([sizes[1] * sizes[2], sizes[2], 1])

@@ -79,7 +79,7 @@ class JointSearch:
         if here.attempt == EXHAUSTED:
             return None
         graph, after = self.graph, np.empty_like(here.nodes)
-        order, seed = np.argsort(-here.urgency, kind="stable"), self.rng.integers(2**31)
+        order, seed = np.argsort(-here.urgency, kind="stable"), int(self.rng.integers(2**31))
         given = graph.board, self.to_go, graph.goals, here.nodes, order
         here.attempt = successor(*given, here.attempt, seed, self._occupant, after)
         if here.attempt == EXHAUSTED:

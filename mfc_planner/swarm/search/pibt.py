@@ -9,6 +9,8 @@ Pushing cannot reorder two UAVs in a lane. There the pusher backs out to a junct
 follows it (Okumura, 2023).
 """
 
+from typing import Any
+
 import numpy as np
 
 from mfc_planner.arrays import Floats, Ints
@@ -20,6 +22,8 @@ _OPEN, _CHOOSING, _DONE = 0, 1, 2
 _CLEAR, _BARRED, _SOON = -1, -2, -3
 # In ticks: the noise that breaks ties, and the price of being pushed along the pusher's own way.
 _NOISE, _HINDRANCE = 0.3, 0.9
+# One width of integer spares the compiler a second version of each function.
+_wide: Any = np.int64
 
 
 @inlined
@@ -117,7 +121,7 @@ def successor(
 
     Attempt 0 is free. Later ones force the first UAVs of `order` through every choice of moves, one
     UAV more each time that those run out. So in the end every possible tick is offered, and then
-    `EXHAUSTED` returned. Where an attempt is impossible, `after` is `now`. `occupant` is scratch, -1.
+    `EXHAUSTED` returned. An impossible attempt leaves `after` at `now`. `occupant` is scratch, -1.
     """
     offsets, heads, count = board[1], board[2], len(now)
     forced, choices, number = 0, 1, attempt
@@ -167,7 +171,7 @@ def successor(
                     if other < 0 or state[other] == _DONE or follower[uav] >= 0:
                         continue
                     # The one ahead must get past this UAV, or one behind must get in before it.
-                    pair = (np.int64(uav), np.int64(other))
+                    pair = (_wide(uav), _wide(other))
                     pair = pair if node == link[1] else (pair[1], pair[0])
                     if _must_pass(board, to_go, goals, occupant, pair, link):
                         follower[uav] = other

@@ -96,7 +96,7 @@ def _walls(problem: Problem, places: Floats, spacing: float) -> tuple[Floats, Fl
 
 
 def _outwards(gaps: Floats, normals: Floats, spacing: float) -> tuple[Floats, Flags]:
-    """Shifts away from the nearest wall: to the middle of a narrow passage, or else into comfort."""
+    """Shifts away from the nearest wall: to the middle of a narrow passage, or into comfort."""
     gaps, nearest = np.minimum(gaps, 2 * spacing), (np.arange(len(gaps)), gaps.argmin(1))
     room, away = gaps[nearest], normals[nearest]
     cosines = np.einsum("pwi,pi->pw", normals, away)

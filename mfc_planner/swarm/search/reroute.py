@@ -1,13 +1,14 @@
 """Make a joint way cheaper, a few UAVs at a time (large neighbourhood search; Li and others, 2021).
 
 A UAV's cost is the length of its route, plus a price for each tick until it has arrived, plus the
-tolls of the nodes that it is at. Each round takes a UAV that pays more than it would alone, and some
-that are in its way. They are routed again one by one, by A* in space and time around all the others.
-The new routes stay if they cost less together. So the way is valid throughout, and never longer.
+tolls of the nodes that it is at. Each round takes a UAV that pays more than it would alone, and
+some that are in its way. They are routed again one by one, by A* in space and time around all the
+others. The new routes stay if they cost less together. So the way is always valid, and no longer.
 """
 
 import heapq
 import math
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -20,6 +21,8 @@ from mfc_planner.swarm.search.graph import Board, Graph
 TICK = 0.5
 """The price of a tick, in links. Waiting is cheaper than flying, but it leaves less time to fly."""
 _LARGEST_GROUP = 8
+# One width of integer spares the compiler a second version of each function.
+_wide: Any = np.int64
 
 Tables = tuple[Ints, Floats, Ints, Floats]
 """For each tick and node: who is there, its toll, and A*'s visits and costs."""
@@ -74,13 +77,13 @@ def _route(
     staying, earliest = np.empty(last + 1), 0
     staying[last] = 0.0
     for t in range(last - 1, -1, -1):
-        count = _moves_near(board, way, table, t, np.int64(goal), moves)
-        free = table[t, goal] < 0 and _free(board, np.int64(goal), np.int64(goal), moves, count)
+        count = _moves_near(board, way, table, t, _wide(goal), moves)
+        free = table[t, goal] < 0 and _free(board, _wide(goal), _wide(goal), moves, count)
         staying[t] = staying[t + 1] + tolls[t + 1, goal] if free else math.inf
         earliest += staying[t] == math.inf
 
-    costs[0, start], seen, arrival, best = 0.0, [np.int64(start)], -1, most
-    waiting = [(0.0, 0.0, np.int64(start))]
+    costs[0, start], seen, arrival, best = 0.0, [_wide(start)], -1, most
+    waiting = [(0.0, 0.0, _wide(start))]
     while waiting and waiting[0][0] < best:
         _, spent, key = heapq.heappop(waiting)
         (t, node), spent = divmod(key, size), -spent
@@ -91,7 +94,7 @@ def _route(
         count = _moves_near(board, way, table, t, node, moves) if t < last else 0
         for link in range(board[1][node], board[1][node + 1] + 1 if t < last else 0):
             stays = link == board[1][node + 1]
-            to = node if stays else np.int64(board[2][link])
+            to = node if stays else _wide(board[2][link])
             cost = spent + TICK + tolls[t + 1, to] + (0.0 if stays else lengths[link])
             hope = cost + max(alone[to], TICK * (earliest - t - 1))
             cheaper = hope < best and cost < costs[t + 1, to] - 1e-4 and table[t + 1, to] < 0
@@ -125,7 +128,7 @@ def _choose_group(board: Board, alone: Floats, way: Ints, table: Ints, t: int, g
 
 
 class Rerouting:
-    """Improves the (T+1, N) nodes `way` in place. `tolls` is (T+1, V), and a link costs `lengths`."""
+    """Improves the (T+1, N) nodes `way` in place. `tolls` is (T+1, V); links cost `lengths`."""
 
     def __init__(self, graph: Graph, lengths: Floats, way: Ints, tolls: Floats) -> None:
         links, uavs = graph.links, np.arange(way.shape[1])
@@ -138,7 +141,9 @@ class Rerouting:
         self._alone = dijkstra(fares, indices=graph.goals).astype(np.float32)
         """Each UAV's cost from each node, if nothing is in its way."""
         self._least = self._alone[uavs, way[0]].astype(float)
-        self._paid = np.array([_cost(graph.board, lengths, tolls, way, uav) for uav in uavs])
+        self._paid = np.array(
+            [_cost(graph.board, lengths, tolls, way, uav) for uav in uavs.tolist()]
+        )
 
     def round(self, rng: np.random.Generator) -> tuple[bool, int]:
         """Return whether one more round gained anything, and the nodes that it visited."""
@@ -152,7 +157,8 @@ class Rerouting:
         tick = int(rng.random() ** 2 * (len(way) - 1))
         size = _choose_group(self._board, self._alone, way, self._table, tick, group)
         group, ticks = rng.permutation(group[:size]), np.arange(len(way))
-        before, slack, work, fresh = way[:, group], excess[group].sum() - 1e-2, 0, []
+        before, slack, work = way[:, group], excess[group].sum() - 1e-2, 0
+        fresh: list[float] = []
         self._table[ticks[:, None], before] = -1
         for uav in group:
             given = self._board, self._lengths, self._alone[uav], way, self._tables
@@ -160,7 +166,8 @@ class Rerouting:
             work += tried + len(way)
             if cost == math.inf:
                 self._table[ticks[:, None], way[:, group[: len(fresh)]]] = -1
-                way[:, group], self._table[ticks[:, None], before] = before, group
+                way[:, group] = before
+                self._table[ticks[:, None], before] = group
                 return False, work
             self._table[ticks, way[:, uav]], slack = uav, slack - (cost - self._least[uav])
             fresh.append(cost)
