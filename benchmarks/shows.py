@@ -68,7 +68,7 @@ def shows(sizes: list[int]) -> list[str]:
     rows = []
     for count, formations in [*((size, 2) for size in sizes), (sizes[0], 8)]:
         seconds, horizon, steps, megabytes = isolated(measure, count, formations)
-        each = [f"{1e6 * total / (count * steps):.3g}" for total in (seconds, megabytes)]
+        each = [f"{1e6 * total / (count * steps):,.0f}" for total in (seconds, megabytes)]
         figures = [f"{seconds:.1f} s", f"{megabytes:,.0f} MB", f"{each[0]} µs", f"{each[1]} B"]
         rows.append([f"{count:,}", formations, f"{horizon:.0f} s", f"{steps:,}", *figures])
     header = ["UAVs", "formations", "flight", "steps", "planned in", "peak memory"]

@@ -109,7 +109,7 @@ def test_custom_dynamics_get_a_horizon_margins_and_spare_slots_but_no_formations
 
     def fly(*via):
         goal, safety = each_to(LINE[:, :2], assign="any"), {"min_height": None, "tracking": 0.1}
-        mission = tour(PADS[:2, :2], via, goal, safety, dynamics="custom", limits=None)
+        mission = tour(PADS[:2, :2], via, goal, safety, dynamics="custom", limits=None, steps=10)
         return mfc.sample(mfc.solve(mfc.parse_scenario(mission), model=mfc.Model(dynamics=Rover())))
 
     plan = fly()
