@@ -115,8 +115,9 @@ def main() -> None:
         "## As flown",
         table([*header, "arrived safely"], [[name, *row(f)] for name, f in families.items()]),
         *failures,
-        f"In metres and seconds, with the scenario's limits in brackets. Flown by {arguments.drone} "
-        f"of crazyflow {version('crazyflow')}, in {arguments.wind:g} m/s of wind.",
+        "In metres and seconds, with the scenario's limits in brackets. "
+        f"Flown by {arguments.drone} of crazyflow {version('crazyflow')}, "
+        f"in {arguments.wind:g} m/s of wind.",
     )
     kinds = next(iter(compared.values()), ())
     errors = [[kind, *(f"{one[kind]:.3f}" for one in compared.values())] for kind in kinds]

@@ -63,7 +63,7 @@ def _scenario_arrays(plan: Plan) -> dict[str, Any]:
     """Each scenario as text, and the maps that the texts name, each once."""
     scenarios = {
         "scenario": plan.scenario,
-        "first_leg": plan.itinerary and plan.mixture.scenario,
+        "first_leg": plan.mixture.scenario if plan.itinerary else None,
         "mission": plan.mixture.mission,
     }
     arrays: dict[str, Any] = {}
@@ -114,7 +114,7 @@ def load_plan(path: str | os.PathLike[str], *, model: Model | None = None) -> Pl
             settings=report.settings(),
         )
         check_mixture(mixture)
-        itinerary = first_leg and Itinerary(scenario, arrays["goals"], report.legs())
+        itinerary = Itinerary(scenario, arrays["goals"], report.legs()) if first_leg else None
         return _plan(mixture, itinerary, arrays, report)
 
 

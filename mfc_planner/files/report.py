@@ -88,7 +88,8 @@ class Report:
         """The parts of the flight, which follow each other from the first step to the last."""
         stored = (Leg(**leg) for leg in self["legs"])
         legs = tuple(Leg(leg.kind, int(leg.first), int(leg.last)) for leg in stored)
-        ends = [0, *(step for leg in legs for step in (leg.first, leg.last)), self._scenario.steps]
+        steps = self._scenario.steps or 0
+        ends = [0, *(step for leg in legs for step in (leg.first, leg.last)), steps]
         joined = ends[::2] == ends[1::2] and all(one <= other for one, other in pairwise(ends))
         if not joined or any(leg.kind not in _KINDS for leg in legs):
             raise InputError("the legs do not fit the scenario", "report")

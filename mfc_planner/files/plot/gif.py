@@ -43,7 +43,8 @@ def _frames(scene: Scene) -> list[Image.Image]:
     overlay = figure.add_axes((0, 0, 1, 1), xlim=figure.bbox.intervalx, ylim=figure.bbox.intervaly)
     count = len(scene.colors)
     dots = overlay.scatter([], [], s=1.5 * dot_size(count), linewidths=0)
-    movers = overlay.add_collection(PolyCollection([], facecolors=MOVER, linewidths=0, alpha=0.55))
+    movers = PolyCollection([], facecolors=MOVER, linewidths=0, alpha=0.55)
+    overlay.add_collection(movers)
     shapes = scene.scenery.mover_faces() if scene.dim == 3 else scene.scenery.mover_outlines()
     bodies = [np.unique(shape.reshape(-1, scene.dim), axis=0) for shape in shapes]
     clock = figure.text(0.98, 0.02, "", ha="right", fontsize=11, family="monospace")

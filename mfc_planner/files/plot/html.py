@@ -35,7 +35,7 @@ def _packed(points: Floats) -> str:
 
 def _triangles(polygons: Iterable[Floats]) -> Floats:
     """Cut each array of convex polygons, (..., corners, d), into triangles. Returns (T, 3, 3)."""
-    fans = [np.empty((0, 3, 3))]
+    fans: list[Floats] = [np.empty((0, 3, 3))]
     for corners in polygons:
         fan = [[0, index, index + 1] for index in range(1, corners.shape[-2] - 1)]
         fans.append(_in_space(corners[..., fan, :]).reshape(-1, 3, 3))

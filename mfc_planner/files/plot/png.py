@@ -136,10 +136,10 @@ def _draw_chart(axes: Any, scene: Scene, chart: Chart) -> None:
 
 def _draw_legs(figure: Figure, scene: Scene, left: float, width: float) -> None:
     """Name the parts of the flight above the charts."""
+    look: dict[str, Any] = {"rotation": 30, "rotation_mode": "anchor", "fontsize": 8}
     for part in scene.parts if len(scene.parts) <= _MOST_NAMED else ():
         x = left + width * (part.start + part.end) / 2 / scene.duration
-        look = {"rotation": 30, "rotation_mode": "anchor", "fontsize": 8, "color": MUTED}
-        figure.text(x - 0.004, 0.938, part.name, **look)
+        figure.text(x - 0.004, 0.938, part.name, color=MUTED, **look)
 
 
 def make_figure(scene: Scene) -> Figure:

@@ -78,7 +78,7 @@ def _free_places(world: Scenario, level: float, hover: Floats) -> Floats | None:
     safety, bounds = world.safety, world.bounds
     body = max(safety.separation, safety.pad_separation or 0) or safety.clearance or 0.1
     # Whatever moves is kept clear of where it ends. The planner sees to the rest of its track.
-    obstacles = Obstacles([_resting(obstacle) for obstacle in world.obstacles])
+    obstacles = Obstacles(tuple(map(_resting, world.obstacles)))
     reach = safety.clearance + body * (_ROOM - 1)
     top = max(safety.min_height or level, level)
     for look in range(_LOOKS):

@@ -61,7 +61,7 @@ def track_segments(obstacles: Sequence[Obstacle], dim: int) -> Floats:
 
 def map_triangles(maps: Sequence[MapGeometry], heights: tuple[float, float], lift: float) -> Floats:
     """The (T, 3, 3) surfaces. A 2D grid spans `heights`, and the rest is raised by `lift`."""
-    surfaces = [np.empty((0, 3, 3))]
+    surfaces: list[Floats] = [np.empty((0, 3, 3))]
     for geometry in maps:
         low, high = geometry.extent.copy()
         if geometry.flat:

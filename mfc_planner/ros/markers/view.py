@@ -8,12 +8,14 @@ import yaml
 from mfc_planner.arrays import Floats
 from mfc_planner.errors import InputError
 from mfc_planner.scenario.read import load_scenario
-from mfc_planner.scenario.values import Scenario
+from mfc_planner.scenario.values import Goal, Scenario, Start
 
 
 def places_of(scenario: Scenario) -> Floats:
     """All starts, formations and goals, (P, d)."""
-    ends = [end for group in scenario.groups for end in (group.start, *group.via, group.goal)]
+    ends: list[Start | Goal] = []
+    for group in scenario.groups:
+        ends += (group.start, *group.via, group.goal)
     return np.array([place for end in ends for place in end.positions or [end.point]], float)
 
 

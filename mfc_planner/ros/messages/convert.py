@@ -163,8 +163,8 @@ def mixture_message(
 
 def with_mixture(message: msg.Mixture, mixture: Mixture) -> msg.Mixture:
     """The same order for paths, with another mixture."""
-    kept = ("header", "plan_id", "seed", "altitude", "start", "fixed_start", "replaces")
-    kept += ("previous_plan_id", "sensed", "timeout")
+    kept = ["header", "plan_id", "seed", "altitude", "start", "fixed_start", "replaces"]
+    kept += ["previous_plan_id", "sensed", "timeout"]
     mission = unpacked(message.mission, message.maps) if message.mission else None
     return mixture_message(mixture, mission, **{name: getattr(message, name) for name in kept})
 

@@ -112,7 +112,7 @@ class Stops:
         if last.kind != MISSION or flying.scenario.names != last.scenario.names:
             earliest = max(earliest, last.start)
         stamps = flying_at(flights, earliest).stamps
-        step = int(stamps[min(np.searchsorted(stamps, earliest), len(stamps) - 1)])
+        step = int(stamps[min(int(np.searchsorted(stamps, earliest)), len(stamps) - 1)])
         return step if earliest < stamps[0] or 0 <= step - earliest <= STEP_WAIT else earliest
 
     def _brake(self, last: Flight, reason: str = "") -> Flight:

@@ -1,6 +1,7 @@
 """What the simulator publishes about the UAVs: poses, odometry and markers."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,7 @@ class Telemetry:
         self._poses = node.create_publisher(PoseArray, topics.POSES, 10)
         self._markers = node.create_publisher(MarkerArray, topics.MARKERS, topics.latched())
         self._flight: Flight | None = None
+        self._names: Sequence[str] = ()
         self._yaws: Floats = np.empty(0)
         self._odometry: dict[str, Any] = {}
         self._drawn: Floats = np.empty(0)
@@ -40,18 +42,14 @@ class Telemetry:
     def _begin(self, flight: Flight) -> None:
         """Take on the UAVs of the plan that flies from now on."""
         names = flight.scenario.names
-        if (
-            self._flight
-            and flight.follows(self._flight)
-            and set(names) <= set(self._scenario.names)
-        ):
-            yaws = dict(zip(self._scenario.names, self._yaws, strict=True))
+        if self._flight and flight.follows(self._flight) and set(names) <= set(self._names):
+            yaws = dict(zip(self._names, self._yaws, strict=True))
             self._yaws = np.array([yaws[name] for name in names])
         else:
             turns = facing(convert.in_3d(flight.plan.paths), level=True)[:, 0]
             self._yaws = 2 * np.arctan2(turns[:, 2], turns[:, 3])
         self._flight, self._scenario, self._altitude = flight, flight.scenario, flight.altitude
-        self._drawn = np.empty(0)
+        self._names, self._drawn = names, np.empty(0)
         old, names = self._odometry, names if self._wants_odometry else ()
         self._odometry = {
             name: old.pop(name, None)

@@ -103,7 +103,7 @@ class Spline:
         share = np.sqrt(np.resize(_SHARES, spans.shape) * spans)
         jerks = (_STIFFNESS * np.diff(self.breaks).mean()) ** 3 * self.rows(times, 3)
         rows = np.vstack([share * self.rows(times), share * jerks])
-        rows, moves = rows[:, self.free], np.eye(len(self.free))[:, self.free]
+        rows, moves = rows[:, self.free], np.eye(self.free.size)[:, self.free]
         if self.free.any():
             moves[self.free] = solve_triangular(cho_factor(rows.T @ rows)[0], moves[self.free])
         return moves

@@ -43,8 +43,7 @@ class Tracker:
         distance = _lengths(error)
         closing = capped(gain / 2 * error, np.sqrt(most["acceleration"] * distance))
         if isinstance(model, FixedWing):
-            push = 2 * gain * (closing + planned - own - wind)
-            return self._wing(model, states, ahead, push, dt)
+            return self._wing(model, states, ahead, 2 * gain * (closing + planned - own - wind), dt)
         if isinstance(model, Multirotor):
             # The same holds one level up: it tilts no further than it can level out in time.
             closing = capped(closing, np.cbrt(most["jerk"] * distance**2) / 2)
