@@ -40,6 +40,8 @@ class Rules(NamedTuple):
     """How long a margin takes to widen from a tight start or end."""
     recovery: float
     """Until then, a distance that the start breaks need only keep its starting value."""
+    bulge: float
+    """The whole swarm's widest, so that a UAV's rows do not depend on who shares its batch."""
     awake: float
     """A partner at this depth is woken."""
     padded: bool

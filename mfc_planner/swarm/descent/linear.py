@@ -100,7 +100,7 @@ class LinearDescent(Descent):
         potential = felt, self.pull * 2 * weight * self.dt / self.unit
         touches = np.zeros((len(uavs), self.steps), np.uint8), _NO_TOUCHES
         if problem.obstacles.count:
-            reach = rules.clearance + rules.margin + TRUST * self.body + self.bulges[uavs].max()
+            reach = rules.clearance + rules.margin + TRUST * self.body + rules.bulge
             reach = max(reach, felt * (self.pull > 0))
             chords = np.ascontiguousarray(self.knots[uavs, :, : problem.dim])
             touches = problem.obstacles.contacts(chords, self._times, reach)
