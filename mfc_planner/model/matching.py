@@ -6,6 +6,7 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from mfc_planner.arrays import Floats, Ints
+from mfc_planner.compiled import in_parallel
 
 EXACT_UP_TO = 400
 _BLOCK, _PASSES = 160, 4
@@ -42,22 +43,26 @@ def match(these: Floats, those: Floats) -> Ints:
         return _exact(these, those)
     order, rng = np.arange(len(these)), np.random.default_rng(0)
 
-    def halve(rows: Ints, columns: Ints) -> None:
+    def halve(rows: Ints, columns: Ints) -> list[Ints]:
         if len(rows) <= _BLOCK:
-            order[rows] = columns[_exact(these[rows], those[columns])]
-            return
+            order[rows] = columns
+            return [rows]
         axis, half = (these[rows].std(0) * those[columns].std(0)).argmax(), len(rows) // 2
         rows = rows[np.argsort(these[rows, axis], kind="stable")]
         columns = columns[np.argsort(those[columns, axis], kind="stable")]
-        halve(rows[:half], columns[:half])
-        halve(rows[half:], columns[half:])
+        return halve(rows[:half], columns[:half]) + halve(rows[half:], columns[half:])
 
-    halve(order.copy(), order.copy())
+    def mend(first: int, last: int, blocks: list[Ints]) -> None:
+        for rows in blocks[first:last]:
+            order[rows] = order[rows][_exact(these[rows], those[order[rows]])]
+
+    blocks = halve(order.copy(), order.copy())
+    in_parallel(mend, len(blocks), _BLOCK**3, blocks)
     for index in range(_PASSES):
         turn = np.linalg.qr(rng.normal(size=(these.shape[1],) * 2))[0]
         view = np.einsum("ni,ij->nj", those[order] if index % 2 else these, turn)
-        for rows in split(view, -(-len(these) // _BLOCK)):
-            order[rows] = order[rows][_exact(these[rows], those[order[rows]])]
+        blocks = split(view, -(-len(these) // _BLOCK))
+        in_parallel(mend, len(blocks), _BLOCK**3, blocks)
     return order
 
 

@@ -1,5 +1,7 @@
 """The local stages: separate a sketch of the paths, and then polish it."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from mfc_planner.arrays import Flags, Floats
@@ -46,18 +48,21 @@ def descent_from(
     return LinearDescent(task, points, still, task.exact)
 
 
-def improve(descent: Descent) -> tuple[Descent, bool]:
-    """Return the best paths on the scenario's own steps, and whether they keep every constraint."""
+def improve(descent: Descent) -> Iterator[Descent]:
+    """Yield paths on the scenario's own steps for the certificate, at least once."""
     if not isinstance(descent, LinearDescent):
-        return descent, descent.settle()
+        descent.settle()
+        yield descent
+        return
     if descent.steps < descent.task.problem.steps:
         settled = descent.settle()
         descent = _refined(_polished(descent) if settled else descent)
         if settled:
-            return descent, _settled(descent)
-    if not _settled(descent):
-        return descent, False
-    return _polished(descent), True
+            yield descent  # Nearly the same curves, so as a rule they are safe as they stand.
+            _settled(descent)
+            yield descent
+            return
+    yield _polished(descent) if _settled(descent) else descent
 
 
 def _settled(descent: LinearDescent) -> bool:

@@ -75,11 +75,12 @@ def _search(task: Task, descent: Descent, rng: np.random.Generator) -> Certified
     guides, failure = descent.knots[..., : task.problem.dim].copy(), Failure(task)
     attempts, few = iter(ATTEMPTS), _FEW * len(guides)
     while True:
-        descent, _ = improve(descent)
-        task.tick("certifying", 1.0)
-        batch = descent.batch()
-        if (certificate := task.certify(batch)).safe:
-            return batch, certificate
+        candidates = improve(descent)
+        for descent in candidates:
+            task.tick("certifying", 1.0)
+            batch = descent.batch()
+            if (certificate := task.certify(batch)).safe:
+                return batch, certificate
         stuck = failure.note(batch, certificate) | descent.stuck
         _log.debug("%d UAVs are stuck: %s", stuck.sum(), certificate.violations[0].message)
         uavs, routes = _members(guides, stuck, 0.0), None

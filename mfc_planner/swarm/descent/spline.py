@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from mfc_planner.arrays import Floats, Ints
-from mfc_planner.compiled import kernel
+from mfc_planner.compiled import in_parallel, kernel
 from mfc_planner.control.motion import Batch
 
 # The weights of the points that give the position at the start of a step, for each order.
@@ -81,13 +81,17 @@ def batch_of(points: Floats, first: Floats, order: int, dt: float) -> Batch:
     batch = Batch(
         np.empty((len(first), steps + 1, order * dim)), np.empty((len(first), steps, dim))
     )
-    for begin in range(0, len(first), _UAVS_AT_ONCE):
-        rows = slice(begin, begin + _UAVS_AT_ONCE)
-        rates = points[rows, :, :dim]
-        for q in range(order):
-            batch.states[rows, :, q * dim : (q + 1) * dim] = knots_of(rates, order - q)
-            rates = np.diff(rates, axis=1) / dt
-        batch.controls[rows] = rates
+
+    def fill(low: int, high: int) -> None:
+        for begin in range(low, high, _UAVS_AT_ONCE):
+            rows = slice(begin, min(begin + _UAVS_AT_ONCE, high))
+            rates = points[rows, :, :dim]
+            for q in range(order):
+                batch.states[rows, :, q * dim : (q + 1) * dim] = knots_of(rates, order - q)
+                rates = np.diff(rates, axis=1) / dt
+            batch.controls[rows] = rates
+
+    in_parallel(fill, len(first), 50 * steps)
     batch.states[:, 0] = first
     return batch
 
