@@ -62,9 +62,10 @@ def sample(
     assignment, first = assign(problem, mixture, rng, draws == "low_variance")
     ends, exact = choose_ends(problem, mixture, assignment, first[:, : problem.dim])
     task = Task(problem, first, goals, ends, exact, tick, seconds_left)
-    batch, certificate = _unchanged(task, mixture, assignment) or realise(
-        task, mixture, assignment, rng
-    )
+    drawn = _unchanged(task, mixture, assignment)
+    batch, certificate = drawn or realise(task, mixture, assignment, rng)
+    own = float(own_costs(problem, batch.states, batch.controls, goals).mean())
+    energy = _draws_energy(problem, mixture, assignment) if drawn else _energy(problem, batch)
 
     return Plan(
         mixture=mixture,
@@ -73,7 +74,7 @@ def sample(
         controls=batch.controls,
         velocities=velocities_of(problem.dynamics, batch.states, batch.controls),
         certificate=certificate,
-        cost=_swarm_cost(task, batch),
+        cost=own + energy,
         seconds=clock(),
     )
 
@@ -93,10 +94,15 @@ def _unchanged(task: Task, mixture: Mixture, assignment: Ints) -> Certified | No
     return (batch, certificate) if certificate.safe else None
 
 
-def _swarm_cost(task: Task, batch: Batch) -> float:
-    """J of the paths at equal weights. A large swarm's repulsion is estimated from a sample."""
-    problem, count = task.problem, len(batch)
-    own = float(own_costs(problem, batch.states, batch.controls, task.goals).mean())
+def _draws_energy(problem: Problem, mixture: Mixture, assignment: Ints) -> float:
+    """The repulsion's part of J, for UAVs that fly their atoms."""
+    atoms, counts = np.unique(assignment, return_counts=True)
+    return interaction_of(problem).energy(mixture.states[atoms], counts / len(assignment))
+
+
+def _energy(problem: Problem, batch: Batch) -> float:
+    """The same for any paths. In a large swarm it is estimated from a sample of them."""
+    count = len(batch)
     size = min(count, max(int((_MOST_PAIR_STEPS / problem.steps) ** 0.5), 2))
     rows = np.sort(np.random.default_rng(0).permutation(count)[:size])
     interaction, states = interaction_of(problem), batch.states[rows]
@@ -104,4 +110,4 @@ def _swarm_cost(task: Task, batch: Batch) -> float:
     if size < count:  # Of a sample's pairs, too many are a UAV and itself.
         itself = interaction.energy(states[:1], np.ones(1))
         energy = itself / count + (energy - itself / size) * (1 - 1 / count) / (1 - 1 / size)
-    return own + energy
+    return energy

@@ -27,3 +27,12 @@ def test_independent_draws_cost_what_theory_expects_and_low_variance_draws_less(
     assert noise < (expected - mixture.convergence.objective) / 2
     assert np.mean(costs) == pytest.approx(expected, abs=noise)
     assert np.mean([sample(mixture, seed=seed).cost for seed in range(4)]) < expected
+
+
+def test_the_cost_of_thousands_of_draws_is_exact():
+    scenario = override(replace(load_scenario("paper_3d"), steps=50), num_uavs=3000)
+    mixture = solve(scenario, iterations=1)
+    plan = sample(mixture)
+    shares = np.bincount(plan.assignment, minlength=len(mixture.weights)) / 3000
+    expected = objective(problem_of(scenario), Crowd(mixture.atoms, shares))
+    assert plan.cost == pytest.approx(expected, abs=1e-4)
