@@ -1,4 +1,4 @@
-"""Nothing that release 0.1.0 made public has gone. Its list is never edited."""
+"""Nothing that a release made public has gone. A release's list is never edited."""
 
 import os
 from pathlib import Path
@@ -10,7 +10,7 @@ import yaml
 import mfc_planner
 from mfc_planner.cli.arguments import make_parser
 
-RELEASED = yaml.safe_load(Path(__file__).with_name("release_0_1_0.yaml").read_bytes())
+RELEASES = [yaml.safe_load(path.read_bytes()) for path in Path(__file__).parent.glob("*.yaml")]
 NO_ROS = "ROS 2 is not sourced: run scripts/test"
 WITHOUT_ROS = {
     "library": lambda: surface.module_lines(mfc_planner),
@@ -22,9 +22,15 @@ WITHOUT_ROS = {
 }
 
 
+def released(part):
+    lines = [line for release in RELEASES for line in release.get(part, ())]
+    assert lines
+    return lines
+
+
 def gone(part, lines):
     present = set(lines)
-    return [line for line in RELEASED[part] if line not in present]
+    return [line for line in released(part) if line not in present]
 
 
 @pytest.mark.parametrize("part", WITHOUT_ROS)
@@ -42,7 +48,7 @@ def test_the_client_is_whole():
 def test_the_executables_are_installed():
     packages = pytest.importorskip("ament_index_python.packages", reason=NO_ROS)
     prefix = Path(packages.get_package_prefix("mfc_planner"))
-    assert [name for name in RELEASED["executables"] if not os.access(prefix / name, os.X_OK)] == []
+    assert [name for name in released("executables") if not os.access(prefix / name, os.X_OK)] == []
 
 
 def graph_lines(node, namespace):

@@ -1,0 +1,130 @@
+# What release 0.2.0 added, in the words of support/surface.py.
+library:
+- Plan.accelerations
+- Plan.certificate.recovery
+- Plan.legs
+- Plan.legs.first
+- Plan.legs.kind
+- Plan.legs.last
+- Progress.remaining
+- Progress.step
+- export takes pieces=None
+- export takes fps=None
+- export takes header=None
+- override takes accelerations=None
+- remaining
+- remaining requires (plan, elapsed)
+- remaining takes plan at 0
+- remaining takes elapsed at 1
+- sample takes timeout=None
+- simulate takes physics='ideal'
+- simulate takes drone=None
+- simulate takes polynomials=None
+- simulate().positions
+- simulate().times
+- simulate().tracking
+- simulate().violations
+- solve takes timeout=None
+command:
+- mfc-planner plan [--timeout]
+- mfc-planner simulate PLAN
+- mfc-planner simulate [--physics]
+- mfc-planner simulate --physics ideal
+- mfc-planner simulate --physics crazyflow
+- mfc-planner simulate [--drone]
+- mfc-planner simulate [--fly]
+- mfc-planner simulate --fly plan
+- mfc-planner simulate --fly polynomials
+- mfc-planner simulate [--pieces]
+- mfc-planner simulate [--wind]
+- mfc-planner simulate [--noise]
+- mfc-planner simulate [--seed]
+- mfc-planner simulate [-o]
+- mfc-planner simulate [--plot]
+- mfc-planner simulate [--json]
+- mfc-planner swarm [--timeout]
+- mfc-planner export [--pieces]
+- mfc-planner export [--fps]
+- mfc-planner export [--header]
+- mfc-planner export --header plain
+- mfc-planner export --header skybrush
+scenarios:
+- shipped crazyflie_tour
+- shipped show
+- shipped warehouse
+- dynamics multirotor
+interfaces:
+- PlanSwarm.action 0.14 float64 timeout
+- PlanSwarm.action 0.15 string[] drop
+- PlanSwarm.action 1.8 uint64 stop_plan_id
+- PlanSwarm.action 1.9 string recovery
+- PlanSwarm.action 2.4 string stage
+- PlanSwarm.action 2.5 string step
+- PlanSwarm.action 2.6 float64 remaining
+- Assignment.msg 0.13 float64 send_seconds
+- Assignment.msg 0.14 string recovery
+- Assignment.msg uint8 MISSION=0
+- Assignment.msg uint8 PAUSE=1
+- Assignment.msg uint8 LANDING=2
+- Assignment.msg 0.15 uint8 kind
+- Assignment.msg 0.16 string stop_reason
+- Assignment.msg 0.17 string danger
+- Attachment.msg 0.0 uint8[] data
+- Flight.msg 0.4 string scenario
+- Flight.msg 0.5 float64[] goals
+- Flight.msg 0.6 Leg[] legs
+- Flight.msg 0.7 float64 mission_left
+- Leg.msg 0.0 string kind
+- Leg.msg 0.1 uint32 first
+- Leg.msg 0.2 uint32 last
+- Mixture.msg 0.23 string[] names
+- Mixture.msg 0.24 string whole_flight
+- Mixture.msg 0.25 Attachment[] maps
+- Mixture.msg 0.26 string[] sensed
+- Mixture.msg 0.27 float64 timeout
+- Mixture.msg 0.28 string method
+- Mixture.msg 0.29 uint32 max_iterations
+- Mixture.msg 0.30 float64 target_gap
+- Mixture.msg 0.31 float64 time_budget
+- Obstacle.msg 0.6 TrackPoint[] track
+- Status.msg uint8 PAUSED=5
+- Status.msg uint8 LANDED=6
+- TrackPoint.msg 0.0 float64 time
+- TrackPoint.msg 0.1 geometry_msgs/Point position
+- Plan.srv 0.14 float64 timeout
+- Plan.srv 0.15 string[] drop
+- Plan.srv 1.8 uint64 stop_plan_id
+- Plan.srv 1.9 string recovery
+parameters:
+- planner timeout=0.0
+- planner recovery_time=3.0
+- planner stop_when_unsafe=True
+- planner sense_obstacles=False
+- planner uav_radius=0.0
+- planner discovery_time=10.0
+- sampler discovery_time=10.0
+- simulator physics='ideal'
+- simulator drone=''
+launch:
+- timeout
+- physics
+- drone
+client:
+- SwarmClient.land
+- SwarmClient.land requires ()
+- SwarmClient.land takes timeout=180.0
+- SwarmClient.pause
+- SwarmClient.pause requires ()
+- SwarmClient.pause takes timeout=30.0
+- SwarmClient.plan takes plan_timeout=0.0
+- SwarmClient.resume
+- SwarmClient.resume requires ()
+- SwarmClient.resume takes timeout=180.0
+- SwarmClient.wait_for_rest
+- SwarmClient.wait_for_rest requires (plan_id)
+- SwarmClient.wait_for_rest takes plan_id at 0
+- SwarmClient.wait_for_rest takes timeout=600.0
+graph:
+- sampler serves pause std_srvs/srv/Trigger
+- sampler serves land std_srvs/srv/Trigger
+- planner serves resume std_srvs/srv/Trigger
