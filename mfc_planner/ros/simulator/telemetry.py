@@ -1,7 +1,6 @@
 """What the simulator publishes about the UAVs: poses, odometry and markers."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -33,7 +32,6 @@ class Telemetry:
         self._poses = node.create_publisher(PoseArray, topics.POSES, 10)
         self._markers = node.create_publisher(MarkerArray, topics.MARKERS, topics.latched())
         self._flight: Flight | None = None
-        self._names: Sequence[str] = ()
         self._yaws: Floats = np.empty(0)
         self._odometry: dict[str, Any] = {}
         self._drawn: Floats = np.empty(0)
@@ -41,15 +39,14 @@ class Telemetry:
 
     def _begin(self, flight: Flight) -> None:
         """Take on the UAVs of the plan that flies from now on."""
-        names = flight.scenario.names
-        if self._flight and flight.follows(self._flight) and set(names) <= set(self._names):
-            yaws = dict(zip(self._names, self._yaws, strict=True))
+        names, last = flight.scenario.names, self._flight
+        if last and flight.follows(last) and set(names) <= set(last.scenario.names):
+            yaws = dict(zip(last.scenario.names, self._yaws, strict=True))
             self._yaws = np.array([yaws[name] for name in names])
         else:
             turns = facing(convert.in_3d(flight.plan.paths), level=True)[:, 0]
             self._yaws = 2 * np.arctan2(turns[:, 2], turns[:, 3])
-        self._flight, self._scenario, self._altitude = flight, flight.scenario, flight.altitude
-        self._names, self._drawn = names, np.empty(0)
+        self._flight, self._drawn = flight, np.empty(0)
         old, names = self._odometry, names if self._wants_odometry else ()
         self._odometry = {
             name: old.pop(name, None)
@@ -63,26 +60,28 @@ class Telemetry:
         """Publish the (N, d) state of a flight's UAVs at a stamp."""
         if flight is not self._flight:
             self._begin(flight)
-        points, velocities = convert.in_3d(positions, self._altitude), convert.in_3d(velocities)
+        scenario, altitude = flight.scenario, flight.altitude
+        points, velocities = convert.in_3d(positions, altitude), convert.in_3d(velocities)
         x, y = velocities[:, 0], velocities[:, 1]
         self._yaws = np.where(np.hypot(x, y) > TURNING_SPEED, np.arctan2(y, x), self._yaws)
         turns = np.zeros((len(points), 4))
         turns[:, 2], turns[:, 3] = np.sin(self._yaws / 2), np.cos(self._yaws / 2)
-        self._poses.publish(pose_array_bytes(self._scenario.frame, now, points, turns))
+        self._poses.publish(pose_array_bytes(scenario.frame, now, points, turns))
         if self._odometry:
-            self._send_odometry(now, np.hstack([points, turns, turned(velocities, -self._yaws)]))
+            rows = np.hstack([points, turns, turned(velocities, -self._yaws)])
+            self._send_odometry(scenario.frame, now, rows)
         due = self._node.age() > self._drawn_at + MARKER_SECONDS
-        moves = any(obstacle.track for obstacle in self._scenario.obstacles)
+        moves = any(obstacle.track for obstacle in scenario.obstacles)
         if due and (moves or not np.array_equal(positions, self._drawn)):
             self._drawn, self._drawn_at = positions, self._node.age()
             shown = markers.uav_markers(
-                self._scenario, positions, altitude=self._altitude, elapsed=flight.elapsed(now)
+                scenario, positions, altitude=altitude, elapsed=flight.elapsed(now)
             )
             self._markers.publish(shown)
 
-    def _send_odometry(self, now: int, rows: Floats) -> None:
+    def _send_odometry(self, frame: str, now: int, rows: Floats) -> None:
         """Each row has a position, a quaternion, and the velocity in the UAV's own frame."""
-        message = Odometry(header=convert.header(now, self._scenario.frame))
+        message = Odometry(header=convert.header(now, frame))
         pose = message.pose.pose
         at, turn, speed = pose.position, pose.orientation, message.twist.twist.linear
         for (name, publisher), row in zip(self._odometry.items(), rows.tolist(), strict=True):
