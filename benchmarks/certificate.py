@@ -12,8 +12,7 @@ import numpy as np
 
 from benchmarks.report import Report, machine, parser, table
 from mfc_planner.certificate.certify import certify
-from mfc_planner.model.feasibility.check import check_feasible
-from mfc_planner.model.vehicles import named_dynamics
+from mfc_planner.certificate.feasibility.check import check_feasible
 from mfc_planner.scenario.maps import MapGeometry
 from mfc_planner.scenario.values import (
     Bounds,
@@ -25,6 +24,7 @@ from mfc_planner.scenario.values import (
     Scenario,
     Start,
 )
+from mfc_planner.vehicles.models import named_dynamics
 
 STEP, MOVE = 0.2, 100  # seconds in a step, and steps in a move between two formations
 HEIGHT = 2.0  # of the lattice's lowest layer over the floor

@@ -15,7 +15,7 @@ import numpy as np
 
 import mfc_planner
 from benchmarks.problem import Array, Crowd, objective, problem_of
-from mfc_planner.meanfield.mixture import Mixture
+from mfc_planner.flight.mixture import Mixture
 from mfc_planner.progress import Progress
 from mfc_planner.scenario.values import Scenario
 

@@ -11,7 +11,7 @@ from PIL import Image
 
 from benchmarks.problem import Array
 from benchmarks.reference.optimum import Optimum
-from mfc_planner.meanfield.mixture import Mixture
+from mfc_planner.flight.mixture import Mixture
 
 BLUE, ORANGE = "#1f4e9c", "#e07000"
 SLICES = (0.0, 0.1, 0.3, 0.5, 0.7, 0.9)

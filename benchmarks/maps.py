@@ -19,9 +19,9 @@ from benchmarks.contenders import isolated, peak_megabytes
 from benchmarks.missions import Mission, each_to, grid, mission
 from benchmarks.report import Report, machine, parser, table
 from mfc_planner.compiled import stopwatch
-from mfc_planner.model.obstacles import Obstacles
+from mfc_planner.geometry.fast import Obstacles
 from mfc_planner.scenario.pack import pack_scenario
-from mfc_planner.scenario.read import SHIPPED
+from mfc_planner.scenario.reading.read import SHIPPED
 
 ROOMS = 8
 

@@ -13,9 +13,9 @@ import mfc_planner
 from benchmarks import missions
 from benchmarks.report import Report, machine, parser, table
 from mfc_planner.control.follow import progress_profile
-from mfc_planner.meanfield.mixture import Mixture
-from mfc_planner.meanfield.objective import own_costs
-from mfc_planner.model.problem import Problem
+from mfc_planner.control.objective import own_costs
+from mfc_planner.control.problem import Problem
+from mfc_planner.flight.mixture import Mixture
 
 MISSIONS: dict[str, Callable[..., missions.Mission]] = {
     "60 UAVs, 4 doors": partial(missions.doors, 10, 6, 4),

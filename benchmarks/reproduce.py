@@ -18,12 +18,12 @@ from benchmarks.reference.grid import Grid
 from benchmarks.reference.optimum import Optimum, extrapolate, refine
 from benchmarks.reference.oracle import true_gaps
 from benchmarks.report import Report, parser, table
-from mfc_planner.meanfield.mixture import Mixture
+from mfc_planner.flight.mixture import Mixture
 from mfc_planner.meanfield.solve import solve
+from mfc_planner.sampling.sample import sample
 from mfc_planner.scenario.override import override
-from mfc_planner.scenario.read import load_scenario
+from mfc_planner.scenario.reading.read import load_scenario
 from mfc_planner.scenario.values import Scenario
-from mfc_planner.swarm.sample import sample
 
 SPACINGS = tuple(0.08 / 2 ** (level / 2) for level in range(6))
 REACH = (1.7, 2.1)

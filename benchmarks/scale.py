@@ -8,7 +8,7 @@ import yaml
 from benchmarks.missions import Mission, grid, scaled
 from benchmarks.release import RELEASE, ROOT, checkout, run
 from benchmarks.report import Report, machine, parser, table
-from mfc_planner.scenario.read import SHIPPED
+from mfc_planner.scenario.reading.read import SHIPPED
 
 
 def shipped(name: str) -> Mission:

@@ -15,7 +15,7 @@ from benchmarks.contenders import isolated, peak_megabytes
 from benchmarks.missions import Mission, doors, forest, grid, ring, shuffle
 from benchmarks.report import Report, machine, parser, table
 from mfc_planner.compiled import stopwatch
-from mfc_planner.scenario.read import SHIPPED
+from mfc_planner.scenario.reading.read import SHIPPED
 
 SIZES = (500, 5000)
 PITCH = 3.5

@@ -16,16 +16,16 @@ _HOMES = {
     "files.export.write": "export",
     "files.planfile": "load_plan save_plan",
     "flight.remaining": "remaining",
-    "flight.sample": "sample",
-    "flight.solve": "solve",
-    "meanfield.mixture": "Mixture",
-    "model.custom": "Model",
-    "model.dynamics": "Dynamics Limit",
+    "planning.sample": "sample",
+    "planning.solve": "solve",
+    "flight.mixture": "Mixture",
+    "vehicles.custom": "Model",
+    "vehicles.dynamics": "Dynamics Limit",
     "progress": "Progress",
     "scenario.override": "override",
-    "scenario.read": "load_scenario parse_scenario",
+    "scenario.reading.read": "load_scenario parse_scenario",
     "scenario.values": "Scenario",
-    "swarm.plan": "Plan",
+    "flight.plan": "Plan",
     "simulation.simulate": "simulate",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
@@ -40,20 +40,20 @@ if TYPE_CHECKING:
     from mfc_planner.files.export.write import export as export
     from mfc_planner.files.planfile import load_plan as load_plan
     from mfc_planner.files.planfile import save_plan as save_plan
+    from mfc_planner.flight.mixture import Mixture as Mixture
+    from mfc_planner.flight.plan import Plan as Plan
     from mfc_planner.flight.remaining import remaining as remaining
-    from mfc_planner.flight.sample import sample as sample
-    from mfc_planner.flight.solve import solve as solve
-    from mfc_planner.meanfield.mixture import Mixture as Mixture
-    from mfc_planner.model.custom import Model as Model
-    from mfc_planner.model.dynamics import Dynamics as Dynamics
-    from mfc_planner.model.dynamics import Limit as Limit
+    from mfc_planner.planning.sample import sample as sample
+    from mfc_planner.planning.solve import solve as solve
     from mfc_planner.progress import Progress as Progress
     from mfc_planner.scenario.override import override as override
-    from mfc_planner.scenario.read import load_scenario as load_scenario
-    from mfc_planner.scenario.read import parse_scenario as parse_scenario
+    from mfc_planner.scenario.reading.read import load_scenario as load_scenario
+    from mfc_planner.scenario.reading.read import parse_scenario as parse_scenario
     from mfc_planner.scenario.values import Scenario as Scenario
     from mfc_planner.simulation.simulate import simulate as simulate
-    from mfc_planner.swarm.plan import Plan as Plan
+    from mfc_planner.vehicles.custom import Model as Model
+    from mfc_planner.vehicles.dynamics import Dynamics as Dynamics
+    from mfc_planner.vehicles.dynamics import Limit as Limit
 else:
     __all__ = sorted(_HOME_OF)
 

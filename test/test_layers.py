@@ -7,11 +7,11 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "mfc_planner"
 LAYERS = [
-    *("scenario", "model", "control", "meanfield", "certificate", "swarm", "flight", "simulation"),
-    *("files", "ros"),
+    *("scenario", "vehicles", "geometry", "certificate", "control", "flight", "sampling"),
+    *("meanfield", "planning", "stopping", "simulation", "files", "ros"),
 ]
-# All that the certificate may use of `model/`: the vehicles, and exact geometry.
-TRUSTED = ("dynamics", "differences", "vehicles", "shapes", "proximity", "solids", "feasibility")
+# All that the certificate may use besides the scenario: the vehicle models, and exact geometry.
+TRUSTED = ("vehicles/dynamics", "vehicles/differences", "vehicles/models", "geometry/exact/")
 
 
 def imports_of(path):
@@ -56,7 +56,7 @@ def test_the_certificate_reaches_nothing_of_the_optimiser_even_indirectly():
         "arrays",
         "compiled",
         "errors",
-        *(f"model/{n}" for n in TRUSTED),
+        *TRUSTED,
     )
-    assert "model/vehicles" in names
+    assert "vehicles/models" in names
     assert not [name for name in names if not name.startswith(allowed)]

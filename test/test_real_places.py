@@ -10,11 +10,11 @@ from made_maps import octomap_bytes
 
 import mfc_planner
 from benchmarks.missions import box, each_to, grid, mission
-from mfc_planner.model.feasibility.check import check_feasible
-from mfc_planner.model.obstacles import Obstacles
-from mfc_planner.model.shapes import signed_distance
-from mfc_planner.model.vehicles import named_dynamics
+from mfc_planner.certificate.feasibility.check import check_feasible
+from mfc_planner.geometry.exact.shapes import signed_distance
+from mfc_planner.geometry.fast import Obstacles
 from mfc_planner.scenario.values import rotation_matrix
+from mfc_planner.vehicles.models import named_dynamics
 
 buildings = pytest.importorskip("benchmarks.buildings", reason="it needs the extra `maps`")
 

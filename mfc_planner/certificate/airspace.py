@@ -4,10 +4,10 @@ import numpy as np
 
 from mfc_planner.arrays import Floats
 from mfc_planner.certificate.curves import Curves
+from mfc_planner.certificate.feasibility.places import corners
 from mfc_planner.certificate.rules import Rules
 from mfc_planner.certificate.verdict import Approach, Certificate
 from mfc_planner.certificate.watch import Pieces, Watch
-from mfc_planner.model.feasibility.places import corners
 
 
 class Airspace:

@@ -16,16 +16,16 @@ from mfc_planner.certificate.limits import Limiter
 from mfc_planner.certificate.survey import Survey
 from mfc_planner.certificate.verdict import Certificate, Violation, merged
 from mfc_planner.errors import InputError
-from mfc_planner.model.dynamics import Dynamics, Limit
-from mfc_planner.model.shapes import ROUNDING
-from mfc_planner.model.vehicles import (
+from mfc_planner.geometry.exact.shapes import ROUNDING
+from mfc_planner.scenario.margins import with_margins
+from mfc_planner.scenario.values import Scenario
+from mfc_planner.vehicles.dynamics import Dynamics, Limit
+from mfc_planner.vehicles.models import (
     DoubleIntegrator,
     Multirotor,
     SingleIntegrator,
     group_dynamics,
 )
-from mfc_planner.scenario.margins import with_margins
-from mfc_planner.scenario.values import Scenario
 
 LARGEST = 1e10
 """Numbers from here up count as not finite: their rounding errors would swamp a proof."""

@@ -9,9 +9,9 @@ from mfc_planner.certificate.curves import Curves
 from mfc_planner.certificate.rules import Rules
 from mfc_planner.certificate.verdict import Approach, Certificate
 from mfc_planner.certificate.watch import Pieces, Watch
-from mfc_planner.model.proximity import BoxTree, neighbourly_order
-from mfc_planner.model.shapes import ROUNDING
-from mfc_planner.model.solids.maps import TOUCH, SolidMap
+from mfc_planner.geometry.exact.maps import TOUCH, SolidMap
+from mfc_planner.geometry.exact.proximity import BoxTree, neighbourly_order
+from mfc_planner.geometry.exact.shapes import ROUNDING
 
 _SAMPLE = 128  # points that give a first least distance, beyond which a map is not searched
 
@@ -64,9 +64,9 @@ class Clearance:
             lower, upper = solids.around(low, high, which)
             ceiling = min(ceiling, upper.min())
             known: Flags | bool = False
-            if size <= steps and watch.guilty.any():  # Such a bundle holds one UAV or two.
+            if size <= steps and watch.violating.any():  # Such a bundle holds one UAV or two.
                 first, last = bundles * size, np.minimum((bundles + 1) * size, len(order)) - 1
-                known = watch.guilty[uavs[first // steps]] & watch.guilty[uavs[last // steps]]
+                known = watch.violating[uavs[first // steps]] & watch.violating[uavs[last // steps]]
             return watch.unsettled(lower, self._limit, known) & (lower <= max(ceiling, self._limit))
 
         for columns, which in tree.near(solids.shapes.count, wanted):

@@ -7,8 +7,8 @@ from math import comb, factorial
 import numpy as np
 
 from mfc_planner.arrays import Floats
-from mfc_planner.model.dynamics import Dynamics
-from mfc_planner.model.vehicles import DoubleIntegrator, FixedWing, Multirotor, SingleIntegrator
+from mfc_planner.vehicles.dynamics import Dynamics
+from mfc_planner.vehicles.models import DoubleIntegrator, FixedWing, Multirotor, SingleIntegrator
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,10 +8,10 @@ from mfc_planner.certificate.clearance import Clearance
 from mfc_planner.certificate.curves import Curves, part, resting, straighten
 from mfc_planner.certificate.rules import Rules
 from mfc_planner.certificate.verdict import Violation
-from mfc_planner.model.dynamics import Dynamics
-from mfc_planner.model.vehicles import Integrator
 from mfc_planner.scenario.margins import with_margins
 from mfc_planner.scenario.values import Scenario
+from mfc_planner.vehicles.dynamics import Dynamics
+from mfc_planner.vehicles.models import Integrator
 
 
 def endangered(

@@ -7,10 +7,10 @@ import numpy as np
 from mfc_planner.arrays import Floats
 from mfc_planner.certificate.formations import Formation
 from mfc_planner.certificate.verdict import Certificate, Violation
-from mfc_planner.model.dynamics import Dynamics
-from mfc_planner.model.shapes import ROUNDING, length
-from mfc_planner.model.vehicles import REST_SPEED, DoubleIntegrator, Multirotor, initial_states
+from mfc_planner.geometry.exact.shapes import ROUNDING, length
 from mfc_planner.scenario.values import Scenario, group_rows
+from mfc_planner.vehicles.dynamics import Dynamics
+from mfc_planner.vehicles.models import REST_SPEED, DoubleIntegrator, Multirotor, initial_states
 
 _LEVEL = 1e-4
 """A multirotor is level when it accelerates by no more than this, in m/s^2."""

@@ -13,7 +13,7 @@ from mfc_planner.arrays import Floats, Ints
 from mfc_planner.certificate.course import Course
 from mfc_planner.certificate.curves import split
 from mfc_planner.certificate.verdict import Certificate, Violation
-from mfc_planner.model.shapes import ROUNDING, length
+from mfc_planner.geometry.exact.shapes import ROUNDING, length
 from mfc_planner.scenario.values import Goal, Scenario, group_rows
 
 _TABLE = 2**22  # the most distances between UAVs and slots that are held at once

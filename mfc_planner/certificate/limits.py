@@ -10,9 +10,9 @@ from mfc_planner.arrays import Floats
 from mfc_planner.certificate.curves import pieces
 from mfc_planner.certificate.verdict import Approach, Certificate
 from mfc_planner.certificate.watch import Pieces, Watch
-from mfc_planner.model.dynamics import Dynamics, Limit
-from mfc_planner.model.shapes import ROUNDING, length
+from mfc_planner.geometry.exact.shapes import ROUNDING, length
 from mfc_planner.scenario.values import Scenario, group_rows
+from mfc_planner.vehicles.dynamics import Dynamics, Limit
 
 Values = Callable[[Limit], list[Floats]]
 """For a limit, the Bezier control points of the entries that it bounds, each (N, P, entries)."""

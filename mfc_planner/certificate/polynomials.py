@@ -16,11 +16,11 @@ from mfc_planner.certificate.formations import check_tour
 from mfc_planner.certificate.limits import Limiter
 from mfc_planner.certificate.survey import Survey
 from mfc_planner.certificate.verdict import Certificate, merged
-from mfc_planner.model.dynamics import Limit
-from mfc_planner.model.shapes import length
-from mfc_planner.model.vehicles import Multirotor, group_dynamics
+from mfc_planner.geometry.exact.shapes import length
 from mfc_planner.scenario.margins import with_margins
 from mfc_planner.scenario.values import Bounds, Scenario
+from mfc_planner.vehicles.dynamics import Limit
+from mfc_planner.vehicles.models import Multirotor, group_dynamics
 
 _JUMP = 1e-3
 """The most that rounding may leave at the start and at a joint, in m, m/s and m/s^2."""

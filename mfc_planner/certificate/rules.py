@@ -3,12 +3,12 @@
 import numpy as np
 
 from mfc_planner.arrays import Flags, Floats, Ints
+from mfc_planner.certificate.feasibility.places import ON_PAD, start_velocities
 from mfc_planner.certificate.watch import Pieces
-from mfc_planner.model.feasibility.places import ON_PAD, start_velocities
-from mfc_planner.model.shapes import ROUNDING, length
-from mfc_planner.model.solids.solids import Solids
-from mfc_planner.model.vehicles import REST_SPEED
+from mfc_planner.geometry.exact.shapes import ROUNDING, length
+from mfc_planner.geometry.exact.solids import Solids
 from mfc_planner.scenario.values import Scenario
+from mfc_planner.vehicles.models import REST_SPEED
 
 
 class Rules:

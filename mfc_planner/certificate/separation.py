@@ -10,9 +10,9 @@ from mfc_planner.certificate.neighbours import close_pairs, in_common_frame, mov
 from mfc_planner.certificate.rules import Rules
 from mfc_planner.certificate.verdict import Approach, Certificate
 from mfc_planner.certificate.watch import PRECISION, Pieces, Watch
-from mfc_planner.model.shapes import length
-from mfc_planner.model.solids.tree import make_tree
-from mfc_planner.scenario.values import downwash_scale
+from mfc_planner.geometry.exact.shapes import length
+from mfc_planner.geometry.exact.tree import make_tree
+from mfc_planner.scenario.values import downwash_scale_of
 
 _BATCH = 2**14
 _LEAF = 4
@@ -25,7 +25,7 @@ class Separation:
 
     def __init__(self, rules: Rules) -> None:
         safety, count = rules.scenario.safety, rules.scenario.num_uavs
-        self._rules, self._scale = rules, downwash_scale(rules.scenario)
+        self._rules, self._scale = rules, downwash_scale_of(rules.scenario)
         on_pads = safety.separation if safety.pad_separation is None else safety.pad_separation
         self._flying = Watch(safety.separation, count, mutual=True)
         self._on_pads = Watch(on_pads * rules.has_pads, count, mutual=True, measure=False)
@@ -71,7 +71,7 @@ class Separation:
         flying, on_pads = self._flying, self._on_pads
         violations = flying.breach("separation", partial(self._words, "separation"))
         # All pairs are held to the pad separation, and most that break it in the air break both.
-        if (on_pads.guilty & ~flying.guilty).any():
+        if (on_pads.violating & ~flying.violating).any():
             violations += on_pads.breach("pad_separation", partial(self._words, "pad separation"))
         return Certificate(flying.least(), None, violations)
 
@@ -100,11 +100,11 @@ class Separation:
         The UAVs of a pile-up are recorded as breaking the limit, and then left out.
         """
         self._settle(curves, found)
-        guilty = (self._flying.guilty | self._on_pads.guilty)[uavs]
-        if not guilty.any():
+        violating = (self._flying.violating | self._on_pads.violating)[uavs]
+        if not violating.any():
             return uavs, np.empty((2 * len(found), 3), int)
         self._flying.accept(0.0)
-        return uavs[~guilty], found
+        return uavs[~violating], found
 
     def _settle(self, curves: Curves, pairs: Ints) -> None:
         """Prove the pairs (step, one, two), as pieces of a position, an offset and a slack."""

@@ -7,10 +7,10 @@ from mfc_planner.arrays import Floats
 from mfc_planner.certificate.airspace import Airspace
 from mfc_planner.certificate.clearance import Clearance
 from mfc_planner.certificate.curves import Curves, resting
+from mfc_planner.certificate.feasibility.places import ON_PAD
 from mfc_planner.certificate.rules import Rules
 from mfc_planner.certificate.separation import Separation
 from mfc_planner.certificate.verdict import Certificate, merged
-from mfc_planner.model.feasibility.places import ON_PAD
 from mfc_planner.scenario.values import Scenario
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.certificate.curves import Curves, split, straighten
 from mfc_planner.certificate.verdict import Approach, Violation
-from mfc_planner.model.shapes import ROUNDING
+from mfc_planner.geometry.exact.shapes import ROUNDING
 
 PRECISION = 1e-7
 """How close to the true least value a reported one is, in the quantity's unit."""
@@ -79,7 +79,7 @@ class Watch:
 
     def __init__(self, limit: float, count: int, mutual: bool = False, measure: bool = True):
         self.limit, self.mutual = limit, mutual
-        self.guilty = np.zeros(count, bool)
+        self.violating = np.zeros(count, bool)
         self.found = self._worst = Approach(np.inf if measure else limit, -1, -1, 0.0)
         self._floor, self._excess = np.inf, 0.0
 
@@ -100,7 +100,7 @@ class Watch:
             return ()
         message = words(self._worst, self._worst.distance + self._excess)
         return (
-            Violation(name, self._excess, tuple(np.flatnonzero(self.guilty).tolist()), message),
+            Violation(name, self._excess, tuple(np.flatnonzero(self.violating).tolist()), message),
         )
 
     def accept(self, lower: float) -> None:
@@ -128,9 +128,9 @@ class Watch:
             self.found = self._approach(pieces, values, at)
         excess = np.nan_to_num(limit - values, nan=np.inf)
         if excess[at := excess.argmax()] > ROUNDING:
-            self.guilty[pieces.uavs[excess > ROUNDING]] = True
+            self.violating[pieces.uavs[excess > ROUNDING]] = True
             if self.mutual:
-                self.guilty[pieces.others[excess > ROUNDING]] = True
+                self.violating[pieces.others[excess > ROUNDING]] = True
             if excess[at] > self._excess:
                 self._worst, self._excess = self._approach(pieces, values, at), float(excess[at])
 
@@ -172,8 +172,8 @@ class Watch:
     def _known(self, pieces: Pieces) -> Flags | bool:
         if not self._excess:
             return False
-        known = self.guilty[pieces.uavs]
-        return known & self.guilty[pieces.others] if self.mutual else known
+        known = self.violating[pieces.uavs]
+        return known & self.violating[pieces.others] if self.mutual else known
 
     def _approach(self, pieces: Pieces, values: Floats, at: np.integer) -> Approach:
         who = [int(pieces.uavs[at]), int(pieces.others[at])]

@@ -31,7 +31,7 @@ def _use_one_thread() -> None:
 
 def plan(args: argparse.Namespace, terminal: Terminal) -> Result:
     from mfc_planner.scenario.override import override
-    from mfc_planner.scenario.read import load_scenario
+    from mfc_planner.scenario.reading.read import load_scenario
 
     scenario = load_scenario(args.scenario)
     if args.num_uavs is not None:

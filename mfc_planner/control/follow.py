@@ -3,19 +3,20 @@
 import numpy as np
 
 from mfc_planner.arrays import Floats
+from mfc_planner.control.costs import OwnCost, Penalties
 from mfc_planner.control.ilqr import minimise
-from mfc_planner.control.motion import Batch, Motion
+from mfc_planner.control.motion import Motion
+from mfc_planner.control.problem import Problem
 from mfc_planner.control.riccati import newton_step
-from mfc_planner.model.costs import OwnCost, Penalties
-from mfc_planner.model.expansion import Expansion
-from mfc_planner.model.problem import Problem
+from mfc_planner.vehicles.expansion import Expansion
+from mfc_planner.vehicles.trajectory import Trajectory
 
 _NONLINEAR_ITERATIONS = 15
 
 
 def follow(
     problem: Problem, first: Floats, guides: Floats, lag: float, controls: Floats | None = None
-) -> Batch:
+) -> Trajectory:
     """Track the (B, S+1, d) `guides` from the states `first`, and end where they end.
 
     Details shorter than `lag` seconds are smoothed away, or taken from `controls` if given.

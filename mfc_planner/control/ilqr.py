@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from mfc_planner.arrays import Floats, Ints
-from mfc_planner.control.motion import Batch, Motion
+from mfc_planner.control.motion import Motion
 from mfc_planner.control.riccati import newton_step
-from mfc_planner.model.expansion import Expansion
+from mfc_planner.vehicles.expansion import Expansion
+from mfc_planner.vehicles.trajectory import Trajectory
 
 Cost = Callable[[Floats, Floats, Ints, Expansion], None]
 """Overwrites an expansion, for states and controls that have the given rows in the batch."""
@@ -20,7 +21,7 @@ _BACKTRACK = 0.3
 class Solution:
     """Trajectories, with the (B,) figures of their `Expansion`."""
 
-    batch: Batch
+    batch: Trajectory
     value: Floats
     penalty: Floats
     shared: Floats
@@ -30,7 +31,7 @@ class Solution:
 def minimise(
     motion: Motion,
     cost: Cost,
-    start: Batch,
+    start: Trajectory,
     iterations: int,
     tolerance: float,
     tick: Callable[[], None] = lambda: None,

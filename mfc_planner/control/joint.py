@@ -11,9 +11,10 @@ import numpy as np
 
 from mfc_planner.arrays import Floats
 from mfc_planner.control.ilqr import Cost, Solution
-from mfc_planner.control.motion import Batch, Motion
+from mfc_planner.control.motion import Motion, mix, slope
 from mfc_planner.control.riccati import newton_step
-from mfc_planner.model.expansion import Expansion
+from mfc_planner.vehicles.expansion import Expansion
+from mfc_planner.vehicles.trajectory import Trajectory
 
 _MOMENTUM, _BACKTRACK = 0.5, 0.3
 # Scales the curvature of the shared terms. At 0.74 it would bound a Gaussian's at every wavelength.
@@ -26,7 +27,7 @@ def total(solution: Solution | Expansion, weights: Floats) -> float:
 
 
 def descend(
-    motion: Motion, cost: Cost, batch: Batch, weights: Floats, passes: int, slack: float
+    motion: Motion, cost: Cost, batch: Trajectory, weights: Floats, passes: int, slack: float
 ) -> Iterator[Solution]:
     """Yield the best solution so far after each evaluation of the cost, `passes` steps in all.
 
@@ -34,7 +35,7 @@ def descend(
     """
     count, dim = len(batch), motion.dynamics.dim
     rows, out = np.arange(count), Expansion.like(batch.states, batch.controls)
-    step = Batch(np.zeros_like(batch.states), np.zeros_like(batch.controls))
+    step = batch.zeros()
     newton, gains, base, best = step.copy(), motion.gains_for(batch), batch.copy(), None
     held, promise, trust = np.full((2, count), np.inf), np.zeros(count), np.ones(count)
     for done in range(passes + 2):
@@ -46,7 +47,7 @@ def descend(
 
         now = np.array([out.value, out.value - out.shared])
         taken = (now - held).min(0) <= promise + slack
-        fresh, downhill = np.flatnonzero(taken), (now[0] < held[0]) & (step.slope(out) < 0)
+        fresh, downhill = np.flatnonzero(taken), (now[0] < held[0]) & (slope(step, out) < 0)
         base[fresh], held[:, fresh] = batch[fresh], now[:, fresh]
         if done >= passes:
             if done > passes or (weights * (now - held)[1]).sum() <= slack / 2:
@@ -58,5 +59,5 @@ def descend(
             damping=_DAMPING, gains=gains,
         )  # fmt: skip
         trust = np.where(taken, np.minimum(1.5 * trust, 1.0), np.maximum(0.5 * trust, 0.1))
-        step.mix(np.where(taken, _MOMENTUM * downhill, _BACKTRACK), newton, trust * taken)
+        mix(step, np.where(taken, _MOMENTUM * downhill, _BACKTRACK), newton, trust * taken)
         batch = motion.advance(base, step, 1.0, gains)

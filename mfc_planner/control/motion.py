@@ -1,51 +1,26 @@
 """Roll out and linearise a batch of trajectories. Linear models take the compiled way."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from mfc_planner.arrays import Flags, Floats, Ints
+from mfc_planner.arrays import Floats
+from mfc_planner.control.problem import Problem
 from mfc_planner.control.riccati import propagate
-from mfc_planner.model.expansion import Expansion
-from mfc_planner.model.problem import Problem
-from mfc_planner.model.vehicles import Integrator
+from mfc_planner.vehicles.expansion import Expansion
+from mfc_planner.vehicles.models import Integrator
+from mfc_planner.vehicles.trajectory import Trajectory
 
 
-@dataclass(frozen=True, eq=False)
-class Batch:
-    """B trajectories, or changes to them: (B, S+1, n) states and (B, S, m) controls."""
+def slope(changes: Trajectory, cost: Expansion) -> Floats:
+    """The derivative of each trajectory's cost along its `changes`, (B,)."""
+    along = np.einsum("bki,bki->b", cost.gx, changes.states)
+    return np.asarray(along + np.einsum("bki,bki->b", cost.gu, changes.controls))
 
-    states: Floats
-    controls: Floats
 
-    def __len__(self) -> int:
-        return len(self.states)
-
-    def __getitem__(self, rows: Ints | Flags) -> "Batch":
-        return Batch(self.states[rows], self.controls[rows])
-
-    def __setitem__(self, rows: Ints | Flags, other: "Batch") -> None:
-        self.states[rows], self.controls[rows] = other.states, other.controls
-
-    def copy(self) -> "Batch":
-        """A batch that shares no memory with this one."""
-        return Batch(self.states.copy(), self.controls.copy())
-
-    def slope(self, cost: Expansion) -> Floats:
-        """The derivative of each trajectory's cost along these changes."""
-        along = np.einsum("bki,bki->b", cost.gx, self.states)
-        return np.asarray(along + np.einsum("bki,bki->b", cost.gu, self.controls))
-
-    def mix(self, kept: Floats, other: "Batch", added: Floats) -> None:
-        """Replace each change by `kept` times itself plus `added` times `other`'s."""
-        for mine, theirs in ((self.states, other.states), (self.controls, other.controls)):
-            mine *= kept[:, None, None]
-            mine += added[:, None, None] * theirs
-
-    def joined(self, other: "Batch") -> "Batch":
-        """This batch, followed by `other`."""
-        states = np.concatenate([self.states, other.states])
-        return Batch(states, np.concatenate([self.controls, other.controls]))
+def mix(changes: Trajectory, kept: Floats, other: Trajectory, added: Floats) -> None:
+    """Replace each of `changes` by `kept` times itself plus `added` times `other`'s, both (B,)."""
+    for mine, theirs in ((changes.states, other.states), (changes.controls, other.controls)):
+        mine *= kept[:, None, None]
+        mine += added[:, None, None] * theirs
 
 
 class Motion:
@@ -57,25 +32,27 @@ class Motion:
         if isinstance(self.dynamics, Integrator):
             self._constant = np.hstack(self.dynamics.matrices(self.dt))[None, None]
 
-    def roll_out(self, first: Floats, controls: Floats | None = None) -> Batch:
+    def roll_out(self, first: Floats, controls: Floats | None = None) -> Trajectory:
         """Apply `controls`, zero by default, from the (B, n) states `first`."""
         if controls is None:
             controls = np.zeros((len(first), self.steps, self.dynamics.control_size))
         if self._constant is not None:
-            return Batch(propagate(self._constant, first, controls), controls)
+            return Trajectory(
+                self.dynamics, propagate(self._constant, first, controls), controls, self.dt
+            )
         states = [first]
         for k in range(self.steps):
             states.append(self.dynamics.step(states[-1], controls[:, k], self.dt))
-        return Batch(np.stack(states, axis=1), controls)
+        return Trajectory(self.dynamics, np.stack(states, axis=1), controls, self.dt)
 
-    def jacobians(self, batch: Batch) -> Floats:
+    def jacobians(self, batch: Trajectory) -> Floats:
         """[A B] at every step, in the form that the Riccati kernels take."""
         if self._constant is not None:
             return self._constant
         pair = self.dynamics.linearise(batch.states[:, :-1], batch.controls, self.dt)
         return np.ascontiguousarray(np.concatenate(pair, axis=-1))
 
-    def gains_for(self, batch: Batch) -> Floats | None:
+    def gains_for(self, batch: Trajectory) -> Floats | None:
         """Room for the feedback law that `advance` needs, which a linear model does not."""
         if self._constant is not None:
             return None
@@ -84,8 +61,8 @@ class Motion:
         )
 
     def advance(
-        self, batch: Batch, step: Batch, size: Floats | float, gains: Floats | None
-    ) -> Batch:
+        self, batch: Trajectory, step: Trajectory, size: Floats | float, gains: Floats | None
+    ) -> Trajectory:
         """Move each trajectory by `size` times `step`, with feedback against nonlinear drift."""
         size = np.reshape(size, (-1, 1, 1))
         states, controls = step.states * size, step.controls * size
@@ -100,4 +77,4 @@ class Motion:
                     controls[:, k] -= np.einsum("bij,bj->bi", feedback[:, k], drift)
                     reached = self.dynamics.step(states[:, k], controls[:, k], self.dt)
                     drift, states[:, k + 1] = reached - states[:, k + 1], reached
-        return Batch(states, controls)
+        return batch.with_arrays(states, controls)

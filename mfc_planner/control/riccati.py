@@ -8,7 +8,7 @@ import numpy as np
 
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.compiled import in_parallel, kernel
-from mfc_planner.model.expansion import Expansion
+from mfc_planner.vehicles.expansion import Expansion
 
 Size = tuple[int, ...]
 _ATTEMPTS = 12

@@ -14,13 +14,13 @@ from mfc_planner.errors import InputError, SearchFailed
 from mfc_planner.files.archive import MAX_BYTES, Archive, Shape, open_archive
 from mfc_planner.files.atomic import atomic_file
 from mfc_planner.files.report import Report, report_text
-from mfc_planner.meanfield.checks import check_array, check_indices, check_mixture
-from mfc_planner.meanfield.mixture import Mixture
-from mfc_planner.model.custom import Model
+from mfc_planner.flight.checks import check_array, check_indices, check_mixture
+from mfc_planner.flight.mixture import Mixture
+from mfc_planner.flight.plan import Itinerary, Plan
 from mfc_planner.scenario.caps import MAX_TEXT_BYTES
 from mfc_planner.scenario.pack import pack_scenario, unpack_scenario
 from mfc_planner.scenario.values import Scenario
-from mfc_planner.swarm.plan import Itinerary, Plan
+from mfc_planner.vehicles.custom import Model
 
 FORMAT_VERSION = 2
 _TEXT_BYTES = 4 * MAX_TEXT_BYTES  # NumPy stores four bytes a character.

@@ -10,9 +10,9 @@ import numpy as np
 
 from mfc_planner.certificate.verdict import Approach, Certificate, Violation
 from mfc_planner.errors import InputError
-from mfc_planner.meanfield.mixture import Convergence, Settings, Stop
+from mfc_planner.flight.mixture import Convergence, Settings, Stop
+from mfc_planner.flight.plan import Leg, Plan
 from mfc_planner.scenario.values import Scenario
-from mfc_planner.swarm.plan import Leg, Plan
 
 _KINDS = get_args(get_type_hints(Leg)["kind"])
 

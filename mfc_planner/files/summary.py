@@ -6,11 +6,11 @@ import numpy as np
 
 from mfc_planner.certificate.verdict import Certificate, Violation
 from mfc_planner.files.report import breach_figures, figures
-from mfc_planner.meanfield.mixture import Stop
+from mfc_planner.flight.mixture import Stop
+from mfc_planner.flight.plan import Plan
 from mfc_planner.scenario.margins import with_margins
 from mfc_planner.scenario.values import Scenario
 from mfc_planner.simulation.outcome import Outcome
-from mfc_planner.swarm.plan import Plan
 
 _MOST_LEGS = 9
 _STOPS = {

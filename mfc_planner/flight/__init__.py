@@ -1,1 +1,1 @@
-"""Whole flights: take-off, legs, holds and landing on one grid, and ways to stop."""
+"""What the planner hands to the sampler: the segments of a flight, and their mixtures."""

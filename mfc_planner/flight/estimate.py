@@ -6,13 +6,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from mfc_planner.arrays import Flags, Floats
+from mfc_planner.control.problem import Problem
 from mfc_planner.control.roadmap import Roadmap, lengths_along
-from mfc_planner.flight.pace import NONE, Pace
 from mfc_planner.flight.route.places import problem_of
 from mfc_planner.flight.route.stages import Transit
-from mfc_planner.model.obstacles import Obstacles
-from mfc_planner.model.problem import Problem
+from mfc_planner.geometry.fast import Obstacles
 from mfc_planner.scenario.values import Scenario, group_rows
+from mfc_planner.vehicles.limits import UNLIMITED, LimitTable
 
 # A goal without a tolerance is met at any horizon, and reached once the easiest path keeps the
 # limits. That path peaks at 1.5 times its mean speed.
@@ -49,7 +49,7 @@ class Trips:
     """(N, 2), its speed at the start, and the part of that towards its goal."""
 
 
-def _detours(world: Scenario, leg: Transit, lengths: Floats, pace: Pace) -> Floats:
+def _detours(world: Scenario, leg: Transit, lengths: Floats, limits: LimitTable) -> Floats:
     """How much longer than the straight line each UAV's way is, where that was measured."""
     extra, clearance = np.zeros(len(lengths)), world.safety.clearance
     sight = Obstacles(world.obstacles).probe(leg.starts, leg.ends, clearance + 1e-3)[:, 0]
@@ -60,7 +60,7 @@ def _detours(world: Scenario, leg: Transit, lengths: Floats, pace: Pace) -> Floa
     rest = blocked[_MEASURED:]
     rows = np.r_[blocked[:_MEASURED], rest[:: len(rest) // _MEASURED + 1]]
     # The roadmap looks as far afield as a UAV can fly in the horizon.
-    horizon = 4 * float(pace.seconds(lengths, pace.speed).max())
+    horizon = 4 * float(limits.seconds(lengths, limits.speed).max())
     scenario = replace(problem_of(world).scenario, horizon=horizon)
     roadmap = Roadmap(Problem(scenario), leg.starts[rows], leg.ends[rows])
     for pair, row in enumerate(rows):
@@ -69,11 +69,11 @@ def _detours(world: Scenario, leg: Transit, lengths: Floats, pace: Pace) -> Floa
     return extra
 
 
-def trips_of(world: Scenario, leg: Transit, pace: Pace, opening: bool) -> Trips:
+def trips_of(world: Scenario, leg: Transit, limits: LimitTable, opening: bool) -> Trips:
     """Measure a leg. The `opening` one begins as the scenario says, and all others at rest."""
     offsets = leg.ends - leg.starts
     lengths = np.linalg.norm(offsets, axis=1)
-    detours = _detours(world, leg, lengths, pace.or_walking()) if world.obstacles else 0.0
+    detours = _detours(world, leg, lengths, limits.or_walking()) if world.obstacles else 0.0
     slack, soft, velocities = np.zeros(len(lengths)), leg.flying.copy(), np.zeros_like(offsets)
     for goal, (group, rows) in zip(leg.goals, group_rows(world), strict=True):
         slack[rows], soft[rows] = goal.tolerance or 0.0, goal.tolerance is None
@@ -83,7 +83,7 @@ def trips_of(world: Scenario, leg: Transit, pace: Pace, opening: bool) -> Trips:
     straight = np.maximum(lengths - slack, _SHORTEST * body_of(world))
     rises = offsets[:, 2] if world.dim == 3 else np.zeros(len(lengths))
     rises = np.sign(rises) * np.maximum(np.abs(rises) - np.maximum(slack, 0), 0)
-    onward = (velocities * offsets).sum(1) / np.maximum(lengths, 1 / NONE)
+    onward = (velocities * offsets).sum(1) / np.maximum(lengths, 1 / UNLIMITED)
     speeds = np.column_stack([np.linalg.norm(velocities, axis=1), onward])
     return Trips(straight, straight + detours, rises, soft, speeds)
 
@@ -93,27 +93,29 @@ def body_of(world: Scenario) -> float:
     return world.safety.separation or world.safety.clearance or 1.0
 
 
-def _seconds(trips: Trips, lengths: Floats, pace: Pace) -> float:
+def _seconds(trips: Trips, lengths: Floats, limits: LimitTable) -> float:
     """The time of the slowest UAV. One that moves already is partway through a longer trip."""
     speed, onward = trips.velocities.T
-    ramp = pace.ramp(np.abs(onward))
+    ramp = limits.ramp(np.abs(onward))
     braking = np.abs(onward) * ramp / 2
     in_time = (onward >= 0) & (lengths >= braking)
     whole = np.where(in_time | (onward < 0), lengths + braking, braking - lengths)
-    along = pace.seconds(whole, pace.speed) + np.where(in_time, -ramp, ramp)
-    climbing = pace.seconds(np.abs(trips.rises), pace.upright(trips.rises > 0)) - pace.ramp(speed)
-    least = np.maximum.reduce([along, climbing, pace.ramp(speed)])
+    along = limits.seconds(whole, limits.speed) + np.where(in_time, -ramp, ramp)
+    climbing = limits.seconds(
+        np.abs(trips.rises), limits.vertical_speed(trips.rises > 0)
+    ) - limits.ramp(speed)
+    least = np.maximum.reduce([along, climbing, limits.ramp(speed)])
     return float((least * np.where(trips.soft, _EASY, 1.0)).max())
 
 
-def estimate(trips: Trips, pace: Pace, custom: bool) -> Estimate:
+def estimate(trips: Trips, limits: LimitTable, custom: bool) -> Estimate:
     """The seconds that a leg takes if no UAV is in another's way."""
-    paced = pace.or_walking()
-    likely = _seconds(trips, trips.routed, paced)
-    if trips.soft.any() or (not custom and (paced.speed != pace.speed).any()):
+    own = limits.or_walking()
+    likely = _seconds(trips, trips.routed, own)
+    if trips.soft.any() or (not custom and (own.speed != limits.speed).any()):
         return Estimate(likely, likely)
     if custom:  # What its limits mean for the time is not known.
         return Estimate(likely / 100, likely)
     if trips.velocities.any():  # It need not level out between speeding up and braking.
-        paced = replace(paced, jerk=np.full_like(pace.jerk, NONE))
-    return Estimate(_seconds(trips, trips.straight, paced), likely)
+        own = replace(own, jerk=np.full_like(limits.jerk, UNLIMITED))
+    return Estimate(_seconds(trips, trips.straight, own), likely)

@@ -4,14 +4,14 @@ from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 from mfc_planner.flight.estimate import Estimate, estimate, trips_of
-from mfc_planner.flight.pace import pace_of
+from mfc_planner.flight.mixture import Mixture
 from mfc_planner.flight.route.route import has_spare_slots, route_of
 from mfc_planner.flight.route.stages import Transit
-from mfc_planner.meanfield.mixture import Mixture
-from mfc_planner.model.custom import Model, dynamics_of
 from mfc_planner.scenario.defaults import resolve, with_jerk
 from mfc_planner.scenario.margins import with_margins
 from mfc_planner.scenario.values import Cost, Repulsion, Scenario
+from mfc_planner.vehicles.custom import Model, dynamics_of
+from mfc_planner.vehicles.limits import limit_table
 
 
 def is_plain(scenario: Scenario) -> bool:
@@ -46,9 +46,9 @@ class Layout:
         self.asked, world = asked, with_margins(with_jerk(asked))
         self.dynamics = dynamics_of(world, model)
         self.route = route_of(world, self.dynamics)
-        self.stages, pace = self.route.stages, pace_of(world, self.dynamics)
+        self.stages, limits = self.route.stages, limit_table(world, self.dynamics)
         self.trips = {
-            index: trips_of(world, stage, pace, opening=index == 0)
+            index: trips_of(world, stage, limits, opening=index == 0)
             for index, stage in enumerate(self.stages)
             if isinstance(stage, Transit)
         }
@@ -65,9 +65,9 @@ class Layout:
     def estimates(self, horizon: float | None) -> dict[int, Estimate]:
         """The seconds that each leg needs."""
         mission = self.mission(horizon)
-        pace = pace_of(mission, dynamics_of(mission, self.model))
+        limits = limit_table(mission, dynamics_of(mission, self.model))
         custom = mission.dynamics == "custom"
-        return {index: estimate(trips, pace, custom) for index, trips in self.trips.items()}
+        return {index: estimate(trips, limits, custom) for index, trips in self.trips.items()}
 
 
 LAID_OUT: WeakKeyDictionary[Mixture, Layout] = WeakKeyDictionary()

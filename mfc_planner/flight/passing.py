@@ -3,7 +3,7 @@
 import numpy as np
 
 from mfc_planner.arrays import Floats
-from mfc_planner.model.obstacles import Obstacles
+from mfc_planner.geometry.fast import Obstacles
 from mfc_planner.scenario.values import Scenario
 
 

@@ -8,11 +8,11 @@ from typing import TypeVar
 
 from mfc_planner.errors import InputError
 from mfc_planner.flight.layout import as_asked
+from mfc_planner.flight.plan import Plan
 from mfc_planner.flight.route.places import Motion, motion_of, start_at
-from mfc_planner.model.custom import dynamics_of
-from mfc_planner.model.vehicles import BuiltIn, Integrator
 from mfc_planner.scenario.values import Goal, Group, Scenario, Start, group_rows, shifted
-from mfc_planner.swarm.plan import Plan
+from mfc_planner.vehicles.custom import dynamics_of
+from mfc_planner.vehicles.models import BuiltIn, Integrator
 
 Row = TypeVar("Row")
 

@@ -9,13 +9,13 @@ from mfc_planner.arrays import Floats
 from mfc_planner.errors import SearchFailed
 from mfc_planner.flight.estimate import body_of
 from mfc_planner.flight.layout import Layout
-from mfc_planner.flight.pace import pace_of
 from mfc_planner.flight.pads.braking import braking_points, stopping_seconds
 from mfc_planner.flight.pads.waves import Waves, waves_of
 from mfc_planner.flight.route.stages import Braking, Hold, Stage, Vertical
-from mfc_planner.model.custom import dynamics_of
 from mfc_planner.scenario.defaults import FEWEST_STEPS, MOST_STEPS, most_steps, step_seconds
 from mfc_planner.scenario.margins import with_margins
+from mfc_planner.vehicles.custom import dynamics_of
+from mfc_planner.vehicles.limits import limit_table
 
 FEWEST_LEG_STEPS = 8
 """A leg that has next to nothing to do still needs a few steps to start and to stop."""
@@ -40,7 +40,7 @@ class Timetable:
         self.dynamics = dynamics_of(self.mission, layout.model)
         self.order = self.dynamics.state_size // self.world.dim
         self.estimates = layout.estimates(horizon)
-        self.limits = pace_of(self.world, self.dynamics)
+        self.limits = limit_table(self.world, self.dynamics)
         self.pace = self.limits.or_walking()
 
         moves = [self._seconds(index, stage) for index, stage in enumerate(layout.stages)]
@@ -78,7 +78,7 @@ class Timetable:
         first = self.layout.route.first
         if isinstance(stage, Vertical):
             rises = np.abs(stage.ends - stage.starts)[:, 2]
-            top = self.pace.upright(stage.kind == "takeoff")
+            top = self.pace.vertical_speed(stage.kind == "takeoff")
             dt = float(self.pace.seconds(rises, top).max()) / FEWEST_STEPS
             return dt * waves_of(stage, self.world.safety, self.pace, self.order, dt).steps
         if isinstance(stage, Braking) and first is not None:
@@ -101,8 +101,8 @@ class Timetable:
             self.waves[index] = waves_of(stage, self.world.safety, self.pace, self.order, self.dt)
             return self.waves[index].steps
         if isinstance(stage, Braking) and first is not None:
-            pace = self.limits.or_walking()
-            self.braking = braking_points(first, stage.ends, pace, self.order, self.dt)
+            limits = self.limits.or_walking()
+            self.braking = braking_points(first, stage.ends, limits, self.order, self.dt)
             return self.braking.shape[1] - self.order
         return math.ceil(stage.seconds / self.dt - 1e-9) if isinstance(stage, Hold) else 0
 

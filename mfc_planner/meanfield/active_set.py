@@ -6,14 +6,14 @@ import numpy as np
 
 from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.control.ilqr import Solution
-from mfc_planner.control.motion import Batch
+from mfc_planner.vehicles.trajectory import Trajectory
 
 
 @dataclass(frozen=True, eq=False)
 class Atoms:
     """K trajectories. Everything but the batch has shape (K,)."""
 
-    batch: Batch
+    batch: Trajectory
     sources: Ints
     weights: Floats
     own: Floats

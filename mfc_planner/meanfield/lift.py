@@ -16,11 +16,12 @@ from scipy.sparse import diags, identity
 from scipy.sparse.linalg import splu
 
 from mfc_planner.arrays import Floats, Ints
-from mfc_planner.control.motion import Batch, Motion
+from mfc_planner.control.motion import Motion
+from mfc_planner.control.problem import Problem
 from mfc_planner.meanfield.sources import Sources
-from mfc_planner.model.custom import Model
-from mfc_planner.model.problem import Problem
-from mfc_planner.model.vehicles import DoubleIntegrator
+from mfc_planner.vehicles.custom import Model
+from mfc_planner.vehicles.models import DoubleIntegrator
+from mfc_planner.vehicles.trajectory import Trajectory
 
 # The fit spreads a jump in acceleration over about three of its time constants.
 _TIME_CONSTANTS = 3.0
@@ -62,7 +63,7 @@ def _start_accelerations(problem: Problem, sources: Sources) -> Floats:
     return accelerations
 
 
-def lifted(problem: Problem, sources: Sources, owners: Ints, batch: Batch) -> Batch:
+def lifted(problem: Problem, sources: Sources, owners: Ints, batch: Trajectory) -> Trajectory:
     """The trajectories of `problem`'s own model that follow those of the lowered problem."""
     if problem.order < 3:
         return Motion(problem).roll_out(batch.states[:, 0], batch.controls)

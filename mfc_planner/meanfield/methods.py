@@ -7,10 +7,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Floats, Ints
-from mfc_planner.control.motion import Batch
 from mfc_planner.meanfield.active_set import Atoms
 from mfc_planner.meanfield.oracle import Oracle
 from mfc_planner.meanfield.weights import frank_wolfe_step, fully_corrective
+from mfc_planner.vehicles.trajectory import Trajectory
 
 _NEIGHBOURS, _BORROWED = 16, 0.4
 
@@ -40,14 +40,14 @@ class Method:
         raise NotImplementedError
 
     def weighed(
-        self, batch: Batch, owners: Ints, weights: Floats, passes: int = 0
+        self, batch: Trajectory, owners: Ints, weights: Floats, passes: int = 0
     ) -> Iterator[Atoms]:
         """Yield the trajectories as a mixture, and then ever better ones by moving them."""
         unknown = np.zeros(len(owners))
         return self.oracle.move(Atoms(batch, owners, weights, unknown, unknown, unknown), passes)
 
     def resume(
-        self, batch: Batch, owners: Ints, weights: Floats, passes: int, enough: float = 0.0
+        self, batch: Trajectory, owners: Ints, weights: Floats, passes: int, enough: float = 0.0
     ) -> Iterator[Atoms]:
         """Settle the given trajectories, and search for routes where they cannot get through.
 
@@ -68,7 +68,7 @@ class Method:
             best = replace(best, weights=self.masses[best.sources])
             yield next(self.oracle.move(atoms[~np.isin(owners, stuck)].joined(best), 0))
 
-    def _starts(self, atoms: Atoms, owners: Ints) -> Batch:
+    def _starts(self, atoms: Atoms, owners: Ints) -> Trajectory:
         """Shaken copies of atoms and roadmap routes: the sources' own, or a neighbour's."""
         problem, routes, count = self.problem, self.oracle.routes, len(owners)
         pool = atoms if routes is None else atoms.joined(routes)

@@ -8,17 +8,18 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from mfc_planner.arrays import Floats, Ints
+from mfc_planner.control.costs import MARGIN, OwnCost, Penalties
 from mfc_planner.control.follow import blend, follow, progress_profile
 from mfc_planner.control.ilqr import Cost, Solution, minimise
+from mfc_planner.control.interaction import interaction_of
 from mfc_planner.control.joint import descend
-from mfc_planner.control.motion import Batch, Motion
+from mfc_planner.control.motion import Motion
+from mfc_planner.control.problem import Problem
 from mfc_planner.control.roadmap import Roadmap, lengths_along, resample
 from mfc_planner.meanfield.active_set import Atoms
 from mfc_planner.meanfield.sources import Sources
-from mfc_planner.model.costs import MARGIN, OwnCost, Penalties
-from mfc_planner.model.expansion import Expansion
-from mfc_planner.model.interaction import interaction_of
-from mfc_planner.model.problem import Problem
+from mfc_planner.vehicles.expansion import Expansion
+from mfc_planner.vehicles.trajectory import Trajectory
 
 _STIFFNESS, _FEE = 100.0, 100.0
 _WAVES = 4
@@ -63,7 +64,9 @@ class Oracle:
 
         return whole
 
-    def solve(self, start: Batch, owners: Ints, field: Atoms | None, iterations: int) -> Solution:
+    def solve(
+        self, start: Trajectory, owners: Ints, field: Atoms | None, iterations: int
+    ) -> Solution:
         """Run the optimal control solver from each of `start`."""
         cost = self.cost(owners, field)
         return minimise(self.motion, cost, start, iterations, 1e-4 * self.unit, self.tick)
@@ -76,7 +79,7 @@ class Oracle:
         ):
             yield Atoms.of(solution, atoms.sources, atoms.weights)
 
-    def straight(self, owners: Ints, sway: float) -> Batch:
+    def straight(self, owners: Ints, sway: float) -> Trajectory:
         """Trajectories from the sources to their goals, bent at random by about `sway` metres."""
         problem, first = self.problem, self.sources.states[owners]
         starts = first[:, None, : problem.dim]
@@ -93,7 +96,7 @@ class Oracle:
         scales = self.problem.scales
         return across[:, ::-1] * [1, -1] * scales.cloud / scales.trip
 
-    def shaken(self, batch: Batch, lenders: Ints, owners: Ints, sway: Floats) -> Batch:
+    def shaken(self, batch: Trajectory, lenders: Ints, owners: Ints, sway: Floats) -> Trajectory:
         """Trajectories of the sources `lenders`, shifted to `owners` and bent by about `sway`."""
         problem, paths = self.problem, batch.states[..., : self.problem.dim]
         first, goals = self.sources.states[owners], self.sources.goals
@@ -114,7 +117,7 @@ class Oracle:
         sizes *= np.minimum((problem.bounds[1] - problem.bounds[0]) / (6 * sway.max()), 1.0)
         return np.einsum("bwi,wk->bki", sizes, shapes)
 
-    def stuck(self, batch: Batch, owners: Ints) -> Ints:
+    def stuck(self, batch: Trajectory, owners: Ints) -> Ints:
         """The sources for which most trajectories graze an obstacle or end in a dead end."""
         problem, ends = self.problem, batch.states[:, -1, : self.problem.dim]
         least = 0.75 * problem.scenario.safety.clearance

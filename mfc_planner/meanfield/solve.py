@@ -6,21 +6,21 @@ from numbers import Integral, Real
 
 import numpy as np
 
+from mfc_planner.certificate.feasibility.check import check_feasible
 from mfc_planner.compiled import stopwatch
+from mfc_planner.control.objective import objective_of
+from mfc_planner.control.problem import Problem
 from mfc_planner.errors import InputError, SearchFailed
+from mfc_planner.flight.mixture import Convergence, Mixture, Settings, Stop
 from mfc_planner.meanfield.active_set import Atoms
 from mfc_planner.meanfield.lift import lifted, lowered
 from mfc_planner.meanfield.methods import METHODS
-from mfc_planner.meanfield.mixture import Convergence, Mixture, Settings, Stop
-from mfc_planner.meanfield.objective import objective_of
 from mfc_planner.meanfield.oracle import Oracle
 from mfc_planner.meanfield.sources import sources_of
 from mfc_planner.meanfield.warm import carried_over
-from mfc_planner.model.custom import Model
-from mfc_planner.model.feasibility.check import check_feasible
-from mfc_planner.model.problem import Problem
 from mfc_planner.progress import Callback, Progress, report
 from mfc_planner.scenario.values import Scenario
+from mfc_planner.vehicles.custom import Model
 
 # Separating the UAVs changes the cost by more than 1%, so there a closer solve would gain nothing.
 _GAP, _GAP_WITH_SEPARATION = 0.001, 0.01

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mfc_planner.arrays import Floats, Ints
-from mfc_planner.model.matching import match, split
-from mfc_planner.model.problem import Problem
-from mfc_planner.model.starts import gaussian_nodes, paired_goals, start_velocities
+from mfc_planner.control.problem import Problem
+from mfc_planner.control.starts import gaussian_nodes, paired_goals, start_velocities
+from mfc_planner.geometry.matching import match, split
 from mfc_planner.scenario.values import Group, group_rows
 
 # UAVs with goals of their own differ in twice as many coordinates, so they get more sources.

@@ -6,10 +6,10 @@ from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.control.follow import blend, follow
-from mfc_planner.control.motion import Batch
-from mfc_planner.meanfield.mixture import Mixture
+from mfc_planner.control.problem import Problem
+from mfc_planner.flight.mixture import Mixture
 from mfc_planner.meanfield.sources import Sources
-from mfc_planner.model.problem import Problem
+from mfc_planner.vehicles.trajectory import Trajectory
 
 # An atom is free this many goal shifts away from an obstacle.
 _FREE_AT = 4.0
@@ -35,7 +35,7 @@ def _freedom(problem: Problem, paths: Floats, shifts: Floats) -> Floats:
 
 def carried_over(
     problem: Problem, sources: Sources, old: Mixture, elapsed: float
-) -> tuple[Batch, Ints, Floats]:
+) -> tuple[Trajectory, Ints, Floats]:
     """Bend what remains of the old atoms to the new starts and goals.
 
     Each source inherits from the old source that is nearest in position and goal at `elapsed`.

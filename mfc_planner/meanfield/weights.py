@@ -4,9 +4,9 @@ import numpy as np
 
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.compiled import kernel
+from mfc_planner.control.interaction import Interaction
 from mfc_planner.meanfield.active_set import Atoms
-from mfc_planner.model.expansion import Expansion
-from mfc_planner.model.interaction import Interaction
+from mfc_planner.vehicles.expansion import Expansion
 
 _PRUNE = 1e-3
 """An atom goes when it holds less than this share of an even split of its source's mass."""

@@ -12,14 +12,14 @@ from mfc_planner import msg
 from mfc_planner.arrays import Ints
 from mfc_planner.certificate.verdict import Certificate
 from mfc_planner.errors import InputError
+from mfc_planner.flight.checks import check_indices
+from mfc_planner.flight.plan import Itinerary, Leg, Plan
 from mfc_planner.flight.remaining import remaining
-from mfc_planner.meanfield.checks import check_indices
-from mfc_planner.model.custom import dynamics_of
-from mfc_planner.model.vehicles import velocities_of
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.mission import Mission, read_mission
 from mfc_planner.scenario.values import Scenario
-from mfc_planner.swarm.plan import Itinerary, Leg, Plan
+from mfc_planner.vehicles.custom import dynamics_of
+from mfc_planner.vehicles.models import velocities_of
 
 MISSION, PAUSE, LANDING = msg.Assignment.MISSION, msg.Assignment.PAUSE, msg.Assignment.LANDING
 

@@ -11,13 +11,13 @@ import numpy as np
 
 from mfc_planner.certificate.certify import certify
 from mfc_planner.errors import NoSafePlan
-from mfc_planner.flight.sample import sample
-from mfc_planner.flight.solve import solve
-from mfc_planner.model.custom import dynamics_of
+from mfc_planner.planning.sample import sample
+from mfc_planner.planning.solve import solve
 from mfc_planner.scenario.formats.maps.clouds import from_points
 from mfc_planner.scenario.formats.maps.grids import from_occupancy
-from mfc_planner.scenario.read import parse_scenario
+from mfc_planner.scenario.reading.read import parse_scenario
 from mfc_planner.scenario.values import Obstacle, Scenario
+from mfc_planner.vehicles.custom import dynamics_of
 
 
 def _toy(dynamics: str, dim: int, maps: bool) -> Scenario:

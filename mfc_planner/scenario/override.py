@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from mfc_planner.errors import InputError
 from mfc_planner.scenario.caps import MAX_UAVS
-from mfc_planner.scenario.fields import Field
-from mfc_planner.scenario.read import read_tree
-from mfc_planner.scenario.space import Space
+from mfc_planner.scenario.reading.fields import Field
+from mfc_planner.scenario.reading.read import read_tree
+from mfc_planner.scenario.reading.space import Space
 from mfc_planner.scenario.values import Goal, Group, Obstacle, Scenario, Start, Vector, group_rows
 from mfc_planner.scenario.write import plain, scenario_mapping
 

@@ -4,9 +4,9 @@ import hashlib
 from collections.abc import Sequence
 from weakref import WeakValueDictionary
 
-from mfc_planner.scenario.document import parse_document
 from mfc_planner.scenario.maps import MapGeometry
-from mfc_planner.scenario.read import read_tree
+from mfc_planner.scenario.reading.document import parse_document
+from mfc_planner.scenario.reading.read import read_tree
 from mfc_planner.scenario.values import Scenario
 from mfc_planner.scenario.write import scenario_text
 

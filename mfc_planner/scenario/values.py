@@ -233,6 +233,6 @@ def group_rows(scenario: Scenario) -> list[tuple[Group, slice]]:
     return [(g, slice(end - g.count, end)) for g, end in zip(scenario.groups, ends, strict=True)]
 
 
-def downwash_scale(scenario: Scenario) -> Floats:
+def downwash_scale_of(scenario: Scenario) -> Floats:
     """The (d,) factors that turn an offset between UAVs into the one that separation measures."""
     return np.array([1.0, 1.0, 1.0 / scenario.safety.downwash])[: scenario.dim]

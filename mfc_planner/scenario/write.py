@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from mfc_planner.scenario.groups import GROUP_KEYS
 from mfc_planner.scenario.maps import MapGeometry
-from mfc_planner.scenario.read import KEYS, VERSION
+from mfc_planner.scenario.reading.groups import GROUP_KEYS
+from mfc_planner.scenario.reading.read import KEYS, VERSION
 from mfc_planner.scenario.values import Obstacle, Scenario
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.certificate.curves import pieces
+from mfc_planner.certificate.feasibility.places import ON_PAD
 from mfc_planner.certificate.survey import Survey
 from mfc_planner.certificate.verdict import Approach, Certificate
-from mfc_planner.model.feasibility.places import ON_PAD
 from mfc_planner.simulation.reference import Reference
 
 _WAITING = 2**15  # pieces that are measured together

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mfc_planner.arrays import Flags, Floats
-from mfc_planner.model.feasibility.places import ON_PAD
+from mfc_planner.certificate.feasibility.places import ON_PAD
 from mfc_planner.simulation.reference import Reference
 
 _DOWN = 1e-6  # m within which a path has not left its pad, or has reached it

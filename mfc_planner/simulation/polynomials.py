@@ -5,8 +5,8 @@ from scipy.interpolate import PPoly
 
 from mfc_planner.arrays import Floats
 from mfc_planner.errors import InputError
+from mfc_planner.flight.plan import Plan
 from mfc_planner.simulation.reference import Reference, check_numbers
-from mfc_planner.swarm.plan import Plan
 
 
 class Polynomials(Reference):

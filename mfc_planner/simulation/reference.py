@@ -14,17 +14,17 @@ from mfc_planner.certificate import danger
 from mfc_planner.certificate.certify import LARGEST, check_shape
 from mfc_planner.certificate.verdict import Violation
 from mfc_planner.errors import InputError
-from mfc_planner.model.custom import dynamics_of
-from mfc_planner.model.differences import jacobian
-from mfc_planner.model.vehicles import (
+from mfc_planner.flight.plan import Plan
+from mfc_planner.scenario.values import Obstacle, Scenario, group_rows
+from mfc_planner.vehicles.custom import dynamics_of
+from mfc_planner.vehicles.differences import jacobian
+from mfc_planner.vehicles.models import (
     FixedWing,
     Integrator,
     Multirotor,
     SingleIntegrator,
     initial_states,
 )
-from mfc_planner.scenario.values import Obstacle, Scenario, group_rows
-from mfc_planner.swarm.plan import Plan
 
 _NEWTON_STEPS = 12
 

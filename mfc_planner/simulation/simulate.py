@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.interpolate import PPoly
 
+from mfc_planner.flight.plan import Plan
 from mfc_planner.simulation.backends.choose import choose
 from mfc_planner.simulation.disturbance import Disturbance
 from mfc_planner.simulation.outcome import Outcome
 from mfc_planner.simulation.polynomials import Polynomials
 from mfc_planner.simulation.reference import Reference
 from mfc_planner.simulation.simulator import SETTLE, Simulator
-from mfc_planner.swarm.plan import Plan
 
 _RECORDED = 400  # positions of each UAV up to the horizon: enough to draw, and small for any show
 _SETTLING = 30  # and after it, at most

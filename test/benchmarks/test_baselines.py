@@ -8,7 +8,7 @@ import pytest
 from benchmarks.baselines import corrective, gradient, newton
 from benchmarks.baselines.loop import bent_line
 from benchmarks.problem import Crowd, linear_costs, objective, problem_of
-from mfc_planner.scenario.read import load_scenario
+from mfc_planner.scenario.reading.read import load_scenario
 
 NUDGE = 1e-6
 

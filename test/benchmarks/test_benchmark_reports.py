@@ -10,7 +10,7 @@ from benchmarks.paste import pasted
 from benchmarks.problem import Crowd
 from benchmarks.report import Report
 from benchmarks.speed import faster
-from mfc_planner.scenario.read import load_scenario
+from mfc_planner.scenario.reading.read import load_scenario
 
 
 def run(*ends):

@@ -7,7 +7,7 @@ from benchmarks.problem import Crowd, durations, linear_costs, problem_of, squar
 from benchmarks.reference.grid import Grid
 from benchmarks.reference.optimum import extrapolate, refine
 from benchmarks.reference.oracle import true_gaps
-from mfc_planner.scenario.read import load_scenario
+from mfc_planner.scenario.reading.read import load_scenario
 
 PAPER = problem_of(load_scenario("paper_2d"))._replace(steps=30)
 # A soft terminal cost, so that coarse grids resolve the end of the flight too.

@@ -8,7 +8,7 @@ from scipy.spatial import ConvexHull, cKDTree
 from scipy.spatial.transform import Rotation
 
 from mfc_planner.certificate.danger import endangered
-from mfc_planner.model.solids.solids import Solids
+from mfc_planner.geometry.exact.solids import Solids
 from mfc_planner.scenario.maps import MapGeometry
 from mfc_planner.scenario.values import Obstacle, Safety
 

@@ -6,9 +6,9 @@ from scipy.sparse.csgraph import dijkstra
 
 from benchmarks.missions import each_to, mission
 from mfc_planner import parse_scenario
+from mfc_planner.control.problem import Problem
 from mfc_planner.control.roadmap import Roadmap
 from mfc_planner.control.roadmap.search import cheapest_way
-from mfc_planner.model.problem import Problem
 from mfc_planner.scenario.formats.maps.grids import from_solid
 from mfc_planner.scenario.maps import MapGeometry
 from mfc_planner.scenario.values import rotation_matrix

@@ -13,10 +13,10 @@ from numpy.lib import format as npy
 from mfc_planner.certificate.verdict import Violation
 from mfc_planner.errors import InputError, NoSafePlan
 from mfc_planner.files.planfile import load_plan, save_plan
-from mfc_planner.meanfield.checks import check_mixture
-from mfc_planner.meanfield.mixture import Settings
+from mfc_planner.flight.checks import check_mixture
+from mfc_planner.flight.mixture import Settings
 from mfc_planner.scenario.maps import MapGeometry
-from mfc_planner.scenario.read import parse_scenario
+from mfc_planner.scenario.reading.read import parse_scenario
 from mfc_planner.scenario.values import Cost, Scenario
 
 

@@ -10,8 +10,8 @@ from tours import LINE, WALL, formation, planned, seconds, tour
 import mfc_planner as mfc
 from benchmarks.missions import doors, ring
 from mfc_planner.flight.estimate import Estimate
-from mfc_planner.flight.search import shortest
-from mfc_planner.swarm.task import OutOfTime
+from mfc_planner.planning.search import shortest
+from mfc_planner.sampling.task import OutOfTime
 
 TOUR = tour(via=[formation(LINE, 2), formation(np.add(WALL, [0, 12, 0]), 1)])
 MISSIONS = {"tour": TOUR, "ring": ring(8), "door": doors(2, 2, 1)}

@@ -23,7 +23,7 @@ from mfc_planner.msg import ErrorCode
 from mfc_planner.ros import parameters
 from mfc_planner.ros.client import NotArrived, PlanRefused
 from mfc_planner.ros.messages.convert import SECOND, nanoseconds, vectors
-from mfc_planner.scenario.read import load_scenario
+from mfc_planner.scenario.reading.read import load_scenario
 
 OPTIONS = {"use_sim_time": True, "publish_trajectories": True, "publish_odometry": True}
 

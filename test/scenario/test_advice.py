@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from mfc_planner.errors import InputError
-from mfc_planner.scenario.ground import warn_about_ground
+from mfc_planner.sampling.ground import warn_about_ground
 from mfc_planner.scenario.maps import MapGeometry
-from mfc_planner.scenario.read import parse_scenario
+from mfc_planner.scenario.reading.read import parse_scenario
 
 SURVEY = [[-33.86882, 151.20929, 10], [-33.86891, 151.20929, 10]]
 

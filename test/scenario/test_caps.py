@@ -7,7 +7,7 @@ import pytest
 
 from mfc_planner.errors import InputError
 from mfc_planner.scenario import caps
-from mfc_planner.scenario.read import load_scenario, parse_scenario
+from mfc_planner.scenario.reading.read import load_scenario, parse_scenario
 from mfc_planner.scenario.write import scenario_text
 
 HEAD = "version: 1\nhorizon: 3\ndynamics: single_integrator\n"

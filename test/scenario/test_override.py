@@ -7,7 +7,7 @@ import pytest
 
 from mfc_planner.errors import InputError
 from mfc_planner.scenario.override import override
-from mfc_planner.scenario.read import load_scenario, parse_scenario
+from mfc_planner.scenario.reading.read import load_scenario, parse_scenario
 from mfc_planner.scenario.values import Obstacle
 
 LISTED = {

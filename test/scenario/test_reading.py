@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from mfc_planner.errors import InputError
 from mfc_planner.scenario import values
 from mfc_planner.scenario.pack import pack_scenario, unpack_scenario
-from mfc_planner.scenario.read import load_scenario, parse_scenario, shipped_names
+from mfc_planner.scenario.reading.read import load_scenario, parse_scenario, shipped_names
 from mfc_planner.scenario.write import scenario_text
 
 FULL = """\

@@ -9,9 +9,10 @@ import pytest
 import yaml
 
 from mfc_planner.errors import InputError
-from mfc_planner.scenario import caps, goals, groups, limits, names, read, values, world
+from mfc_planner.scenario import caps, values
+from mfc_planner.scenario.reading import goals, groups, limits, names, read, world
 
-SCHEMA = json.loads(Path(read.__file__).with_name("scenario.schema.json").read_text())
+SCHEMA = json.loads((Path(read.__file__).parents[1] / "scenario.schema.json").read_text())
 VALIDATOR = jsonschema.Draft7Validator(SCHEMA)
 DEFINED, TOP = SCHEMA["definitions"], SCHEMA["properties"]
 EVERY_KEY = yaml.safe_load("""

@@ -6,8 +6,8 @@ import pytest
 import yaml
 
 from mfc_planner.errors import InputError
-from mfc_planner.scenario import document
-from mfc_planner.scenario.read import load_scenario, parse_scenario
+from mfc_planner.scenario.reading import document
+from mfc_planner.scenario.reading.read import load_scenario, parse_scenario
 
 CLEAN = """\
 version: 1

@@ -12,7 +12,7 @@ from mfc_planner.scenario.maps import MapGeometry
 from mfc_planner.scenario.margins import with_margins
 from mfc_planner.scenario.override import override
 from mfc_planner.scenario.pack import pack_scenario, unpack_scenario
-from mfc_planner.scenario.read import parse_scenario
+from mfc_planner.scenario.reading.read import parse_scenario
 
 TEXT = """\
 version: 1

@@ -7,14 +7,14 @@ from scipy.interpolate import CubicSpline, PPoly, make_interp_spline
 from tight_plans import flying, plan_of, tightened, under, wandering
 
 from mfc_planner.errors import InputError
-from mfc_planner.flight.stop.brake import brake
-from mfc_planner.flight.stop.land import land
 from mfc_planner.scenario.formats.maps.clouds import from_points
 from mfc_planner.scenario.values import Limits, Obstacle, Safety
 from mfc_planner.simulation.disturbance import Disturbance
 from mfc_planner.simulation.reference import Reference
 from mfc_planner.simulation.simulate import simulate
 from mfc_planner.simulation.simulator import Simulator
+from mfc_planner.stopping.brake import brake
+from mfc_planner.stopping.land import land
 
 FLOOR = {"min": [-9, -9, 0], "max": [9, 9, 9]}
 

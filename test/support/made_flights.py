@@ -7,10 +7,10 @@ from scipy.spatial.distance import pdist
 from scipy.spatial.transform import Rotation
 
 from mfc_planner.certificate.certify import certify
-from mfc_planner.model.custom import Model, dynamics_of
-from mfc_planner.model.dynamics import Dynamics, Limit
-from mfc_planner.scenario.read import parse_scenario
+from mfc_planner.scenario.reading.read import parse_scenario
 from mfc_planner.scenario.values import Goal, Group, Safety, Scenario, Start
+from mfc_planner.vehicles.custom import Model, dynamics_of
+from mfc_planner.vehicles.dynamics import Dynamics, Limit
 
 KINDS = ("single_integrator", "double_integrator", "multirotor", "fixed_wing", "custom")
 
@@ -160,8 +160,8 @@ def random_obstacle(rng, dim, origin, spread):
 
 
 def least_separation(samples, downwash=1.0):
-    squeezed = (samples - samples[0, 0]) / [1, 1, downwash][: samples.shape[-1]]
-    return min(pdist(points).min() for points in squeezed)
+    scaled = (samples - samples[0, 0]) / [1, 1, downwash][: samples.shape[-1]]
+    return min(pdist(points).min() for points in scaled)
 
 
 def least_clearance(samples, obstacles, times=None):

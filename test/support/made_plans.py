@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from mfc_planner.certificate.certify import certify
-from mfc_planner.meanfield.mixture import Convergence, Mixture, Stop
-from mfc_planner.model.custom import dynamics_of
-from mfc_planner.scenario.read import parse_scenario
+from mfc_planner.flight.mixture import Convergence, Mixture, Stop
+from mfc_planner.flight.plan import Itinerary, Leg, Plan
+from mfc_planner.scenario.reading.read import parse_scenario
 from mfc_planner.scenario.values import Goal, Obstacle
-from mfc_planner.swarm.plan import Itinerary, Leg, Plan
+from mfc_planner.vehicles.custom import dynamics_of
 
 STEPS, HORIZON = 10, 4.0
 

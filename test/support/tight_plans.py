@@ -4,9 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from mfc_planner.flight.stop.course import Course
-from mfc_planner.flight.stop.stop import as_plan
-from mfc_planner.model.vehicles import named_dynamics
 from mfc_planner.scenario.defaults import resolve
 from mfc_planner.scenario.values import (
     Bounds,
@@ -19,6 +16,9 @@ from mfc_planner.scenario.values import (
     Start,
     group_rows,
 )
+from mfc_planner.stopping.stop import as_plan
+from mfc_planner.vehicles.models import named_dynamics
+from mfc_planner.vehicles.trajectory import Trajectory
 
 ORDERS = {"single_integrator": 1, "double_integrator": 2, "multirotor": 3}
 
@@ -32,7 +32,7 @@ def plan_of(kind, starts, controls, dt, counts=None, **keys):
     scenario = replace(scenario, **{"limits": Limits()} | keys)
     model = named_dynamics(scenario)
     first = np.pad(starts, ((0, 0), (0, model.state_size - model.dim)))[:, None]
-    return as_plan(scenario, Course(model, first, controls[:, :0], dt).then(controls))
+    return as_plan(scenario, Trajectory(model, first, controls[:, :0], dt).then(controls))
 
 
 def flying(kind, starts, velocities, dt, **keys):
@@ -43,7 +43,7 @@ def flying(kind, starts, velocities, dt, **keys):
 
 
 def course_of(plan):
-    return Course(named_dynamics(plan.scenario), plan.states, plan.controls, plan.times[1])
+    return Trajectory(named_dynamics(plan.scenario), plan.states, plan.controls, plan.times[1])
 
 
 def under(plan, **changes):
@@ -54,7 +54,7 @@ def under(plan, **changes):
 def tightened(plan, slack=0.0):
     """Give each group the limits that it uses, and the swarm the distances that it keeps."""
     fine = course_of(plan).refined(16, 0, 10**9)
-    order, groups, more = fine.model.order, [], 1 + slack
+    order, groups, more = fine.order, [], 1 + slack
     for group, rows in group_rows(plan.scenario):
         rates = fine.derivative(1)[rows]
         if order == 3:  # The velocity's control points bound it between the samples too.
@@ -62,11 +62,11 @@ def tightened(plan, slack=0.0):
         used = [rates, *(fine.derivative(k)[rows] for k in range(2, order + 1))]
         peaks = [more * np.linalg.norm(values, axis=-1).max() for values in used]
         limits = dict(zip(("speed", "acceleration", "jerk"), peaks, strict=False))
-        if fine.model.dim == 3:
+        if fine.dynamics.dim == 3:
             limits["climb_rate"] = more * max(rates[..., 2].max(), 0.01)
             limits["descent_rate"] = more * max(-rates[..., 2].min(), 0.01)
         groups.append(replace(group, limits=Limits(**limits)))
-    proven, points = plan.certificate, fine.derivative(0).reshape(-1, fine.model.dim)
+    proven, points = plan.certificate, fine.derivative(0).reshape(-1, fine.dynamics.dim)
     safety = Safety(
         separation=proven.separation.distance / more if proven.separation else 0.0,
         clearance=proven.clearance.distance / more if proven.clearance else 0.0,

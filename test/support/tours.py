@@ -102,8 +102,8 @@ def _check_distances(scenario, times, points):
             standing |= low & (np.linalg.norm(offsets, axis=-1) <= ON_PAD)
         assert allowed.all()
     flying = safety.separation + 2 * safety.tracking / min(safety.downwash, 1)
-    squeezed = points / [1, 1, safety.downwash][: scenario.dim]
-    for places, stands in zip(squeezed.swapaxes(0, 1), standing.T, strict=True):
+    scaled = points / [1, 1, safety.downwash][: scenario.dim]
+    for places, stands in zip(scaled.swapaxes(0, 1), standing.T, strict=True):
         assert pdist(places[~stands]).min(initial=np.inf) >= flying - SLACK
         least = safety.pad_separation or safety.separation
         assert pdist(places).min(initial=np.inf) >= least - SLACK

@@ -10,7 +10,7 @@ from benchmarks.problem import Crowd, problem_of
 from benchmarks.reference.optimum import extrapolate, refine
 from benchmarks.reference.oracle import true_gaps
 from mfc_planner.meanfield.solve import solve
-from mfc_planner.scenario.read import load_scenario
+from mfc_planner.scenario.reading.read import load_scenario
 
 SCENARIO = replace(load_scenario("paper_2d"), steps=50)
 SPACINGS = (0.057, 0.04)

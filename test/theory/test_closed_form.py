@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from mfc_planner.meanfield.solve import solve
-from mfc_planner.model.vehicles import REST_SPEED
-from mfc_planner.scenario.read import parse_scenario
+from mfc_planner.scenario.reading.read import parse_scenario
+from mfc_planner.vehicles.models import REST_SPEED
 
 HORIZON, STEPS, EFFORT, TERMINAL = 3.0, 24, 0.4, 5.0
 START, GOAL = np.array([1.0, -2.0, 0.5]), np.array([9.0, 4.0, 3.0])

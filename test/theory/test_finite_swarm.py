@@ -7,9 +7,9 @@ import pytest
 
 from benchmarks.problem import Crowd, expected_cost, objective, problem_of
 from mfc_planner.meanfield.solve import solve
+from mfc_planner.sampling.sample import sample
 from mfc_planner.scenario.override import override
-from mfc_planner.scenario.read import load_scenario
-from mfc_planner.swarm.sample import sample
+from mfc_planner.scenario.reading.read import load_scenario
 
 
 @pytest.mark.parametrize("count", [20, 200])

@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 from benchmarks.problem import potential, problem_of
-from mfc_planner.meanfield.objective import first_variation, objective
+from mfc_planner.control.objective import first_variation, objective
+from mfc_planner.control.problem import Problem
 from mfc_planner.meanfield.solve import solve
-from mfc_planner.model.custom import dynamics_of
-from mfc_planner.scenario.read import load_scenario
+from mfc_planner.scenario.reading.read import load_scenario
+from mfc_planner.vehicles.custom import dynamics_of
 
 STEPS = 30
 
@@ -96,7 +97,14 @@ def test_the_first_variation_matches_finite_differences(mixture):
     states = np.concatenate([mixture.states, new_states])
     controls = np.concatenate([mixture.controls, new_controls])
     weights = np.append(mixture.weights, np.zeros(4))
-    values = first_variation(mixture, states, controls, goals_of(mixture, states))
+    values = first_variation(
+        Problem(mixture.scenario, mixture.model),
+        mixture.states,
+        mixture.weights,
+        states,
+        controls,
+        goals_of(mixture, states),
+    )
     for vertex in np.eye(len(weights))[-4:]:
         # A one-sided stencil keeps the weights non-negative, and is exact for a quadratic.
         way, h = vertex - weights, 1e-3

@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.problem import Crowd, objective, problem_of
 from mfc_planner.meanfield.solve import solve
-from mfc_planner.scenario.read import load_scenario
+from mfc_planner.scenario.reading.read import load_scenario
 
 METHODS = ["vanilla", "line_search", "corrective"]
 MISSIONS = ["paper_2d", "paper_3d"]

@@ -6,9 +6,9 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Floats, Ints
+from mfc_planner.control.problem import Problem
 from mfc_planner.control.roadmap.places import levels, reach_of
 from mfc_planner.control.roadmap.search import cheapest_way
-from mfc_planner.model.problem import Problem
 
 # A node is tried with this many of the nearest nodes of its own level, and of each coarser one.
 _NEIGHBOURS, _COARSER = {2: 12, 3: 18}, {2: 4, 3: 5}

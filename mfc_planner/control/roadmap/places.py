@@ -12,8 +12,8 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Flags, Floats
-from mfc_planner.model.obstacles.table import ENDLESS
-from mfc_planner.model.problem import Problem
+from mfc_planner.control.problem import Problem
+from mfc_planner.geometry.fast.table import ENDLESS
 from mfc_planner.scenario.values import limits_of
 
 _GRID_CELLS = {2: 1500, 3: 4000}

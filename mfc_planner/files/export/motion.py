@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from mfc_planner.arrays import Floats, Ints
-from mfc_planner.swarm.plan import Plan
+from mfc_planner.flight.plan import Plan
 
 ORDERS = {"single_integrator": 1, "double_integrator": 2, "multirotor": 3}
 """The models whose paths are polynomials of that degree within a step."""

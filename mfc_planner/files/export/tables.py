@@ -13,7 +13,7 @@ from mfc_planner.certificate.verdict import Certificate
 from mfc_planner.errors import InputError, SearchFailed
 from mfc_planner.files.atomic import StrPath, atomic_file
 from mfc_planner.files.export.motion import ORDERS, joints_of, motion_of
-from mfc_planner.swarm.plan import Plan
+from mfc_planner.flight.plan import Plan
 
 _DECIMALS = 7
 _NUMBER = f",%.{_DECIMALS}f"

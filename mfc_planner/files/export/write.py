@@ -9,10 +9,10 @@ from mfc_planner.certificate.verdict import Certificate
 from mfc_planner.errors import InputError, SearchFailed
 from mfc_planner.files.export.crazyswarm.write import write_crazyswarm
 from mfc_planner.files.export.tables import write_csv, write_skybrush
-from mfc_planner.model.custom import dynamics_of
+from mfc_planner.flight.plan import Plan
 from mfc_planner.scenario.caps import SIZES
-from mfc_planner.scenario.names import LABEL, NAME
-from mfc_planner.swarm.plan import Plan
+from mfc_planner.scenario.reading.names import LABEL, NAME
+from mfc_planner.vehicles.custom import dynamics_of
 
 _WRITERS: dict[str, Callable[..., Certificate]] = {
     "crazyswarm": write_crazyswarm,

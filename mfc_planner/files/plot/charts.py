@@ -6,10 +6,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Floats
+from mfc_planner.certificate.feasibility.places import ON_PAD
 from mfc_planner.files.plot.scene import ACCENT, Scene
-from mfc_planner.model.feasibility.places import ON_PAD
 from mfc_planner.scenario.margins import with_margins
-from mfc_planner.scenario.values import downwash_scale, limits_of
+from mfc_planner.scenario.values import downwash_scale_of, limits_of
 
 _HUES = (ACCENT, "#059669", "#d97706", "#9333ea")  # for groups whose limits differ
 
@@ -96,7 +96,7 @@ def _separation(scene: Scene) -> Chart:
         points = scene.positions(time)
         # Simulated UAVs stand less exactly, so for them the plan says who does.
         standing = (np.linalg.norm(scene.planned(time) - pads, axis=-1) <= ON_PAD).any(axis=0)
-        points = points[~standing] * downwash_scale(scenario)
+        points = points[~standing] * downwash_scale_of(scenario)
         # UAVs that coincide would make the tree's search quadratic.
         if not scenario.safety.separation and len(np.unique(points, axis=0)) < len(points):
             distances[index] = 0

@@ -9,7 +9,7 @@ from matplotlib import colormaps
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.files.plot.scenery import Scenery, make_scenery
 from mfc_planner.files.summary import counted, leg_names
-from mfc_planner.swarm.plan import Plan
+from mfc_planner.flight.plan import Plan
 
 MOST_LINES = 400
 MOST_LINE_POINTS = 300

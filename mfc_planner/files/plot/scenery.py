@@ -9,9 +9,9 @@ from scipy.spatial import cKDTree
 from mfc_planner.arrays import Floats
 from mfc_planner.files.plot.maps import map_faces, map_outlines
 from mfc_planner.files.plot.shapes import faces, half_extent, outline, reach
+from mfc_planner.flight.plan import Plan
 from mfc_planner.scenario.maps import MapGeometry
 from mfc_planner.scenario.values import Obstacle, group_rows
-from mfc_planner.swarm.plan import Plan
 
 MOST_SOLIDS = 1500
 MOST_MOVERS = 200

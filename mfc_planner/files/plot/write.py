@@ -11,10 +11,10 @@ from scipy.interpolate import PPoly
 from mfc_planner.errors import InputError
 from mfc_planner.files.atomic import StrPath, atomic_file
 from mfc_planner.files.plot.scene import Flown, make_scene
+from mfc_planner.flight.plan import Plan
 from mfc_planner.simulation.outcome import Outcome
 from mfc_planner.simulation.polynomials import Polynomials
 from mfc_planner.simulation.reference import Reference
-from mfc_planner.swarm.plan import Plan
 
 # Imported on demand, so that a picture does not need the web page's library.
 _WRITERS = {".png": "png", ".gif": "gif", ".html": "html"}

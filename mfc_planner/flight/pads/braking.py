@@ -11,10 +11,10 @@ import numpy as np
 
 from mfc_planner.arrays import Flags, Floats
 from mfc_planner.errors import SearchFailed
-from mfc_planner.flight.pace import NONE, Pace
 from mfc_planner.flight.pads.waves import profiles
 from mfc_planner.scenario.caps import MAX_STEPS
-from mfc_planner.swarm.descent.spline import first_points
+from mfc_planner.vehicles.limits import UNLIMITED, LimitTable
+from mfc_planner.vehicles.spline import first_points
 
 # So many steps stand for continuous time in the longest stop.
 _FINE = 50
@@ -26,10 +26,10 @@ _STILL, _THERE = 1e-12, 1e-9
 
 def _capped(vectors: Floats, most: Floats) -> Floats:
     lengths = np.linalg.norm(vectors, axis=1)
-    return vectors * np.minimum(most / np.maximum(lengths, 1 / NONE), 1.0)[:, None]
+    return vectors * np.minimum(most / np.maximum(lengths, 1 / UNLIMITED), 1.0)[:, None]
 
 
-def _halt(first: Floats, pace: Pace, order: int, dt: float, coasting: int = 0) -> Floats:
+def _halt(first: Floats, limits: LimitTable, order: int, dt: float, coasting: int = 0) -> Floats:
     """The control points of the soonest stop from the states `first`, after `coasting` steps.
 
     Each step brakes with the greatest b that still lets the UAV level out as it comes to rest:
@@ -38,18 +38,18 @@ def _halt(first: Floats, pace: Pace, order: int, dt: float, coasting: int = 0) -
     points = list(first_points(first, order, dt).swapaxes(0, 1))
     velocity = points[-1] - points[-2]
     push = velocity - (points[1] - points[0])
-    tilt = allowed = pace.jerk * dt**3
+    tilt = allowed = limits.jerk * dt**3
     if order > 2:  # One that stops within this step must not level out before it has.
         speed, braking = (np.linalg.norm(first[:, at : at + 3], axis=1) for at in (3, 6))
         turns = (velocity * first[:, 3:6]).sum(1) < 0
-        just = braking**2 / np.maximum(2 * speed, 1 / NONE) * dt**3
+        just = braking**2 / np.maximum(2 * speed, 1 / UNLIMITED) * dt**3
         allowed = np.where(turns, np.minimum(just, tilt), tilt)
     while max(np.abs(velocity).max(), np.abs(push).max()) > _STILL:
         if len(points) > MAX_STEPS:
             raise SearchFailed("the UAVs take too long to stop", stretch=np.inf)
         speed = np.linalg.norm(velocity, axis=1)
         terms = np.maximum(np.ceil((np.sqrt(1 + 8 * speed / tilt) - 1) / 2), 1)
-        hardest = np.minimum(speed / terms + tilt * (terms - 1) / 2, pace.acceleration * dt**2)
+        hardest = np.minimum(speed / terms + tilt * (terms - 1) / 2, limits.acceleration * dt**2)
         hardest *= len(points) >= order + coasting
         push = push + _capped(_capped(-velocity, hardest) - push, allowed)
         velocity, allowed = velocity + push, tilt
@@ -57,60 +57,64 @@ def _halt(first: Floats, pace: Pace, order: int, dt: float, coasting: int = 0) -
     return np.stack(points, axis=1)
 
 
-def soonest_stops(first: Floats, pace: Pace) -> Floats:
+def soonest_stops(first: Floats, limits: LimitTable) -> Floats:
     """The nearest places at which UAVs in the states `first` can stop."""
-    return _halt(first, pace, first.shape[1] // 3, stopping_seconds(first, pace) / _FINE)[:, -1]
+    return _halt(first, limits, first.shape[1] // 3, stopping_seconds(first, limits) / _FINE)[:, -1]
 
 
-def stopping_places(first: Floats, pace: Pace, low: Flags, pads: Floats) -> Floats:
+def stopping_places(first: Floats, limits: LimitTable, low: Flags, pads: Floats) -> Floats:
     """Where UAVs in the states `first` stop. Those that are `low` keep to their vertical.
 
     A UAV that is about to touch down on its pad does so, since the next one above it counts on
     that. `pads` is NaN where a UAV has none under it.
     """
     here, sinking = first[:, :3], np.maximum(-first[:, 5], 0.0)
-    ends = soonest_stops(first, pace)
+    ends = soonest_stops(first, limits)
     ends[low, :2] = here[low, :2]
     fastest = np.full(len(here), sinking.max())
-    near = here[:, 2] - pads[:, 2] <= fastest * pace.ramp(fastest)
+    near = here[:, 2] - pads[:, 2] <= fastest * limits.ramp(fastest)
     landing = (sinking > 0) & (near | (ends[:, 2] < pads[:, 2]))
     ends[landing] = pads[landing]
     return ends
 
 
-def stopping_seconds(first: Floats, pace: Pace) -> float:
+def stopping_seconds(first: Floats, limits: LimitTable) -> float:
     """About how long the slowest UAV takes to level out and stop."""
     speed, push = (np.linalg.norm(first[:, at : at + 3], axis=1) for at in (3, 6))
-    return float((pace.ramp(speed) + 2 * push / pace.jerk).max())
+    return float((limits.ramp(speed) + 2 * push / limits.jerk).max())
 
 
-def _halt_near(first: Floats, ends: Floats, pace: Pace, order: int, dt: float) -> Floats:
+def _halt_near(first: Floats, ends: Floats, limits: LimitTable, order: int, dt: float) -> Floats:
     """A stop that is put off for UAVs whose `ends` lie a little further on, such as on a pad.
 
     The limits are convex, so a blend of two stops that keep them does too.
     """
-    longest = math.ceil(stopping_seconds(first, pace) / dt) + 1
+    longest = math.ceil(stopping_seconds(first, limits) / dt) + 1
     delays = range(0, longest + 1, math.ceil(longest / _DELAYS))
-    halts = [_halt(first, pace, order, dt, delay) for delay in delays]
+    halts = [_halt(first, limits, order, dt, delay) for delay in delays]
     size = max(halt.shape[1] for halt in halts)
     halts = [np.pad(halt, ((0, 0), (0, size - halt.shape[1]), (0, 0)), "edge") for halt in halts]
     points, velocity = halts[0].copy(), first[:, 3:6]
     for sooner, later in pairwise(halts):
         gained, wanted = ((x - sooner[:, -1]) * velocity for x in (later[:, -1], ends))
-        share = np.clip(wanted.sum(1) / np.maximum(gained.sum(1), 1 / NONE), 0, 1)
+        share = np.clip(wanted.sum(1) / np.maximum(gained.sum(1), 1 / UNLIMITED), 0, 1)
         points += (share * (gained.sum(1) > _STILL))[:, None, None] * (later - sooner)
     moving = np.flatnonzero(np.abs(np.diff(points, axis=1)).max((0, 2)) > _STILL)
     return points[:, : moving.max(initial=0) + order + 1]
 
 
-def braking_points(first: Floats, ends: Floats, pace: Pace, order: int, dt: float) -> Floats:
+def braking_points(
+    first: Floats, ends: Floats, limits: LimitTable, order: int, dt: float
+) -> Floats:
     """The control points with which the UAVs stop, and then fly straight to their `ends`."""
-    halt = _halt_near(first, ends, pace, order, dt)
+    halt = _halt_near(first, ends, limits, order, dt)
     offsets = ends - halt[:, -1]
     lengths = np.linalg.norm(offsets, axis=1)
     if lengths.max() < _THERE:
         return halt
-    pace = pace.strictest(lengths >= _THERE)
-    shares = profiles(lengths, np.minimum(pace.upright(True), pace.descent), pace, order, dt)
+    limits = limits.strictest(lengths >= _THERE)
+    shares = profiles(
+        lengths, np.minimum(limits.vertical_speed(True), limits.descent), limits, order, dt
+    )
     shares = np.pad(shares[:, 1:], ((0, 0), (0, order - 1)), "edge")
     return np.hstack([halt, halt[:, -1:] + shares[..., None] * offsets[:, None]])

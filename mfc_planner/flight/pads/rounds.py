@@ -14,7 +14,7 @@ from mfc_planner.errors import SearchFailed
 from mfc_planner.flight.pads.stack import columns_over, stack
 from mfc_planner.flight.route.places import exactly, places_near
 from mfc_planner.flight.route.stages import Transit, Vertical
-from mfc_planner.model.matching import match
+from mfc_planner.geometry.matching import match
 from mfc_planner.scenario.values import Scenario
 
 # In separations. Some slack eases the next leg, but the stack's height grows with its cube. The

@@ -16,8 +16,8 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Flags, Floats, Ints
-from mfc_planner.model.feasibility.places import ON_PAD
-from mfc_planner.model.obstacles import Obstacles
+from mfc_planner.certificate.feasibility.places import ON_PAD
+from mfc_planner.geometry.fast import Obstacles
 from mfc_planner.scenario.values import Safety, Scenario, places_of
 
 _ROUNDING = 1e-9

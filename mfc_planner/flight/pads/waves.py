@@ -12,11 +12,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mfc_planner.arrays import Floats, Ints
-from mfc_planner.flight.pace import Pace
 from mfc_planner.flight.pads.stack import close_pairs, gaps
 from mfc_planner.flight.route.stages import Vertical
 from mfc_planner.scenario.values import Safety
-from mfc_planner.swarm.descent.spline import knots_of
+from mfc_planner.vehicles.limits import LimitTable
+from mfc_planner.vehicles.spline import knots_of
 
 # A little more than the separation, so that a swarm that brakes in mid-climb still keeps it.
 _SPARE = 1.05
@@ -57,12 +57,12 @@ def _averaged(profiles: Floats, count: int) -> Floats:
     return (sums[:, count:] - sums[:, :-count]) / count
 
 
-def profiles(rises: Floats, top: Floats, pace: Pace, order: int, dt: float) -> Floats:
-    """The shares of their climbs, step by step, of UAVs that leave at once and have one `pace`."""
-    speed = pace.peak(rises.max(keepdims=True), top).item()
-    acceleration = min(pace.acceleration.item(), math.sqrt(speed * pace.jerk.item()))
+def profiles(rises: Floats, top: Floats, limits: LimitTable, order: int, dt: float) -> Floats:
+    """The shares of their climbs, step by step, of UAVs that leave at once."""
+    speed = limits.peak(rises.max(keepdims=True), top).item()
+    acceleration = min(limits.acceleration.item(), math.sqrt(speed * limits.jerk.item()))
     speeding = math.ceil(speed / acceleration / dt)
-    tilting = math.ceil(speed / (speeding * dt) / pace.jerk.item() / dt)
+    tilting = math.ceil(speed / (speeding * dt) / limits.jerk.item() / dt)
     # A short climb is flown slower, so that it has done speeding up before it begins to brake.
     cruising = np.maximum(rises / (speed * dt), speeding + tilting * (order > 2))[:, None]
     steps = np.arange(math.ceil(cruising.max()) + speeding + tilting)
@@ -71,15 +71,15 @@ def profiles(rises: Floats, top: Floats, pace: Pace, order: int, dt: float) -> F
     return np.where(arrived, 1.0, shares)
 
 
-def waves_of(stage: Vertical, safety: Safety, pace: Pace, order: int, dt: float) -> Waves:
+def waves_of(stage: Vertical, safety: Safety, limits: LimitTable, order: int, dt: float) -> Waves:
     """Time a stage in which at least one UAV moves, within the limits of all that move."""
     landing = stage.kind == "landing"
     bases, tops = (stage.ends, stage.starts) if landing else (stage.starts, stage.ends)
     rises = tops[:, 2] - bases[:, 2]
     moving = rises > 0
-    pace = pace.strictest(moving)
-    pace = replace(pace, acceleration=_GENTLE * pace.acceleration, jerk=_GENTLE * pace.jerk)
-    shares = profiles(rises, _CRUISE * pace.upright(not landing), pace, order, dt)
+    limits = limits.strictest(moving)
+    limits = replace(limits, acceleration=_GENTLE * limits.acceleration, jerk=_GENTLE * limits.jerk)
+    shares = profiles(rises, _CRUISE * limits.vertical_speed(not landing), limits, order, dt)
     points = np.pad(shares, ((0, 0), (order - 1, order - 1)), "edge") * rises[:, None]
     heights = knots_of(points[..., None], order)[..., 0]
 

@@ -7,13 +7,13 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Flags, Floats
+from mfc_planner.control.starts import spaced
 from mfc_planner.errors import SearchFailed
 from mfc_planner.flight.pads.stack import pad_separation
 from mfc_planner.flight.route.places import places_near, problem_of, vectors
 from mfc_planner.flight.route.stages import EXACT
-from mfc_planner.model.matching import match
-from mfc_planner.model.starts import spaced
-from mfc_planner.scenario.values import Goal, Scenario, downwash_scale, group_rows, places_of
+from mfc_planner.geometry.matching import match
+from mfc_planner.scenario.values import Goal, Scenario, downwash_scale_of, group_rows, places_of
 
 _ROUNDING = 1e-7
 
@@ -26,10 +26,10 @@ def is_pad(world: Scenario, points: Floats) -> Flags:
 
 def _usable(world: Scenario, slots: Floats, taken: Floats, apart: float, lands: bool) -> Flags:
     """Which slots are in free air, or are pads under it, and `apart` from those `taken`."""
-    low, hovering, squeeze = is_pad(world, slots), slots.copy(), downwash_scale(world)
+    low, hovering, downwash_scale = is_pad(world, slots), slots.copy(), downwash_scale_of(world)
     hovering[low, -1] = world.safety.min_height
     usable = problem_of(world).free(hovering, -_ROUNDING) & (lands | ~low)
-    return usable & (cKDTree(taken * squeeze).query(slots * squeeze)[0] >= apart)
+    return usable & (cKDTree(taken * downwash_scale).query(slots * downwash_scale)[0] >= apart)
 
 
 def _picked(world: Scenario, slots: Floats, here: Floats, taken: Floats, lands: bool) -> Floats:
@@ -37,17 +37,17 @@ def _picked(world: Scenario, slots: Floats, here: Floats, taken: Floats, lands: 
 
     If there are not enough such, the nearest go to the sampler, which may use their tolerance.
     """
-    safety, squeeze = world.safety, downwash_scale(world)
+    safety, downwash_scale = world.safety, downwash_scale_of(world)
     on_pads = lands and is_pad(world, slots).all()
     apart = max((pad_separation(safety) if on_pads else safety.separation) - _ROUNDING, 0.0)
     pool = slots[_usable(world, slots, taken, apart, lands)]
     nearest_first = np.argsort(cKDTree(here).query(pool)[0], kind="stable")
     # Thinning along the axes packs a lattice more densely than thinning from the nearest on.
     for order in (None, nearest_first, np.lexsort(pool.T)):
-        choice = pool if order is None else pool[order][spaced(pool[order], squeeze, apart)]
+        choice = pool if order is None else pool[order][spaced(pool[order], downwash_scale, apart)]
         if len(choice) >= len(here):
             chosen = choice[match(here, choice)]
-            if not apart or spaced(chosen, squeeze, apart).all():
+            if not apart or spaced(chosen, downwash_scale, apart).all():
                 return chosen
     return slots[match(here, slots)]
 

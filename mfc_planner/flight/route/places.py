@@ -6,10 +6,9 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Floats, Ints
+from mfc_planner.control.problem import Problem
 from mfc_planner.flight.route.stages import EXACT
-from mfc_planner.model.dynamics import Dynamics
-from mfc_planner.model.problem import Problem
-from mfc_planner.model.vehicles import FixedWing
+from mfc_planner.flight.slots import slots_around
 from mfc_planner.scenario.defaults import scales_of
 from mfc_planner.scenario.values import (
     Bounds,
@@ -17,11 +16,12 @@ from mfc_planner.scenario.values import (
     Scenario,
     Start,
     Vectors,
-    downwash_scale,
+    downwash_scale_of,
     group_rows,
     places_of,
 )
-from mfc_planner.swarm.slots import slots_around
+from mfc_planner.vehicles.dynamics import Dynamics
+from mfc_planner.vehicles.models import FixedWing
 
 # Without bounds, a leg may stray from its ends by this many times the mission's size.
 _ROOM = 4.0
@@ -109,6 +109,6 @@ def places_near(
     places = slots_around(problem_of(world), centre, radius, count, taken)
     if places is None:
         return None
-    squeezed = np.vstack([places, taken]) * downwash_scale(world)
-    nearest = cKDTree(squeezed).query(squeezed[:count], 2)[0][:, 1]
+    scaled = np.vstack([places, taken]) * downwash_scale_of(world)
+    nearest = cKDTree(scaled).query(scaled[:count], 2)[0][:, 1]
     return places if nearest.min() >= world.safety.separation - 1e-9 else None

@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mfc_planner.arrays import Flags, Floats
+from mfc_planner.control.starts import draw_starts
 from mfc_planner.errors import ImpossibleMission, InputError
-from mfc_planner.flight.pace import pace_of
 from mfc_planner.flight.pads.braking import soonest_stops, stopping_places
 from mfc_planner.flight.pads.rounds import departure, reversed_stages
 from mfc_planner.flight.pads.stack import close_pairs, columns_over
 from mfc_planner.flight.route.formations import formation, is_pad, slots_of
 from mfc_planner.flight.route.places import exactly, problem_of, starts_of, vectors
 from mfc_planner.flight.route.stages import EXACT, Braking, Hold, Stage, Transit, Vertical
-from mfc_planner.model.dynamics import Dynamics
-from mfc_planner.model.matching import match
-from mfc_planner.model.starts import draw_starts
-from mfc_planner.model.vehicles import REST_SPEED, Integrator, initial_states
+from mfc_planner.geometry.matching import match
 from mfc_planner.scenario.values import Goal, Scenario, group_rows
+from mfc_planner.vehicles.dynamics import Dynamics
+from mfc_planner.vehicles.limits import limit_table
+from mfc_planner.vehicles.models import REST_SPEED, Integrator, initial_states
 
 # In metres. A UAV that is this close to a goal without a tolerance is there.
 _THERE = 0.01
@@ -164,7 +164,7 @@ def _under_least_height(world: Scenario, dynamics: Dynamics) -> tuple[Floats, Fl
         upright = np.linalg.norm(first[:, 3:5], axis=1) <= REST_SPEED
         if world.safety.recovery:  # Any other has strayed there in mid-flight.
             low &= upright
-        stops = soonest_stops(first, pace_of(world, dynamics).or_walking())
+        stops = soonest_stops(first, limit_table(world, dynamics).or_walking())
         below = _goals_below(world, here)[1]
         landing = upright.all() and is_pad(world, below).all()
         low |= upright & (is_pad(world, stops) | landing)
@@ -183,7 +183,7 @@ def route_of(world: Scenario, dynamics: Dynamics) -> Route:
         parked = on_pads & (below == here).all(1) & ~first[:, 3:].any(1)
         if first[:, 3:].any() and (on_pads & ~parked).any():
             pads = np.where(is_pad(world, below)[:, None], below, np.nan)
-            here = stopping_places(first, pace_of(world, dynamics).or_walking(), on_pads, pads)
+            here = stopping_places(first, limit_table(world, dynamics).or_walking(), on_pads, pads)
             stages.append(Braking("takeoff", here))
             slots, below = _goals_below(world, here)
         flying = ~(is_pad(world, here) & (below == here).all(1))

@@ -19,7 +19,7 @@ from mfc_planner.ros.isolation import isolate_ros
 from mfc_planner.ros.run import ATTACHED, NODES, SHUTDOWN_SECONDS
 from mfc_planner.scenario.defaults import scales_of
 from mfc_planner.scenario.override import override
-from mfc_planner.scenario.read import load_scenario
+from mfc_planner.scenario.reading.read import load_scenario
 from mfc_planner.scenario.values import Scenario
 
 ONCE_SECONDS = 2.0

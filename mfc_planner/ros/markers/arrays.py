@@ -12,7 +12,8 @@ from visualization_msgs.msg import Marker
 
 from mfc_planner.arrays import Floats
 from mfc_planner.files.plot.maps import thinned
-from mfc_planner.meanfield.mixture import Mixture
+from mfc_planner.flight.mixture import Mixture
+from mfc_planner.flight.plan import Plan
 from mfc_planner.ros.markers.shapes import (
     box_edges,
     map_points,
@@ -27,7 +28,6 @@ from mfc_planner.ros.markers.view import places_of, span
 from mfc_planner.ros.markers.wire import Layer, marker_bytes
 from mfc_planner.ros.messages.convert import in_3d
 from mfc_planner.scenario.values import Scenario
-from mfc_planner.swarm.plan import Plan
 
 _GREY, _GREEN, _ORANGE = (0.7, 0.7, 0.75), (0.3, 0.85, 0.4), (1.0, 0.6, 0.15)
 _RED, _YELLOW, _VIOLET = (0.95, 0.35, 0.3), (1.0, 0.85, 0.3), (0.7, 0.5, 1.0)

@@ -7,7 +7,7 @@ import yaml
 
 from mfc_planner.arrays import Floats
 from mfc_planner.errors import InputError
-from mfc_planner.scenario.read import load_scenario
+from mfc_planner.scenario.reading.read import load_scenario
 from mfc_planner.scenario.values import Goal, Scenario, Start
 
 

@@ -16,12 +16,12 @@ from mfc_planner.action import PlanSwarm
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.certificate.verdict import Approach
 from mfc_planner.errors import InputError
-from mfc_planner.meanfield.checks import check_array, check_mixture
-from mfc_planner.meanfield.mixture import Convergence, Mixture, Settings, Stop
-from mfc_planner.model.custom import dynamics_of
+from mfc_planner.flight.checks import check_array, check_mixture
+from mfc_planner.flight.mixture import Convergence, Mixture, Settings, Stop
 from mfc_planner.progress import Progress
 from mfc_planner.scenario.pack import pack_scenario, unpack_scenario
 from mfc_planner.scenario.values import Scenario
+from mfc_planner.vehicles.custom import dynamics_of
 
 SECOND = 10**9
 

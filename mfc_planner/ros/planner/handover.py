@@ -7,7 +7,7 @@ from std_msgs.msg import Empty
 from visualization_msgs.msg import MarkerArray
 
 from mfc_planner import msg
-from mfc_planner.meanfield.mixture import Mixture
+from mfc_planner.flight.mixture import Mixture
 from mfc_planner.ros import topics
 from mfc_planner.ros.discovery import Search
 from mfc_planner.ros.flight import MISSION, Flight, next_plan_id, scheduled

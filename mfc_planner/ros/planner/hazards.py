@@ -9,7 +9,6 @@ import numpy as np
 from mfc_planner.arrays import Floats
 from mfc_planner.certificate.danger import endangered
 from mfc_planner.flight.remaining import without
-from mfc_planner.model.custom import dynamics_of
 from mfc_planner.ros.flight import Flight, flying_at
 from mfc_planner.ros.mission import Mission
 from mfc_planner.ros.node import SwarmNode
@@ -18,6 +17,7 @@ from mfc_planner.ros.planner.sensors import Sensors
 from mfc_planner.ros.planner.uav_states import UavStates
 from mfc_planner.scenario.values import Obstacle, Scenario
 from mfc_planner.simulation.reference import Reference
+from mfc_planner.vehicles.custom import dynamics_of
 
 
 def _halted(obstacle: Obstacle, time: float) -> Obstacle:

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Flags, Floats
-from mfc_planner.model.obstacles.queries import Obstacles
+from mfc_planner.geometry.fast.queries import Obstacles
 from mfc_planner.scenario.margins import with_margins
-from mfc_planner.scenario.values import Scenario, downwash_scale, limits_of
+from mfc_planner.scenario.values import Scenario, downwash_scale_of, limits_of
 
 _SWEEPS = 20  # over a UAV's breaches, each of which may undo a part of another's correction
 _CLOSING = 1e-9  # m/s, which is rounding
@@ -28,7 +28,7 @@ def _breaches(scenario: Scenario, positions: Floats) -> list[tuple[int, int, Flo
         counts, rows = Obstacles(scenario.obstacles).contacts(still, np.zeros(2), safety.clearance)
         for uav in np.flatnonzero(counts[:, 0]):
             found += [(uav, -1, row[2 : 2 + dim]) for row in rows[uav, 0, : counts[uav, 0]]]
-    scale = downwash_scale(scenario)
+    scale = downwash_scale_of(scenario)
     for one, other in sorted(cKDTree(positions * scale).query_pairs(safety.separation)):
         if length := np.linalg.norm(away := (positions[one] - positions[other]) * scale**2):
             found.append((one, other, away / length))

@@ -23,7 +23,7 @@ from mfc_planner.ros.planner.fields import (
 from mfc_planner.ros.planner.handover import Handover
 from mfc_planner.ros.planner.hazards import Hazards, danger
 from mfc_planner.scenario.override import override
-from mfc_planner.scenario.read import load_scenario, parse_scenario
+from mfc_planner.scenario.reading.read import load_scenario, parse_scenario
 from mfc_planner.scenario.values import Scenario
 
 T = TypeVar("T")

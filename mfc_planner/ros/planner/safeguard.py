@@ -8,8 +8,6 @@ import numpy as np
 
 from mfc_planner import msg
 from mfc_planner.errors import InputError
-from mfc_planner.flight.stop.brake import brake
-from mfc_planner.flight.stop.stop import check_hovers
 from mfc_planner.ros import topics
 from mfc_planner.ros.flight import MISSION, PAUSE, Flight, flying_at
 from mfc_planner.ros.messages import convert
@@ -23,6 +21,8 @@ from mfc_planner.ros.planner.hazards import Hazards, danger
 from mfc_planner.ros.planner.request import Request
 from mfc_planner.ros.planner.uav_states import UavStates
 from mfc_planner.scenario.values import Scenario
+from mfc_planner.stopping.brake import brake
+from mfc_planner.stopping.stop import check_hovers
 
 LOOK_SECONDS = 0.1
 REACTION_SECONDS = 1.25

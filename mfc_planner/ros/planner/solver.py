@@ -6,8 +6,8 @@ from typing import Any
 
 from mfc_planner import msg
 from mfc_planner.compiled import stopwatch
-from mfc_planner.flight.solve import solve
-from mfc_planner.meanfield.mixture import Mixture
+from mfc_planner.flight.mixture import Mixture
+from mfc_planner.planning.solve import solve
 from mfc_planner.progress import Progress
 from mfc_planner.ros.flight import MISSION
 from mfc_planner.ros.messages import convert

@@ -10,7 +10,6 @@ from visualization_msgs.msg import MarkerArray
 
 from mfc_planner import msg
 from mfc_planner.certificate.certify import certify
-from mfc_planner.model.custom import dynamics_of
 from mfc_planner.ros import topics
 from mfc_planner.ros.flight import MISSION, Flight, scheduled
 from mfc_planner.ros.markers import arrays as markers
@@ -19,6 +18,7 @@ from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.codes import PlanRefused
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.sampler.path_topics import PathTopics
+from mfc_planner.vehicles.custom import dynamics_of
 
 
 def _breach(flight: Flight) -> str:

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from mfc_planner import msg
 from mfc_planner.action import PlanSwarm
 from mfc_planner.errors import InputError
-from mfc_planner.flight.sample import sample
-from mfc_planner.meanfield.mixture import Mixture
+from mfc_planner.flight.mixture import Mixture
+from mfc_planner.flight.plan import Plan
+from mfc_planner.planning.sample import sample
 from mfc_planner.progress import Progress
 from mfc_planner.ros import parameters, topics
 from mfc_planner.ros.diagnostics import ERROR, OK, WARN, Health, publish_health
@@ -21,7 +22,6 @@ from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.rehearsal import Rehearsals
 from mfc_planner.ros.sampler.dispatcher import Dispatcher
 from mfc_planner.ros.sampler.stops import Stops
-from mfc_planner.swarm.plan import Plan
 
 Code = msg.ErrorCode
 

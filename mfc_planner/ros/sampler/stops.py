@@ -11,10 +11,7 @@ import numpy as np
 
 from mfc_planner import msg
 from mfc_planner.errors import Cancelled, InputError, NoSafePlan, SearchFailed
-from mfc_planner.flight.stop.brake import brake
-from mfc_planner.flight.stop.land import check_lands, land
-from mfc_planner.flight.stop.stop import Stop, check_hovers
-from mfc_planner.model.solids.maps import solid_map
+from mfc_planner.geometry.exact.maps import solid_map
 from mfc_planner.ros import topics
 from mfc_planner.ros.flight import (
     LANDING,
@@ -34,6 +31,9 @@ from mfc_planner.ros.mission import Mission, read_mission
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.sampler.dispatcher import Dispatcher
 from mfc_planner.ros.triggers import serve_trigger
+from mfc_planner.stopping.brake import brake
+from mfc_planner.stopping.land import check_lands, land
+from mfc_planner.stopping.stop import Stop, check_hovers
 
 Code = msg.ErrorCode
 

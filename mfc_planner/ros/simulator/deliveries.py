@@ -17,7 +17,7 @@ from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.polled_topics import PolledTopics
 from mfc_planner.ros.simulator.route import Route, read_path
 from mfc_planner.scenario.caps import MAX_UAVS
-from mfc_planner.scenario.names import NAME
+from mfc_planner.scenario.reading.names import NAME
 
 DEPTH = 4
 """Plans that may follow each other between two looks at the topics."""

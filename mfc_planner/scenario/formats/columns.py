@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from mfc_planner.errors import InputError
-from mfc_planner.scenario.degrees import LOCAL
+from mfc_planner.scenario.reading.degrees import LOCAL
 
 Row = tuple[int, list[str]]
 """A line's number, and its cells."""

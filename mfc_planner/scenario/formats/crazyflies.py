@@ -6,10 +6,10 @@ from typing import Any
 
 from mfc_planner.errors import InputError
 from mfc_planner.scenario.caps import MAX_UAVS
-from mfc_planner.scenario.document import parse_document
-from mfc_planner.scenario.fields import Field, shown
 from mfc_planner.scenario.formats.tables import Table
-from mfc_planner.scenario.space import numbers
+from mfc_planner.scenario.reading.document import parse_document
+from mfc_planner.scenario.reading.fields import Field, shown
+from mfc_planner.scenario.reading.space import numbers
 
 
 def _get(tree: Any, *path: Any) -> Any:

@@ -14,7 +14,7 @@ from mfc_planner.files.plot import scene as plot_scene
 from mfc_planner.files.plot import shapes as plot_shapes
 from mfc_planner.files.plot.charts import charts_of, error_chart
 from mfc_planner.files.plot.write import plot
-from mfc_planner.model.shapes import signed_distance
+from mfc_planner.geometry.exact.shapes import signed_distance
 from mfc_planner.scenario.values import Limits, Obstacle
 
 

@@ -11,12 +11,12 @@ from made_plans import straight_plan, tour
 from rclpy.serialization import deserialize_message
 from visualization_msgs.msg import Marker, MarkerArray
 
-from mfc_planner.meanfield.mixture import Mixture
+from mfc_planner.flight.mixture import Mixture
 from mfc_planner.ros.markers import arrays as markers
 from mfc_planner.ros.markers import shapes as markers_shapes
 from mfc_planner.ros.messages.convert import nanoseconds, vectors
 from mfc_planner.scenario.maps import MapGeometry
-from mfc_planner.scenario.read import parse_scenario
+from mfc_planner.scenario.reading.read import parse_scenario
 
 CORNERS = {Marker.POINTS: 1, Marker.SPHERE_LIST: 1, Marker.LINE_LIST: 2, Marker.TRIANGLE_LIST: 3}
 RVIZ_OPAQUE = 0.9998

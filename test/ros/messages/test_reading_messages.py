@@ -16,7 +16,7 @@ from mfc_planner.meanfield.solve import solve
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.path_bytes import path_bytes
 from mfc_planner.ros.simulator.route import read_path
-from mfc_planner.scenario.read import parse_scenario
+from mfc_planner.scenario.reading.read import parse_scenario
 
 ARRAYS = ("weights", "states", "controls", "groups", "sources", "uav_sources", "uav_goals")
 STAMPS = 1_800_000_000_900_000_001 + 333_333_333 * np.arange(5)

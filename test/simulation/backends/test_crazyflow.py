@@ -12,7 +12,6 @@ from scipy.spatial.transform import Rotation
 from tight_plans import flying, plan_of, under
 
 from mfc_planner.errors import InputError, PlannerError
-from mfc_planner.flight.stop.brake import brake
 from mfc_planner.scenario.values import Limits, Safety
 from mfc_planner.simulation.backends.choose import choose
 from mfc_planner.simulation.backends.crazyflow.link import Link
@@ -20,6 +19,7 @@ from mfc_planner.simulation.backends.crazyflow.quadrotors import body_rates
 from mfc_planner.simulation.reference import Reference
 from mfc_planner.simulation.simulate import simulate
 from mfc_planner.simulation.simulator import Simulator
+from mfc_planner.stopping.brake import brake
 
 INSTALLED = find_spec("crazyflow") is not None
 needs_crazyflow = pytest.mark.skipif(

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mfc_planner.arrays import Flags, Floats, Ints
+from mfc_planner.certificate.feasibility.places import ON_PAD
 from mfc_planner.files.export.crazyswarm.spline import Spline
 from mfc_planner.files.export.motion import Motion
-from mfc_planner.model.feasibility.places import ON_PAD
-from mfc_planner.model.obstacles.queries import Obstacles
+from mfc_planner.geometry.fast.queries import Obstacles
 from mfc_planner.scenario.defaults import scales_of
 from mfc_planner.scenario.margins import with_margins
-from mfc_planner.scenario.values import Limits, Scenario, downwash_scale, limits_of
+from mfc_planner.scenario.values import Limits, Scenario, downwash_scale_of, limits_of
 
 _SHARES = np.linspace(1e-9, 1 - 1e-9, 64)  # of a piece, at which its limits are looked at
 _SAG = 2e-4  # of a body: how far a curve may be from the chords that stand in for it
@@ -67,7 +67,7 @@ class Breaches:
 
     def neighbours(self, uav: int) -> Neighbours:
         """Where the others are while they may be near."""
-        scale, separation = downwash_scale(self._scenario), self._scenario.safety.separation
+        scale, separation = downwash_scale_of(self._scenario), self._scenario.safety.separation
         offsets = (self._coarse - self._coarse[uav]) * scale
         reach = 1.2 * separation + self._stride * scale.max() if separation else 0.0
         near = np.einsum("ngd,ngd->ng", offsets, offsets) < reach**2
@@ -145,7 +145,7 @@ class Breaches:
     def _separation(
         self, uav: int, points: Floats, neighbours: Neighbours, reach: float
     ) -> tuple[Floats, Floats, Floats]:
-        safety, scale = self._scenario.safety, downwash_scale(self._scenario)
+        safety, scale = self._scenario.safety, downwash_scale_of(self._scenario)
         first, last = (points[neighbours.chords + _ENDS] - neighbours.ends) * scale
         change = last - first
         share = -(first * change).sum(-1) / np.maximum((change**2).sum(-1), 1e-150)

@@ -19,10 +19,10 @@ from mfc_planner.files.export.crazyswarm.knots import best_knots, importance, sp
 from mfc_planner.files.export.crazyswarm.repair import mend
 from mfc_planner.files.export.crazyswarm.spline import Spline
 from mfc_planner.files.export.motion import ORDERS, Motion, motion_of, shifted_terms
-from mfc_planner.model.vehicles import REST_SPEED
+from mfc_planner.flight.plan import Plan
 from mfc_planner.scenario.defaults import scales_of
 from mfc_planner.scenario.values import Scenario
-from mfc_planner.swarm.plan import Plan
+from mfc_planner.vehicles.models import REST_SPEED
 
 ON_BOARD = 31
 """Pieces of 132 bytes in the stock firmware's 4,096."""

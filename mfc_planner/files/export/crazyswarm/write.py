@@ -14,8 +14,8 @@ from mfc_planner.files.export.crazyswarm.fit import (
     fit_polynomials,
 )
 from mfc_planner.files.export.crazyswarm.spline import DEGREE
-from mfc_planner.model.vehicles import REST_SPEED
-from mfc_planner.swarm.plan import Plan
+from mfc_planner.flight.plan import Plan
+from mfc_planner.vehicles.models import REST_SPEED
 
 _NOTICED = 1e-3  # of the horizon: a flight that is longer by less is only rounded
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from mfc_planner.arrays import Flags, Ints
 from mfc_planner.errors import InputError
-from mfc_planner.scenario.document import parse_document
-from mfc_planner.scenario.fields import Field
 from mfc_planner.scenario.formats.maps.common import MAX_PIXELS, parsing
 from mfc_planner.scenario.formats.maps.grids import check_pixels, from_solid
 from mfc_planner.scenario.maps import MapGeometry
-from mfc_planner.scenario.space import numbers
-from mfc_planner.scenario.text import read_text
+from mfc_planner.scenario.reading.document import parse_document
+from mfc_planner.scenario.reading.fields import Field
+from mfc_planner.scenario.reading.space import numbers
+from mfc_planner.scenario.reading.text import read_text
 from mfc_planner.scenario.values import rotation_matrix
 
 _REQUIRED = ("image", "resolution", "origin", "occupied_thresh", "free_thresh")

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from mfc_planner.errors import InputError
-from mfc_planner.scenario.fields import Field
 from mfc_planner.scenario.formats.maps.clouds import read_pcd
 from mfc_planner.scenario.formats.maps.common import MAX_FILE_BYTES
 from mfc_planner.scenario.formats.maps.flatten import flattened
@@ -18,7 +17,8 @@ from mfc_planner.scenario.formats.maps.nav2 import read_nav2
 from mfc_planner.scenario.formats.maps.octomap import read_octomap
 from mfc_planner.scenario.formats.maps.wavefront import read_obj
 from mfc_planner.scenario.maps import MAX_REACH, MapGeometry
-from mfc_planner.scenario.space import Space, numbers
+from mfc_planner.scenario.reading.fields import Field
+from mfc_planner.scenario.reading.space import Space, numbers
 from mfc_planner.scenario.values import rotation_matrix
 
 MAP_KEYS = ("type", "file", "position", "rpy", "scale", "unknown", "solid", "heights")

@@ -3,11 +3,11 @@
 import numpy as np
 
 from mfc_planner.arrays import Floats
-from mfc_planner.model.differences import jacobian
-from mfc_planner.model.dynamics import Limit
 from mfc_planner.scenario.defaults import scales_of
 from mfc_planner.simulation.backends.ideal.tracker import capped
 from mfc_planner.simulation.reference import Reference
+from mfc_planner.vehicles.differences import jacobian
+from mfc_planner.vehicles.dynamics import Limit
 
 _ERROR = 0.5  # in bodies: a position error that is worth a control of the usual size
 _PROJECTIONS = 3

@@ -3,10 +3,10 @@
 import numpy as np
 
 from mfc_planner.arrays import Floats
-from mfc_planner.flight.stop.envelope import limit_of_each
-from mfc_planner.model.vehicles import FixedWing, Multirotor, SingleIntegrator
 from mfc_planner.scenario.values import Limits
 from mfc_planner.simulation.reference import Reference, turned
+from mfc_planner.stopping.envelope import limit_of_each
+from mfc_planner.vehicles.models import FixedWing, Multirotor, SingleIntegrator
 
 _BANDWIDTH = 4.0  # rad/s, of a critically damped loop
 _WING_BANDWIDTH = 1.0

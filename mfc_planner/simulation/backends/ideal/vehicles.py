@@ -5,11 +5,11 @@ from math import ceil
 import numpy as np
 
 from mfc_planner.arrays import Flags, Floats, Ints
-from mfc_planner.model.vehicles import Integrator
 from mfc_planner.simulation.backends.backend import Backend
 from mfc_planner.simulation.backends.ideal.regulator import Regulator
 from mfc_planner.simulation.backends.ideal.tracker import Tracker
 from mfc_planner.simulation.reference import Reference
+from mfc_planner.vehicles.models import Integrator
 
 _SUBSTEP = 0.05  # s, at most, unless that takes more than the next number for each step of the plan
 _SUBSTEPS = 100

@@ -1,0 +1,239 @@
+"""A proven lower bound on the time that a whole flight takes, even with nothing in its way.
+
+Along any one direction, a UAV's speed stays under its limit, under what it can have gained since
+the leg began, and under what it can still shed before the leg ends. The area under those three
+curves is the furthest that it gets. Legs and holds follow each other, so their times add up.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from mfc_planner.arrays import Floats, Ints
+from mfc_planner.certificate.feasibility.places import ON_PAD, Places, stages_of
+from mfc_planner.certificate.feasibility.sprint import UNLIMITED, Sprint, least_seconds
+from mfc_planner.errors import ImpossibleMission
+from mfc_planner.geometry.exact.shapes import ROUNDING, length
+from mfc_planner.scenario.values import Group, Scenario, group_rows, limits_of
+from mfc_planner.vehicles.dynamics import Dynamics
+from mfc_planner.vehicles.models import (
+    REST_SPEED,
+    DoubleIntegrator,
+    FixedWing,
+    Multirotor,
+    SingleIntegrator,
+)
+
+_LEVEL = 1e-3  # more than the acceleration, in m/s^2, that a multirotor may end with
+_COLUMNS = 8 * ON_PAD  # more than a UAV can move sideways within the columns over its pads
+
+
+class HorizonTooShort(ImpossibleMission):
+    """The flight takes longer than its horizon. Another may do."""
+
+
+@dataclass(frozen=True)
+class _Vehicle:
+    """One group's limits, each a little wider than it is written."""
+
+    speed: float
+    climb: float
+    descent: float
+    push: float
+    jerk: float
+
+
+@dataclass(frozen=True)
+class _Task:
+    """Sprints that follow each other, and what they are for."""
+
+    sprints: list[Sprint]
+    uavs: Ints | None
+    """Who in the group makes them. None if that is up to the planner."""
+    purpose: str
+    limit: str = "the limits"
+
+
+def least_horizon(scenario: Scenario, dynamics: Dynamics) -> float:
+    """Return seconds in less than which the mission cannot be flown. Its horizon is not read."""
+    return _bound(scenario, dynamics, stages_of(scenario))[0]
+
+
+def check_horizon(scenario: Scenario, dynamics: Dynamics, stages: list[Places]) -> None:
+    """Refuse a horizon that is under the bound."""
+    if scenario.horizon is None:
+        return
+    seconds, cause = _bound(scenario, dynamics, stages)
+    if seconds > scenario.horizon * (1 + 1e-9):
+        raise HorizonTooShort(
+            f"the horizon of {scenario.horizon:g} s is too short for the limits: {cause}"
+        )
+
+
+def _bound(scenario: Scenario, dynamics: Dynamics, stages: list[Places]) -> tuple[float, str]:
+    """The least seconds, and the words for why."""
+    holds = sum(max(goal.hold for goal in stage.goals if goal) for stage in stages[1:-1])
+    tasks = list(_tasks(scenario, dynamics, stages))
+    legs, direct, slowest = np.zeros(len(stages) - 1), 0.0, None
+    times = iter(least_seconds([sprint for _, _, task in tasks for sprint in task.sprints]))
+    for leg, number, task in tasks:
+        seconds = np.sum([next(times) for _ in task.sprints], axis=0)
+        if leg is not None:
+            legs[leg] = max(legs[leg], seconds.max())
+        elif seconds.max() > direct:
+            direct, slowest = float(seconds.max()), (number, task, seconds)
+    tour = float(legs.sum()) + max(holds - len(stages) * ROUNDING, 0)
+    if tour <= direct:
+        return direct, _cause(scenario, *slowest) if slowest else ""
+    return tour, (
+        f"the flight needs about {_up(tour)} s or more, of which {holds:g} s are for its holds: "
+        "raise the horizon or the limits, or shorten the holds"
+    )
+
+
+def _cause(scenario: Scenario, number: int, task: _Task, seconds: Floats) -> str:
+    first, at = group_rows(scenario)[number][1].start, seconds.argmax()
+    if task.uavs is None:
+        who = f"however the goals are assigned in the group of {scenario.names[first]}, a UAV"
+    else:
+        who = scenario.names[first + task.uavs[at]]
+    return (
+        f"{who} needs about {_up(seconds[at])} s or more {task.purpose}: "
+        f"raise the horizon or {task.limit}, or move the goal closer"
+    )
+
+
+def _up(seconds: float) -> str:
+    """Three digits, rounded up, so that the figure is never one that is refused too."""
+    unit = 10.0 ** (math.floor(math.log10(seconds or 1)) - 2)
+    return f"{math.ceil(seconds / unit) * unit:.6g}"
+
+
+def _tasks(
+    scenario: Scenario, dynamics: Dynamics, stages: list[Places]
+) -> Iterator[tuple[int | None, int, _Task]]:
+    """List the tasks, each with its leg and its group. The flight from end to end has no leg."""
+    if type(dynamics) not in (SingleIntegrator, DoubleIntegrator, Multirotor, FixedWing):
+        return
+    for number, group in enumerate(scenario.groups):
+        vehicle = _vehicle(scenario, dynamics, group)
+        if min(vars(vehicle).values()) >= UNLIMITED:
+            continue
+        legs = enumerate(pairwise(stages) if group.via else ())
+        for leg, ends in [(None, (stages[0], stages[-1])), *legs]:
+            yield from ((leg, number, task) for task in _Leg(number, vehicle, *ends).tasks())
+
+
+def _vehicle(scenario: Scenario, dynamics: Dynamics, group: Group) -> _Vehicle:
+    limits, model = limits_of(scenario, group), type(dynamics)
+    descent = limits.descent_rate or (limits.climb_rate if model is FixedWing else None)
+    push = limits.acceleration if model in (DoubleIntegrator, Multirotor) else None
+    jerk = limits.jerk if model is Multirotor else None
+    given = (limits.speed, limits.climb_rate, descent, push, jerk)
+    speed, climb, sink, *rest = (x + 2 * ROUNDING if x else UNLIMITED for x in given)
+    if scenario.dim < 3:
+        climb = sink = speed
+    return _Vehicle(speed, min(climb, speed), min(sink, speed), *rest)
+
+
+def _boundary(vehicle: _Vehicle, places: Places, number: int) -> tuple[float, float]:
+    """The most speed and acceleration with which a group can reach or leave a stage."""
+    goal, start = places.goals[number], places.scenario.groups[number].start
+    if goal is None:
+        given = (start.velocities, start.accelerations)
+        speed, push = (float(length(np.transpose(rows)).max()) if rows else 0.0 for rows in given)
+        return speed + 2 * ROUNDING, push + 2 * ROUNDING
+    if places.stage == "goal":
+        return REST_SPEED, _LEVEL
+    if not goal.hold or goal.tolerance is None:
+        return vehicle.speed, vehicle.push
+    # Any faster, and it would leave its tolerance during the hold, however hard it brakes.
+    across = 2 * (goal.tolerance + ROUNDING)
+    time = min(goal.hold * (1 - 1e-6), math.sqrt(2 * across / vehicle.push))
+    return min(across / time + vehicle.push * time / 2, vehicle.speed), vehicle.push
+
+
+class _Leg:
+    """What one group has to do between two stages."""
+
+    def __init__(self, number: int, vehicle: _Vehicle, origin: Places, target: Places) -> None:
+        self._group, self._vehicle = origin.scenario.groups[number], vehicle
+        self._origin, self._target = origin, target
+        self._here, self._there = (end.centres[:, end.of(number)] for end in (origin, target))
+        radii = [end.radii[end.of(number).start] for end in (origin, target)]
+        self._spare = min(sum(radii) + 4 * ROUNDING, UNLIMITED)
+        self._first, self._last = (_boundary(vehicle, end, number) for end in (origin, target))
+        self._free = origin.free(number) or target.free(number)
+
+    def tasks(self) -> Iterator[_Task]:
+        """Each takes no longer than the leg."""
+        vehicle = self._vehicle
+        way, who = self._furthest(slice(None))
+        purpose = f"for the {way + self._spare:.3g} m to its goal"
+        yield _Task([self._sprint(way, vehicle.speed)], who, purpose)
+        for sign, top, key in ((1, vehicle.climb, "climb"), (-1, vehicle.descent, "descent")):
+            if top < vehicle.speed:
+                way, who = self._furthest(slice(2, 3), sign)
+                purpose = "to reach its goal's height"
+                yield _Task([self._sprint(way, top)], who, purpose, f"limits.{key}_rate")
+        if self._origin.stage == "start" and self._group.start.velocities:
+            yield from self._braking()
+        elif (height := self._origin.scenario.safety.min_height) is not None:
+            yield from self._between_pads(height)
+
+    def _between_pads(self, height: float) -> Iterator[_Task]:
+        """Up from a pad, across, and down to a pad, one after another and at any speed between."""
+        vehicle, (way, who) = self._vehicle, self._furthest(slice(2))
+        if way > _COLUMNS:
+            passing, sprints = (
+                (vehicle.speed, vehicle.push),
+                [Sprint(way - _COLUMNS, vehicle.speed)],
+            )
+            if self._origin.stage == "start":
+                rise = height - self._here[-1].max() - self._spare
+                sprints.append(self._sprint(rise, vehicle.climb, last=passing))
+            if self._target.stage == "goal":
+                fall = height - self._there[-1].max() - self._spare
+                sprints.append(self._sprint(fall, vehicle.descent, first=passing))
+            yield _Task(sprints, who, "to take off, fly to its goal and land")
+
+    def _braking(self) -> Iterator[_Task]:
+        """A UAV that starts in motion may have to turn back, or may overshoot."""
+        velocities = np.transpose(self._group.start.velocities or ())
+        offsets = np.zeros_like(velocities) if self._free else self._there - self._here
+        for towards in (offsets, -offsets, -velocities):
+            direction = towards / np.maximum(length(towards), 1e-150)
+            ways = (direction * offsets).sum(axis=0) - (UNLIMITED if self._free else self._spare)
+            first = ((direction * velocities).sum(axis=0), self._first[1])
+            sprint = self._sprint(ways, self._vehicle.speed, first)._replace(exact=True)
+            yield _Task([sprint], np.arange(len(ways)), "to brake, and to end at its goal")
+
+    def _furthest(self, axes: slice, sign: int = 0) -> tuple[float, Ints | None]:
+        """The longest move within some axes, or with a `sign` along one, and whose it is."""
+        here, there = self._here[axes], self._there[axes]
+        if self._free:
+            return _bottleneck(here, there, self._group.count, sign) - self._spare, None
+        moves = sign * (there - here)[0] if sign else length(there - here)
+        return moves.max() - self._spare, np.array([moves.argmax()])
+
+    def _sprint(
+        self, way: Floats | float, top: float, first: tuple | None = None, last: tuple | None = None
+    ) -> Sprint:
+        ends = (*(first or self._first), *(last or self._last))
+        return Sprint(way, top, self._vehicle.push, self._vehicle.jerk, *ends)
+
+
+def _bottleneck(here: Floats, there: Floats, count: int, sign: int) -> float:
+    """Bound the longest move when `count` UAVs go from any of some places to any of others.
+
+    Along any one line, pairing in sorted order is best. With a `sign`, only that way counts.
+    """
+    shift = there.mean(axis=1) - here.mean(axis=1)
+    lines = np.vstack([np.eye(len(here)), shift / max(float(length(shift)), 1e-150)])
+    before, after = np.sort(lines @ here), np.sort(lines @ there)
+    onward = (after[:, :count] - before[:, -count:]).max(axis=1)
+    back = (before[:, :count] - after[:, -count:]).max(axis=1)
+    return float({1: onward[0], -1: back[0], 0: max(onward.max(), back.max())}[sign])

@@ -1,0 +1,86 @@
+"""Certified paths for a finite swarm."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from mfc_planner.arrays import Floats, Ints
+from mfc_planner.certificate.verdict import Certificate
+from mfc_planner.flight.mixture import Mixture
+from mfc_planner.scenario.values import Scenario
+
+
+@dataclass(frozen=True)
+class Leg:
+    """One part of a flight, from step `first` to step `last`, where the next part begins.
+
+    The k-th `hold` is the k-th formation of `via`. It has no steps if that has no hold.
+    """
+
+    kind: Literal["takeoff", "leg", "hold", "landing"]
+    first: int
+    last: int
+
+
+@dataclass(frozen=True, eq=False)
+class Itinerary:
+    """What a plan covers, where that is not just its mixture's one leg."""
+
+    scenario: Scenario
+    """The whole flight, with its horizon, steps and other defaults filled in."""
+    goals: Floats
+    """(N, d), each UAV's last goal."""
+    legs: tuple[Leg, ...]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Plan:
+    """One trajectory for each of N UAVs, in the scenario's order, with its certificate."""
+
+    mixture: Mixture
+    assignment: Ints
+    """(N,), the atom that each UAV drew."""
+    states: Floats
+    """(N, S+1, n)."""
+    controls: Floats
+    """(N, S, m)."""
+    velocities: Floats | None
+    """(N, S+1, d), for models that have them."""
+    certificate: Certificate
+    cost: float
+    """The objective of the finite swarm, as N atoms of equal weight."""
+    seconds: float
+    """Time spent drawing, separating and certifying."""
+    itinerary: Itinerary | None = None
+
+    @property
+    def scenario(self) -> Scenario:
+        """The whole flight's scenario, with its defaults filled in."""
+        return (self.itinerary or self.mixture).scenario
+
+    @property
+    def goals(self) -> Floats:
+        """Each UAV's last goal, (N, d), after the slots of formations were assigned."""
+        return self.itinerary.goals if self.itinerary else self.mixture.uav_goals
+
+    @property
+    def legs(self) -> tuple[Leg, ...]:
+        """The take-off, legs, holds and landing, in order."""
+        return self.itinerary.legs if self.itinerary else (Leg("leg", 0, self.controls.shape[1]),)
+
+    @property
+    def times(self) -> Floats:
+        """The (S+1,) even grid from 0 to the horizon."""
+        return np.linspace(0.0, self.scenario.duration, self.states.shape[1])
+
+    @property
+    def paths(self) -> Floats:
+        """The (N, S+1, d) positions."""
+        return self.states[..., : self.scenario.dim]
+
+    @property
+    def accelerations(self) -> Floats | None:
+        """A multirotor's (N, S+1, d) accelerations, which are linear between the steps."""
+        scenario = self.scenario
+        return self.states[..., 2 * scenario.dim :] if scenario.dynamics == "multirotor" else None

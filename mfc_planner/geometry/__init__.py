@@ -1,0 +1,1 @@
+"""Distances to obstacles, and pairings of points."""

@@ -1,0 +1,150 @@
+"""What the oracle, the roadmap and the sampler ask of a mission's obstacles."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mfc_planner.arrays import Flags, Floats
+from mfc_planner.compiled import in_parallel
+from mfc_planner.geometry.fast import tally
+from mfc_planner.geometry.fast.convex import ConvexShapes
+from mfc_planner.geometry.fast.hits import Body, Question
+from mfc_planner.geometry.fast.mapped import MapBody
+from mfc_planner.scenario.values import Obstacle
+from mfc_planner.vehicles.expansion import Expansion
+
+# Beyond this many softnesses the potential is under 1e-9 of its value at the margin.
+SOFT_REACH = 11.0
+# Knots are asked about so many at a time, which keeps their hits to a few megabytes.
+_BLOCK = 2**15
+# A cloud has no inside, and a scan's walls have holes. So a path nearer to a map than this share
+# of the clearance has gone through a wall. With a half, paths took holes that they could not be
+# moved out of, and 0.9 was no better.
+_SKIN = 0.75
+_NO_ROWS = np.empty((0, 0))
+
+
+class Obstacles:
+    """Shapes, moving shapes and maps. A whole map counts as one obstacle.
+
+    Distances are exact outside obstacles. Inside a map only their sign is.
+    """
+
+    def __init__(self, obstacles: tuple[Obstacle, ...]) -> None:
+        still = [one for one in obstacles if one.geometry is None and not one.track]
+        moving = [one for one in obstacles if one.track]
+        maps = [one.geometry for one in obstacles if one.geometry is not None and len(one.geometry)]
+        self.count, self.moves = len(still) + len(moving) + len(maps), bool(moving)
+        self._bodies: list[Body] = [ConvexShapes(shapes) for shapes in (still, moving) if shapes]
+        self._bodies += map(MapBody, maps)
+        self.skin = _SKIN if maps else 0.0
+        """A path enters an obstacle where it is nearer than this share of the clearance."""
+
+    def box(self) -> tuple[Floats, Floats]:
+        """The 3D corners of a box around all obstacles, wherever they move."""
+        boxes = np.reshape([body.box for body in self._bodies], (-1, 2, 3))
+        return boxes[:, 0].min(0, initial=np.inf), boxes[:, 1].max(0, initial=-np.inf)
+
+    def probe(
+        self, starts: Floats, ends: Floats, reach: float, times: Floats | None = None
+    ) -> Floats:
+        """For P segments, return (P, 5): the two least distances and the nearest one's normal.
+
+        Distances are to different obstacles, and are cut off at `reach`. Moving obstacles count
+        only with `times`, (P, 2), which say when each segment begins and ends.
+        """
+        found = np.zeros((len(starts), 5))
+        found[:, :2] = reach
+        question = _question(np.stack([starts, ends], axis=1), times, reach)
+        self._ask(question, lambda rows, hits: tally.two_nearest(hits, found[rows]))
+        return found
+
+    def contacts(
+        self, paths: Floats, times: Floats | None, reach: float
+    ) -> tuple[NDArray[np.uint8], Floats]:
+        """For the chords of (B, S+1, d) paths, return up to 3 contacts within `reach`.
+
+        The result is their (B, S) counts and (B, S, 3, 5) rows, nearest first: the least signed
+        distance along the chord, the share of the chord where it is least, and the 3D normal out
+        of the obstacle. Rows past the count are unset. What faces the same way as a nearer
+        contact, or lies behind its tangent plane, is left out. Moving obstacles count only with
+        the knots' `times`, (S+1,) or (B, S+1).
+        """
+        chords = len(paths), paths.shape[1] - 1
+        counts, found = np.zeros(chords, np.uint8), np.empty((*chords, 3, 5))
+        question = _question(paths, times, reach)._replace(sides=3)
+
+        def choose(rows: slice, hits: Floats) -> None:
+            tally.distinct(hits, question.paths[rows], counts[rows], found[rows])
+
+        self._ask(question, choose)
+        return counts, found
+
+    def closer_than(
+        self, states: Floats, dim: int, distance: float, times: Floats | None = None
+    ) -> Flags:
+        """Whether any chord of each of the (B, S+1, n) trajectories comes within `distance`.
+
+        Moving obstacles count only with the knots' `times`.
+        """
+        close = np.zeros(len(states), bool)
+
+        def mark(rows: slice, hits: Floats) -> None:
+            paths, steps = np.divmod(hits[:, 0].astype(int), states.shape[1])
+            avoidable = (steps > 0) | (hits[:, 2] > 0.0)  # The start itself is not.
+            close[rows][paths[avoidable]] = True
+
+        self._ask(_question(states, times, distance)._replace(dim=dim), mark)
+        return close
+
+    def add_cost(
+        self,
+        states: Floats,
+        dim: int,
+        dt: float,
+        potential: tuple[float, float, float],
+        clearance: tuple[float, float, float, float],
+        bulges: Floats,
+        out: Expansion,
+    ) -> None:
+        """Add the potential (weight, margin, softness) at the steps, and a penalty between them.
+
+        The penalty (stiffness, distance, margin, fee) acts where a step's chord comes closer to an
+        obstacle than distance + margin + that step's entry in `bulges`. A trajectory that enters
+        any obstacle pays the fee too, once. Trajectories begin at time 0.
+        """
+        (weight, margin, softness), (stiffness, least, spare, _) = potential, clearance
+        felt = margin + SOFT_REACH * softness if weight > 0.0 else -math.inf
+        reach = least + spare if stiffness > 0.0 else -math.inf
+        times = dt * np.arange(states.shape[1])[None] if self.moves else _NO_ROWS
+        terms = (*clearance, self.skin * least)
+
+        def charge(rows: slice, hits: Floats) -> None:
+            totals = out.value, out.penalty, out.depth, out.gx, out.hx
+            tally.charge(hits, rows.start, dim, dt, potential, terms, bulges, *totals)
+
+        self._ask(Question(states, dim, times, reach, bulges, felt, 1), charge)
+
+    def _ask(self, question: Question, use: Callable[[slice, Floats], None]) -> None:
+        """Hand `use` the hits of one block of paths after another, on several threads."""
+        count, knots = question.paths.shape[:2]
+        block = max(_BLOCK // knots, 1)
+
+        def work(first: int, last: int) -> None:
+            for start in range(first, last, block):
+                rows = slice(start, min(start + block, last))
+                part = question.part(rows)
+                hits = [body.hits(part) for body in self._bodies]
+                use(rows, np.concatenate(hits) if len(hits) > 1 else hits[0])
+
+        if self._bodies:
+            in_parallel(work, count, knots * sum(body.nanoseconds for body in self._bodies))
+
+
+def _question(paths: Floats, times: Floats | None, reach: float) -> Question:
+    """About chords alone. Arrays take one form, so that no kernel is compiled twice."""
+    paths = np.require(paths, float, ("C", "W"))
+    clock = _NO_ROWS if times is None else np.require(np.atleast_2d(times), float, ("C", "W"))
+    return Question(paths, paths.shape[2], clock, float(reach), _NO_ROWS, -math.inf, 1)

@@ -1,1 +1,0 @@
-"""The mission as mathematics: dynamics, obstacles, costs and the interaction kernel."""

@@ -1,5 +1,0 @@
-"""The optimiser's view of obstacles: the same few compiled queries for shapes, tracks and maps."""
-
-from mfc_planner.model.obstacles.queries import Obstacles
-
-__all__ = ["Obstacles"]

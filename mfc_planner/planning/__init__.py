@@ -1,0 +1,1 @@
+"""From a scenario to its schedule, and a mixture for each leg."""

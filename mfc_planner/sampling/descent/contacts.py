@@ -1,0 +1,318 @@
+"""Separation, clearance and bounds near the present paths, as linear rows for each UAV.
+
+A row stands for one step and one thing that the UAV comes near. Its *depth* e is how far the step
+reaches into the margin before that constraint: 0 at the margin's edge, and 1 where the constraint
+breaks. A change D to the step's control points gives
+
+    e(D) = e - normal . sum over a of weights[a] D[step + a]
+
+Where a start or a fixed end has less room than the margin, the margin narrows towards it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mfc_planner.arrays import Flags, Floats, Ints
+from mfc_planner.compiled import inlined, kernel
+
+STEP, WEIGHTS, NORMAL, DEPTH, STIFFNESS, COLUMNS = 0, 1, 5, 8, 9, 10
+ROWS_FOR_EACH_STEP = 10
+# A crowd must not press a UAV through a thin wall: on the far side nothing would push it back.
+_WALL = 16.0
+
+Vector = tuple[float, float, float]
+
+
+class Rules(NamedTuple):
+    """The numbers that all rows share. Times count in steps."""
+
+    order: int
+    separation: float
+    clearance: float
+    margin: float
+    pair_margin: float
+    """The margin between UAVs."""
+    lookahead: float
+    """Constraints that are this much farther away get a row too, since a step may reach them."""
+    taper: float
+    """How long a margin takes to widen from a tight start or end."""
+    recovery: float
+    """Until then, a distance that the start breaks need only keep its starting value."""
+    bulge: float
+    """The whole swarm's widest, so that a UAV's rows do not depend on who shares its batch."""
+    awake: float
+    """A partner at this depth is woken."""
+    padded: bool
+    """Whether the points are only knots, from whose chords a path may stray by its bulge."""
+
+
+@inlined
+def _dip(slope: float, before: float, after: float) -> float:
+    """Where in a step a cubic has its local minimum, given its chord's slope and its bends."""
+    a, b, c = (after - before) / 2, before, slope - before / 3 - after / 6
+    root = b * b - 4 * a * c
+    if root <= 0.0 or b + math.sqrt(root) <= 0.0:
+        return 0.0
+    return min(max(-2 * c / (b + math.sqrt(root)), 0.0), 1.0)
+
+
+@inlined
+def _along(values: Floats, b: int, p: int, n: Vector) -> float:
+    return values[b, p, 0] * n[0] + values[b, p, 1] * n[1] + values[b, p, 2] * n[2]
+
+
+@inlined
+def _bends(points: Floats, b: int, k: int, order: int, n: Vector) -> tuple[float, float]:
+    """The second differences along n at the two ends of step k."""
+    if order == 1:
+        return 0.0, 0.0
+    one, two = _along(points, b, k + 1, n), _along(points, b, k + 2, n)
+    before = _along(points, b, k, n) - 2 * one + two
+    return before, before if order == 2 else one - 2 * two + _along(points, b, k + 3, n)
+
+
+@inlined
+def _row(
+    rules: Rules,
+    margin: float,
+    k: int,
+    steps: int,
+    chord: Vector,
+    bends: tuple[float, float],
+    room: tuple[float, float],
+) -> tuple[float, float, tuple[float, float, float, float]]:
+    """The depth, the margin and the weights of step k, over a plane that touches the constraint.
+
+    `chord` has the chord's least gap, the share of the step where that is, and its slope along the
+    plane's normal. `room` is the gap at the start, and at the end if that is fixed.
+    """
+    (gap, s, slope), (before, after) = chord, bends
+    inside = 0.0 < s < 1.0
+    # A step that leaves or reaches a tight end is straight, so its other end decides.
+    if k == 0 and room[0] < margin and gap > min(room[0], 0.0) - margin:
+        gap, s, inside, before, after = gap + (1.0 - s) * slope, 1.0, True, 0.0, 0.0
+    elif k == steps - 1 and room[1] < margin and gap > -margin:
+        gap, s, inside, before, after = gap - s * slope, 0.0, True, 0.0, 0.0
+    early = late = 0.0
+    if before > 0.0 or after > 0.0:
+        slope = 0.0 if inside else (max(slope, 0.0) if s == 0.0 else min(slope, 0.0))
+        low = _dip(slope, before, after)
+        one, two = low * (low - 1) * (2 - low) / 6, low * (low - 1) * (1 + low) / 6
+        sag = (low - s) * slope + one * before + two * after
+        if sag < 0.0:
+            gap, s, early, late = gap + sag, s if inside else low, one, two
+
+    wanted, floor = margin, min(room[0], 0.0) if k + 1 <= rules.recovery else 0.0
+    for side in range(2):
+        if room[side] < margin:
+            taper = min(rules.taper, 0.8 * rules.recovery) if room[side] < -1e-6 else rules.taper
+            share = min(max(steps - k - s if side else k + s, 0.5) / max(taper, 1.0), 1.0)
+            wanted = min(wanted, room[side] + (margin - room[side]) * share**rules.order)
+    margin = max(wanted - floor, 1e-5 * margin)
+
+    r = 1.0 - s
+    if rules.order == 1:
+        weights = r, s, 0.0, 0.0
+    elif rules.order == 2:
+        weights = r / 2 + early + late, 0.5 - 2 * (early + late), s / 2 + early + late, 0.0
+    else:
+        middle = (4 * r + s) / 6 - 2 * early + late, (r + 4 * s) / 6 + early - 2 * late
+        weights = r / 6 + early, middle[0], middle[1], s / 6 + late
+    return 1.0 - (gap - floor) / margin, margin, weights
+
+
+@inlined
+def _store(
+    rows: Floats,
+    counts: Ints,
+    item: int,
+    k: int,
+    weights: tuple[float, float, float, float],
+    normal: Vector,
+    numbers: Vector,
+) -> None:
+    """Add a row with these `numbers`: the normal's scale, the depth and the stiffness."""
+    at = counts[item]
+    if at < rows.shape[1]:
+        counts[item] += 1
+        rows[item, at, STEP] = k
+        for a in range(4):
+            rows[item, at, WEIGHTS + a] = weights[a]
+        for i in range(3):
+            rows[item, at, NORMAL + i] = normal[i] * numbers[0]
+        rows[item, at, DEPTH], rows[item, at, STIFFNESS] = numbers[1], numbers[2]
+
+
+@inlined
+def _apart(places: Floats, b: int, c: int, k: int, downwash_scale: Floats) -> Vector:
+    return (
+        (places[b, k, 0] - places[c, k, 0]) * downwash_scale[0],
+        (places[b, k, 1] - places[c, k, 1]) * downwash_scale[1],
+        (places[b, k, 2] - places[c, k, 2]) * downwash_scale[2],
+    )
+
+
+@inlined
+def _dot(u: Vector, v: Vector) -> float:
+    return u[0] * v[0] + u[1] * v[1] + u[2] * v[2]
+
+
+@inlined
+def _sidestep(move: Vector, b: int, c: int) -> Vector:
+    """A direct hit has no side of its own, so both UAVs keep to the right."""
+    level = math.sqrt(move[0] * move[0] + move[1] * move[1])
+    if level > 0.0:
+        return move[1] / level, -move[0] / level, 0.0
+    return (0.6, 0.8, 0.0) if b < c else (-0.6, -0.8, 0.0)
+
+
+@kernel
+def add_pairs(
+    uavs: Ints,
+    rules: Rules,
+    paths: tuple[Floats, Floats, Floats, Floats],
+    held: tuple[Flags, Flags],
+    downwash_scale: Floats,
+    window: int,
+    grid: tuple[Floats, Floats, Ints, Ints, Ints],
+    rows: Floats,
+    counts: Ints,
+    depths: Floats,
+    woken: Flags,
+) -> None:
+    """Add the rows of separation. `held` says who may not move, and whose end may not.
+
+    Both UAVs of a pair move at once, so each row asks for half of the way, beyond where their
+    momentum, the last of `paths`, is about to take them.
+    """
+    points, knots, bulges, drift = paths
+    fixed, exact = held
+    balls, by_cell, cells, shapes, begins = grid
+    steps, separation = bulges.shape[1], rules.separation
+    reach, widest = (
+        separation + rules.pair_margin + rules.lookahead,
+        max(downwash_scale[0], downwash_scale[2]),
+    )
+    near = np.empty(len(points), np.int64)
+    for w in range(len(balls)):
+        end = min((w + 1) * window, steps)
+        for item, b in enumerate(uavs):
+            found, cx, cy, cz = 0, cells[w, b, 0], cells[w, b, 1], cells[w, b, 2]
+            x, y, z, radius = balls[w, b, 0], balls[w, b, 1], balls[w, b, 2], balls[w, b, 3] + reach
+            for gx in range(max(cx - 1, 0), min(cx + 2, shapes[w, 0])):
+                for gy in range(max(cy - 1, 0), min(cy + 2, shapes[w, 1])):
+                    column = (gx * shapes[w, 1] + gy) * shapes[w, 2]
+                    top = begins[w, column + min(cz + 2, shapes[w, 2])]
+                    for at in range(begins[w, column + max(cz - 1, 0)], top):
+                        off = by_cell[w, at, 0] - x, by_cell[w, at, 1] - y, by_cell[w, at, 2] - z
+                        near[found] = at
+                        found += _dot(off, off) < (radius + by_cell[w, at, 3]) ** 2
+            hx, hy, hz = balls[w, b, 4], balls[w, b, 5], balls[w, b, 6]
+            balls_near, found, radius = found, 0, balls[w, b, 7] + reach
+            for index in range(balls_near):  # Most of them fly alongside, and never come near.
+                at = near[index]
+                off = by_cell[w, at, 0] - x, by_cell[w, at, 1] - y, by_cell[w, at, 2] - z
+                half = by_cell[w, at, 4] - hx, by_cell[w, at, 5] - hy, by_cell[w, at, 6] - hz
+                along, pace = _dot(off, half), _dot(half, half)
+                s = min(max(-along / (pace + 1e-300), -1.0), 1.0)
+                near[found] = int(by_cell[w, at, 8])
+                least = _dot(off, off) + s * (2 * along + s * pace)
+                found += (least < (radius + by_cell[w, at, 7]) ** 2) & (near[found] != b)
+            for index in range(found):
+                c = near[index]
+                if fixed[b] and fixed[c]:
+                    continue
+                q, room = _apart(knots, b, c, w * window, downwash_scale), (math.nan, math.inf)
+                for k in range(w * window, end):
+                    p, q = q, _apart(knots, b, c, k + 1, downwash_scale)
+                    move = q[0] - p[0], q[1] - p[1], q[2] - p[2]
+                    s = min(max(-_dot(p, move) / (_dot(move, move) + 1e-300), 0.0), 1.0)
+                    n = p[0] + s * move[0], p[1] + s * move[1], p[2] + s * move[2]
+                    bulge = (bulges[b, k] + bulges[c, k]) * widest
+                    if _dot(n, n) >= (reach + bulge) ** 2:
+                        continue
+                    if math.isnan(room[0]):
+                        one = _apart(knots, b, c, 0 * k, downwash_scale)
+                        two = _apart(knots, b, c, steps, downwash_scale)
+                        last = math.sqrt(_dot(two, two)) if exact[b] and exact[c] else math.inf
+                        room = math.sqrt(_dot(one, one)) - separation, last - separation
+                    distance = math.sqrt(_dot(n, n))
+                    if distance > 1e-5 * separation:
+                        n = n[0] / distance, n[1] / distance, n[2] / distance
+                    else:
+                        n = _sidestep(move, b, c)
+                    chord = distance - separation - bulge * rules.padded, s, _dot(n, move)
+                    n = n[0] * downwash_scale[0], n[1] * downwash_scale[1], n[2] * downwash_scale[2]
+                    mine = _bends(points, b, k, rules.order, n)
+                    theirs = _bends(points, c, k, rules.order, n)
+                    bends = mine[0] - theirs[0], mine[1] - theirs[1]
+                    depth, margin, weights = _row(
+                        rules, rules.pair_margin, k, steps, chord, bends, room
+                    )
+                    depths[b] = max(depths[b], depth)
+                    if depth > rules.awake:
+                        woken[c] = True
+                    elif depth < 0.0 and 3 * counts[item] > 2 * ROWS_FOR_EACH_STEP * end:
+                        continue  # In a pile-up, the room is kept for rows that matter now.
+                    share, carried = 1.0 if fixed[c] else 2.0, 0.0
+                    for a in range(0 if fixed[c] else rules.order + 1):
+                        both = _along(drift, b, k + a, n) + _along(drift, c, k + a, n)
+                        carried += weights[a] * both
+                    numbers = share / margin, depth + carried / margin, 1 / share
+                    _store(rows, counts, item, k, weights, n, numbers)
+
+
+@kernel
+def add_walls(
+    uavs: Ints,
+    rules: Rules,
+    paths: tuple[Floats, Floats, Floats, Floats],
+    exact: Flags,
+    bounds: Floats,
+    touches: tuple[Ints, Floats],
+    room: Floats,
+    potential: tuple[float, float],
+    rows: Floats,
+    counts: Ints,
+    depths: Floats,
+) -> None:
+    """Add the rows of the bounds, and of the obstacles that each step `touches`.
+
+    `room` is each UAV's gap to the obstacles at its two ends. The scenario's obstacle `potential`,
+    a distance and a stiffness, gives rows that are costs and no constraints.
+    """
+    points, knots, bulges, _ = paths
+    steps, sight = bulges.shape[1], rules.margin + 2 * rules.lookahead
+    for item, b in enumerate(uavs):
+        for k in range(steps):
+            pad = bulges[b, k] * rules.padded
+            move = (
+                knots[b, k + 1, 0] - knots[b, k, 0],
+                knots[b, k + 1, 1] - knots[b, k, 1],
+                knots[b, k + 1, 2] - knots[b, k, 2],
+            )
+            for face in range(6 + touches[0][item, k]):
+                if face < 6:
+                    i, sign = face // 2, 1.0 - 2 * (face % 2)
+                    wall, s = bounds[face % 2, i], 1.0 * (sign * move[i] < 0.0)
+                    gap = sign * (knots[b, k, i] + s * move[i] - wall)
+                    if gap >= sight + bulges[b, k]:
+                        continue
+                    n = sign * (i == 0), sign * (i == 1), sign * (i == 2)
+                    last = sign * (knots[b, steps, i] - wall) if exact[b] else math.inf
+                    ends = sign * (knots[b, 0, i] - wall), last
+                else:
+                    touch = touches[1][item, k, face - 6]
+                    gap, s, n = touch[0] - rules.clearance, touch[1], (touch[2], touch[3], touch[4])
+                    ends = room[b, 0], room[b, 1] if exact[b] else math.inf
+                bends = _bends(points, b, k, rules.order, n)
+                chord = gap - pad, s, _dot(n, move)
+                depth, margin, weights = _row(rules, rules.margin, k, steps, chord, bends, ends)
+                depths[b] = max(depths[b], depth)
+                if gap < sight + bulges[b, k]:
+                    _store(rows, counts, item, k, weights, n, (1 / margin, depth, _WALL))
+                if face >= 6 and potential[1] > 0.0:
+                    numbers = 1.0, potential[0] - gap - rules.clearance, potential[1]
+                    _store(rows, counts, item, k, weights, n, numbers)

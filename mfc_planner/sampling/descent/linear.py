@@ -1,0 +1,123 @@
+"""Descent for the integrators, on the control points of their splines."""
+
+import numpy as np
+
+from mfc_planner.arrays import Flags, Floats, Ints
+from mfc_planner.compiled import in_parallel
+from mfc_planner.sampling.descent.contacts import Rules, add_walls
+from mfc_planner.sampling.descent.descent import AWAKE, Descent
+from mfc_planner.sampling.descent.newton import Terms, take_steps
+from mfc_planner.sampling.task import Task
+from mfc_planner.vehicles import spline
+from mfc_planner.vehicles.trajectory import Trajectory
+
+# In bodies. Two UAVs that both step this far at each other cannot change sides.
+TRUST = 0.5
+_MOMENTUM = 0.7
+# A lone constraint is met to about 1 / (1 + this) in one step. Less makes a crowd overshoot.
+_INERTIA = 0.3
+_NO_TOUCHES: Floats = np.empty((0, 0, 3, 5))
+
+
+class LinearDescent(Descent):
+    """Each UAV's step is the solution of the convex problem in `newton`."""
+
+    def __init__(self, task: Task, points: Floats, fixed: Flags, exact: Flags) -> None:
+        """Take over the points, and make them begin and stop as they must."""
+        problem, count = task.problem, len(points)
+        super().__init__(task, points, problem.order, padded=False)
+        self.fixed[:], self.exact[:] = fixed, exact
+        points[:, self.steps :] = np.where(exact[:, None], spline.in_3d(task.ends), points[:, -1])[
+            :, None
+        ]
+        points[:, : self.order] = spline.first_points(task.first, self.order, self.dt)
+        self.pull = 0.0
+        """The weight of the UAVs' own cost against the margins."""
+        self.masses, self.lengths = np.ones(count), np.zeros(count)
+        """Each UAV's share of the inertia, and the length of its last step."""
+        self.forces: tuple[Floats, Floats] = np.empty((0, 0, 0)), np.empty(0)
+        self.momentum = _MOMENTUM
+        self._changes = np.zeros_like(points)
+        self._limits = task.limits.per_step(self.dt)
+        self._goals = spline.in_3d(task.goals)
+        self._bounds = np.array([[-np.inf] * 3, [np.inf] * 3])
+        self._bounds[:, : problem.dim] = problem.bounds
+        self._times = np.linspace(0.0, problem.horizon, self.steps + 1)
+        self._room = np.column_stack([self._gaps(task.starts, 0), self._gaps(task.ends, -1)])
+        self._advance(np.arange(count))
+
+    def release(self, ends: Flags) -> None:
+        """Start afresh, with every UAV free to move, and these ends too."""
+        self.fixed[:], self.exact[ends] = False, False
+        self.restart(1 / 12)
+
+    def go_back(self, points: Floats) -> None:
+        """Return to earlier points, at rest."""
+        np.subtract(points, self.points, out=self._changes)
+        self.lengths[:] = 1.0
+        self.move(np.arange(len(points)))
+        self.drift[:] = 0.0
+
+    def _gaps(self, places: Floats, step: int) -> Floats:
+        problem, times = self.task.problem, np.full((len(places), 2), self._times[step])
+        least = problem.scenario.safety.clearance
+        return problem.obstacles.probe(places, places, least + self.body, times)[:, 0] - least
+
+    def batch(self) -> Trajectory:
+        return spline.trajectory_of(
+            self.points, self.task.first, self.task.problem.dynamics, self.dt
+        )
+
+    @property
+    def unit(self) -> float:
+        """What half a squared difference of the points adds to the effort in J."""
+        return self.task.problem.effort * self.dt ** (1 - 2 * min(self.order, 2))
+
+    @property
+    def inertia(self) -> float:
+        """The weight on a step's own effort, which makes it a bump of one span."""
+        weight = _INERTIA / ((self.margin * self.body) ** 2 * self.span)
+        return weight * self.span ** (2 * min(self.order, 2))
+
+    def _terms(self) -> Terms:
+        # A multirotor also pays for its jerk, over the time that its limits give it to tilt.
+        acceleration, jerk = self._limits[0, 1:3]
+        tilt = min(acceleration / jerk if jerk < np.inf else np.inf, self.steps / 8) / 2
+        cost = (0.0, 1.0, 0.0, 0.0) if self.order == 1 else (0.0, 0.0, 1.0, max(tilt, 1.0) ** 2)
+        still = self.inertia / self.span ** (2 * min(self.order, 2))
+        return Terms(
+            cost=cost,
+            inertia=(still, self.inertia * cost[1], self.inertia * cost[2], self.inertia * cost[3]),
+            pull=self.pull,
+            terminal=self.task.problem.terminal / self.unit,
+            margin=self.margin * self.body,
+            spare=self.margin / 2,
+            trust=0.0 if self._surveying else TRUST * self.body,
+            awake=AWAKE,
+        )
+
+    def _propose(self, uavs: Ints, rules: Rules, rows: Floats, counts: Ints) -> None:
+        task, problem = self.task, self.task.problem
+        weight, felt, _ = problem.potential
+        potential = felt, self.pull * 2 * weight * self.dt / self.unit
+        touches = np.zeros((len(uavs), self.steps), np.uint8), _NO_TOUCHES
+        if problem.obstacles.count:
+            reach = rules.clearance + rules.margin + TRUST * self.body + rules.bulge
+            reach = max(reach, felt * (self.pull > 0))
+            chords = np.ascontiguousarray(self.knots[uavs, :, : problem.dim])
+            touches = problem.obstacles.contacts(chords, self._times, reach)
+        world = self.exact, self._bounds, touches, self._room, potential
+        add_walls(uavs, rules, self.paths, *world, rows, counts, self.depths)
+        axes, span = (0,) * problem.dim, (0,) * (self.order + 1)
+        own = self.masses, self._limits, self._goals, task.tolerances, self.exact
+        given = self._terms(), self.points, self.drift, own, self.forces, rows, counts
+        take_steps(axes, span, uavs, *given, self.depths, self._changes, self.lengths)
+
+    def _commit(self, uavs: Ints) -> Ints:
+        moved = uavs[self.lengths[uavs] > 0]
+        self._advance(moved)
+        return moved
+
+    def _advance(self, uavs: Ints) -> None:
+        arrays = uavs, self._changes, self.momentum, self.paths
+        in_parallel(spline.advance, len(uavs), 20 * self.steps, *arrays)

@@ -1,0 +1,106 @@
+"""What the finite swarm must do."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from mfc_planner.arrays import Flags, Floats, Ints
+from mfc_planner.certificate.certify import certify
+from mfc_planner.certificate.verdict import Certificate
+from mfc_planner.control.problem import Problem
+from mfc_planner.errors import SearchFailed
+from mfc_planner.scenario.values import downwash_scale_of
+from mfc_planner.vehicles.limits import LimitTable, limit_table
+from mfc_planner.vehicles.trajectory import Trajectory
+
+EXACT = 1e-6
+"""A tolerance up to this, in metres, asks for the goal itself."""
+
+
+class OutOfTime(SearchFailed):
+    """The timeout has passed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """Arrays have a row for each UAV."""
+
+    problem: Problem
+    first: Floats
+    """(N, n), the states at time 0."""
+    goals: Floats
+    ends: Floats
+    """(N, d), where each UAV should stop, within its goal's tolerance."""
+    exact: Flags
+    """Whether that place is final, or only a first guess."""
+    tick: Callable[[str, float], None]
+    """Takes the name of the present step and the share of it that is left. It may raise."""
+    seconds_left: Callable[[], float]
+
+    @property
+    def starts(self) -> Floats:
+        """The (N, d) positions at time 0."""
+        return self.first[:, : self.problem.dim]
+
+    @cached_property
+    def groups(self) -> Ints:
+        """Each UAV's group."""
+        counts = [group.count for group in self.problem.scenario.groups]
+        return np.repeat(np.arange(len(counts)), counts)
+
+    @cached_property
+    def tolerances(self) -> Floats:
+        """How near to its goal each UAV must end, (N,)."""
+        return self.problem.tolerances[self.groups]
+
+    @cached_property
+    def limits(self) -> LimitTable:
+        """Each UAV's limits."""
+        return limit_table(self.problem.scenario, self.problem.dynamics)
+
+    @cached_property
+    def parked(self) -> Flags:
+        """The UAVs that stand still at their goals from the start."""
+        trips = np.linalg.norm(self.ends - self.starts, axis=1)
+        still = ~self.first[:, self.problem.dim :].any(1)
+        return still & self.exact & (trips <= self.problem.scales.body / 10)
+
+    @cached_property
+    def lenient(self) -> Flags:
+        """The UAVs that may stop beside their goals, and have no close neighbour there."""
+        scenario = self.problem.scenario
+        ends = self.ends * downwash_scale_of(scenario)
+        roomy = cKDTree(ends).query(ends, 2)[0][:, 1] >= 1.1 * scenario.safety.separation
+        return np.asarray(roomy & (self.tolerances > EXACT))
+
+    @property
+    def polished(self) -> bool:
+        """Whether to lower the swarm's cost, and not just keep the paths near the draws.
+
+        Without a separation the draws are the answer. With the user's own costs they are the best
+        that is known.
+        """
+        problem, model = self.problem, self.problem.model
+        own_costs = model.running_cost or model.terminal_cost
+        return bool(problem.linear and problem.scenario.safety.separation and not own_costs)
+
+    @property
+    def repelled(self) -> bool:
+        """Whether the user asked for a repulsion. A derived one only stands in for separation."""
+        return bool(self.problem.strength and not self.problem.scenario.repulsion.derived)
+
+    @cached_property
+    def obstructed(self) -> Flags:
+        """The UAVs that must move, and whose straight line is within the obstacles' potential."""
+        problem, lines = self.problem, np.stack([self.starts, self.ends], axis=1)
+        weight, margin, _ = problem.potential
+        near = problem.obstacles.closer_than(lines, problem.dim, margin if weight else 0.0)
+        return near & ~self.parked
+
+    def certify(self, batch: Trajectory) -> Certificate:
+        """Certify the trajectories as they are."""
+        scenario, dynamics = self.problem.scenario, self.problem.dynamics
+        return certify(scenario, dynamics, batch.states, batch.controls, self.goals)

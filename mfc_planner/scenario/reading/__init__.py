@@ -1,0 +1,1 @@
+"""Reading a scenario file into values, with errors that name the key and the line."""

@@ -1,0 +1,73 @@
+"""Where a list of vectors comes from: the scenario itself, or a file beside it."""
+
+import os
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from mfc_planner.errors import InputError
+from mfc_planner.scenario.formats.crazyflies import parse_crazyflies
+from mfc_planner.scenario.formats.tables import Table, parse_table
+from mfc_planner.scenario.maps import MapGeometry
+from mfc_planner.scenario.reading.fields import Field
+from mfc_planner.scenario.reading.space import Space
+from mfc_planner.scenario.reading.text import check_size, read_text
+
+
+@dataclass
+class Sources:
+    """Reads lists of vectors. Without a `folder`, no file is opened or even looked for."""
+
+    space: Space
+    folder: Path | None
+    maps: Sequence[MapGeometry] = ()
+    """The maps that came attached to the text."""
+    span: float = 0.0
+    """The mission's size in metres, against which a map in the wrong unit stands out."""
+    characters: int = 0
+
+    def vectors(self, field: Field, role: str, height: Field | None = None) -> Table:
+        """Return the list in the field, or that in the CSV file which it names.
+
+        `height` is the z of every row, which may then leave it out.
+        """
+        if not isinstance(field.value, str) or field.blank:
+            if height is None:
+                return Table(self.space.vectors(field))
+            typed = Space()
+            table = Table(typed.vectors(field))
+            typed.check_commas()
+            return self._placed(table, field, height)
+        if re.search(r"\.ya?ml$", field.value, re.IGNORECASE):
+            raise field.error("this takes a CSV file; a crazyflies.yaml goes in start.crazyflies")
+        return self._read(field, lambda text: parse_table(text, role), height)
+
+    def crazyflies(self, field: Field, height: Field | None) -> Table:
+        """Return the enabled robots in the crazyflies.yaml that the field names."""
+        return self._read(field, parse_crazyflies, height)
+
+    def _read(self, field: Field, parse: Callable[[str], Table], height: Field | None) -> Table:
+        name = field.text("a file's name")
+        if self.folder is None:
+            raise field.error("a scenario sent as text cannot refer to files: list the vectors")
+        path = self.folder / os.path.expanduser(name.replace("\\", "/"))
+        if not os.path.isfile(path):
+            hint = "" if name.isascii() else ": if there is, save the scenario as UTF-8"
+            raise field.error(f"there is no file {str(path)[:300]}{hint}")
+        try:
+            text = read_text(path)
+            self.characters += len(text)
+            check_size(self.characters, "the size of all files that the scenario names")
+            table = parse(text)
+        except InputError as error:
+            raise field.error(f"in {name}: {error}") from None
+        return self._placed(table, Field(None, f"{field.key} ({name})", field.line), height)
+
+    def _placed(self, table: Table, place: Field, height: Field | None) -> Table:
+        """The table at `height`, once it is known to fit the scenario's space."""
+        if height is not None:
+            z = height.number()
+            table = replace(table, rows=tuple((row[0], row[1], z) for row in table.rows))
+        self.space.vectors(Field(table.rows, place.key, place.line))
+        return table

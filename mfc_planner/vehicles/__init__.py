@@ -1,0 +1,1 @@
+"""How UAVs move: their models, their limits and their trajectories."""

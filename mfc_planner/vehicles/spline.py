@@ -1,0 +1,138 @@
+"""An integrator's trajectory as the control points of a uniform B-spline.
+
+A model of order r that flies S steps has S + r control points, and step k depends on points k to
+k + r. The q-th differences of the points, divided by dt^q, bound the q-th derivative. The first r
+points are fixed by the start, and the last r are equal, which is the stop. So any points at all
+obey the dynamics, and the solvers need no roll-out.
+
+Points always have three coordinates. In 2D the third is 0.
+"""
+
+import math
+
+import numpy as np
+
+from mfc_planner.arrays import Floats, Ints
+from mfc_planner.compiled import in_parallel, kernel
+from mfc_planner.vehicles.dynamics import Dynamics
+from mfc_planner.vehicles.trajectory import Trajectory
+
+# The weights of the points that give the position at the start of a step, for each order.
+KNOT_WEIGHTS = {1: (1.0,), 2: (1 / 2, 1 / 2), 3: (1 / 6, 4 / 6, 1 / 6)}
+_UAVS_AT_ONCE = 256
+
+
+def in_3d(vectors: Floats) -> Floats:
+    """A copy of (..., d) vectors, with a z of 0 if they have none."""
+    padded = np.zeros((*vectors.shape[:-1], 3))
+    padded[..., : vectors.shape[-1]] = vectors
+    return padded
+
+
+def knots_of(points: Floats, order: int) -> Floats:
+    """The (N, S+1, 3) positions at the steps."""
+    count = points.shape[1] - order + 1
+    knots = points[:, :count].copy()
+    for index, weight in enumerate(KNOT_WEIGHTS[order][1:], 1):  # Exact where nothing moves.
+        knots += weight * (points[:, index : index + count] - points[:, :count])
+    return knots
+
+
+def first_points(states: Floats, order: int, dt: float) -> Floats:
+    """The (N, r, 3) points that the (N, n) states at time 0 fix."""
+    of_derivatives = {
+        1: [[1.0]],
+        2: [[1, -dt / 2], [1, dt / 2]],
+        3: [[1, -dt, dt**2 / 3], [1, 0, -(dt**2) / 6], [1, dt, dt**2 / 3]],
+    }[order]
+    derivatives = in_3d(states.reshape(len(states), order, -1))
+    return np.einsum("pq,nqi->npi", of_derivatives, derivatives)
+
+
+def point_times(steps: int, order: int) -> Floats:
+    """The share of the horizon that each point stands for."""
+    return np.clip((np.arange(steps + order) - (order - 1) / 2) / steps, 0.0, 1.0)
+
+
+def sampled(paths: Floats, shares: Floats) -> Floats:
+    """The (N, P, ...) polylines `paths`, evenly timed, at these shares of their duration."""
+    at = shares * (paths.shape[1] - 1)
+    below = np.minimum(at.astype(int), paths.shape[1] - 2)
+    result = paths[:, below + 1] - paths[:, below]
+    result *= (at - below)[:, None]
+    result += paths[:, below]
+    return result
+
+
+def refinement(coarse: int, fine: int, order: int) -> Floats:
+    """The matrix that takes points for `coarse` steps to points for `fine`, on the same curve."""
+    at = point_times(fine, order) * coarse
+    offsets = np.abs(at[:, None] + (order - 1) / 2 - np.arange(coarse + order))
+    # The B-spline of degree r, as a sum of truncated powers.
+    matrix, factor = np.zeros_like(offsets), 1.0
+    for index in range(order // 2 + 1):
+        matrix += factor * np.maximum((order + 1) / 2 - index - offsets, 0) ** order
+        factor *= -(order + 1 - index) / (index + 1)
+    return np.asarray(matrix / matrix.sum(1, keepdims=True))
+
+
+def trajectory_of(points: Floats, first: Floats, dynamics: Dynamics, dt: float) -> Trajectory:
+    """The states and controls of points that begin in the states `first`."""
+    dim, order = dynamics.dim, dynamics.state_size // dynamics.dim
+    count, steps = len(first), points.shape[1] - order
+    batch = Trajectory(
+        dynamics, np.empty((count, steps + 1, order * dim)), np.empty((count, steps, dim)), dt
+    )
+
+    def fill(low: int, high: int) -> None:
+        for begin in range(low, high, _UAVS_AT_ONCE):
+            rows = slice(begin, min(begin + _UAVS_AT_ONCE, high))
+            rates = points[rows, :, :dim]
+            for q in range(order):
+                batch.states[rows, :, q * dim : (q + 1) * dim] = knots_of(rates, order - q)
+                rates = np.diff(rates, axis=1) / dt
+            batch.controls[rows] = rates
+
+    in_parallel(fill, len(first), 50 * steps)
+    batch.states[:, 0] = first
+    return batch
+
+
+@kernel
+def advance(
+    first: int,
+    last: int,
+    rows: Ints,
+    changes: Floats,
+    momentum: float,
+    paths: tuple[Floats, Floats, Floats, Floats],
+) -> None:
+    """Add the `changes` to the points of `rows`, and bring their knots, bulges and drift along.
+
+    A UAV that turns against its drift loses its momentum.
+    """
+    points, knots, bulges, drift = paths
+    order = points.shape[1] - bulges.shape[1]
+    second, third = ((0.0, 0.0), (1 / 2, 0.0), (4 / 6, 1 / 6))[order - 1]
+    for b in rows[first:last]:
+        onward = 0.0
+        for p in range(points.shape[1]):
+            for i in range(3):
+                onward += changes[b, p, i] * (changes[b, p, i] - 0.5 * drift[b, p, i])
+        for p in range(points.shape[1]):
+            for i in range(3):
+                points[b, p, i] += changes[b, p, i]
+                drift[b, p, i] = momentum * changes[b, p, i] if onward > 0.0 else 0.0
+        for k in range(knots.shape[1]):
+            for i in range(3):
+                here = points[b, k, i]
+                knots[b, k, i] = here + second * (points[b, k + min(order - 1, 1), i] - here)
+                knots[b, k, i] += third * (points[b, k + order - 1, i] - here)
+        for k in range(bulges.shape[1]):
+            most = 0.0
+            for p in range(k, k + order - 1):
+                square = 0.0
+                for i in range(3):
+                    square += (points[b, p, i] - 2 * points[b, p + 1, i] + points[b, p + 2, i]) ** 2
+                most = max(most, square)
+            bulges[b, k] = math.sqrt(most) / 8
