@@ -1,5 +1,8 @@
 """Every error that the package raises on purpose."""
 
+import math
+from enum import Enum
+
 
 class PlannerError(Exception):
     """Base of the package's errors. The message is written for the person who ran the mission."""
@@ -25,6 +28,22 @@ class ImpossibleMission(NoSafePlan):
     """No safe plan exists. The message names the cause and what would help."""
 
 
+class Cause(Enum):
+    """Why a search ended without a plan. `sampling/policy.py` says what follows from each."""
+
+    CONFLICT = "conflict"
+    """Paths break a constraint, and local changes do not mend that."""
+    TOO_SHORT = "too short"
+    """The limits do not allow the way in the time given."""
+    DEADLOCK = "deadlock"
+    """No order was found in which the UAVs get past each other."""
+    NO_ROUTE = "no route"
+    """Obstacles shut a UAV off from its goal."""
+    NO_ROOM = "no room"
+    """There are too few free places, or a plan cannot hold so many steps."""
+    TIMEOUT = "timeout"
+
+
 class SearchFailed(NoSafePlan):
     """A safe plan may exist, but none was found. The message gives the worst violation.
 
@@ -32,9 +51,12 @@ class SearchFailed(NoSafePlan):
     would keep the limits. It is infinite if more time cannot help.
     """
 
-    def __init__(self, *args: object, stretch: float | None = None) -> None:
+    def __init__(
+        self, *args: object, stretch: float | None = None, cause: Cause = Cause.CONFLICT
+    ) -> None:
         super().__init__(*args)
-        self.stretch = stretch
+        timeless = cause in (Cause.DEADLOCK, Cause.NO_ROUTE, Cause.NO_ROOM)
+        self.cause, self.stretch = cause, math.inf if timeless else stretch
 
 
 class Cancelled(PlannerError):

@@ -56,6 +56,7 @@ def test_the_certificate_reaches_nothing_of_the_optimiser_even_indirectly():
         "arrays",
         "compiled",
         "errors",
+        "progress",
         *TRUSTED,
     )
     assert "vehicles/models" in names
