@@ -27,7 +27,7 @@ def assign(
     """Return each UAV's atom, (N,), and its state at time 0, (N, n)."""
     scenario, dim = problem.scenario, problem.dim
     assignment, starts = np.empty(scenario.num_uavs, int), np.full((scenario.num_uavs, dim), np.nan)
-    groups = group_rows(scenario)
+    groups, midway = group_rows(scenario), mixture.atoms[:, mixture.atoms.shape[1] // 2]
     for group, rows in groups:
         if not group.start.spread:
             starts[rows] = group.start.positions or group.start.point
@@ -40,7 +40,7 @@ def assign(
             drawn = atoms[draw(mixture.weights[atoms], len(members), rng, low_variance)]
             if group.start.positions and len(members) > 1:
                 # A UAV on the left of its source takes an atom that swings out to the left.
-                drawn = drawn[match(starts[members], mixture.atoms[drawn, problem.steps // 2])]
+                drawn = drawn[match(starts[members], midway[drawn])]
             assignment[members] = drawn
         if group.start.spread:
             begins = mixture.atoms[assignment[rows], 0]

@@ -43,7 +43,7 @@ def choose_ends(
     for tolerance, _, rows in sorted(crowds):
         places = slots_around(problem, goals[rows][0], tolerance, len(ends[rows]), ends[settled])
         if places is not None:
-            atoms = mixture.atoms[assignment[rows][:, None], [0, problem.steps // 2]]
+            atoms = mixture.atoms[assignment[rows][:, None], [0, mixture.atoms.shape[1] // 2]]
             ends[rows] = places[match(atoms[:, 1] + (starts[rows] - atoms[:, 0]) / 2, places)]
         settled[rows] = True
     exact[exact] = problem.free(ends[exact], -_ROUNDING)
