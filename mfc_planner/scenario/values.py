@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+from transforms3d.euler import euler2mat
 
 from mfc_planner.arrays import Floats
 from mfc_planner.errors import InputError
@@ -18,9 +19,7 @@ Vectors = tuple[Vector, ...]
 
 def rotation_matrix(rpy: Vector) -> Floats:
     """The (3, 3) rotation by roll, pitch and yaw, about the fixed x, y and z axes in turn."""
-    from scipy.spatial.transform import Rotation  # Its import takes longer than reading does.
-
-    return np.asarray(Rotation.from_euler("xyz", rpy).as_matrix())
+    return np.asarray(euler2mat(*rpy, axes="sxyz"))
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """Refusal of goals that obstacles and bounds wall off from their starts."""
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.certificate.feasibility.places import Places, corners
@@ -17,7 +16,7 @@ from mfc_planner.errors import ImpossibleMission
 from mfc_planner.geometry.exact.proximity import within
 from mfc_planner.geometry.exact.shapes import ROUNDING, Shapes, length
 from mfc_planner.geometry.exact.solids import Solids
-from mfc_planner.scenario.values import Obstacle, Scenario
+from mfc_planner.scenario.values import Obstacle, Scenario, rotation_matrix
 
 _SEAM = 1e-6  # with no clearance, obstacles that touch leave no way between them
 _TESTS = 3_000_000
@@ -170,7 +169,7 @@ def _distance(facets: Floats) -> Floats:
 def _sides(facets: Facets, marks: Ints, points: Floats, ray: tuple[float, ...]) -> Ints:
     """Say, bit by bit, which shells hold each point: a ray from it crosses those oddly often."""
     dim = len(points)
-    turn = Rotation.from_euler("xyz", ray if dim == 3 else (0, 0, ray[0])).as_matrix()[:dim, :dim]
+    turn = rotation_matrix(ray if dim == 3 else (0, 0, ray[0]))[:dim, :dim]
     origin, used = points[:, :1], np.flatnonzero(marks)
     turned = np.einsum("ij,cjk->cik", turn, facets.corners[..., used] - origin)
     points = np.einsum("ij,jk->ik", turn, points - origin)

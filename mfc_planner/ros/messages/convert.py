@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Quaternion
-from scipy.spatial.transform import Rotation
 from std_msgs.msg import Header
+from transforms3d.quaternions import quat2mat
 
 from mfc_planner import msg
 from mfc_planner.action import PlanSwarm
@@ -75,10 +75,8 @@ def vectors(points: Sequence[Any], dim: int) -> Floats:
 
 def rotation(turn: Quaternion) -> Floats:
     """The (3, 3) matrix. A quaternion that was left at zero turns nothing, and NaN stays NaN."""
-    parts = np.array([turn.x, turn.y, turn.z, turn.w])
-    if not np.isfinite(length := np.linalg.norm(parts)):
-        return np.full((3, 3), np.nan)
-    return Rotation.from_quat(parts).as_matrix() if length else np.eye(3)
+    parts = [turn.w, turn.x, turn.y, turn.z]
+    return quat2mat(parts) if np.isfinite(np.linalg.norm(parts)) else np.full((3, 3), np.nan)
 
 
 def in_3d(values: Floats, z: float = 0.0) -> Floats:
