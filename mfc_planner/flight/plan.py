@@ -9,6 +9,8 @@ from mfc_planner.arrays import Floats, Ints
 from mfc_planner.certificate.verdict import Certificate
 from mfc_planner.flight.mixture import Mixture
 from mfc_planner.scenario.values import Scenario
+from mfc_planner.vehicles.custom import dynamics_of
+from mfc_planner.vehicles.trajectory import Trajectory
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,13 @@ class Plan:
     def times(self) -> Floats:
         """The (S+1,) even grid from 0 to the horizon."""
         return np.linspace(0.0, self.scenario.duration, self.states.shape[1])
+
+    @property
+    def trajectory(self) -> Trajectory:
+        """The states and controls with their model, which gives the motion at any time."""
+        dynamics = dynamics_of(self.scenario, self.mixture.model)
+        dt = self.scenario.duration / self.controls.shape[1]
+        return Trajectory(dynamics, self.states, self.controls, dt)
 
     @property
     def paths(self) -> Floats:

@@ -9,7 +9,7 @@ from mfc_planner.certificate.curves import pieces
 from mfc_planner.certificate.feasibility.places import ON_PAD
 from mfc_planner.certificate.survey import Survey
 from mfc_planner.certificate.verdict import Approach, Certificate
-from mfc_planner.simulation.reference import Reference
+from mfc_planner.simulation.guidance import Guidance
 
 _WAITING = 2**15  # pieces that are measured together
 
@@ -17,14 +17,14 @@ _WAITING = 2**15  # pieces that are measured together
 class FlightLog:
     """Takes each substep as it is flown, and measures separation, clearance and bounds on it."""
 
-    def __init__(self, reference: Reference, time: float, positions: Floats) -> None:
+    def __init__(self, guidance: Guidance, time: float, positions: Floats) -> None:
         self._earlier = Certificate(None, None)
-        self._open(reference, time, positions)
+        self._open(guidance, time, positions)
 
-    def _open(self, reference: Reference, time: float, positions: Floats) -> None:
-        scenario = reference.scenario
+    def _open(self, guidance: Guidance, time: float, positions: Floats) -> None:
+        scenario = guidance.scenario
         # A real UAV stands on its pad as exactly as it follows its path.
-        self._survey = Survey(scenario, reference.ends, ON_PAD + scenario.safety.tracking)
+        self._survey = Survey(scenario, guidance.ends, ON_PAD + scenario.safety.tracking)
         self._times, self._points = [time], list[Floats]()
         self.stand(time, positions)
 
@@ -45,7 +45,7 @@ class FlightLog:
         self.add(end, np.array([positions] * 4))
 
     def switch(
-        self, reference: Reference, rows: Ints, shift: float, time: float, positions: Floats
+        self, guidance: Guidance, rows: Ints, shift: float, time: float, positions: Floats
     ) -> None:
         """Go on with the UAVs `rows` in another mission, on a clock that reads `shift` more.
 
@@ -62,7 +62,7 @@ class FlightLog:
         separation, clearance = carried(so_far.separation, True), carried(so_far.clearance, False)
         first = tuple(replace(violation, uavs=()) for violation in so_far.violations[:1])
         self._earlier = Certificate(separation, clearance, first)
-        self._open(reference, time, positions)
+        self._open(guidance, time, positions)
 
     def verdict(self) -> Certificate:
         """Return the least distances and the breaches of the whole flight so far."""

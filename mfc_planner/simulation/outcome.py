@@ -8,7 +8,7 @@ import numpy as np
 from mfc_planner.arrays import Flags, Floats
 from mfc_planner.certificate.verdict import Approach, Violation
 from mfc_planner.scenario.values import group_rows
-from mfc_planner.simulation.reference import Reference
+from mfc_planner.simulation.guidance import Guidance
 
 _NEAR, _NEAR_SHARE = 0.1, 0.01  # arrival with no tolerance: metres, or a share of the way
 
@@ -52,14 +52,14 @@ class Arrival:
     It may be further by `safety.tracking`, since a plan may end on the very edge of the tolerance.
     """
 
-    def __init__(self, reference: Reference) -> None:
-        scenario = reference.scenario
-        first, last = reference.ends
+    def __init__(self, guidance: Guidance) -> None:
+        scenario = guidance.scenario
+        first, last = guidance.ends
         self._targets = last.copy()
         self._reach = np.maximum(_NEAR, _NEAR_SHARE * np.linalg.norm(last - first, axis=1))
         for group, rows in group_rows(scenario):
             if group.goal.tolerance is not None:
-                self._targets[rows] = reference.goals[rows]
+                self._targets[rows] = guidance.goals[rows]
                 self._reach[rows] = group.goal.tolerance + 1e-6
         self._reach += scenario.safety.tracking
 

@@ -8,9 +8,8 @@ from scipy.interpolate import PPoly
 from mfc_planner.flight.plan import Plan
 from mfc_planner.simulation.backends.choose import choose
 from mfc_planner.simulation.disturbance import Disturbance
+from mfc_planner.simulation.guidance import Guidance
 from mfc_planner.simulation.outcome import Outcome
-from mfc_planner.simulation.polynomials import Polynomials
-from mfc_planner.simulation.reference import Reference
 from mfc_planner.simulation.simulator import SETTLE, Simulator
 
 _RECORDED = 400  # positions of each UAV up to the horizon: enough to draw, and small for any show
@@ -34,10 +33,10 @@ def simulate(
     `polynomials`, with the (N, d) positions as values, are flown in place of the plan's paths.
     """
     disturbance = Disturbance(wind, noise, seed)
-    reference = Reference.of(plan) if polynomials is None else Polynomials(plan, polynomials)
-    swarm = Simulator(reference, 0.0, disturbance=disturbance, physics=choose(physics, drone))
+    guidance = Guidance.of(plan, polynomials)
+    swarm = Simulator(guidance, 0.0, disturbance=disturbance, physics=choose(physics, drone))
     times, positions = [], []
-    for time in _times(reference):
+    for time in _times(guidance):
         swarm.advance(time)
         times.append(time)
         positions.append(swarm.positions)
@@ -46,8 +45,8 @@ def simulate(
     return replace(swarm.outcome(), times=np.array(times), positions=np.stack(positions, axis=1))
 
 
-def _times(reference: Reference) -> list[float]:
+def _times(guidance: Guidance) -> list[float]:
     """Times at which to record. By the last, any flight is over."""
-    end = reference.duration
+    end, dt = guidance.duration, guidance.trajectory.dt
     settling = end + np.linspace(0, SETTLE, _SETTLING + 1)[1:]
-    return [*np.linspace(0, end, _RECORDED + 1), *settling, end + SETTLE + max(reference.dt, 1)]
+    return [*np.linspace(0, end, _RECORDED + 1), *settling, end + SETTLE + max(dt, 1)]

@@ -9,10 +9,10 @@ from mfc_planner.errors import InputError
 from mfc_planner.simulation.backends.choose import Physics
 from mfc_planner.simulation.backends.ideal.vehicles import Vehicles
 from mfc_planner.simulation.disturbance import CALM, Disturbance, Weather
+from mfc_planner.simulation.ground import Ground
+from mfc_planner.simulation.guidance import Guidance
 from mfc_planner.simulation.log import FlightLog
 from mfc_planner.simulation.outcome import Arrival, Outcome
-from mfc_planner.simulation.pads import Pads
-from mfc_planner.simulation.reference import Reference
 
 SETTLE = 3.0
 """Seconds after the horizon in which a hovering UAV may still arrive."""
@@ -20,7 +20,7 @@ _CLOCK = 1e-6  # s; stamps counted from 1970 are no finer as floats
 
 
 class Simulator:
-    """A swarm that follows a reference, whose first poses are stamped `start`.
+    """A swarm that follows guidance, whose first poses are stamped `start`.
 
     Times are seconds on any one clock. With `now` after `start`, the UAVs join their paths in
     mid-mission. They stand still before the start, and once the flight is over.
@@ -28,7 +28,7 @@ class Simulator:
 
     def __init__(
         self,
-        reference: Reference,
+        guidance: Guidance,
         start: float,
         *,
         now: float | None = None,
@@ -37,13 +37,13 @@ class Simulator:
     ) -> None:
         self.start = _finite(start, "start")
         self.time = start if now is None else _finite(now, "now")
-        self._elapsed = min(max(self.time - start, 0.0), reference.duration)
-        self._backend = physics(reference, self._elapsed)
-        self._weather = Weather(disturbance, reference.goals.shape)
-        self._coming: list[tuple[Reference, float]] = []
+        self._elapsed = min(max(self.time - start, 0.0), guidance.duration)
+        self._backend = physics(guidance, self._elapsed)
+        self._weather = Weather(disturbance, guidance.goals.shape)
+        self._coming: list[tuple[Guidance, float]] = []
         self._error = 0.0
-        self._log = FlightLog(reference, self._elapsed, self._backend.state()[0])
-        self._follow(reference)
+        self._log = FlightLog(guidance, self._elapsed, self._backend.state()[0])
+        self._follow(guidance)
 
     @property
     def positions(self) -> Floats:
@@ -65,16 +65,16 @@ class Simulator:
         """How many switches are still to come."""
         return len(self._coming)
 
-    def switch(self, reference: Reference, start: float) -> None:
-        """Change over to another reference at `start`, or at once if that has passed.
+    def switch(self, guidance: Guidance, start: float) -> None:
+        """Change over to other guidance at `start`, or at once if that has passed.
 
         The UAVs keep their states, and those that it does not name are left out from then on.
         It replaces the switches that would come after it.
         """
         _finite(start, "start")
         coming = [one for one in self._coming if one[1] < start]
-        _rows(coming[-1][0] if coming else self.reference, reference)
-        self._coming = [*coming, (reference, start)]
+        _rows(coming[-1][0] if coming else self.guidance, guidance)
+        self._coming = [*coming, (guidance, start)]
         self.advance(self.time)
 
     def advance(self, until: float) -> None:
@@ -88,7 +88,7 @@ class Simulator:
         """Measure the flight so far."""
         verdict, arrived = self._log.verdict(), self.arrived
         return Outcome(
-            progress=1.0 if self.finished else min(self._elapsed / self.reference.duration, 1.0),
+            progress=1.0 if self.finished else min(self._elapsed / self.guidance.duration, 1.0),
             finished=self.finished,
             arrived=int(arrived.sum()),
             num_uavs=len(arrived),
@@ -99,21 +99,21 @@ class Simulator:
             violations=verdict.violations,
         )
 
-    def _change(self, reference: Reference, start: float) -> None:
-        rows, due = _rows(self.reference, reference), start - self.start
+    def _change(self, guidance: Guidance, start: float) -> None:
+        rows, due = _rows(self.guidance, guidance), start - self.start
         self._fly(due)
         if not self.finished and due > self._elapsed:
             self._step(due)
         self._elapsed = 0.0 if self.time < self.start else max(self._elapsed - due, 0.0)
         self.start, self._weather.wind = start, self._weather.wind[rows]
-        self._backend.follow(reference, rows)
-        self._log.switch(reference, rows, -due, self._elapsed, self._backend.state()[0])
-        self._follow(reference)
+        self._backend.follow(guidance, rows)
+        self._log.switch(guidance, rows, -due, self._elapsed, self._backend.state()[0])
+        self._follow(guidance)
 
-    def _follow(self, reference: Reference) -> None:
-        self.reference, self._pads, self._is_there = reference, Pads(reference), Arrival(reference)
-        self._arrived = np.zeros(len(reference.goals), bool)
-        tracks = [obstacle.track for obstacle in reference.scenario.obstacles if obstacle.track]
+    def _follow(self, guidance: Guidance) -> None:
+        self.guidance, self._ground, self._is_there = guidance, Ground(guidance), Arrival(guidance)
+        self._arrived = np.zeros(len(guidance.goals), bool)
+        tracks = [obstacle.track for obstacle in guidance.scenario.obstacles if obstacle.track]
         self._busy_until = max((track[-1][0] for track in tracks), default=0.0)
         self._decide()
 
@@ -126,20 +126,20 @@ class Simulator:
                 return
             self._step(end)
         # An obstacle may yet run into a swarm that stands still.
-        if self.reference.hovers and self._log.time < min(elapsed, self._busy_until):
+        if self.guidance.hovers and self._log.time < min(elapsed, self._busy_until):
             self._log.stand(min(elapsed, self._busy_until), self._backend.state()[0])
 
     def _step(self, end: float) -> None:
         dt, (old, leaving) = end - self._elapsed, self._backend.state()
         self._backend.move(dt)
         new, arriving = self._backend.state()
-        targets = self.reference.state_at(end)[0][:, : new.shape[1]]
+        targets = self.guidance.state_at(end)[0][:, : new.shape[1]]
         points = np.array([old, old + dt / 3 * leaving, new - dt / 3 * arriving, new])
-        if self._pads.exist:
-            held, new = self._pads.hold(targets, old, new, dt)
+        if self._ground.has_pads:
+            held, new = self._ground.hold(targets, old, new, dt)
             self._backend.put(held, new)
             points[:, held] = np.linspace(old[held], new[held], 4)
-            points[1:3, :, 2] = np.maximum(points[1:3, :, 2], self._pads.floors(targets))
+            points[1:3, :, 2] = np.maximum(points[1:3, :, 2], self._ground.floors(targets))
         self._log.add(end, points)
         self._error = max(self._error, float(np.linalg.norm(targets - new, axis=1).max()))
         self._elapsed = end
@@ -148,13 +148,13 @@ class Simulator:
 
     def _decide(self) -> None:
         """See whether the flight is over, and choose the controls for the next substep."""
-        reference, backend = self.reference, self._backend
-        late, self.finished = self._elapsed - reference.duration, False
+        guidance, backend = self.guidance, self._backend
+        late, self.finished = self._elapsed - guidance.duration, False
         if late > -1e-6 * backend.substep:
             positions = backend.state()[0]
             self._arrived |= self._is_there(positions)
-            self.finished = bool(self._arrived.all() or late >= SETTLE or not reference.hovers)
-            if self.finished and reference.hovers:
+            self.finished = bool(self._arrived.all() or late >= SETTLE or not guidance.hovers)
+            if self.finished and guidance.hovers:
                 backend.put(np.ones(len(positions), bool), positions)
         backend.steer(self._elapsed, self._weather.wind, self._weather.noise())
 
@@ -162,15 +162,15 @@ class Simulator:
         """The state at `time`, which lies within the substep that is yet to be taken."""
         ahead = 0.0 if self.finished else max(self.time - self.start - self._elapsed, 0.0)
         positions, velocities = self._backend.state(ahead)
-        if self._pads.exist and ahead:
-            targets = self.reference.state_at(self._elapsed + ahead)[0][:, :3]
-            held, positions = self._pads.hold(targets, self._backend.state()[0], positions, ahead)
+        if self._ground.has_pads and ahead:
+            targets = self.guidance.state_at(self._elapsed + ahead)[0][:, :3]
+            held, positions = self._ground.hold(targets, self._backend.state()[0], positions, ahead)
             velocities[held] = 0
         return positions, velocities
 
 
-def _rows(old: Reference, new: Reference) -> Ints:
-    """Where the UAVs of one reference are in the one before it."""
+def _rows(old: Guidance, new: Guidance) -> Ints:
+    """Where the UAVs of one guidance are in the one before it."""
     before, after = old.scenario, new.scenario
     rows = {name: row for row, name in enumerate(before.names)}
     if (after.dim, after.dynamics) != (before.dim, before.dynamics) or set(after.names) - set(rows):

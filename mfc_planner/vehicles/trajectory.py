@@ -7,6 +7,7 @@ import numpy as np
 
 from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.vehicles.dynamics import Dynamics
+from mfc_planner.vehicles.models import FixedWing, Integrator
 
 STILL = 1e-9
 """In m/s and m/s^2: a rate under this is what rounding leaves of a rest."""
@@ -95,6 +96,37 @@ class Trajectory:
             return self.controls
         return self.states[..., order * dim : (order + 1) * dim]
 
+    def state_at(self, time: float) -> tuple[Floats, Floats]:
+        """The (N, n) states `time` seconds in, and the (N, m) controls that act from then on.
+
+        Before the start they are those of the start. After the end an integrator hovers, and any
+        other model keeps its last state.
+        """
+        time = max(time, 0)
+        step = int(min(time / self.dt + 1e-6, self.steps))  # A step's own time belongs to it.
+        if step < self.steps:
+            states, controls = self.states[:, step], self.controls[:, step]
+            return self.dynamics.step(states, controls, time - step * self.dt), controls
+        states = self.states[:, -1].copy()
+        if isinstance(self.dynamics, Integrator):
+            states[:, self.dynamics.dim :] = 0
+        return states, np.zeros((len(self), self.dynamics.control_size))
+
+    def at(self, time: float) -> Floats:
+        """(3, N, d): the positions, velocities and accelerations of `state_at`."""
+        model, dim, (states, controls) = self.dynamics, self.dynamics.dim, self.state_at(time)
+        rates = model.derivative(states, controls)
+        if isinstance(model, Integrator):
+            accelerations = rates[:, dim : 2 * dim] if model.order > 1 else np.zeros_like(rates)
+        elif isinstance(model, FixedWing):
+            forward, sideways = controls[:, 0], states[:, dim + 1] * rates[:, dim]
+            in_body = np.column_stack([forward, sideways, controls[:, 2:]])
+            accelerations = rotated_about_z(in_body, states[:, dim])
+        else:
+            ahead, behind = (model.derivative(states + h * rates, controls) for h in (1e-5, -1e-5))
+            accelerations = (ahead - behind)[:, :dim] / 2e-5
+        return np.array([states[:, :dim], rates[:, :dim], accelerations])
+
     def rest_steps(self) -> Ints:
         """The steps at which all of an integrator's vehicles could stay."""
         rates = np.abs(self.states[..., self.dynamics.dim :])
@@ -125,6 +157,12 @@ class Trajectory:
         rate = self.dt / dt
         states = self.states * np.repeat(rate ** np.arange(self.order), self.dynamics.dim)
         return Trajectory(self.dynamics, states, self.controls * rate**self.order, dt)
+
+
+def rotated_about_z(vectors: Floats, angles: Floats) -> Floats:
+    """Rotate each of the (N, d) vectors by its own angle, (N,) in radians."""
+    cos, sin, x, y = np.cos(angles), np.sin(angles), vectors[:, 0], vectors[:, 1]
+    return np.column_stack([cos * x - sin * y, sin * x + cos * y, vectors[:, 2:]])
 
 
 def concatenate(pieces: Sequence[Trajectory]) -> Trajectory:

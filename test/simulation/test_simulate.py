@@ -1,28 +1,21 @@
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from made_flights import KINDS, flown, least_clearance, least_separation, random_flight
+from made_flights import KINDS, flown, least_clearance, least_separation, random_flight, through
 
 from mfc_planner.errors import InputError
 from mfc_planner.scenario.values import Bounds, Limits, Obstacle, Safety
 from mfc_planner.simulation.disturbance import Disturbance
-from mfc_planner.simulation.reference import Reference, endangered
+from mfc_planner.simulation.guidance import Guidance
 from mfc_planner.simulation.simulate import simulate
 from mfc_planner.simulation.simulator import Simulator
 
 NAMED = [kind for kind in KINDS if kind != "custom"]
 
 
-def as_plan(flight):
-    """The parts of a plan that a simulation reads."""
-    mixture = SimpleNamespace(model=flight.model)
-    return SimpleNamespace(**vars(flight), paths=flight.paths, goals=flight.goals, mixture=mixture)
-
-
 def simulator(flight, start=0.0, **disturbance):
-    return Simulator(Reference.of(as_plan(flight)), start, disturbance=Disturbance(**disturbance))
+    return Simulator(Guidance.of(flight), start, disturbance=Disturbance(**disturbance))
 
 
 def record(world, times, what="positions"):
@@ -35,22 +28,10 @@ def dash(starts=((0, 0), (0, 1)), push=(1, 0), **keys):
     return flown("double_integrator", starts, [controls] * len(starts), 4.0, **keys)
 
 
-@pytest.mark.parametrize("origin", [0, 4e6])
-@pytest.mark.parametrize("dim", [2, 3])
-@pytest.mark.parametrize("kind", NAMED)
-def test_positions_give_back_the_states_and_controls(kind, dim, origin):
-    flight = random_flight(kind, dim, 1, steps=60, origin=origin)
-    reference = Reference(flight.scenario, flight.paths)
-    error = 1e-4 if origin else 1e-9
-    np.testing.assert_allclose(reference.states, flight.states, atol=error, rtol=0)
-    np.testing.assert_allclose(reference.controls, flight.controls, atol=30 * error)
-
-
-@pytest.mark.parametrize("kind", NAMED)
+@pytest.mark.parametrize("kind", KINDS)
 def test_velocity_and_acceleration_are_the_derivatives(kind):
     flight = random_flight(kind, 3, 2)
-    reference = Reference(flight.scenario, flight.paths)
-    before, now, after = (np.array(reference.at(1.2 + h)) for h in (-1e-4, 0, 1e-4))
+    before, now, after = (flight.trajectory.at(1.2 + h) for h in (-1e-4, 0, 1e-4))
     np.testing.assert_allclose((after - before)[:2] / 2e-4, now[1:], atol=1e-6)
 
 
@@ -58,7 +39,7 @@ def test_velocity_and_acceleration_are_the_derivatives(kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_calm_flight_is_the_plan(kind, dim):
     flight = random_flight(kind, dim, 3, obstacles=3)
-    outcome, proven = simulate(as_plan(flight)), flight.certify()
+    outcome, proven = simulate(flight), flight.certify()
     assert (outcome.success, outcome.arrived, outcome.progress) == (True, 6, 1.0)
     assert outcome.tracking_error < 1e-4
     assert outcome.separation.distance >= proven.separation.distance - 1e-4
@@ -140,17 +121,17 @@ def test_a_users_model_keeps_its_own_limits():
     ],
 )
 def test_wind_makes_a_plan_with_no_margin_unsafe(change):
-    plan = as_plan(dash().under(**change))
+    plan = dash().under(**change)
     assert simulate(plan).safe
     assert not simulate(plan, wind=2, seed=3).safe
 
 
 def test_the_swarm_waits_for_the_start_and_can_join_late():
     flight = dash()
-    early = Simulator(Reference(flight.scenario, flight.paths), 1.8e9, now=1.8e9 - 5)
+    early = Simulator(Guidance.of(flight), 1.8e9, now=1.8e9 - 5)
     np.testing.assert_array_equal(record(early, [1.8e9 - 1])[0], flight.paths[:, 0])
     assert not early.velocities.any()
-    late = Simulator(Reference(flight.scenario, flight.paths), 1.8e9, now=1.8e9 + 2)
+    late = Simulator(Guidance.of(flight), 1.8e9, now=1.8e9 + 2)
     np.testing.assert_allclose(late.velocities, [[2, 0], [2, 0]])
     for world in (early, late):
         world.advance(1.8e9 + 4)
@@ -160,12 +141,12 @@ def test_the_swarm_waits_for_the_start_and_can_join_late():
 @pytest.mark.parametrize("told", [0.5, 1.3, 1.4])
 def test_a_switch_has_no_jump_and_ends_at_the_new_goals(told):
     first = dash()
-    positions, velocities, _ = Reference(first.scenario, first.paths).at(1.33)
+    positions, velocities, _ = first.trajectory.at(1.33)
     controls = np.repeat([1, -1], 4)[:, None] * [0, 0.5] - velocities[:, None] / 4
     second = flown("double_integrator", positions, controls, 4.0, velocities=velocities)
     world = simulator(first)
     seen = record(world, np.arange(0, told, 0.01))
-    world.switch(Reference(second.scenario, second.paths), 1.33)
+    world.switch(Guidance.of(second), 1.33)
     seen = np.concatenate([seen, record(world, np.arange(told, 9, 0.01))])
     assert np.linalg.norm(np.diff(seen, axis=0), axis=-1).max() < 0.02
     np.testing.assert_allclose(seen[-1], second.goals, atol=1e-3)
@@ -175,14 +156,12 @@ def test_a_switch_has_no_jump_and_ends_at_the_new_goals(told):
 
 def test_bad_input_is_refused_and_the_flight_goes_on():
     flight = dash()
-    world, broken = simulator(flight), flight.paths.copy()
+    world, broken = simulator(flight), flight.states.copy()
     broken[1, 3, 0] = np.nan
-    for paths, words in ((broken, "not finite"), (flight.paths[:, 1:], "shape")):
-        with pytest.raises(InputError, match=words):
-            world.switch(Reference(flight.scenario, paths), 1.0)
+    with pytest.raises(InputError, match="not finite"):
+        world.switch(Guidance.of(replace(flight, states=broken)), 1.0)
     with pytest.raises(InputError, match="cannot change"):
-        other = replace(flight.scenario, dynamics="single_integrator")
-        world.switch(Reference(other, flight.paths), 1.0)
+        world.switch(Guidance.of(through(flight.paths)), 1.0)
     with pytest.raises(InputError, match="until"):
         world.advance(np.nan)
     for name, value in (("wind", -1), ("noise", np.nan), ("seed", 0.5)):
@@ -190,13 +169,3 @@ def test_bad_input_is_refused_and_the_flight_goes_on():
             Disturbance(**{name: value})
     world.advance(4)
     assert world.outcome().success
-
-
-def test_a_new_obstacle_endangers_only_what_is_left_of_the_plan():
-    flight, wall = dash(), [Obstacle("box", (1.5, 1), size=(0.001, 0.5))]
-    passing = 3**0.5  # x = t^2 / 2
-    violation = endangered(flight.scenario, flight.paths, passing - 0.03, wall)
-    assert (violation.constraint, violation.uavs) == ("clearance", (1,))
-    assert endangered(flight.scenario, flight.paths, passing + 0.01, wall) is None
-    on_the_goal = [Obstacle("sphere", (4, 0), radius=0.1)]
-    assert endangered(flight.scenario, flight.paths, 99, on_the_goal).uavs == (0,)

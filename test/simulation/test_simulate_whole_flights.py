@@ -10,7 +10,7 @@ from mfc_planner.errors import InputError
 from mfc_planner.scenario.formats.maps.clouds import from_points
 from mfc_planner.scenario.values import Limits, Obstacle, Safety
 from mfc_planner.simulation.disturbance import Disturbance
-from mfc_planner.simulation.reference import Reference
+from mfc_planner.simulation.guidance import Guidance
 from mfc_planner.simulation.simulate import simulate
 from mfc_planner.simulation.simulator import Simulator
 from mfc_planner.stopping.brake import brake
@@ -43,7 +43,7 @@ def test_each_group_keeps_its_own_climb_and_descent_under_noise(kind):
     plan = abreast(kind, counts=[1, 1])
     slow = replace(plan.scenario.groups[1], limits=Limits(climb_rate=0.05, descent_rate=0.02))
     plan = under(plan, groups=(plan.scenario.groups[0], slow))
-    swarm = Simulator(Reference.of(plan), 0.0, disturbance=Disturbance(noise=0.3))
+    swarm = Simulator(Guidance.of(plan), 0.0, disturbance=Disturbance(noise=0.3))
     vertical = motion(swarm, np.arange(0, 4, 0.05))[1, ..., 2]
     assert (vertical[:, 1].min(), vertical[:, 1].max()) == pytest.approx((-0.02, 0.05))
     assert np.abs(vertical[:, 0]).max() > 0.2
@@ -54,8 +54,8 @@ def test_a_multirotor_that_is_far_off_comes_back_within_twice_its_jerk_limit():
     here, there = (
         plan_of("multirotor", [[x, 0]], np.zeros((1, 30, 2)), 0.5, **keys) for x in (0, 5)
     )
-    swarm = Simulator(Reference.of(here), 0.0)
-    swarm.switch(Reference.of(there), 0.5)
+    swarm = Simulator(Guidance.of(here), 0.0)
+    swarm.switch(Guidance.of(there), 0.5)
     positions, velocities = motion(swarm, np.arange(0, 15, 0.05))[..., 0, 0]
     assert np.abs(np.diff(velocities, 2)).max() / 0.05**2 == pytest.approx(2)
     assert positions.max() < 5.3
@@ -81,7 +81,7 @@ def test_wind_moves_no_uav_through_the_floor_of_a_tour(kind):
     assert (outcome.violations, outcome.success) == ((), True)
     assert outcome.positions[..., 2].min() == 0
     assert 0.005 < outcome.tracking_error < 0.1
-    planned = [Reference.of(plan).at(time)[0] for time in outcome.times]
+    planned = [plan.trajectory.at(time)[0] for time in outcome.times]
     np.testing.assert_allclose(outcome.positions, np.stack(planned, axis=1), atol=0.1)
 
 
@@ -115,7 +115,7 @@ def test_the_clearance_counts_maps_and_moving_obstacles():
 
 def test_an_obstacle_that_runs_into_the_hover_is_measured():
     cart = Obstacle("sphere", (4, -5, 1), radius=0.5, track=((10, 4, -5, 1), (20, 4, 5, 1)))
-    swarm = Simulator(Reference.of(abreast(obstacles=(cart,))), 0.0)
+    swarm = Simulator(Guidance.of(abreast(obstacles=(cart,))), 0.0)
     swarm.advance(14.0)
     assert (swarm.finished, swarm.outcome().safe) == (True, True)
     swarm.advance(99.0)
@@ -126,10 +126,10 @@ def test_a_pause_and_a_landing_override_a_later_switch():
     plan = abreast(limits=Limits(acceleration=2, jerk=8), safety=Safety(0.5))
     pause = brake(plan, 2.0)
     landing = land(pause.plan, 0.0)
-    swarm = Simulator(Reference.of(plan), 0.0)
-    swarm.switch(Reference.of(abreast(gap=5)), 3.0)
-    swarm.switch(Reference.of(pause.plan), pause.begins)
-    swarm.switch(Reference.of(landing.plan), pause.begins + landing.begins)
+    swarm = Simulator(Guidance.of(plan), 0.0)
+    swarm.switch(Guidance.of(abreast(gap=5)), 3.0)
+    swarm.switch(Guidance.of(pause.plan), pause.begins)
+    swarm.switch(Guidance.of(landing.plan), pause.begins + landing.begins)
     assert swarm.waiting == 2
     swarm.advance(20.0)
     np.testing.assert_allclose(swarm.positions, pause.plan.goals * [1, 1, 0], atol=1e-6)
@@ -140,15 +140,15 @@ def test_the_others_fly_on_when_a_uav_is_dropped():
     plan = abreast()
     rest = plan_of("multirotor", plan.goals[1:], np.zeros((1, 2, 3)), 0.5)
     named = under(rest, groups=(replace(rest.scenario.groups[0], names=("uav_1",)),))
-    swarm = Simulator(Reference.of(plan), 0.0, disturbance=Disturbance(wind=0.1))
-    swarm.switch(Reference.of(named), 6.0)
+    swarm = Simulator(Guidance.of(plan), 0.0, disturbance=Disturbance(wind=0.1))
+    swarm.switch(Guidance.of(named), 6.0)
     swarm.advance(20.0)
     outcome = swarm.outcome()
     assert (outcome.num_uavs, outcome.success) == (1, True)
     assert outcome.tracking_error < 0.05
     assert (outcome.separation.uav, outcome.separation.other) == (1, 0)
     with pytest.raises(InputError, match="gain a UAV"):
-        swarm.switch(Reference.of(plan), 21.0)
+        swarm.switch(Guidance.of(plan), 21.0)
 
 
 def test_polynomials_are_flown_in_place_of_the_plan():

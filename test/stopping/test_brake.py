@@ -7,7 +7,6 @@ from tight_plans import ORDERS, course_of, flying, plan_of, tightened, under, wa
 from mfc_planner import load_plan, load_scenario, sample, save_plan, solve
 from mfc_planner.errors import InputError
 from mfc_planner.scenario.values import Bounds, Limits, Obstacle, Safety
-from mfc_planner.simulation.reference import Reference
 from mfc_planner.stopping.brake import brake
 
 LIMITS = Limits(speed=2, acceleration=2, jerk=8)
@@ -26,7 +25,7 @@ def checked(plan, elapsed, obstacles=None):
     stop = brake(plan, elapsed, obstacles)
     dim, states = plan.scenario.dim, stop.plan.states
     assert max(elapsed, 0) - 1e-6 <= stop.begins <= max(elapsed, 0) + plan.times[1]
-    np.testing.assert_allclose(states[:, 0], Reference.of(plan).state_at(stop.begins)[0], 0, 1e-7)
+    np.testing.assert_allclose(states[:, 0], plan.trajectory.state_at(stop.begins)[0], 0, 1e-7)
     np.testing.assert_allclose(states[:, -1, dim:], 0, atol=1e-7)
     assert stop.plan.scenario.names == plan.scenario.names
     assert [g.limits for g in stop.plan.scenario.groups] == [g.limits for g in plan.scenario.groups]
@@ -90,7 +89,7 @@ def test_a_uav_that_turns_near_its_limit_stops_straight_on_or_on_its_curve():
     plan = tightened(flying("double_integrator", [[0, 0]], [velocities], 0.25), slack=0.02)
     straight_on = Obstacle("sphere", tuple(checked(plan, 7.0).plan.goals[0]), radius=0.01)
     stop = checked(plan, 7.0, [straight_on])
-    there = Reference.of(plan).at(stop.reached)[0]
+    there = plan.trajectory.at(stop.reached)[0]
     assert stop.plan.certificate.safe
     np.testing.assert_allclose(stop.plan.paths[:, -1], there, atol=1e-9)
     assert way(stop) < 1.2  # Straight on it takes 0.5 m, and on the curve at best 0.8 m.
@@ -168,7 +167,7 @@ def test_a_stop_during_a_recovery_does_not_deepen_the_breach():
 
 def test_refining_a_course_keeps_its_motion():
     plan = wandering("multirotor", 3, seed=1)
-    fine, reference = course_of(plan).refined(3, 4, 20), Reference.of(plan)
+    fine, reference = course_of(plan).refined(3, 4, 20), plan.trajectory
     states = [reference.state_at(step * fine.dt)[0] for step in range(4, 21)]
     np.testing.assert_allclose(fine.states, np.stack(states, axis=1), atol=1e-12)
 

@@ -11,6 +11,7 @@ from mfc_planner.scenario.reading.read import parse_scenario
 from mfc_planner.scenario.values import Goal, Group, Safety, Scenario, Start
 from mfc_planner.vehicles.custom import Model, dynamics_of
 from mfc_planner.vehicles.dynamics import Dynamics, Limit
+from mfc_planner.vehicles.trajectory import Trajectory
 
 KINDS = ("single_integrator", "double_integrator", "multirotor", "fixed_wing", "custom")
 
@@ -56,6 +57,11 @@ class Flight:
     @property
     def goals(self):
         return np.concatenate([group.goal.positions for group in self.scenario.groups])
+
+    @property
+    def trajectory(self):
+        dt = self.scenario.horizon / self.scenario.steps
+        return Trajectory(self.dynamics, self.states, self.controls, dt)
 
     def under(self, **changes):
         return replace(self, scenario=replace(self.scenario, **changes))

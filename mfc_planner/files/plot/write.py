@@ -12,9 +12,8 @@ from mfc_planner.errors import InputError
 from mfc_planner.files.atomic import StrPath, atomic_file
 from mfc_planner.files.plot.scene import Flown, make_scene
 from mfc_planner.flight.plan import Plan
+from mfc_planner.simulation.guidance import Guidance
 from mfc_planner.simulation.outcome import Outcome
-from mfc_planner.simulation.polynomials import Polynomials
-from mfc_planner.simulation.reference import Reference
 
 # Imported on demand, so that a picture does not need the web page's library.
 _WRITERS = {".png": "png", ".gif": "gif", ".html": "html"}
@@ -32,8 +31,9 @@ def plot(plan: Plan, path: StrPath, flown: Flown | None = None) -> None:
 
 def plot_flight(plan: Plan, outcome: Outcome, path: StrPath, polynomials: PPoly | None) -> None:
     """Draw a simulated flight beside its plan. Its error counts from any `polynomials`."""
-    wanted = Reference.of(plan) if polynomials is None else Polynomials(plan, polynomials)
-    misses = outcome.positions - np.stack([wanted.at(time)[0] for time in outcome.times], axis=1)
+    wanted = Guidance.of(plan, polynomials)
+    states = np.stack([wanted.state_at(time)[0] for time in outcome.times], axis=1)
+    misses = outcome.positions - states[..., : plan.scenario.dim]
     errors = np.linalg.norm(misses, axis=-1).max(axis=0)
     plot(plan, path, Flown(outcome.times, outcome.positions, errors))
 

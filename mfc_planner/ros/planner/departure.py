@@ -12,7 +12,6 @@ from mfc_planner.ros.planner.recovery import eased
 from mfc_planner.ros.planner.uav_states import HOVER_SPEED, Measured
 from mfc_planner.scenario.override import override
 from mfc_planner.scenario.values import Scenario
-from mfc_planner.simulation.reference import Reference
 
 STUCK_SHARE = 0.5
 """A UAV is stuck when it is nearer to standing still than to the speed of its path."""
@@ -106,7 +105,7 @@ def planned(
     for tick in np.unique(ticks).tolist():
         flight, these = flying_at(flights, tick), np.flatnonzero(ticks == tick)
         rows = rows_of(tuple(names[index] for index in these), flight)
-        where, velocity, _ = Reference.of(flight.plan).at(flight.elapsed(tick))
+        where, velocity, _ = flight.plan.trajectory.at(flight.elapsed(tick))
         later = (stamps[these] - tick)[:, None] / SECOND
         positions[these], velocities[these] = where[rows] + later * velocity[rows], velocity[rows]
     return positions, velocities

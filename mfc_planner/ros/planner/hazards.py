@@ -16,7 +16,6 @@ from mfc_planner.ros.planner.handover import Handover
 from mfc_planner.ros.planner.sensors import Sensors
 from mfc_planner.ros.planner.uav_states import UavStates
 from mfc_planner.scenario.values import Obstacle, Scenario
-from mfc_planner.simulation.reference import Reference
 from mfc_planner.vehicles.custom import dynamics_of
 
 
@@ -106,7 +105,7 @@ class Hazards:
         places = [place for place in places if place is not None]
         if (flights := self._handover.flights) and flights[-1].scenario.dim == scenario.dim:
             flight = flying_at(flights, stamp)
-            places += list(Reference.of(flight.plan).at(flight.elapsed(stamp))[0])
+            places += list(flight.plan.trajectory.at(flight.elapsed(stamp))[0])
         elif not places:
             starts = (group.start for group in scenario.groups)
             places = [np.array(p) for start in starts for p in start.positions or [start.point]]

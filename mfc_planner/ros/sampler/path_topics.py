@@ -14,7 +14,6 @@ from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.path_bytes import path_bytes, trajectory_bytes
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.sampler.pacing import send_paced, sending_seconds
-from mfc_planner.simulation.reference import Reference
 
 FAREWELL_SECONDS = 1.0, 30.0
 """The least and the most time for which a retired topic stays, to deliver its empty message."""
@@ -66,8 +65,8 @@ class PathTopics:
         messages = path_bytes(scenario.frame, stamps, paths)
         packed = dict(zip(map(topics.path, names), messages, strict=True))
         if self._trajectories:
-            reference = Reference.of(plan)
-            rates = np.stack([reference.at(time)[1:] for time in plan.times], axis=2)
+            trajectory = plan.trajectory
+            rates = np.stack([trajectory.at(time)[1:] for time in plan.times], axis=2)
             messages = trajectory_bytes(scenario.frame, stamps, names, paths, *convert.in_3d(rates))
             packed.update(zip(map(topics.trajectory, names), messages, strict=True))
         return packed

@@ -9,7 +9,7 @@ from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.simulator.deliveries import Deliveries
 from mfc_planner.simulation.backends.choose import Physics, choose
 from mfc_planner.simulation.disturbance import Disturbance
-from mfc_planner.simulation.reference import Reference
+from mfc_planner.simulation.guidance import Guidance
 from mfc_planner.simulation.simulator import Simulator
 
 WORK_SECONDS = 0.05
@@ -69,17 +69,17 @@ class Swarm:
 
     def _take(self, flight: Flight, follows: bool, now: int) -> None:
         try:
-            reference = Reference.of(flight.plan)
+            guidance = Guidance.of(flight.plan)
             earlier = [one for one in self.flights[1:] if one.start < flight.start]
             flights = [*self.flights[:1], *earlier]
             known = set(flights[-1].scenario.names) if flights else set()
             if self.world and follows and known.issuperset(flight.scenario.names):
-                self.world.switch(reference, self._seconds(flight.start))
+                self.world.switch(guidance, self._seconds(flight.start))
                 self.flights = [*flights, flight]
                 self._note_switches()
             else:
                 gusts = Disturbance(*map(self._node.setting, ("wind", "noise", "seed")))
-                self.world = Simulator(reference, 0.0, disturbance=gusts, physics=self._physics())
+                self.world = Simulator(guidance, 0.0, disturbance=gusts, physics=self._physics())
                 self.flights, self.joined = [flight], now
                 self._origin = self.flown = flight.start
             self._last, self.fault = flight, ""

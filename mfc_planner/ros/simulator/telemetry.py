@@ -16,7 +16,7 @@ from mfc_planner.ros.markers import arrays as markers
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.path_bytes import facing, pose_array_bytes
 from mfc_planner.ros.node import SwarmNode
-from mfc_planner.simulation.reference import turned
+from mfc_planner.vehicles.trajectory import rotated_about_z
 
 MARKER_SECONDS = 0.03
 """RViz draws about 30 frames a second."""
@@ -68,7 +68,7 @@ class Telemetry:
         turns[:, 2], turns[:, 3] = np.sin(self._yaws / 2), np.cos(self._yaws / 2)
         self._poses.publish(pose_array_bytes(scenario.frame, now, points, turns))
         if self._odometry:
-            rows = np.hstack([points, turns, turned(velocities, -self._yaws)])
+            rows = np.hstack([points, turns, rotated_about_z(velocities, -self._yaws)])
             self._send_odometry(scenario.frame, now, rows)
         due = self._node.age() > self._drawn_at + MARKER_SECONDS
         moves = any(obstacle.track for obstacle in scenario.obstacles)

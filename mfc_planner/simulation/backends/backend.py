@@ -3,21 +3,21 @@
 from abc import ABC, abstractmethod
 
 from mfc_planner.arrays import Flags, Floats, Ints
-from mfc_planner.simulation.reference import Reference
+from mfc_planner.simulation.guidance import Guidance
 
 
 class Backend(ABC):
     """N vehicles with their controllers. The simulator calls `steer` and `move` in turn.
 
-    A back end is made from a reference and a time in it, and begins in the state of that time.
+    A back end is made from guidance and a time in it, and begins in the state of that time.
     """
 
     substep: float
-    """The most seconds between two calls of `steer`, for the reference that is followed."""
+    """The most seconds between two calls of `steer`, for the guidance that is followed."""
 
     @abstractmethod
-    def follow(self, reference: Reference, rows: Ints) -> None:
-        """Go on with only the vehicles `rows`, as they are, under another reference."""
+    def follow(self, guidance: Guidance, rows: Ints) -> None:
+        """Go on with only the vehicles `rows`, as they are, under other guidance."""
 
     @abstractmethod
     def steer(self, elapsed: float, wind: Floats, noise: Floats) -> None:

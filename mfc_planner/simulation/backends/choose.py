@@ -8,12 +8,12 @@ from mfc_planner.simulation.backends.backend import Backend
 from mfc_planner.simulation.backends.crazyflow.link import link_to
 from mfc_planner.simulation.backends.crazyflow.quadrotors import DRONE, Quadrotors
 from mfc_planner.simulation.backends.ideal.vehicles import Vehicles
-from mfc_planner.simulation.reference import Reference
+from mfc_planner.simulation.guidance import Guidance
 
 PHYSICS = ("ideal", "crazyflow")
 
-Physics = Callable[[Reference, float], Backend]
-"""Makes a back end, in the state that a reference has at a time."""
+Physics = Callable[[Guidance, float], Backend]
+"""Makes a back end, in the state that guidance has at a time."""
 
 
 def choose(physics: str, drone: str | None = None) -> Physics:

@@ -16,7 +16,7 @@ from mfc_planner.scenario.values import Limits, Safety
 from mfc_planner.simulation.backends.choose import choose
 from mfc_planner.simulation.backends.crazyflow.link import Link
 from mfc_planner.simulation.backends.crazyflow.quadrotors import body_rates
-from mfc_planner.simulation.reference import Reference
+from mfc_planner.simulation.guidance import Guidance
 from mfc_planner.simulation.simulate import simulate
 from mfc_planner.simulation.simulator import Simulator
 from mfc_planner.stopping.brake import brake
@@ -64,7 +64,7 @@ def test_a_real_quadrotor_lags_by_centimetres_and_that_breaks_a_plan_with_no_mar
     outcome = fly(plan)
     assert 0.01 < outcome.tracking_error <= outcome.tracking < 0.08
     assert (outcome.safe, outcome.success) == (True, True)
-    errors = outcome.positions - np.stack([Reference.of(plan).at(t)[0] for t in outcome.times], 1)
+    errors = outcome.positions - np.stack([plan.trajectory.at(t)[0] for t in outcome.times], 1)
     assert np.linalg.norm(errors, axis=-1).max() == pytest.approx(outcome.tracking_error, abs=1e-3)
     assert not fly(under(plan, safety=Safety(separation=1.0)), wind=0.5).safe
 
@@ -110,8 +110,8 @@ def test_a_tour_takes_off_and_lands_on_the_floor():
 def test_a_pause_between_two_setpoints_ends_in_a_hover():
     plan = dash(limits=Limits(acceleration=2, jerk=4))
     stop = brake(plan, 1.237)
-    swarm = Simulator(Reference.of(plan), 0.0, physics=choose("crazyflow"))
-    swarm.switch(Reference.of(stop.plan), stop.begins)
+    swarm = Simulator(Guidance.of(plan), 0.0, physics=choose("crazyflow"))
+    swarm.switch(Guidance.of(stop.plan), stop.begins)
     swarm.advance(9.0)
     assert swarm.outcome().success
     assert swarm.outcome().tracking_error < 0.08
@@ -129,7 +129,7 @@ def test_what_it_cannot_fly_is_refused():
         fly(dash(), drone="kite")
     wing = random_flight("fixed_wing", 3, 1)
     with pytest.raises(InputError, match="cannot fly a fixed_wing"):
-        choose("crazyflow")(Reference(wing.scenario, wing.paths), 0.0)
+        choose("crazyflow")(Guidance.of(wing), 0.0)
 
 
 @needs_crazyflow

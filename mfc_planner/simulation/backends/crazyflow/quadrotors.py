@@ -7,7 +7,7 @@ from mfc_planner.errors import InputError
 from mfc_planner.simulation.backends.backend import Backend
 from mfc_planner.simulation.backends.crazyflow.link import Link
 from mfc_planner.simulation.backends.crazyflow.worker import STATE_SIZE, TICKS_PER_SECOND
-from mfc_planner.simulation.reference import Reference
+from mfc_planner.simulation.guidance import Guidance
 
 DRONE = "cf2x_L250"
 """A Crazyflie 2 with its first propellers, which hovers near its setpoint with the stock gains."""
@@ -25,25 +25,25 @@ class Quadrotors(Backend):
 
     substep = 0.01  # s: the firmware takes a new setpoint at 100 Hz
 
-    def __init__(self, link: Link, reference: Reference, elapsed: float) -> None:
-        if not reference.hovers:
-            name = reference.scenario.dynamics
+    def __init__(self, link: Link, guidance: Guidance, elapsed: float) -> None:
+        if not guidance.hovers:
+            name = guidance.scenario.dynamics
             raise InputError(f"crazyflow has quadrotors, which cannot fly a {name} plan", "physics")
-        self._link, self._reference, self._dim = link, reference, reference.scenario.dim
+        self._link, self._guidance, self._dim = link, guidance, guidance.scenario.dim
         idle = np.zeros((1, STATE_SIZE))
         idle[:, _ATTITUDE] = _LEVEL
         hover = np.hstack([idle, _command(*np.zeros((3, 1, 3))), np.zeros((1, 3))])
-        positions, velocities, *_ = _in_3d(reference.setpoint(elapsed))
+        positions, velocities, *_ = _in_3d(guidance.setpoint(elapsed))
         self._states = link.fly(hover, int(_SPIN_UP * TICKS_PER_SECOND)).repeat(len(positions), 0)
         self._states[:, _POSITION], self._states[:, _VELOCITY] = positions, velocities
         self._owed = 0.0
         """Seconds, less than a tick, by which the states are behind."""
 
-    def follow(self, reference: Reference, rows: Ints) -> None:
-        self._reference, self._states = reference, self._states[rows]
+    def follow(self, guidance: Guidance, rows: Ints) -> None:
+        self._guidance, self._states = guidance, self._states[rows]
 
     def steer(self, elapsed: float, wind: Floats, noise: Floats) -> None:
-        positions, *motion = _in_3d(self._reference.setpoint(elapsed - self._owed))
+        positions, *motion = _in_3d(self._guidance.setpoint(elapsed - self._owed))
         self._target = positions - _in_3d(noise)
         self._inputs = np.hstack([_command(*motion), _in_3d(wind)])
 

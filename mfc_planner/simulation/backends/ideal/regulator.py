@@ -5,7 +5,7 @@ import numpy as np
 from mfc_planner.arrays import Floats
 from mfc_planner.scenario.defaults import scales_of
 from mfc_planner.simulation.backends.ideal.tracker import capped
-from mfc_planner.simulation.reference import Reference
+from mfc_planner.simulation.guidance import Guidance
 from mfc_planner.vehicles.differences import jacobian
 from mfc_planner.vehicles.dynamics import Limit
 
@@ -16,19 +16,20 @@ _PROJECTIONS = 3
 class Regulator:
     """Time-varying gains for each UAV, from a Riccati sweep over the linearised plan."""
 
-    def __init__(self, reference: Reference) -> None:
-        self._reference, dynamics = reference, reference.dynamics
-        usual = np.full(dynamics.control_size, np.abs(reference.controls).max() or 1.0)
+    def __init__(self, guidance: Guidance) -> None:
+        self._planned = planned = guidance.trajectory
+        dynamics = planned.dynamics
+        usual = np.full(dynamics.control_size, np.abs(planned.controls).max() or 1.0)
         for limit in dynamics.limits:
             if limit.on == "control" and np.isfinite(limit.high):
                 usual[limit.start : limit.stop] = limit.high
-        effort = np.diag((_ERROR * scales_of(reference.scenario).body / usual) ** 2)
+        effort = np.diag((_ERROR * scales_of(guidance.scenario).body / usual) ** 2)
         miss = np.diag(np.arange(dynamics.state_size) < dynamics.dim).astype(float)
-        self._gains = np.empty((*reference.controls.shape, dynamics.state_size))
+        self._gains = np.empty((*planned.controls.shape, dynamics.state_size))
         value = miss
-        for step in reversed(range(reference.steps)):
+        for step in reversed(range(planned.steps)):
             a, b = dynamics.linearise(
-                reference.states[:, step], reference.controls[:, step], reference.dt
+                planned.states[:, step], planned.controls[:, step], planned.dt
             )
             pull = b.swapaxes(-1, -2) @ value
             gain = self._gains[:, step] = np.linalg.solve(effort + pull @ b, pull @ a)
@@ -40,18 +41,18 @@ class Regulator:
         self, elapsed: float, states: Floats, wind: Floats, noise: Floats, dt: float
     ) -> Floats:
         """Return the controls to hold for up to `dt`. They do not know of the wind."""
-        reference = self._reference
-        target, ahead = reference.state_at(elapsed)
+        planned = self._planned
+        target, ahead = planned.state_at(elapsed)
         error = target - states
-        error[:, : reference.scenario.dim] -= noise
-        step = min(int(elapsed / reference.dt + 1e-6), reference.steps - 1)
+        error[:, : planned.dynamics.dim] -= noise
+        step = min(int(elapsed / planned.dt + 1e-6), planned.steps - 1)
         controls = ahead + np.einsum("nij,nj->ni", self._gains[:, step], error)
         for _ in range(_PROJECTIONS):
             controls = self._within_state_limits(states, self._within_control_limits(controls), dt)
         return self._within_control_limits(controls)
 
     def _within_control_limits(self, controls: Floats) -> Floats:
-        for limit in self._reference.dynamics.limits:
+        for limit in self._planned.dynamics.limits:
             if limit.on == "control":
                 entries = controls[:, limit.start : limit.stop]
                 if limit.low > 0:
@@ -64,7 +65,7 @@ class Regulator:
 
     def _within_state_limits(self, states: Floats, controls: Floats, dt: float) -> Floats:
         """Take one Newton step back to each limit that the next state would break."""
-        dynamics = self._reference.dynamics
+        dynamics = self._planned.dynamics
         for limit in dynamics.limits:
             if limit.on != "state":
                 continue

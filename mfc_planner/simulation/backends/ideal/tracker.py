@@ -4,9 +4,10 @@ import numpy as np
 
 from mfc_planner.arrays import Floats
 from mfc_planner.scenario.values import Limits
-from mfc_planner.simulation.reference import Reference, turned
+from mfc_planner.simulation.guidance import Guidance
 from mfc_planner.stopping.envelope import limit_of_each
 from mfc_planner.vehicles.models import FixedWing, Multirotor, SingleIntegrator
+from mfc_planner.vehicles.trajectory import rotated_about_z
 
 _BANDWIDTH = 4.0  # rad/s, of a critically damped loop
 _WING_BANDWIDTH = 1.0
@@ -19,21 +20,23 @@ _UNLIMITED = 1e100  # unlike infinity, it may be multiplied by 0
 class Tracker:
     """Each UAV keeps its own group's limits. A multirotor may correct with as much again."""
 
-    def __init__(self, reference: Reference) -> None:
-        self._reference, scenario = reference, reference.scenario
+    def __init__(self, guidance: Guidance) -> None:
+        self._guidance, scenario = guidance, guidance.scenario
         given = {name: limit_of_each(scenario, name)[:, None] for name in vars(Limits())}
-        if isinstance(reference.dynamics, FixedWing):
+        if isinstance(guidance.trajectory.dynamics, FixedWing):
             unset = np.isinf(given["descent_rate"])
             given["descent_rate"][unset] = given["climb_rate"][unset]
-        factor = _MULTIROTOR_RESERVE if isinstance(reference.dynamics, Multirotor) else 1.0
+        factor = (
+            _MULTIROTOR_RESERVE if isinstance(guidance.trajectory.dynamics, Multirotor) else 1.0
+        )
         self._most = {name: np.minimum(factor * limit, _UNLIMITED) for name, limit in given.items()}
 
     def command(
         self, elapsed: float, states: Floats, wind: Floats, noise: Floats, dt: float
     ) -> Floats:
         """Return the controls to hold for up to `dt`."""
-        model, most, dim = self._reference.dynamics, self._most, wind.shape[1]
-        target, ahead = self._reference.feedforward(elapsed, dt)
+        model, most, dim = self._guidance.trajectory.dynamics, self._most, wind.shape[1]
+        target, ahead = self._guidance.feedforward(elapsed, dt)
         error = target[:, :dim] - states[:, :dim] - noise
         gain = min(_WING_BANDWIDTH if isinstance(model, FixedWing) else _BANDWIDTH, 0.25 / dt)
         if isinstance(model, SingleIntegrator):
@@ -65,7 +68,7 @@ class Tracker:
     ) -> Floats:
         most, dim = self._most, wing.dim
         speed, climb = states[:, dim + 1 : dim + 2], states[:, dim + 2 :]
-        controls = turned(push, -states[:, dim])
+        controls = rotated_about_z(push, -states[:, dim])
         controls[:, 1:2] *= wing.top_speed / speed
         controls += ahead
         steepest = np.sqrt(most["speed"] ** 2 - most["min_speed"] ** 2)

@@ -8,7 +8,7 @@ from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.simulation.backends.backend import Backend
 from mfc_planner.simulation.backends.ideal.regulator import Regulator
 from mfc_planner.simulation.backends.ideal.tracker import Tracker
-from mfc_planner.simulation.reference import Reference
+from mfc_planner.simulation.guidance import Guidance
 from mfc_planner.vehicles.models import Integrator
 
 _SUBSTEP = 0.05  # s, at most, unless that takes more than the next number for each step of the plan
@@ -19,19 +19,21 @@ _DRAG = 0.3  # m/s^2 for each m/s of wind
 class Vehicles(Backend):
     """Wind drags a double integrator and a multirotor, and carries the other models along."""
 
-    def __init__(self, reference: Reference, elapsed: float) -> None:
-        self._states, self._controls = reference.state_at(elapsed)
-        self._wind = np.zeros_like(reference.goals)
-        self.follow(reference, np.arange(len(self._states)))
+    def __init__(self, guidance: Guidance, elapsed: float) -> None:
+        self._states, self._controls = guidance.state_at(elapsed)
+        self._wind = np.zeros_like(guidance.goals)
+        self.follow(guidance, np.arange(len(self._states)))
 
-    def follow(self, reference: Reference, rows: Ints) -> None:
-        self._model = model = reference.dynamics
+    def follow(self, guidance: Guidance, rows: Ints) -> None:
+        self._model = model = guidance.trajectory.dynamics
         self._dragged = isinstance(model, Integrator) and model.order > 1
         self._states, self._controls = self._states[rows], self._controls[rows]
         self._wind = self._wind[rows]
-        self.substep = reference.dt / min(ceil(reference.dt / _SUBSTEP - 1e-9), _SUBSTEPS)
-        law = Regulator if reference.scenario.dynamics == "custom" else Tracker
-        self._law = law(reference)
+        self.substep = guidance.trajectory.dt / min(
+            ceil(guidance.trajectory.dt / _SUBSTEP - 1e-9), _SUBSTEPS
+        )
+        law = Regulator if guidance.scenario.dynamics == "custom" else Tracker
+        self._law = law(guidance)
 
     def steer(self, elapsed: float, wind: Floats, noise: Floats) -> None:
         self._wind = wind

@@ -4,23 +4,23 @@ import numpy as np
 
 from mfc_planner.arrays import Flags, Floats
 from mfc_planner.certificate.feasibility.places import ON_PAD
-from mfc_planner.simulation.reference import Reference
+from mfc_planner.simulation.guidance import Guidance
 
 _DOWN = 1e-6  # m within which a path has not left its pad, or has reached it
 _SINKING = 0.5  # m/s at which a UAV drops the last bit, once its motors are off
 
 
-class Pads:
+class Ground:
     """No UAV sinks through its pad, and one whose path stands there has its motors off."""
 
-    def __init__(self, reference: Reference) -> None:
-        scenario, self._places = reference.scenario, reference.ends
+    def __init__(self, guidance: Guidance) -> None:
+        scenario, self._places = guidance.scenario, guidance.ends
         height = scenario.safety.min_height
-        self._height = -np.inf if height is None or not reference.hovers else height
+        self._height = -np.inf if height is None or not guidance.hovers else height
         self._low = self._places[..., -1] < self._height
-        self._low[0] &= ~reference.states[:, 0, scenario.dim :].any(axis=1)
+        self._low[0] &= ~guidance.trajectory.states[:, 0, scenario.dim :].any(axis=1)
         self._floor = scenario.bounds.min[-1] if scenario.bounds else -np.inf
-        self.exist = bool(self._low.any())
+        self.has_pads = bool(self._low.any())
 
     def floors(self, targets: Floats) -> Floats:
         """The (N,) heights that the ground has under UAVs that should be at `targets`."""
