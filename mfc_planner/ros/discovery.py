@@ -12,7 +12,7 @@ LOOK_SECONDS = 0.1
 """Between two looks at the graph, which for a swarm's topics take milliseconds."""
 
 
-class Search:
+class PublisherSearch:
     """Looks for a publisher on any of some topics, from when it is made."""
 
     def __init__(self, node: SwarmNode, *topics: str) -> None:

@@ -15,13 +15,13 @@ from std_msgs.msg import Empty
 from mfc_planner import msg
 from mfc_planner.errors import InputError
 from mfc_planner.ros import topics
-from mfc_planner.ros.discovery import Search
+from mfc_planner.ros.discovery import PublisherSearch
 from mfc_planner.ros.flight import Flight, read_flight
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.node import SwarmNode
 
 # Hidden topics, which are no part of the supported interface.
-COPIES = {keeper: f"swarm/_flight/{keeper}" for keeper in ("planner", "simulator")}
+COPIES = {role: f"swarm/_flight/{role}" for role in ("planner", "simulator")}
 NOTHING_FLIES = "swarm/_nothing_flies"
 LAST_CLOCK = "swarm/_last_clock"
 
@@ -41,7 +41,7 @@ def empty_copy(node: SwarmNode, role: str) -> Publisher:
     return publisher
 
 
-class Keeper:
+class FlightBackup:
     """Hears the sampler's flights, passes each new one on, and latches a copy of the last."""
 
     def __init__(self, node: SwarmNode, role: str, on_flight: Callable[[Flight], None]) -> None:
@@ -56,13 +56,13 @@ class Keeper:
             self._on_flight(flight)
 
 
-class Recall:
+class FlightRecovery:
     """The sampler's side: `newest` is the latest flight that another node remembers."""
 
     def __init__(self, node: SwarmNode, on_news: Callable[[], None]) -> None:
         self.newest: Flight | None = None
         self._node, self._on_news = node, on_news
-        self._silent = {role: Search(node, topic) for role, topic in COPIES.items()}
+        self._silent = {role: PublisherSearch(node, topic) for role, topic in COPIES.items()}
         self._subscriptions = [
             node.create_subscription(msg.Flight, topic, partial(self._hear, role), topics.latched())
             for role, topic in COPIES.items()

@@ -27,7 +27,7 @@ def _exit(code: int) -> NoReturn:
     os._exit(code)
 
 
-def _hasten_repairs() -> None:
+def _load_dds_profile() -> None:
     """Give Fast DDS a faster heartbeat and smaller datagrams, unless the user has a profile.
 
     A reader asks for what it missed only on a heartbeat. At the default of one in three seconds, a
@@ -56,16 +56,16 @@ def main(name: str) -> NoReturn:
     signal.signal(signal.SIGINT, on_signal)
     signal.signal(signal.SIGTERM, on_signal)
 
-    _hasten_repairs()
+    _load_dds_profile()
     import rclpy
     from rclpy.exceptions import NameValidationException, ParameterException
     from rclpy.signals import SignalHandlerOptions
 
-    node_type = getattr(importlib.import_module(f"mfc_planner.ros.{name}.node"), name.title())
+    module = importlib.import_module(f"mfc_planner.ros.{name}.node")
     running = True
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-        node = node_type()
+        node = getattr(module, f"{name.title()}Node")()
     except (InputError, RuntimeError, NameValidationException, ParameterException) as error:
         # rclpy raises the last three for bad --ros-args.
         print(f"{name}: {error}", file=sys.stderr)

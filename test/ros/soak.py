@@ -30,7 +30,7 @@ from mfc_planner.ros.client import PlanRefused
 from mfc_planner.ros.messages.convert import SECOND, nanoseconds
 from mfc_planner.ros.messages.summary import outcome_text
 from mfc_planner.ros.polled_topics import PolledTopics
-from mfc_planner.ros.simulator.route import read_path
+from mfc_planner.ros.simulator.received_path import read_path
 from mfc_planner.scenario.reading.read import load_scenario
 
 REQUESTS, GROWTH_MB = 500, 10

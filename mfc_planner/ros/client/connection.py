@@ -44,7 +44,7 @@ class Connection:
                 raise TimeoutError(f"timed out waiting for {what}")
             self._spin()
 
-    def _insist(self, ask: Callable[[], Any], end: float, what: str) -> Any:
+    def _retry(self, ask: Callable[[], Any], end: float, what: str) -> Any:
         """Ask until an answer comes. A killed planner stays on the graph, and swallows calls."""
         calls: list[Any] = []
         due = 0.0

@@ -86,8 +86,8 @@ class SwarmClient(Connection):
         send = partial(self._action.send_goal_async, request, report, goal_id)
         goal = ClientGoalHandle(self._action, goal_id, None)
         try:
-            self._insist(send, end, "the planner to take the request")
-            result = self._insist(goal.get_result_async, end, "the planner to answer").result
+            self._retry(send, end, "the planner to take the request")
+            result = self._retry(goal.get_result_async, end, "the planner to answer").result
         except (TimeoutError, KeyboardInterrupt):
             self._cancel(goal)
             raise
@@ -149,7 +149,7 @@ class SwarmClient(Connection):
         client, end = self._triggers[name], time.monotonic() + timeout
         self._wait(client.service_is_ready, end, f"the {_SERVERS[name]} to appear")
         ask = partial(client.call_async, Trigger.Request())
-        answer = self._insist(ask, end, f"the answer to {name}")
+        answer = self._retry(ask, end, f"the answer to {name}")
         if not answer.success:
             raise read_refusal(answer.message)
         plan_id = int(answer.message.removeprefix("Plan ").partition(":")[0])
@@ -176,7 +176,7 @@ class SwarmClient(Connection):
         end = time.monotonic() + CANCEL_SECONDS
         with suppress(TimeoutError):
             while True:
-                answer = self._insist(goal.cancel_goal_async, end, "")
+                answer = self._retry(goal.cancel_goal_async, end, "")
                 if answer.return_code != answer.ERROR_UNKNOWN_GOAL_ID:
                     return
 

@@ -105,7 +105,7 @@ def run_swarm(
             factor = (mission.horizon or _rough_duration(mission)) / ONCE_SECONDS
             settings["real_time_factor"] = min(max(factor, LEAST_FACTOR), MOST_FACTOR)
     try:
-        from mfc_planner.ros.command.supervisor import Watcher
+        from mfc_planner.ros.command.supervisor import CommandClient
     except ImportError as error:
         raise InputError(
             f"`swarm` needs ROS 2 and this package's built interfaces ({error}): "
@@ -114,7 +114,11 @@ def run_swarm(
 
     if mission.num_uavs > 1 and not mission.safety.separation:
         print("This scenario sets no separation, so its UAVs may touch.", file=sys.stderr)
-    with _signals() as signals, Watcher(ros_args, once) as watcher, TemporaryDirectory() as folder:
+    with (
+        _signals() as signals,
+        CommandClient(ros_args, once) as watcher,
+        TemporaryDirectory() as folder,
+    ):
         if once and not watcher.simulated:
             raise InputError("the flight is the simulator's, so sim must stay true", "--once")
         names = [name for name in NODES if watcher.simulated or name != "simulator"]

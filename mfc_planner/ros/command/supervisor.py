@@ -24,7 +24,7 @@ class _Ended(Exception):
         self.code = code
 
 
-class Watcher(SwarmClient):
+class CommandClient(SwarmClient):
     """A client with no time-outs, whose waits end instead on a signal or the death of the nodes.
 
     With `once`, one death is enough. Without it the others fly on, and can be joined by a new node.
@@ -40,7 +40,7 @@ class Watcher(SwarmClient):
         self._children: dict[str, subprocess.Popen[bytes]] = {}
         self._signals: Sequence[int] = ()
 
-    def __enter__(self) -> "Watcher":
+    def __enter__(self) -> "CommandClient":
         return self
 
     def _spin(self) -> None:

@@ -8,8 +8,8 @@ from mfc_planner.arrays import Floats, Ints
 from mfc_planner.errors import InputError
 from mfc_planner.ros.flight import MISSION, Flight, flying_at
 from mfc_planner.ros.messages.convert import SECOND
-from mfc_planner.ros.planner.recovery import eased
-from mfc_planner.ros.planner.uav_states import HOVER_SPEED, Measured
+from mfc_planner.ros.planner.recovery import trimmed_velocities
+from mfc_planner.ros.uavs.states import HOVER_SPEED, Measured
 from mfc_planner.scenario.override import override
 from mfc_planner.scenario.values import Scenario
 
@@ -31,7 +31,7 @@ class Departure:
         """The mission, begun from here. With a `recovery`, that may be in breach of it."""
         velocities, accelerations = self.velocities, self.accelerations
         if recovery:
-            velocities, in_breach = eased(mission, self.positions, velocities)
+            velocities, in_breach = trimmed_velocities(mission, self.positions, velocities)
             accelerations = np.where(in_breach[:, None], 0.0, accelerations)
             recovery = max(recovery, mission.safety.recovery)
             mission = replace(mission, safety=replace(mission.safety, recovery=recovery))

@@ -8,7 +8,7 @@ _SLACK = 1e-6  # m, so that a neighbour at exactly the separation is not too nea
 _SMALLEST = 1e-3  # m, where the clearance alone keeps the others far enough
 
 
-def in_the_way(scenario: Scenario, position: Floats) -> Obstacle:
+def uav_obstacle(scenario: Scenario, position: Floats) -> Obstacle:
     """An obstacle whose clearance holds the others at their separation from a UAV there."""
     safety, center = with_margins(scenario).safety, tuple(position.tolist())
     stands = safety.min_height is not None and center[-1] < safety.min_height

@@ -9,17 +9,17 @@ from visualization_msgs.msg import MarkerArray
 from mfc_planner import msg
 from mfc_planner.flight.mixture import Mixture
 from mfc_planner.ros import topics
-from mfc_planner.ros.discovery import Search
+from mfc_planner.ros.discovery import PublisherSearch
 from mfc_planner.ros.flight import MISSION, Flight, next_plan_id, scheduled
 from mfc_planner.ros.markers import arrays as markers
-from mfc_planner.ros.memory import NOTHING_FLIES, Keeper, empty_copy
+from mfc_planner.ros.memory import NOTHING_FLIES, FlightBackup, empty_copy
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.codes import PlanRefused
 from mfc_planner.ros.node import SwarmNode
 
 
 @dataclass(eq=False)
-class Offer:
+class SentMixture:
     """A mixture that went out, and what became of it."""
 
     plan_id: int
@@ -43,13 +43,13 @@ class Handover:
         """The plan being flown, and after it any that are waiting for their switch."""
         self.planning_seconds = 0.0
         """What the last plan that was no stop took to solve and sample."""
-        self.sampler = Search(node, topics.ASSIGNMENT)
+        self.sampler = PublisherSearch(node, topics.ASSIGNMENT)
         self._node, self._on_flight, self._on_stop = node, on_flight, on_stop
-        self._open: list[Offer] = []
+        self._open: list[SentMixture] = []
         self._latched = msg.Mixture()
         self._last_id = self._flying_id = self._stop_id = 0
         self._told = False
-        Keeper(node, "planner", self._hear_flight)
+        FlightBackup(node, "planner", self._hear_flight)
         if not node.setting("sim"):
             empty_copy(node, "simulator")
         self._markers = node.create_publisher(MarkerArray, topics.MARKERS, topics.latched())
@@ -71,18 +71,18 @@ class Handover:
         behind = self._flying_id > (self.flight.plan_id if self.flight else 0)
         return not (self._open or behind) or self.sampler.absent()
 
-    def send(self, mixture: Mixture, message: msg.Mixture) -> Offer:
+    def send(self, mixture: Mixture, message: msg.Mixture) -> SentMixture:
         """Give the mixture its id, and publish it."""
         self._last_id = message.plan_id = next_plan_id(self._last_id)
         self._latch(mixture, message)
         switch = convert.nanoseconds(message.start) if message.fixed_start else None
-        offer = Offer(message.plan_id, switch, bool(message.previous_plan_id))
+        offer = SentMixture(message.plan_id, switch, bool(message.previous_plan_id))
         if not self.sampler.found():
             self._supersede(offer.plan_id)
         self._open.append(offer)
         return offer
 
-    async def verdict(self, offer: Offer) -> None:
+    async def verdict(self, offer: SentMixture) -> None:
         """Wait for the sampler, and raise its refusal. A first mixture can wait for a sampler."""
         node, switch = self._node, offer.switch
 

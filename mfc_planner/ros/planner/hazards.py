@@ -14,12 +14,12 @@ from mfc_planner.ros.mission import Mission
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.planner.handover import Handover
 from mfc_planner.ros.planner.sensors import Sensors
-from mfc_planner.ros.planner.uav_states import UavStates
+from mfc_planner.ros.uavs.states import UavStates
 from mfc_planner.scenario.values import Obstacle, Scenario
 from mfc_planner.vehicles.custom import dynamics_of
 
 
-def _halted(obstacle: Obstacle, time: float) -> Obstacle:
+def _standing_after(obstacle: Obstacle, time: float) -> Obstacle:
     """The obstacle, standing still from that time on."""
     if not obstacle.track:
         return obstacle
@@ -59,7 +59,7 @@ def danger(
             scenario, states, controls = without(scenario, gone), states[rows], controls[rows]
         numbers = [known.index(one) for one in obstacles]
         if end is not None:
-            obstacles = tuple(_halted(one, flight.elapsed(end)) for one in obstacles)
+            obstacles = tuple(_standing_after(one, flight.elapsed(end)) for one in obstacles)
         if end is not None and end < flight.end:
             steps = max(1, int(np.searchsorted(flight.stamps, end)))
             scenario = replace(scenario, horizon=float(flight.plan.times[steps]), steps=steps)
@@ -70,7 +70,7 @@ def danger(
     return ""
 
 
-class Hazards:
+class KnownObstacles:
     """Adds what was sensed, and what refused requests told of, to a mission."""
 
     def __init__(self, node: SwarmNode, handover: Handover, states: UavStates | None) -> None:

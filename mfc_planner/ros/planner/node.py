@@ -23,7 +23,7 @@ from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.planner.action import PlanAction
 from mfc_planner.ros.planner.fields import is_replan, sets_starts
 from mfc_planner.ros.planner.handover import Handover
-from mfc_planner.ros.planner.hazards import Hazards
+from mfc_planner.ros.planner.hazards import KnownObstacles
 from mfc_planner.ros.planner.request import (
     ASKED,
     AUTOSTART,
@@ -35,8 +35,8 @@ from mfc_planner.ros.planner.request import (
 from mfc_planner.ros.planner.safeguard import Safeguard
 from mfc_planner.ros.planner.solver import Solver
 from mfc_planner.ros.planner.switch import Switches
-from mfc_planner.ros.planner.uav_states import UavStates
 from mfc_planner.ros.triggers import serve_trigger
+from mfc_planner.ros.uavs.states import UavStates
 from mfc_planner.srv import Plan
 
 Code = msg.ErrorCode
@@ -45,7 +45,7 @@ OVERTAKE_SECONDS = 0.5
 """How far a `resume` may be ahead of the word of the pause that it is to end."""
 
 
-class Planner(SwarmNode):
+class PlannerNode(SwarmNode):
     """Serves `plan`, `plan_swarm`, `goal_pose` and `resume`, and makes requests of its own.
 
     A valid request preempts all earlier ones that are still being solved.
@@ -58,7 +58,7 @@ class Planner(SwarmNode):
         self._refusal = ""
         self._handover = handover = Handover(self, self._on_flight, self._on_stop)
         self._states = states = None if self.setting("sim") else UavStates(self)
-        self._hazards = Hazards(self, handover, states)
+        self._hazards = KnownObstacles(self, handover, states)
         self._reader = MissionReader(self, handover, self._hazards)
         self._switches = Switches(self, handover, states)
         self._guard = Safeguard(self, handover, self._hazards, states, lambda: self._ask(SENSED))
@@ -207,7 +207,7 @@ class Planner(SwarmNode):
             self._hazards.forget(self._hazards.remembered)
         if not self._requests:
             self._watch(())
-        self._solver.rehearsals.of(flight.scenario)
+        self._solver.warm_ups.of(flight.scenario)
 
     def _on_stop(self, time: int) -> None:
         for request in self._requests:

@@ -35,7 +35,9 @@ def _breaches(scenario: Scenario, positions: Floats) -> list[tuple[int, int, Flo
     return found
 
 
-def eased(scenario: Scenario, positions: Floats, velocities: Floats) -> tuple[Floats, Flags]:
+def trimmed_velocities(
+    scenario: Scenario, positions: Floats, velocities: Floats
+) -> tuple[Floats, Flags]:
     """Return (N, d) velocities that deepen no breach and keep the speed limit, and who has one."""
     breaches = _breaches(with_margins(scenario), positions)
     limits = [limits_of(scenario, group).speed or np.inf for group in scenario.groups]

@@ -21,7 +21,7 @@ from mfc_planner.ros.planner.fields import (
     obstacles_of,
 )
 from mfc_planner.ros.planner.handover import Handover
-from mfc_planner.ros.planner.hazards import Hazards, danger
+from mfc_planner.ros.planner.hazards import KnownObstacles, danger
 from mfc_planner.scenario.override import override
 from mfc_planner.scenario.reading.read import load_scenario, parse_scenario
 from mfc_planner.scenario.values import Scenario
@@ -73,7 +73,7 @@ class Request:
 class MissionReader:
     """Reads on a worker of its own, so a bad request gets its answer while a solve runs."""
 
-    def __init__(self, node: SwarmNode, handover: Handover, hazards: Hazards) -> None:
+    def __init__(self, node: SwarmNode, handover: Handover, hazards: KnownObstacles) -> None:
         self.worker = ThreadPoolExecutor(1)
         """For what is short beside a solve, but too long for the node's own thread."""
         self._node, self._handover, self._hazards = node, handover, hazards
@@ -135,9 +135,11 @@ class MissionReader:
             return base, mission
         finally:
             if flight and not request.stop:
-                await self._weigh(request, flight, mission)
+                await self._check_flight(request, flight, mission)
 
-    async def _weigh(self, request: Request, flight: Flight, mission: Mission | None) -> None:
+    async def _check_flight(
+        self, request: Request, flight: Flight, mission: Mission | None
+    ) -> None:
         """Remember obstacles that the swarm must not forget, should the request be refused."""
         fields, flying, replan = request.fields, flight.scenario, is_replan(request.fields)
         same = mission and (mission.scenario.frame, mission.scenario.dim) == (

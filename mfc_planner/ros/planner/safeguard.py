@@ -17,9 +17,9 @@ from mfc_planner.ros.mission import Mission
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.planner.departure import planned
 from mfc_planner.ros.planner.handover import Handover
-from mfc_planner.ros.planner.hazards import Hazards, danger
+from mfc_planner.ros.planner.hazards import KnownObstacles, danger
 from mfc_planner.ros.planner.request import Request
-from mfc_planner.ros.planner.uav_states import UavStates
+from mfc_planner.ros.uavs.states import UavStates
 from mfc_planner.scenario.values import Scenario
 from mfc_planner.stopping.brake import brake
 from mfc_planner.stopping.stop import check_hovers
@@ -47,7 +47,7 @@ class Safeguard:
         self,
         node: SwarmNode,
         handover: Handover,
-        hazards: Hazards,
+        hazards: KnownObstacles,
         states: UavStates | None,
         replan: Callable[[], bool],
     ) -> None:
@@ -56,7 +56,7 @@ class Safeguard:
         self._node, self._handover, self._hazards = node, handover, hazards
         self._states, self._replan, self._worker = states, replan, ThreadPoolExecutor(1)
         self._examined: tuple[int, Mission | None] = 0, None
-        self._wants_replan, self._halted = False, 0
+        self._wants_replan, self._stopped_id = False, 0
         self._publisher = node.create_publisher(msg.Hazards, topics.HAZARDS, topics.latched())
         node.start(self._keep_watch, self._look_at_obstacles)
         node.start(self._keep_watch, self._look_at_uavs)
@@ -83,7 +83,7 @@ class Safeguard:
         flight = self._handover.flight
         if not (request.danger and flight and flight.kind == MISSION):
             return False
-        stop = await self._halt(flight, _MEETS + request.danger)
+        stop = await self._stop(flight, _MEETS + request.danger)
         return bool(stop and not stop.message.assignment.danger)
 
     async def after_refusal(self, request: Request) -> Flight | None:
@@ -93,11 +93,11 @@ class Safeguard:
         is_news = self._hazards.with_remembered(flight.mission) != flight.mission
         if request.danger:
             stopped = flight.kind != MISSION and not is_news
-            return flight if stopped else await self._halt(flight, _MEETS + request.danger)
+            return flight if stopped else await self._stop(flight, _MEETS + request.danger)
         if flight.kind == PAUSE and is_news:
             # A pause carries the mission, so a new one keeps these obstacles across restarts.
             reason = flight.message.assignment.stop_reason or "a refused request had new obstacles"
-            await self._halt(flight, reason)
+            await self._stop(flight, reason)
         return None
 
     async def _keep_watch(self, look: Callable[[Flight], Any]) -> None:
@@ -118,7 +118,7 @@ class Safeguard:
         if (flight.plan_id, world) != self._examined:
             self._examined = flight.plan_id, world
             self._threat = await node.compute(self._worker, danger, flights, world, node.now())
-            if world != flight.mission and self._halted != flight.plan_id:
+            if world != flight.mission and self._stopped_id != flight.plan_id:
                 await self._tell(flight, world)
             self._wants_replan = bool(hazards.sensors or node.setting("stop_when_unsafe"))
         if flight is not self._handover.flight or node.now() >= flight.end or not self._threat:
@@ -132,14 +132,14 @@ class Safeguard:
         if flight.kind != MISSION or not await node.compute(
             self._worker, _can_wait, flights, world, late
         ):
-            await self._halt(flight, _MEETS + self._threat)
+            await self._stop(flight, _MEETS + self._threat)
 
     async def _look_at_uavs(self, flight: Flight) -> None:
         watched = flight.kind == MISSION and self._node.now() < flight.end
         before, self._lost = self._lost, self._uav_fault(flight) if watched else ""
         # One bad report, or one late look at them, is no reason to stop a swarm.
         if before and self._lost:
-            await self._halt(flight, self._lost)
+            await self._stop(flight, self._lost)
 
     def _uav_fault(self, flight: Flight) -> str:
         """Name a UAV that has fallen silent, or is further from its path than the plan allows."""
@@ -175,12 +175,12 @@ class Safeguard:
             return False
         return bool(self._node.setting("stop_when_unsafe"))
 
-    async def _halt(self, flight: Flight, reason: str) -> Flight | None:
+    async def _stop(self, flight: Flight, reason: str) -> Flight | None:
         """Have the sampler stop that flight. Return the stop, unless none may or could be made."""
         node, handover = self._node, self._handover
         if self._may_stop(flight) and flight is handover.flight:
-            if self._halted != flight.plan_id:
-                self._halted = flight.plan_id
+            if self._stopped_id != flight.plan_id:
+                self._stopped_id = flight.plan_id
                 node.log.error(f"Stopping plan {flight.plan_id}: {reason}")
                 # What was sensed last is in already. A cloud that is still being read cannot wait.
                 plan_id, world = self._examined
@@ -198,6 +198,6 @@ class Safeguard:
         fields = await self._node.compute(
             self._worker, lambda: convert.packed(mission=world.scenario)
         )
-        if stop_reason or self._halted != flight.plan_id:
+        if stop_reason or self._stopped_id != flight.plan_id:
             fields |= {"sensed": list(world.sensed), "stop_reason": stop_reason}
             self._publisher.publish(msg.Hazards(plan_id=flight.plan_id, **fields))

@@ -15,7 +15,7 @@ from mfc_planner.arrays import Floats
 from mfc_planner.errors import InputError
 from mfc_planner.msg import ErrorCode
 from mfc_planner.ros import topics
-from mfc_planner.ros.discovery import Search
+from mfc_planner.ros.discovery import PublisherSearch
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.codes import PlanRefused, refusal
 from mfc_planner.ros.node import SwarmNode
@@ -90,7 +90,7 @@ class Sensors:
     def __init__(self, node: SwarmNode) -> None:
         self._node, self._worker, self._reading = node, ThreadPoolExecutor(1), False
         self._feeds = {topic: _Feed(node, topic) for topic in _KINDS}
-        self._search = Search(node, *_KINDS)
+        self._search = PublisherSearch(node, *_KINDS)
 
     def settled(self) -> bool:
         """Whether there is data, or no point in waiting for the first."""

@@ -20,7 +20,7 @@ from mfc_planner.ros.planner.hazards import danger
 from mfc_planner.ros.planner.request import AUTOSTART, PERIODIC, MissionReader, Request
 from mfc_planner.ros.planner.safeguard import Safeguard
 from mfc_planner.ros.planner.switch import Switch, Switches
-from mfc_planner.ros.rehearsal import Rehearsals
+from mfc_planner.ros.warm_up import WarmUps
 from mfc_planner.scenario.values import Scenario
 
 Code = msg.ErrorCode
@@ -48,9 +48,7 @@ class Solver:
     ) -> None:
         self._node, self._handover, self._reader, self._guard = node, handover, reader, guard
         self._switches, self._worker = switches, ThreadPoolExecutor(1)
-        self.rehearsals = Rehearsals(
-            self._worker, sampling=False, maps=node.setting("sense_obstacles")
-        )
+        self.warm_ups = WarmUps(self._worker, sampling=False, maps=node.setting("sense_obstacles"))
 
     def _timeout(self, request: Request) -> float | None:
         return request.fields.timeout or self._node.setting("timeout") or None
@@ -66,7 +64,7 @@ class Solver:
         elif flight := self._handover.flight:
             message.previous_plan_id = flight.plan_id
         self._handover.send(mixture, message)
-        self.rehearsals.of(mission.scenario)
+        self.warm_ups.of(mission.scenario)
         return message
 
     async def replan(self, request: Request, base: Mission, mission: Mission) -> msg.Mixture:
@@ -75,12 +73,12 @@ class Solver:
         A swarm that cannot get round a new obstacle at speed is stopped, and tries from the hover.
         """
         node, fields = self._node, request.fields
-        await request.until(self.rehearsals.of(mission.scenario).done)
+        await request.until(self.warm_ups.of(mission.scenario).done)
         lead, timeout = self._switches.first_lead(fields.time_budget), self._timeout(request)
-        new_errand = fields.goal or fields.goals or fields.horizon or fields.scenario
+        new_task = fields.goal or fields.goals or fields.horizon or fields.scenario
         # A mission with no horizon was flown as fast as it could be, so it has no time to spare.
         has_time = mission.scenario.horizon or request.kind == PERIODIC
-        keep_arrival, spent = bool(is_replan(fields) and has_time and not new_errand), stopwatch()
+        keep_arrival, spent = bool(is_replan(fields) and has_time and not new_task), stopwatch()
         for attempts_left in reversed(range(ATTEMPTS)):
             switch = self._switches.choose(fields, base, mission, lead, keep_arrival)
             if request.kind == PERIODIC and not switch.keeps_arrival:

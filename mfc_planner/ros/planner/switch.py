@@ -18,10 +18,10 @@ from mfc_planner.ros.planner.departure import (
     corrected,
     on_plan,
 )
-from mfc_planner.ros.planner.dropping import in_the_way
+from mfc_planner.ros.planner.dropping import uav_obstacle
 from mfc_planner.ros.planner.fields import Fields, is_replan
 from mfc_planner.ros.planner.handover import Handover
-from mfc_planner.ros.planner.uav_states import UavStates
+from mfc_planner.ros.uavs.states import UavStates
 from mfc_planner.scenario.values import Scenario, group_rows
 
 LEAD_FACTOR = 2.0
@@ -132,7 +132,7 @@ class Switches:
             for name in fields.drop
             for place in self._places(name, base.scenario, flight, time)
         ]
-        return mission.adding(in_the_way(mission.scenario, place) for place in places)
+        return mission.adding(uav_obstacle(mission.scenario, place) for place in places)
 
     def _places(self, name: str, base: Scenario, flight: Flight | None, time: int) -> list[Floats]:
         """Where a dropped UAV was last seen, and where its path ends: it may still follow that."""

@@ -13,7 +13,7 @@ from mfc_planner.certificate.certify import certify
 from mfc_planner.ros import topics
 from mfc_planner.ros.flight import MISSION, Flight, scheduled
 from mfc_planner.ros.markers import arrays as markers
-from mfc_planner.ros.memory import Recall
+from mfc_planner.ros.memory import FlightRecovery
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.codes import PlanRefused
 from mfc_planner.ros.node import SwarmNode
@@ -46,7 +46,7 @@ class Dispatcher:
         self._flights = node.create_publisher(msg.Flight, topics.FLIGHT, topics.latched())
         self._verdicts = node.create_publisher(msg.Assignment, topics.ASSIGNMENT, topics.latched())
         self._markers = node.create_publisher(MarkerArray, topics.MARKERS, topics.latched())
-        self.recall = Recall(node, on_news)
+        self.recovery = FlightRecovery(node, on_news)
 
     @property
     def flight(self) -> Flight | None:
@@ -73,9 +73,9 @@ class Dispatcher:
     async def restore(self) -> None:
         """Send again the flight that the other nodes remember, if it is news to this one."""
         node = self._node
-        while (flight := self.recall.newest) and not self.is_old(flight.plan_id):
+        while (flight := self.recovery.newest) and not self.is_old(flight.plan_id):
             if breach := await node.compute(self._worker, _breach, flight):
-                self.recall.newest = None
+                self.recovery.newest = None
                 node.log.error(f"Refused the remembered flight: {breach}")
             elif not self.is_old(flight.plan_id):
                 self._publish(flight, self.paths.pack(flight), math.inf)
@@ -86,7 +86,7 @@ class Dispatcher:
         node, assignment = self._node, flight.message.assignment
         assignment.send_seconds = self.sending_seconds(flight.scenario.num_uavs)
         self._publish(flight, packed, -flight.elapsed(node.now()) - node.setting("switch_margin"))
-        self.recall.close()
+        self.recovery.close()
 
     def _publish(self, flight: Flight, packed: dict[str, bytes], seconds: float) -> None:
         """The flight goes first, so that the others can have it sent again if this node dies."""

@@ -19,9 +19,9 @@ from mfc_planner.ros.messages.codes import PlanRefused
 from mfc_planner.ros.messages.summary import stop_text
 from mfc_planner.ros.mission import read_mission
 from mfc_planner.ros.node import SwarmNode
-from mfc_planner.ros.rehearsal import Rehearsals
 from mfc_planner.ros.sampler.dispatcher import Dispatcher
 from mfc_planner.ros.sampler.stops import Stops
+from mfc_planner.ros.warm_up import WarmUps
 
 Code = msg.ErrorCode
 
@@ -45,7 +45,7 @@ class _Order:
         return bool(self.dropped)
 
 
-class Sampler(SwarmNode):
+class SamplerNode(SwarmNode):
     """The only node that decides what flies, and when it begins."""
 
     def __init__(self) -> None:
@@ -53,9 +53,9 @@ class Sampler(SwarmNode):
         self._orders: list[_Order] = []
         self._working = False
         self._worker = ThreadPoolExecutor(1)
-        self._rehearsals = Rehearsals(self._worker, sampling=True)
+        self._warm_ups = WarmUps(self._worker, sampling=True)
         self._out = Dispatcher(self, self._get_to_work)
-        Stops(self, self._out, self._call_off)
+        Stops(self, self._out, self._drop_waiting)
         remember_clock(self)
         self.create_subscription(msg.Mixture, topics.MIXTURE, self._hear, topics.latched(4))
         self._progress = self.create_publisher(PlanSwarm.Feedback, topics.SAMPLING, 1)
@@ -81,7 +81,7 @@ class Sampler(SwarmNode):
         self._orders.append(order)
         self._get_to_work()
 
-    def _call_off(self) -> int:
+    def _drop_waiting(self) -> int:
         for order in self._orders:
             order.dropped = _STOPPED
         return max([self._out.flying_id, *(order.message.plan_id for order in self._orders)])
@@ -95,7 +95,7 @@ class Sampler(SwarmNode):
         out = self._out
         try:
             # The planner's latched mixture may be that of a plan which is flying already.
-            await out.recall.settle("planner")
+            await out.recovery.settle("planner")
             await out.restore()
             while self._orders:
                 order = self._orders[0]
@@ -107,7 +107,7 @@ class Sampler(SwarmNode):
                 await out.restore()
             out.paths.keep_only(out.flight.scenario.names if out.flight else ())
             if out.flight:
-                self._rehearsals.of(out.flight.scenario)
+                self._warm_ups.of(out.flight.scenario)
         finally:
             self._working = False
 
@@ -138,7 +138,7 @@ class Sampler(SwarmNode):
             self._check(order)
             if self._out.paths.open(names[first : first + OPENED_AT_ONCE]):
                 await self.give_way()
-        self._rehearsals.of(order.mixture.scenario)
+        self._warm_ups.of(order.mixture.scenario)
         options = {"seed": message.seed, "draws": self.setting("draws"), "callback": order.report}
         future = self.submit(
             self._worker, lambda: sample(order.mixture, timeout=message.timeout or None, **options)
@@ -162,7 +162,7 @@ class Sampler(SwarmNode):
             await self.until(lambda: self.now() or order.dropped)
         if message.replaces == msg.Mixture.REPLACES_PREVIOUS and not out.flight:
             # An autostart is valid only if nothing is flying, which a slow node may yet deny.
-            await out.recall.settle()
+            await out.recovery.settle()
         await out.restore()
         if out.is_old(message.plan_id):
             return

@@ -15,7 +15,7 @@ from mfc_planner.ros.messages.path_bytes import path_bytes, trajectory_bytes
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.sampler.pacing import send_paced, sending_seconds
 
-FAREWELL_SECONDS = 1.0, 30.0
+LINGER_SECONDS = 1.0, 30.0
 """The least and the most time for which a retired topic stays, to deliver its empty message."""
 
 
@@ -28,7 +28,7 @@ class PathTopics:
         self._holding: set[str] = set()
         """The topics that serve a plan."""
         self._closing: dict[str, float] = {}
-        node.every(FAREWELL_SECONDS[0] / 2, self._close)
+        node.every(LINGER_SECONDS[0] / 2, self._close)
 
     def _topics(self, names: Iterable[str]) -> dict[str, Any]:
         kinds = {topics.path: Path}
@@ -53,7 +53,7 @@ class PathTopics:
     def _close(self) -> None:
         for topic, since in list(self._closing.items()):
             waited, publisher = self._node.age() - since, self._publishers[topic]
-            least, most = FAREWELL_SECONDS
+            least, most = LINGER_SECONDS
             if waited > most or (waited > least and publisher.wait_for_all_acked(Duration())):
                 self._node.destroy_publisher(self._publishers.pop(topic))
                 del self._closing[topic]

@@ -46,10 +46,10 @@ DELIVERY_SECONDS = 2.0
 
 
 class Stops:
-    """`call_off` drops the mixtures that wait for a verdict, and returns the highest plan id."""
+    """`drop_waiting` drops the mixtures that await a verdict, and returns the highest plan id."""
 
-    def __init__(self, node: SwarmNode, out: Dispatcher, call_off: Callable[[], int]) -> None:
-        self._node, self._out, self._call_off = node, out, call_off
+    def __init__(self, node: SwarmNode, out: Dispatcher, drop_waiting: Callable[[], int]) -> None:
+        self._node, self._out, self._drop_waiting = node, out, drop_waiting
         self._worker, self._reader = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
         self._newest = msg.Hazards()
         self._known: tuple[int, Mission] | None = None
@@ -61,7 +61,7 @@ class Stops:
     async def _flight(self) -> Flight | None:
         """The plan that flies. A node that has just started may have to ask the others."""
         if not self._out.flight:
-            await self._out.recall.settle()
+            await self._out.recovery.settle()
             await self._out.restore()
         return self._out.flight
 
@@ -69,7 +69,7 @@ class Stops:
         if flight := await self._flight():
             return flight
         refused = PlanRefused(Code.PREEMPTED, "nothing is flying, and no plan under way will")
-        self._out.refuse(next_plan_id(self._call_off(), stop=True), "", refused, kind=PAUSE)
+        self._out.refuse(next_plan_id(self._drop_waiting(), stop=True), "", refused, kind=PAUSE)
         raise refused
 
     def _mission(self, flight: Flight) -> Mission:
@@ -119,7 +119,7 @@ class Stops:
         """Send a stop, without giving the node's thread up: nothing else can come between."""
         check_hovers(last.scenario)
         node, out, mission = self._node, self._out, self._mission(last)
-        plan_id, work, before = next_plan_id(self._call_off(), stop=True), WORK, 0
+        plan_id, work, before = next_plan_id(self._drop_waiting(), stop=True), WORK, 0
         while True:
             now, began = node.now(), node.age()
             notice = out.notice(last.scenario.num_uavs)
@@ -171,7 +171,7 @@ class Stops:
             start = hover.start + round(stop.begins * SECOND)
             earliest = node.now() + int(notice * node.clock_speed)
             if start >= earliest or not mission.moves_after(start):
-                plan_id = next_plan_id(self._call_off(), stop=True)
+                plan_id = next_plan_id(self._drop_waiting(), stop=True)
                 flight = self._scheduled(stop, max(start, earliest), mission, plan_id, LANDING)
                 return self._send(flight, out.paths.pack(flight))
             lead *= 2

@@ -15,7 +15,7 @@ from mfc_planner.ros import topics
 from mfc_planner.ros.flight import Flight
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.polled_topics import PolledTopics
-from mfc_planner.ros.simulator.route import Route, read_path
+from mfc_planner.ros.simulator.received_path import ReceivedPath, read_path
 from mfc_planner.scenario.caps import MAX_UAVS
 from mfc_planner.scenario.reading.names import NAME
 
@@ -23,7 +23,7 @@ DEPTH = 4
 """Plans that may follow each other between two looks at the topics."""
 IDLE_SECONDS = 0.5
 """Between two looks, while no plan waits for its paths."""
-STRAY_SECONDS = 3.0
+UNMATCHED_SECONDS = 3.0
 """How long a path may be ahead of its plan before that is worth a warning."""
 
 
@@ -36,15 +36,15 @@ class _Delivery:
     stamps: Ints
     come: set[str] = field(default_factory=set)
 
-    def fault(self, topic: str, route: Route) -> str:
+    def fault(self, topic: str, received: ReceivedPath) -> str:
         """Why a path with this plan's first stamp is not the one that was certified."""
         scenario, planned = self.flight.scenario, self.flight.plan.paths[self.rows[topic]]
-        if route.frame != scenario.frame:
-            return f"it is in the frame {route.frame!r}, and its plan in {scenario.frame!r}"
-        if len(route.stamps) != len(planned):
-            return f"it has {len(route.stamps)} poses, and its plan has {len(planned)}"
-        same = np.array_equal(route.positions[:, : scenario.dim], planned)
-        if not (same and np.array_equal(route.stamps, self.stamps)):
+        if received.frame != scenario.frame:
+            return f"it is in the frame {received.frame!r}, and its plan in {scenario.frame!r}"
+        if len(received.stamps) != len(planned):
+            return f"it has {len(received.stamps)} poses, and its plan has {len(planned)}"
+        same = np.array_equal(received.positions[:, : scenario.dim], planned)
+        if not (same and np.array_equal(received.stamps, self.stamps)):
             return f"it differs from the certified one of plan {self.flight.plan_id}"
         return ""
 
@@ -55,11 +55,11 @@ class Deliveries:
     def __init__(self, node: SwarmNode) -> None:
         self._node, self._topics = node, PolledTopics(node, topics.latched(DEPTH))
         self._deliveries: dict[int, _Delivery] = {}
-        self._strays: dict[str, deque[Route]] = {}
+        self._unmatched: dict[str, deque[ReceivedPath]] = {}
         self._announced: Sequence[str] = ()
         self._looked_at = 0.0
         node.create_subscription(msg.Mixture, topics.MIXTURE, self._on_mixture, topics.latched())
-        self._stray_since: float | None = None
+        self._unmatched_since: float | None = None
 
     def _on_mixture(self, mixture: msg.Mixture) -> None:
         """Subscribe while the sampler works: a thousand new topics take seconds."""
@@ -84,11 +84,11 @@ class Deliveries:
             )
             for flight in flights
         }
-        self._stray_since = None
+        self._unmatched_since = None
         wanted = self._listen()
-        self._strays = {
-            topic: deque((r for r in routes if not self._file(topic, r)), DEPTH)
-            for topic, routes in self._strays.items()
+        self._unmatched = {
+            topic: deque((r for r in paths if not self._match(topic, r)), DEPTH)
+            for topic, paths in self._unmatched.items()
             if topic in wanted
         }
 
@@ -101,24 +101,24 @@ class Deliveries:
         self._looked_at = age
         for topic, data in self._topics.collect():
             try:
-                route = read_path(data)
+                received = read_path(data)
             except InputError as error:
                 self._node.log.error(f"Refused a path on {topic}: {error}")
                 continue
-            if len(route.stamps) and not self._file(topic, route):
-                self._strays.setdefault(topic, deque(maxlen=DEPTH)).append(route)
-                self._stray_since = self._stray_since or age
-        if self._stray_since and age > self._stray_since + STRAY_SECONDS:
-            self._stray_since = None
-            topic = next(topic for topic, routes in self._strays.items() if routes)
+            if len(received.stamps) and not self._match(topic, received):
+                self._unmatched.setdefault(topic, deque(maxlen=DEPTH)).append(received)
+                self._unmatched_since = self._unmatched_since or age
+        if self._unmatched_since and age > self._unmatched_since + UNMATCHED_SECONDS:
+            self._unmatched_since = None
+            topic = next(topic for topic, paths in self._unmatched.items() if paths)
             self._node.log.warning(f"A path on {topic} is not flown: its plan has not come")
 
-    def _file(self, topic: str, route: Route) -> bool:
+    def _match(self, topic: str, received: ReceivedPath) -> bool:
         """Give a path to its plan, or refuse it. False if no plan begins when it does."""
         faults = []
         for one in self._deliveries.values():
-            if topic in one.rows and one.stamps[0] == route.stamps[0]:
-                faults.append(one.fault(topic, route))
+            if topic in one.rows and one.stamps[0] == received.stamps[0]:
+                faults.append(one.fault(topic, received))
                 if not faults[-1]:
                     one.come.add(topic)
         if faults and all(faults):

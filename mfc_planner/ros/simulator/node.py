@@ -2,16 +2,16 @@
 
 from mfc_planner.ros import parameters
 from mfc_planner.ros.flight import Flight
-from mfc_planner.ros.memory import Keeper
+from mfc_planner.ros.memory import FlightBackup
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.simulator.clock import SimulatedClock
-from mfc_planner.ros.simulator.status import Reporter
-from mfc_planner.ros.simulator.swarm import Swarm
+from mfc_planner.ros.simulator.status import StatusReporter
+from mfc_planner.ros.simulator.swarm import SimulatedSwarm
 from mfc_planner.ros.simulator.telemetry import Telemetry
 
 
-class Simulator(SwarmNode):
+class SimulatorNode(SwarmNode):
     """Flies the sampler's Path messages. `swarm/flight` gives their scenario and their stamps.
 
     A plan that began before it was heard of is flown from its start, unseen, until the simulation
@@ -20,11 +20,11 @@ class Simulator(SwarmNode):
 
     def __init__(self) -> None:
         super().__init__("simulator", parameters.SIMULATOR)
-        self._swarm = Swarm(self)
+        self._swarm = SimulatedSwarm(self)
         self._telemetry = Telemetry(self, self.setting("publish_odometry"))
-        self._reporter = Reporter(self, self._swarm)
+        self._reporter = StatusReporter(self, self._swarm)
         self._simulated = SimulatedClock(self)
-        Keeper(self, "simulator", self._on_flight)
+        FlightBackup(self, "simulator", self._on_flight)
         self.every(1 / self.setting("rate"), self._tick)
         self.log.info("Ready")
 

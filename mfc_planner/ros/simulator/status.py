@@ -9,7 +9,7 @@ from mfc_planner.ros.flight import LANDING, PAUSE
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.summary import outcome_text
 from mfc_planner.ros.node import SwarmNode
-from mfc_planner.ros.simulator.swarm import Swarm
+from mfc_planner.ros.simulator.swarm import SimulatedSwarm
 
 Status = msg.Status
 
@@ -28,10 +28,10 @@ _WORDS = {
 }
 
 
-class Reporter:
+class StatusReporter:
     """Publishes each change at once, and progress a few times a second."""
 
-    def __init__(self, node: SwarmNode, swarm: Swarm) -> None:
+    def __init__(self, node: SwarmNode, swarm: SimulatedSwarm) -> None:
         self._node, self._swarm = node, swarm
         self._publisher = node.create_publisher(Status, topics.STATUS, topics.latched())
         self._status, self._measured_at = Status(state=Status.WAITING, safe=True), -math.inf

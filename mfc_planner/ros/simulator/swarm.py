@@ -18,7 +18,7 @@ STRIDE = SECOND // 10
 """Flight time between two looks at that wall time."""
 
 
-class Swarm:
+class SimulatedSwarm:
     """A plan is flown only once all its paths have come as certified, so plans never mix."""
 
     def __init__(self, node: SwarmNode) -> None:

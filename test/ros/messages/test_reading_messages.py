@@ -15,7 +15,7 @@ from mfc_planner.errors import InputError
 from mfc_planner.meanfield.solve import solve
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.path_bytes import path_bytes
-from mfc_planner.ros.simulator.route import read_path
+from mfc_planner.ros.simulator.received_path import read_path
 from mfc_planner.scenario.reading.read import parse_scenario
 
 ARRAYS = ("weights", "states", "controls", "groups", "sources", "uav_sources", "uav_goals")

@@ -10,7 +10,7 @@ from mfc_planner.flight.remaining import without
 from mfc_planner.ros.messages.convert import SECOND
 from mfc_planner.ros.mission import Mission
 from mfc_planner.ros.planner.departure import Departure
-from mfc_planner.ros.planner.dropping import in_the_way
+from mfc_planner.ros.planner.dropping import uav_obstacle
 from mfc_planner.scenario.values import Obstacle
 
 BOUNDS = {"min": [-5, -5, 0], "max": [30, 20, 12]}
@@ -68,7 +68,7 @@ def test_a_dropped_uav_keeps_the_others_at_their_separation_and_downwash():
         "pad_separation": 0.6,
     }
     mission = parse_scenario(text(safety=safety))
-    flying, standing = (in_the_way(mission, np.array([0, 0, z])) for z in (5.0, 0.0))
+    flying, standing = (uav_obstacle(mission, np.array([0, 0, z])) for z in (5.0, 0.0))
     assert (flying.radius + 0.25, flying.height / 2 + 0.25) == pytest.approx((1, 2), abs=1e-5)
     assert standing.radius + 0.25 == pytest.approx(0.6, abs=1e-5)
 

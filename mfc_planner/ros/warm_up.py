@@ -44,7 +44,7 @@ def _toy(dynamics: str, dim: int, maps: bool) -> Scenario:
     return replace(toy, obstacles=toy.obstacles + more)
 
 
-def _rehearse(dynamics: str, dim: int, maps: bool, sampling: bool) -> None:
+def _warm_up(dynamics: str, dim: int, maps: bool, sampling: bool) -> None:
     with suppress(NoSafePlan):
         toy = _toy(dynamics, dim, maps)
         mixture = solve(toy, iterations=1)
@@ -58,8 +58,8 @@ def _rehearse(dynamics: str, dim: int, maps: bool, sampling: bool) -> None:
             solve(toy, iterations=1, warm_start=mixture, elapsed=0.1)
 
 
-class Rehearsals:
-    """Rehearses each kind of mission once, on the worker that will do the real thing.
+class WarmUps:
+    """Warms each kind of mission up once, on the worker that will do the real thing.
 
     With `maps`, a mission that has none may yet get some.
     """
@@ -69,9 +69,9 @@ class Rehearsals:
         self._kinds: dict[tuple[str, int, bool], Future[None]] = {}
 
     def of(self, scenario: Scenario) -> "Future[None]":
-        """Begin the rehearsal for such a scenario, unless that has been done, and return it."""
+        """Begin the warm-up for such a scenario, unless that has been done, and return it."""
         maps = self._maps or any(obstacle.geometry for obstacle in scenario.obstacles)
         kind = scenario.dynamics, scenario.dim, maps
         if kind not in self._kinds:
-            self._kinds[kind] = self._worker.submit(_rehearse, *kind, self._sampling)
+            self._kinds[kind] = self._worker.submit(_warm_up, *kind, self._sampling)
         return self._kinds[kind]

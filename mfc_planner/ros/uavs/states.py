@@ -12,7 +12,7 @@ from rclpy.serialization import deserialize_message
 from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.msg import ErrorCode
 from mfc_planner.ros import topics
-from mfc_planner.ros.discovery import Search
+from mfc_planner.ros.discovery import PublisherSearch
 from mfc_planner.ros.messages.codes import PlanRefused
 from mfc_planner.ros.messages.convert import SECOND, nanoseconds, rotation, vectors
 from mfc_planner.ros.node import SwarmNode
@@ -108,10 +108,10 @@ class UavStates:
         """Those of these UAVs that have ever reported."""
         return tuple(name for name in names if self._topics(name))
 
-    def search(self, names: Sequence[str]) -> Search:
+    def search(self, names: Sequence[str]) -> PublisherSearch:
         """Begin to look for those that have not."""
         silent = (name for name in names if not self._topics(name))
-        return Search(self._node, *(f"{name}/{end}" for name in silent for end in _KINDS))
+        return PublisherSearch(self._node, *(f"{name}/{end}" for name in silent for end in _KINDS))
 
     def last_seen(self, name: str, scenario: Scenario) -> Floats | None:
         """Where a UAV last said that it was, however long ago."""

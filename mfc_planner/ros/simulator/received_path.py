@@ -13,7 +13,7 @@ from mfc_planner.ros.messages import convert
 
 
 @dataclass(eq=False)
-class Route:
+class ReceivedPath:
     """What a Path holds: (P,) stamps in nanoseconds, and (P, 3) positions."""
 
     frame: str
@@ -21,7 +21,7 @@ class Route:
     positions: Floats
 
 
-def _unpack_evenly(data: bytes) -> Route | None:
+def _unpack_evenly(data: bytes) -> ReceivedPath | None:
     """Read a little-endian Path whose poses lie at even strides, without an object for each."""
     (length,) = struct.unpack_from("<I", data, 12)
     counted = 16 + length + -length % 4
@@ -38,18 +38,18 @@ def _unpack_evenly(data: bytes) -> Route | None:
         return None
     stamps = rows.view("<i4")[:, 0].astype(np.int64) * convert.SECOND + rows.view("<u4")[:, 1]
     positions = rows.view("<f8")[:, -7:-4].copy()
-    return Route(data[16 : 15 + length].decode(errors="replace"), stamps, positions)
+    return ReceivedPath(data[16 : 15 + length].decode(errors="replace"), stamps, positions)
 
 
-def read_path(data: bytes) -> Route:
+def read_path(data: bytes) -> ReceivedPath:
     """Unpack a serialised Path. Raises `InputError` if nothing could follow it."""
-    if (route := _unpack_evenly(data)) is None:
+    if (received := _unpack_evenly(data)) is None:
         path = deserialize_message(data, Path)
         stamps = np.array([convert.nanoseconds(pose.header.stamp) for pose in path.poses], np.int64)
         positions = convert.vectors([pose.pose.position for pose in path.poses], 3)
-        route = Route(path.header.frame_id, stamps, positions)
-    if not np.isfinite(route.positions).all():
+        received = ReceivedPath(path.header.frame_id, stamps, positions)
+    if not np.isfinite(received.positions).all():
         raise InputError("a position is NaN or infinite")
-    if len(route.stamps) == 1 or (np.diff(route.stamps) <= 0).any():
+    if len(received.stamps) == 1 or (np.diff(received.stamps) <= 0).any():
         raise InputError("it needs two poses or more, with stamps that increase")
-    return route
+    return received

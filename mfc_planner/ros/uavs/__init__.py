@@ -1,0 +1,1 @@
+"""What is known of real UAVs: their reports, and where they are expected to be."""
