@@ -1,70 +1,134 @@
-"""Places to stop, for UAVs that share a goal."""
+"""Places to stop, for UAVs that share a goal or need free ground.
+
+The problem: find the largest spacing at which a region holds enough free points of the densest
+lattice. Their number falls as the spacing grows, so the spacing is found by bisection.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from mfc_planner.arrays import Floats
+from mfc_planner.arrays import Flags, Floats
 from mfc_planner.control.problem import Problem
+from mfc_planner.progress import checkpoint
 from mfc_planner.scenario.values import downwash_scale_of
 
-# In separations. A loose lattice leaves lanes between UAVs that have arrived.
-_SPACINGS = (2.0, 1.8, 1.6, 1.45, 1.3, 1.2, 1.12, 1.06, 1.02, 1.0, 0.9, 0.7, 0.4)
-_WITHOUT_TOLERANCE = 1.45
-_MOST_CANDIDATES = 1_000_000
+# Spacings are in separations. At 2 a UAV can pass between any two that have arrived, and without a
+# tolerance to fill, at the root of 2 it can pass through the middle of any four.
+_WIDEST, _WITHOUT_TOLERANCE = 2.0, 1.45
+# The sampler can still push places apart that are so close, and may find a denser packing.
+_TIGHTEST = 0.4
+_PRECISION = 0.03
+# A small ball holds the most points when it is centred on one of them, in a hole between them, or
+# halfway. These are the offsets of those lattices, in half cells.
+_OFFSETS = (0.0, 0.5, 0.25)
+# The search for places ends at this many times the radius that they would fill in the open.
+_FURTHEST = 16
+_MOST_POINTS = 2_000_000
 
 
-def _lattice(low: Floats, high: Floats, shift: float) -> Floats:
-    """The points of the densest lattice of unit spacing, hexagonal or cubic, in a box."""
-    pitch = np.array([0.5, 0.75**0.5]) if len(low) == 2 else np.full(3, 0.5**0.5)
-    first = np.ceil(low / pitch - shift).astype(int)
-    counts = np.maximum(np.floor(high / pitch - shift).astype(int) - first + 1, 0)
-    if counts.astype(float).prod() > 2 * _MOST_CANDIDATES:
-        return np.empty((0, len(low)))
-    cells = first + np.indices(counts).reshape(len(low), -1).T
-    return np.asarray((cells[cells.sum(1) % 2 == 0] + shift) * pitch)
+@dataclass(frozen=True, eq=False)
+class Region:
+    """The free points of a ball within a box, in metres."""
+
+    centre: Floats
+    """(d,)."""
+    radius: float
+    """It may be infinite."""
+    box: Floats
+    """(2, d), the corners."""
+    unit: Floats
+    """(d,), the separation along each axis."""
+    free: Callable[[Floats, float], Flags]
+    """Which of (P, d) points can be used, for a given spacing."""
+
+    def margin(self, spacing: float) -> float:
+        """The metres that places keep from edges: half of the room between two, up to a point."""
+        return float(self.unit[0] * np.clip((spacing - 1) / 2, 0.0, 0.25))
+
+    def lattice(self, spacing: float, offset: float, radius: float) -> Floats:
+        """The free points, within `radius`, of a hexagonal or a face-centred cubic lattice."""
+        dim = len(self.centre)
+        pitch = spacing * self.unit * ([0.5, 0.75**0.5] if dim == 2 else 0.5**0.5)
+        inset = np.minimum(self.margin(spacing), (self.box[1] - self.box[0]) / 4)
+        low, high = self.box[0] + inset, self.box[1] - inset
+        # The lattice has a point in the box, even if that is thinner than its layers are apart.
+        origin = np.where(high - low < pitch, self.centre.clip(low, high), self.centre)
+        edges = np.array([low, high]).clip(self.centre - radius, self.centre + radius)
+        first, last = (edges - origin) / pitch - offset
+        counts = np.maximum(np.floor(last) - np.ceil(first) + 1, 0)
+        if counts.prod() > _MOST_POINTS:
+            return np.empty((0, dim))
+        cells = np.ceil(first) + np.indices(counts.astype(int)).reshape(dim, -1).T
+        points = origin + (cells[cells.sum(1) % 2 == 0] + offset) * pitch
+        points = points[np.linalg.norm(points - self.centre, axis=1) <= radius].clip(low, high)
+        return points[self.free(points, spacing)]
 
 
-def _free_places(
-    problem: Problem, goal: Floats, radius: float, spacing: float, shift: float, taken: Floats
-) -> Floats:
-    separation, downwash_scale = (
-        problem.scenario.safety.separation,
-        downwash_scale_of(problem.scenario),
-    )
-    unit = spacing * separation / downwash_scale
-    low, high = np.clip(problem.bounds - goal, -radius, radius) / unit
-    places = goal + unit * _lattice(low, high, shift)
-    spare = separation * np.clip((spacing - 1) / 2, 0.0, 0.25)
-    places = places[np.linalg.norm(places - goal, axis=1) <= radius]
-    places = places[problem.free(places, spare)]
-    if len(taken) and len(places):
-        gaps = cKDTree(taken * downwash_scale).query(places * downwash_scale)[0]
-        places = places[gaps >= min(spacing, 1.3) * separation]
+def _places_at(region: Region, count: int, spacing: float, reach: float) -> Floats | None:
+    """At least `count` places at this spacing. Half as many again leave a choice."""
+    limit = region.radius - min(region.margin(spacing), region.radius / 4)
+    nearest = reach + spacing * region.unit[0] * count ** (1 / len(region.centre))
+    limit = min(limit, _FURTHEST * nearest)
+    for offset in _OFFSETS:
+        checkpoint()
+        places = region.lattice(spacing, offset, radius := min(nearest, limit))
+        while len(places) < 1.5 * count and radius < limit:
+            places = region.lattice(spacing, offset, radius := min(2 * radius, limit))
+        if len(places) >= count:
+            return places
+    return None
+
+
+def spread_places(region: Region, count: int, tightest: float, reach: float = 0.0) -> Floats | None:
+    """Free places near the centre of a region, as far apart as it allows.
+
+    Args:
+        region: Where they may be.
+        count: How many are needed.
+        tightest: The least spacing that is of use, in separations, and at most 1.
+        reach: The metres from the centre within which all places are wanted.
+
+    Returns:
+        (P, d) places with P >= `count`, or None.
+    """
+    wide = _WIDEST if region.radius < np.inf else _WITHOUT_TOLERANCE
+    # One separation is a bound of the bisection, since only from there up the places are valid.
+    for tight in sorted({wide, 1.0, tightest}, reverse=True):
+        if (places := _places_at(region, count, tight, reach)) is not None:
+            break
+        wide = tight
+    while places is not None and wide - tight > _PRECISION:
+        middle = (wide + tight) / 2
+        if (wider := _places_at(region, count, middle, reach)) is None:
+            wide = middle
+        else:
+            tight, places = middle, wider
     return places
 
 
 def slots_around(
     problem: Problem, goal: Floats, tolerance: float, count: int, taken: Floats
 ) -> Floats | None:
-    """Return `count` free places near `goal`, as far apart as the tolerance allows, or None.
+    """Return (count, d) free places within `tolerance` metres of the (d,) `goal`, or None.
 
-    The last spacings are under one separation: the refinement may find a tighter packing from them.
+    They keep away from the (K, d) places that are `taken`. Where nothing else fits, they are closer
+    than the separation.
     """
-    separation = problem.scenario.safety.separation
-    for spacing in _SPACINGS if tolerance < np.inf else (_WITHOUT_TOLERANCE,):
-        limit = tolerance - min(separation * np.clip((spacing - 1) / 2, 0.0, 0.25), tolerance / 4)
-        for shift in (0.0, 0.5, 0.25):
-            radius = spacing * separation * count ** (1 / problem.dim)
-            for _ in range(6):
-                places = _free_places(problem, goal, min(radius, limit), spacing, shift, taken)
-                if len(places) >= (count if radius >= limit else 1.5 * count) or radius >= limit:
-                    break
-                radius *= 1.6
-            if len(places) >= count:
-                # Places that a wall hides from the goal come last.
-                sight = problem.obstacles.probe(
-                    places, np.broadcast_to(goal, places.shape), separation
-                )
-                order = np.lexsort((np.linalg.norm(places - goal, axis=1), sight[:, 0] < 0))
-                return places[order[:count]]
-    return None
+    separation, scale = problem.scenario.safety.separation, downwash_scale_of(problem.scenario)
+    others = cKDTree(taken * scale)
+
+    def free(places: Floats, spacing: float) -> Flags:
+        margin, clearance = region.margin(spacing), problem.scenario.safety.clearance
+        room = problem.clearances(places, clearance + margin + separation) - clearance
+        apart = min(spacing * separation, separation + margin)
+        return (room >= margin) & (others.query(places * scale)[0] >= apart)
+
+    region = Region(goal, tolerance, problem.bounds, separation / scale, free)
+    if (places := spread_places(region, count, _TIGHTEST)) is None:
+        return None
+    # Places that a wall hides from the goal come last.
+    sight = problem.obstacles.probe(places, np.broadcast_to(goal, places.shape), separation)
+    return places[np.lexsort((np.linalg.norm(places - goal, axis=1), sight[:, 0] < 0))[:count]]

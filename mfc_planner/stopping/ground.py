@@ -4,20 +4,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 from scipy.spatial import cKDTree
-from scipy.spatial.distance import cdist
 
-from mfc_planner.arrays import Floats
+from mfc_planner.arrays import Flags, Floats
 from mfc_planner.certificate.feasibility.places import ON_PAD
+from mfc_planner.flight.slots import Region, spread_places
 from mfc_planner.geometry.fast import Obstacles
-from mfc_planner.geometry.matching import EXACT_UP_TO, match
+from mfc_planner.geometry.matching import match
 from mfc_planner.scenario.margins import with_margins
 from mfc_planner.scenario.values import Obstacle, Scenario
 
-_ROOM = 1.25  # separations between free places, so that UAVs can come down side by side
-_LOOKS = 6  # each looks twice as far from the swarm for free places as the last
-_LATTICE = 250_000  # places in one look, at most
+# The most places from the swarm's centre to its edge. Finer ones would save no flying.
+_ACROSS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,53 +58,40 @@ def _pads(mission: Scenario) -> Iterator[Floats]:
 
 
 def places_to_land(world: Scenario, ground: Ground, hover: Floats) -> Iterator[Floats]:
-    """Sets of (N, 3) places for the UAVs in their order, the best first."""
+    """Sets of (N, 3) places for the UAVs that `hover` at (N, 3) positions, the best set first."""
     for pads in ground.pads:
         if len(pads) >= len(hover):
-            yield _shared_out(hover, pads)
+            yield pads[match(hover, pads)]
             break
     # A floor that is itself an obstacle can only be neared to the clearance.
-    for level in (ground.level, ground.level + 1.01 * with_margins(world).safety.clearance):
-        if (free := _free_places(world, level, hover)) is not None:
-            yield _shared_out(hover, free)
+    world = with_margins(world)
+    for level in (ground.level, ground.level + 1.01 * world.safety.clearance):
+        if (free := _free_ground(world, level, hover)) is not None:
+            yield free[match(hover, free)]
             break
 
 
-def _free_places(world: Scenario, level: float, hover: Floats) -> Floats | None:
-    """Points of a lattice round the swarm that have room above them, if there are enough."""
-    world = with_margins(world)
+def _free_ground(world: Scenario, level: float, hover: Floats) -> Floats | None:
+    """Places under and round the swarm that have room above them, if there are enough."""
     safety, bounds = world.safety, world.bounds
     body = max(safety.separation, safety.pad_separation or 0) or safety.clearance or 0.1
     # Whatever moves is kept clear of where it ends. The planner sees to the rest of its track.
     obstacles = Obstacles(tuple(map(_resting, world.obstacles)))
-    reach = safety.clearance + body * (_ROOM - 1)
-    top = max(safety.min_height or level, level)
-    for look in range(_LOOKS):
-        low, high = hover[:, :2].min(axis=0), hover[:, :2].max(axis=0)
-        low, high = low - body * 2 ** (look + 1), high + body * 2 ** (look + 1)
-        if bounds:
-            low, high = np.maximum(low, bounds.min[:2]), np.minimum(high, bounds.max[:2])
-        pitch = max(body * _ROOM, np.sqrt(np.prod(high - low) / _LATTICE))
-        axes = [np.arange(a, b + 1e-9, pitch) for a, b in zip(low, high, strict=True)]
-        places = np.stack(np.meshgrid(*axes, [level]), axis=-1).reshape(-1, 3)
-        tops = places + np.array([0, 0, top - level])
-        places = places[obstacles.probe(places, tops, reach)[:, 0] >= safety.clearance]
-        if len(places) >= 2 * len(hover):
-            break
-    return places if len(places) >= len(hover) else None
+    heights = level, max(safety.min_height or level, level)
+
+    def free(places: Floats, _: float) -> Flags:
+        feet, tops = (np.column_stack([places, np.full(len(places), z)]) for z in heights)
+        return obstacles.probe(feet, tops, safety.clearance + body)[:, 0] >= safety.clearance
+
+    centre = hover[:, :2].mean(0)
+    reach = float(np.linalg.norm(hover[:, :2] - centre, axis=1).max())
+    box = np.array([bounds.min, bounds.max] if bounds else [[-np.inf] * 3, [np.inf] * 3])[:, :2]
+    region = Region(centre, np.inf, box, np.full(2, max(body, reach / _ACROSS)), free)
+    places = spread_places(region, len(hover), tightest=1.0, reach=reach)
+    return None if places is None else np.column_stack([places, np.full(len(places), level)])
 
 
 def _resting(obstacle: Obstacle) -> Obstacle:
     if not obstacle.track:
         return obstacle
     return replace(obstacle, center=obstacle.track[-1][1:], track=None)
-
-
-def _shared_out(hover: Floats, places: Floats) -> Floats:
-    """A place for each UAV, with little distance in all."""
-    count = len(hover)
-    nearest = np.argsort(cKDTree(hover[:, :2]).query(places[:, :2])[0], kind="stable")
-    if count > EXACT_UP_TO:
-        return places[nearest[:count]][match(hover, places[nearest[:count]])]
-    places = places[nearest[: 8 * count]]
-    return places[linear_sum_assignment(cdist(hover, places, "sqeuclidean"))[1]]

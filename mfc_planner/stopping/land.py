@@ -8,20 +8,33 @@ import numpy as np
 from mfc_planner.arrays import Floats
 from mfc_planner.compiled import stopwatch
 from mfc_planner.errors import InputError, NoSafePlan, SearchFailed
+from mfc_planner.flight.pads.stack import PadNeighbours, pad_separation
+from mfc_planner.flight.pads.waves import waves_of
 from mfc_planner.flight.plan import Plan
+from mfc_planner.flight.route.stages import Vertical
 from mfc_planner.planning.sample import sample
 from mfc_planner.planning.solve import solve
 from mfc_planner.progress import Callback
 from mfc_planner.scenario.margins import with_margins
 from mfc_planner.scenario.values import Cost, Obstacle, Repulsion, Scenario
-from mfc_planner.stopping.course import hover_at
-from mfc_planner.stopping.descent import GENTLE_DESCENT, descend
 from mfc_planner.stopping.ground import ground_of, places_to_land
-from mfc_planner.stopping.stop import Stop, as_plan, between, check_hovers, world_at
+from mfc_planner.stopping.takeover import (
+    GENTLE_ACCELERATION,
+    Takeover,
+    as_plan,
+    check_hovers,
+    hover_at,
+    mission_to,
+    world_at,
+)
+from mfc_planner.vehicles.limits import UNLIMITED, limit_table
 from mfc_planner.vehicles.models import Integrator
 from mfc_planner.vehicles.trajectory import Trajectory
 
 _EXACTLY = 1e-6  # m: the tolerance under which the planner ends on the very goal
+_ROUNDING = 1e-7  # m, so that UAVs at exactly the pad separation count as apart
+_GENTLE_DESCENT = 1.0  # m/s without a `descent_rate`: any faster, a multirotor sinks into its wake
+_STEPS = 40  # in the longest descent, so that straight lines between the poses stay near the path
 _LOW = 0.05  # m over the ground, under which a UAV has no room to come straight down
 _RECOVERY = 3.0  # s in which UAVs that stopped too near each other make room again
 
@@ -43,11 +56,19 @@ def land(
     seed: int = 0,
     callback: Callback | None = None,
     timeout: float | None = None,
-) -> Stop:
-    """Land from the hover in which `plan` ends, no sooner than `elapsed` seconds into it.
+) -> Takeover:
+    """Land from the hover in which `plan` ends. Without a safe way down it raises `NoSafePlan`.
 
-    Where straight down is not safe, the UAVs fly to the pads of `mission`, or to free ground.
-    Without a safe way down it raises `NoSafePlan`.
+    Args:
+        plan: A plan that ends at rest, such as that of `brake`.
+        elapsed: The seconds into it before which the landing does not begin.
+        obstacles: All that are known now, with their tracks on the plan's clock. By default they
+            are the plan's own.
+        mission: The flight that was asked for, whose pads say where the ground is.
+        seed: For the planner. Where straight down is not safe, it flies the UAVs to those pads, or
+            to free ground.
+        callback: Gets the planner's progress, and can cancel it.
+        timeout: The seconds that planning may take in all.
     """
     clock, model = stopwatch(), check_lands(plan.scenario)
     if not np.isfinite(elapsed):
@@ -59,19 +80,19 @@ def land(
     ground = ground_of(world, mission or plan.mixture.mission, positions)
     world, below = _with_pads(world, ground.level, positions), ground.under(positions)
 
-    course = hover if np.allclose(below, positions, 0, _EXACTLY) else descend(world, hover, below)
+    descent = hover if np.allclose(below, positions, 0, _EXACTLY) else _descent(world, hover, below)
     cause = "UAVs hover above each other"
-    if course is not None:
-        landing = as_plan(world, course)
+    if descent is not None:
+        landing = as_plan(world, descent)
         if landing.certificate.safe:
-            return Stop(replace(landing, seconds=clock()), begins, over)
+            return Takeover(replace(landing, seconds=clock()), begins, over)
         cause = landing.certificate.violations[0].message
     cause = f"there is too little free ground, and straight down {cause}"
+
+    def left() -> float | None:
+        return timeout and max(timeout - clock(), 1e-3)
+
     for places in places_to_land(world, ground, positions):
-
-        def left() -> float | None:
-            return timeout and max(timeout - clock(), 1e-3)
-
         try:
             mixture = solve(_mission(world, hover, places), callback=callback, timeout=left())
             flown = sample(mixture, seed=seed, callback=callback, timeout=left())
@@ -80,9 +101,27 @@ def land(
             continue
         landing = as_plan(world, Trajectory(model, flown.states, flown.controls, flown.times[1]))
         if landing.certificate.safe:
-            return Stop(replace(landing, seconds=clock()), begins, over)
+            return Takeover(replace(landing, seconds=clock()), begins, over)
         cause = landing.certificate.violations[0].message
     raise SearchFailed(f"no safe way down was found: {cause}")
+
+
+def _descent(world: Scenario, hover: Trajectory, places: Floats) -> Trajectory | None:
+    """Land as a flight does, on the (N, 3) places under the hover. None if two of them overlap."""
+    safety, positions = with_margins(world).safety, hover.positions[:, 0]
+    if len(PadNeighbours(positions, pad_separation(safety) - _ROUNDING).crowded):
+        return None
+    limits = limit_table(world, hover.dynamics)
+    limits.descent[limits.descent >= UNLIMITED] = _GENTLE_DESCENT
+    if hover.order > 1:
+        limits.acceleration[limits.acceleration >= UNLIMITED] = GENTLE_ACCELERATION
+    depths = positions[:, 2] - places[:, 2]
+    dt = float(limits.seconds(depths, limits.vertical_speed(False)).max()) / _STEPS
+    waves = waves_of(Vertical("landing", positions, places), safety, limits, hover.order, dt)
+    # Points that count from the hover keep their digits far from the origin.
+    points = waves.points(0 * positions, places - positions)
+    controls = np.diff(points, hover.order, axis=1) / dt**hover.order
+    return replace(hover.cut(0, 0), dt=dt).then(controls)
 
 
 def _with_pads(world: Scenario, level: float, positions: Floats) -> Scenario:
@@ -97,7 +136,7 @@ def _with_pads(world: Scenario, level: float, positions: Floats) -> Scenario:
 
 def _mission(world: Scenario, hover: Trajectory, places: Floats) -> Scenario:
     """The flight from the hover to the places, for the planner to size and weigh anew."""
-    mission = between(world, hover.states[:, 0], places, _EXACTLY)
-    limits = replace(world.limits, descent_rate=world.limits.descent_rate or GENTLE_DESCENT)
+    mission = mission_to(world, hover, places, _EXACTLY)
+    limits = replace(world.limits, descent_rate=world.limits.descent_rate or _GENTLE_DESCENT)
     safety = replace(world.safety, recovery=_RECOVERY if world.safety.recovery else 0.0)
     return replace(mission, limits=limits, safety=safety, cost=Cost(), repulsion=Repulsion())

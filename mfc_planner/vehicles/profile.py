@@ -1,17 +1,33 @@
-"""The speed profile of a move from rest to rest."""
+"""The speed profile of a move from rest to rest.
+
+Its speed is a parabola, which takes the least effort, cut off by the top speed and the acceleration
+limit. A moving average of that bounds the jerk. In the least time the cuts leave nothing of the
+parabola, and the speed is a trapezoid, for which the steps follow in closed form.
+"""
+
+import math
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from mfc_planner.arrays import Floats
+from mfc_planner.vehicles.limits import LimitTable
 
 # A move leaves this share of each limit unused, where its time allows.
 _SPARE = 0.03
 
 
 def rest_to_rest(limits: Floats, steps: int, order: int) -> Floats:
-    """The points of a move from 0 to 1, with nearly the least effort under three `limits`.
+    """A move from 0 to 1 in a given time, with nearly the least effort.
 
-    Those are on its first, second and third differences. Where none is possible, it breaks them.
+    Args:
+        limits: (3,) bounds on the first, second and third differences of the points. Where no move
+            keeps them, it breaks them.
+        steps: How long the move takes.
+        order: Of the integrator, from 1 to 3.
+
+    Returns:
+        The (steps + order,) control points of its B-spline.
     """
     if order == 1:
         return np.linspace(0.0, 1.0, steps + 1)
@@ -31,6 +47,35 @@ def rest_to_rest(limits: Floats, steps: int, order: int) -> Floats:
             break
     shares = np.r_[np.zeros(order), speeds.cumsum() / speeds.sum(), np.ones(order - 1)]
     return shares[: steps + order]
+
+
+def least_time(lengths: Floats, top: Floats, limits: LimitTable, order: int, dt: float) -> Floats:
+    """Moves that begin together, of which the longest takes the least time.
+
+    All take equally long to speed up, so a longer move is at no time slower than a shorter one.
+
+    Args:
+        lengths: (N,), in metres.
+        top: (1,), the top speed in m/s.
+        limits: Those of one UAV, which hold for all.
+        order: Of the integrator, from 1 to 3.
+        dt: The seconds of a step.
+
+    Returns:
+        (N, P) control points from 0 to 1, without the repeats that make a rest at either end.
+    """
+    speed = limits.peak(lengths.max(keepdims=True), top).item()
+    acceleration = min(limits.acceleration.item(), math.sqrt(speed * limits.jerk.item()))
+    ramp = math.ceil(speed / acceleration / dt)
+    tilt = math.ceil(speed / (ramp * dt) / limits.jerk.item() / dt)
+    # A short move is flown slower, so that it has done speeding up before it begins to brake.
+    cruise = np.maximum(lengths / (speed * dt), ramp + tilt * (order > 2))[:, None]
+    steps = np.arange(math.ceil(cruise.max()) + ramp + tilt)
+    shares = np.minimum(steps / cruise, 1.0)
+    for count in (ramp, tilt):
+        shares = uniform_filter1d(shares, count, mode="constant", origin=(count - 1) // 2)
+    arrived = (steps >= np.ceil(cruise) + ramp + tilt - 2) | (lengths == 0)[:, None]
+    return np.where(arrived, 1.0, shares)
 
 
 def _speeds(count: int, top: float, gain: float) -> Floats:

@@ -65,7 +65,7 @@ def test_a_planned_mission_stops_within_twice_its_braking_distance():
 def test_a_cruise_stops_in_about_the_least_distance(kind, least):
     stop = checked(cruise(kind), 6.0)
     assert stop.begins == 6.0
-    assert least <= way(stop) <= 1.35 * least
+    assert least <= way(stop) <= 1.05 * least
     assert stop.reached == pytest.approx(6 + way(stop) / 2)
 
 
@@ -74,7 +74,7 @@ def test_the_weakest_group_sets_the_pace():
     weak = replace(plan.scenario.groups[1], limits=Limits(acceleration=1))
     stop = checked(under(plan, groups=(plan.scenario.groups[0], weak)), 6.0)
     assert stop.plan.certificate.safe
-    assert 2 <= way(stop) <= 2.6
+    assert 2 - 1e-6 <= way(stop) <= 2.1
 
 
 def test_with_no_limit_a_uav_does_not_stop_dead():
@@ -82,17 +82,20 @@ def test_with_no_limit_a_uav_does_not_stop_dead():
     assert np.abs(stop.plan.controls).max() <= 2
 
 
-def test_a_uav_that_turns_near_its_limit_stops_straight_on_or_on_its_curve():
+def test_a_uav_that_turns_near_its_limit_stops_on_its_curve_or_straight_on():
     angles = 0.25 * np.arange(60)
     speeds = np.minimum(np.minimum(np.arange(1, 61), np.arange(60, 0, -1)) / 20, 1)
     velocities = speeds[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
     plan = tightened(flying("double_integrator", [[0, 0]], [velocities], 0.25), slack=0.02)
-    straight_on = Obstacle("sphere", tuple(checked(plan, 7.0).plan.goals[0]), radius=0.01)
-    stop = checked(plan, 7.0, [straight_on])
-    there = plan.trajectory.at(stop.reached)[0]
+    stop = checked(plan, 7.0)
     assert stop.plan.certificate.safe
-    np.testing.assert_allclose(stop.plan.paths[:, -1], there, atol=1e-9)
-    assert way(stop) < 1.2  # Straight on it takes 0.5 m, and on the curve at best 0.8 m.
+    np.testing.assert_allclose(stop.plan.paths[:, -1], plan.trajectory.at(stop.reached)[0], 0, 1e-9)
+    # On a circle of radius 1, v^2 = a sin(2 s) at a distance s before the stop.
+    assert way(stop) == pytest.approx(np.arcsin(1 / 1.02) / 2, rel=0.1)
+    on_the_curve = Obstacle("sphere", tuple(stop.plan.goals[0]), radius=0.01)
+    straight = checked(plan, 7.0, [on_the_curve])
+    assert straight.plan.certificate.safe
+    assert way(straight) == pytest.approx(1 / 1.02 / 2, rel=0.05)
 
 
 def test_a_stop_can_be_stopped_and_stored(tmp_path):

@@ -16,7 +16,7 @@ from mfc_planner.scenario.values import (
     Start,
     group_rows,
 )
-from mfc_planner.stopping.stop import as_plan
+from mfc_planner.stopping.takeover import as_plan
 from mfc_planner.vehicles.models import named_dynamics
 from mfc_planner.vehicles.trajectory import Trajectory
 

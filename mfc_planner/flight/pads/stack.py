@@ -10,7 +10,6 @@ neighbourhood is crowded, however many pads there are.
 """
 
 from dataclasses import dataclass
-from heapq import heappop, heappush
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -18,6 +17,7 @@ from scipy.spatial import cKDTree
 from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.certificate.feasibility.places import ON_PAD
 from mfc_planner.geometry.fast import Obstacles
+from mfc_planner.progress import checkpoint
 from mfc_planner.scenario.values import Safety, Scenario, places_of
 
 _ROUNDING = 1e-9
@@ -34,6 +34,32 @@ def close_pairs(points: Floats, spacing: float) -> tuple[Ints, Ints, Floats]:
     swapped = points[first, 2] > points[second, 2]
     apart = np.linalg.norm(points[first, :2] - points[second, :2], axis=1)
     return np.where(swapped, second, first), np.where(swapped, first, second), apart
+
+
+class PadNeighbours:
+    """Which of (N, 3) points are within `reach` of each other, seen from above.
+
+    They are looked up for one point at a time, since very close pads have millions of pairs.
+    """
+
+    def __init__(self, points: Floats, reach: float) -> None:
+        flat, self._reach = points[:, :2], reach - _ROUNDING
+        self.nearest = cKDTree(flat).query(flat, 2)[0][:, 1]
+        """(N,), the level distance from each point to the next."""
+        self.crowded = np.flatnonzero(self.nearest < self._reach)
+        """The points that have a neighbour."""
+        along = flat[:, np.ptp(flat, axis=0).argmax()]
+        self._order = np.argsort(along, kind="stable")
+        self._strips = np.searchsorted(along[self._order], along[:, None] + [-reach, reach])
+        self._flat = flat[:, 0] + 1j * flat[:, 1]
+
+    def of(self, index: int) -> tuple[Ints, Floats]:
+        """A point's neighbours, and their level distances. It heeds a cancel and the timeout."""
+        checkpoint()
+        others = self._order[slice(*self._strips[index])]
+        apart = np.abs(self._flat[others] - self._flat[index])
+        near = (apart < self._reach) & (others != index)
+        return others[near], apart[near]
 
 
 def gaps(safety: Safety, apart: Floats, spacing: float) -> Floats:
@@ -104,62 +130,73 @@ def stack(safety: Safety, columns: Columns, aloft: Flags, looseness: float) -> F
     Crowded UAVs are put `looseness` separations apart. Those that are `aloft` already rise only to
     make room, and stay above the UAVs that are under them.
     """
-    bases, separation = columns.bases, safety.separation
-    lower, upper, apart = close_pairs(bases, looseness * separation)
-    touching, crowded = apart < separation - _ROUNDING, np.zeros(len(bases), bool)
-    crowded[lower[touching]] = crowded[upper[touching]] = True
-    kept = crowded[lower] & crowded[upper]
-    lower, upper, apart = lower[kept], upper[kept], apart[kept]
-
-    rise, gap = bases[upper, 2] - bases[lower, 2], gaps(safety, apart, looseness * separation)
-    gap = np.where(aloft[lower], np.clip(rise, gaps(safety, apart, separation), gap), gap)
-    shelved = apart < pad_separation(safety) - _ROUNDING
-    steep = rise > np.where(columns.afloat[upper], _ROUNDING, _STEEPEST_GROUND * apart)
-    ordered = (aloft[upper] | shelved | steep) & (gap > 0)
-
-    cushion = 2 * (looseness - 1) * (separation or safety.clearance)
+    cushion = 2 * (looseness - 1) * (safety.separation or safety.clearance)
     cushions = np.clip((columns.ceilings - columns.floors) / 4, 0, cushion) * ~aloft
     floors, ceilings = columns.floors + cushions, columns.ceilings - cushions
     ceilings = np.where(aloft, np.maximum(ceilings, floors), ceilings)
-    # A UAV in the air has to fit, so those under it leave it room.
-    under, over, room = (part[ordered & aloft[upper]] for part in (lower, upper, gap))
-    while (ceilings[under] > ceilings[over] - room).any():
-        np.minimum.at(ceilings, under, ceilings[over] - room)
-
-    turns, ceilings = np.lexsort((*bases.T[:2], ceilings)), np.where(aloft, np.inf, ceilings)
-    heights = _lowest_first(floors, ceilings, turns, (lower, upper, gap, ordered))
-    # Nor may a UAV climb through one that has to wait on a pad above it.
-    while (blocked := shelved & np.isnan(heights[upper]) & (rise > 0) & ~aloft[lower]).any():
-        if np.isnan(heights[lower[blocked]]).all():
-            break
-        heights[lower[blocked]] = np.nan
+    heights = np.where(floors <= ceilings + _ROUNDING, floors, np.nan)
+    if len(rows := PadNeighbours(columns.bases, safety.separation).crowded):
+        rows = rows[np.argsort(columns.bases[rows, 2], kind="stable")]
+        crowd = _Crowd(safety, columns.bases[rows], columns.afloat[rows], aloft[rows], looseness)
+        heights[rows] = crowd.heights(floors[rows], ceilings[rows])
     return heights
 
 
-def _lowest_first(
-    floors: Floats, ceilings: Floats, turns: Ints, pairs: tuple[Ints, Ints, Floats, Flags]
-) -> Floats:
-    """Fill the stack from below, with ties broken by `turns`. Ordered pairs keep their order."""
-    _, upper, _, ordered = pairs
-    neighbours: list[list[tuple[int, float, bool]]] = [[] for _ in floors]
-    for one, other, gap, after in zip(*(part.tolist() for part in pairs), strict=True):
-        neighbours[one].append((other, gap, after))
-        neighbours[other].append((one, gap, False))
-    awaited = np.bincount(upper[ordered], minlength=len(floors)).tolist()
-    lowest, turn_of = floors.tolist(), np.argsort(turns).tolist()
-    heights, settled = np.full(len(floors), np.nan), [False] * len(floors)
-    queue = sorted(zip(lowest, turn_of, range(len(floors)), strict=True))
-    while queue:
-        height, _, uav = heappop(queue)
-        if settled[uav] or awaited[uav] or height < lowest[uav]:
-            continue
-        settled[uav], fits = True, height <= ceilings[uav] + _ROUNDING
-        heights[uav] = height if fits else np.nan
-        for other, gap, after in neighbours[uav]:
-            raised = fits and not settled[other] and height + gap > lowest[other] + _ROUNDING
-            if raised:
-                lowest[other] = round(height + gap, 10)
-            awaited[other] -= after
-            if raised or after:
-                heappush(queue, (lowest[other], turn_of[other], other))
-    return heights
+class _Crowd:
+    """UAVs that have to be stacked, in the order of their bases' heights."""
+
+    def __init__(
+        self, safety: Safety, bases: Floats, afloat: Flags, aloft: Flags, looseness: float
+    ) -> None:
+        self._safety, self._bases, self._afloat, self._aloft = safety, bases, afloat, aloft
+        self._spacing = looseness * safety.separation
+        self._near = PadNeighbours(bases, self._spacing)
+        self._shelved = pad_separation(safety) - _ROUNDING
+        self._level = not (aloft.any() or np.ptp(bases[:, 2]))
+        self._level &= self._near.nearest.min() >= self._shelved
+
+    def _pairs(self, uav: int) -> tuple[Ints, Floats, Flags]:
+        """A UAV's neighbours, the gap to each, and whether the two must keep their order."""
+        others, apart = self._near.of(uav)
+        gap = gaps(self._safety, apart, self._spacing)
+        if self._level:
+            return others, gap, np.zeros(len(others), bool)
+        lower, upper = np.minimum(others, uav), np.maximum(others, uav)
+        rise = self._bases[upper, 2] - self._bases[lower, 2]
+        least = gaps(self._safety, apart, self._safety.separation)
+        gap = np.where(self._aloft[lower], np.clip(rise, least, gap), gap)
+        steep = rise > np.where(self._afloat[upper], _ROUNDING, _STEEPEST_GROUND * apart)
+        return others, gap, (self._aloft[upper] | (apart < self._shelved) | steep) & (gap > 0)
+
+    def heights(self, floors: Floats, ceilings: Floats) -> Floats:
+        """Fill the stack from below. Of UAVs that can hover equally low, the one with less room."""
+        count, aloft = len(floors), self._aloft
+        awaited, downwards = np.zeros(count), range(0 if self._level else count)[::-1]
+        for uav in downwards:
+            others, gap, ordered = self._pairs(uav)
+            under = ordered & (others < uav)
+            awaited[uav] = under.sum()
+            if aloft[uav]:  # A UAV in the air has to fit, so those under it leave it room.
+                np.minimum.at(ceilings, others[under], ceilings[uav] - gap[under])
+
+        turns = np.lexsort((*self._bases.T[:2], ceilings))
+        turn_of, heights, lowest = np.argsort(turns), np.full(count, np.nan), floors.copy()
+        queue = np.where(awaited, np.inf, lowest)[turns]
+        for _ in range(count):
+            uav = turns[queue.argmin()]
+            others, gap, ordered = self._pairs(uav)
+            if aloft[uav] or lowest[uav] <= ceilings[uav] + _ROUNDING:
+                heights[uav] = lowest[uav]
+                raised = heights[uav] + gap > lowest[others] + _ROUNDING
+                lowest[others[raised]] = np.round(heights[uav] + gap[raised], 10)
+            awaited[uav] = queue[turn_of[uav]] = np.inf
+            awaited[others] -= ordered & (others > uav)
+            queue[turn_of[others]] = np.where(awaited[others], np.inf, lowest[others])
+
+        # Nor may a UAV climb through one that has to wait on a pad above it.
+        for uav in downwards:
+            if np.isnan(heights[uav]):
+                others, apart = self._near.of(uav)
+                under = (apart < self._shelved) & (self._bases[others, 2] < self._bases[uav, 2])
+                heights[others[under & ~aloft[others]]] = np.nan
+        return heights

@@ -22,7 +22,7 @@ from mfc_planner.ros.planner.request import Request
 from mfc_planner.ros.uavs.states import UavStates
 from mfc_planner.scenario.values import Scenario
 from mfc_planner.stopping.brake import brake
-from mfc_planner.stopping.stop import check_hovers
+from mfc_planner.stopping.takeover import check_hovers
 
 LOOK_SECONDS = 0.1
 REACTION_SECONDS = 1.25

@@ -33,7 +33,7 @@ from mfc_planner.ros.sampler.dispatcher import Dispatcher
 from mfc_planner.ros.triggers import serve_trigger
 from mfc_planner.stopping.brake import brake
 from mfc_planner.stopping.land import check_lands, land
-from mfc_planner.stopping.stop import Stop, check_hovers
+from mfc_planner.stopping.takeover import Takeover, check_hovers
 
 Code = msg.ErrorCode
 
@@ -177,7 +177,7 @@ class Stops:
             lead *= 2
 
     def _scheduled(
-        self, stop: Stop, start: int, left: Mission, plan_id: int, kind: int, reason: str = ""
+        self, stop: Takeover, start: int, left: Mission, plan_id: int, kind: int, reason: str = ""
     ) -> Flight:
         """Make a flight of a stop. It carries what is `left` of the mission, for `resume`."""
         now, last, violations = (

@@ -3,9 +3,8 @@
 import numpy as np
 
 from mfc_planner.arrays import Floats
-from mfc_planner.scenario.values import Limits
+from mfc_planner.scenario.values import Limits, limits_of
 from mfc_planner.simulation.guidance import Guidance
-from mfc_planner.stopping.envelope import limit_of_each
 from mfc_planner.vehicles.models import FixedWing, Multirotor, SingleIntegrator
 from mfc_planner.vehicles.trajectory import rotated_about_z
 
@@ -22,7 +21,8 @@ class Tracker:
 
     def __init__(self, guidance: Guidance) -> None:
         self._guidance, scenario = guidance, guidance.scenario
-        given = {name: limit_of_each(scenario, name)[:, None] for name in vars(Limits())}
+        own = [limits_of(scenario, group) for group in scenario.groups for _ in range(group.count)]
+        given = {k: np.array([[getattr(x, k) or np.inf] for x in own]) for k in vars(Limits())}
         if isinstance(guidance.trajectory.dynamics, FixedWing):
             unset = np.isinf(given["descent_rate"])
             given["descent_rate"][unset] = given["climb_rate"][unset]

@@ -1,4 +1,4 @@
-"""A way to end a flight, as a plan of its own."""
+"""A stop or a landing, as a certified plan that takes over from the one being flown."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,26 +10,22 @@ from mfc_planner.certificate.certify import certify
 from mfc_planner.certificate.danger import endangered
 from mfc_planner.certificate.verdict import Certificate
 from mfc_planner.errors import InputError
-from mfc_planner.flight import mixture
+from mfc_planner.flight.mixture import one_atom_each
 from mfc_planner.flight.plan import Plan
-from mfc_planner.scenario.values import (
-    Goal,
-    Obstacle,
-    Scenario,
-    Start,
-    Vectors,
-    group_rows,
-    shifted,
-)
+from mfc_planner.flight.route.places import motion_of, start_at, vectors
+from mfc_planner.scenario.values import Goal, Obstacle, Scenario, group_rows, shifted
 from mfc_planner.vehicles.models import Integrator, named_dynamics, velocities_of
 from mfc_planner.vehicles.trajectory import Trajectory
 
+_HOVER = 0.1  # s: a plan needs a duration, even if the swarm is at rest already
 TOLERANCE = 0.05
 """Metres from its last pose within which a real UAV counts as stopped, or as landed."""
+GENTLE_ACCELERATION = 2.0
+"""In m/s^2, where none is limited: any multirotor manages it, however little its plan asks."""
 
 
 @dataclass(frozen=True, eq=False)
-class Stop:
+class Takeover:
     """A plan that takes over from another. The times are seconds on that other plan's clock."""
 
     plan: Plan
@@ -58,73 +54,51 @@ def world_at(plan: Plan, time: float, obstacles: Sequence[Obstacle] | None) -> S
     return shifted(replace(scenario, obstacles=known, safety=safety), time)
 
 
-def vectors(array: Floats) -> Vectors:
-    """An array as a scenario holds it."""
-    return tuple(map(tuple, array.tolist()))
+def hover_at(trajectory: Trajectory) -> Trajectory:
+    """Stay for a moment where this trajectory begins."""
+    states = trajectory.states[:, 0].copy()
+    states[:, trajectory.dynamics.dim :] = 0
+    return Trajectory.resting(trajectory.dynamics, states, 1, _HOVER).copy()
 
 
-def between(world: Scenario, first: Floats, ends: Floats, tolerance: float) -> Scenario:
-    """The mission from the states `first`, (N, n), to the places `ends`, with no horizon yet."""
-    parts = np.split(first, first.shape[1] // world.dim, axis=1)
-    groups = []
+def mission_to(world: Scenario, start: Trajectory, ends: Floats, tolerance: float) -> Scenario:
+    """The mission from the first states of `start` to the (N, d) `ends`, with no horizon yet."""
+    motion, groups = motion_of(start.dynamics, start.states[:, 0]), []
     for group, rows in group_rows(world):
-        moving = {
-            name: vectors(part[rows])
-            for name, part in zip(("velocities", "accelerations"), parts[1:], strict=False)
-            if part[rows].any()
-        }
-        start = Start(positions=vectors(parts[0][rows]), spread=0.0, point=None, **moving)
         goal = Goal(positions=vectors(ends[rows]), tolerance=tolerance)
-        groups.append(replace(group, start=start, goal=goal, via=()))
+        groups.append(replace(group, start=start_at(motion, rows), goal=goal, via=()))
     return replace(world, groups=tuple(groups), horizon=None, steps=None)
 
 
-def as_plan(world: Scenario, course: Trajectory) -> Plan:
-    """Certify a course. Each UAV is an atom of its own, and as nothing was minimised, costs 0."""
-    states, controls = np.ascontiguousarray(course.states), np.ascontiguousarray(course.controls)
-    ends, count = states[:, -1, : world.dim].copy(), len(states)
-    horizon = float(course.steps * course.dt)
-    scenario = between(world, states[:, 0], ends, TOLERANCE)
-    scenario = replace(scenario, horizon=horizon, steps=course.steps)
+def as_plan(world: Scenario, trajectory: Trajectory) -> Plan:
+    """Certify a trajectory, as a plan in which each UAV is an atom of its own, at no cost."""
+    states, controls = (
+        np.ascontiguousarray(trajectory.states),
+        np.ascontiguousarray(trajectory.controls),
+    )
+    ends, horizon = trajectory.positions[:, -1].copy(), float(trajectory.duration)
+    scenario = mission_to(world, trajectory, ends, TOLERANCE)
+    scenario = replace(scenario, horizon=horizon, steps=trajectory.steps)
     if world.safety.recovery:
         # A swarm that stops before it has recovered keeps its breach, which still may not grow.
-        recovery = max(world.safety.recovery, horizon + float(course.dt))
+        recovery = max(world.safety.recovery, horizon + float(trajectory.dt))
         scenario = replace(scenario, safety=replace(world.safety, recovery=recovery))
-    solved = mixture.Convergence(
-        objective=0.0,
-        gap=0.0,
-        iterations=0,
-        stop=mixture.Stop.GAP,
-        seconds=0.0,
-        history=np.zeros((1, 3)),
-    )
-    atoms = mixture.Mixture(
-        scenario=scenario,
-        states=states,
-        controls=controls,
-        weights=np.full(count, 1 / count),
-        groups=np.repeat(np.arange(len(world.groups)), [group.count for group in world.groups]),
-        sources=np.arange(count),
-        uav_sources=np.arange(count),
-        uav_goals=ends,
-        convergence=solved,
-    )
     return Plan(
-        mixture=atoms,
-        assignment=np.arange(count),
+        mixture=one_atom_each(scenario, states, controls, ends),
+        assignment=np.arange(len(states)),
         states=states,
         controls=controls,
-        velocities=velocities_of(course.dynamics, states, controls),
-        certificate=_certified(scenario, course),
+        velocities=velocities_of(trajectory.dynamics, states, controls),
+        certificate=_certified(scenario, trajectory),
         cost=0.0,
         seconds=0.0,
     )
 
 
-def _certified(scenario: Scenario, course: Trajectory) -> Certificate:
-    """The verdict on a course, and on staying at its end while obstacles still move."""
-    flown = course.dynamics, course.states, course.controls
-    certificate = certify(scenario, *flown, course.derivative(0)[:, -1])
+def _certified(scenario: Scenario, trajectory: Trajectory) -> Certificate:
+    """The verdict on a trajectory, and on staying at its end while obstacles still move."""
+    flown = trajectory.dynamics, trajectory.states, trajectory.controls
+    certificate = certify(scenario, *flown, trajectory.positions[:, -1])
     if certificate.safe and any(obstacle.track for obstacle in scenario.obstacles):
         later = endangered(scenario, *flown, scenario.duration)
         return replace(certificate, violations=(later,) if later else ())
