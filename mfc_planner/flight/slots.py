@@ -95,17 +95,18 @@ def spread_places(region: Region, count: int, tightest: float, reach: float = 0.
         (P, d) places with P >= `count`, or None.
     """
     wide = _WIDEST if region.radius < np.inf else _WITHOUT_TOLERANCE
-    # One separation is a bound of the bisection, since only from there up the places are valid.
-    for tight in sorted({wide, 1.0, tightest}, reverse=True):
-        if (places := _places_at(region, count, tight, reach)) is not None:
+    places = _places_at(region, count, wide, reach)
+    # One separation is tried exactly, since only from there up are the places valid as they are.
+    for tight in sorted({1.0, tightest}, reverse=True):
+        if places is not None:
             break
-        wide = tight
-    while places is not None and wide - tight > _PRECISION:
-        middle = (wide + tight) / 2
-        if (wider := _places_at(region, count, middle, reach)) is None:
-            wide = middle
-        else:
-            tight, places = middle, wider
+        while wide - tight > _PRECISION:
+            middle = (wide + tight) / 2
+            if (found := _places_at(region, count, middle, reach)) is None:
+                wide = middle
+            else:
+                tight, places = middle, found
+        places = _places_at(region, count, wide := tight, reach) if places is None else places
     return places
 
 

@@ -51,11 +51,11 @@ def brake(plan: Plan, elapsed: float, obstacles: Sequence[Obstacle] | None = Non
         The first safe stop. Where none avoids the obstacles, it is the shortest that keeps the UAVs
         apart, and its certificate says so.
     """
-    clock, model = stopwatch(), check_hovers(plan.scenario)
+    clock = stopwatch()
+    check_hovers(plan.scenario)
     if not isfinite(elapsed):
         raise InputError(f"must be a finite time, not {elapsed}", "elapsed")
-    whole = Trajectory(model, plan.states, plan.controls, plan.times[1])
-    begins, candidates = _candidates(plan, whole, max(elapsed, 0.0))
+    begins, candidates = _candidates(plan, max(elapsed, 0.0))
     world, tried = world_at(plan, begins, obstacles), list[tuple[Plan, float]]()
     for trajectory, covered in candidates:
         tried.append((as_plan(world, trajectory), covered))
@@ -84,10 +84,9 @@ def _hits_new_wall(stop: Plan, plan: Plan) -> bool:
     return near and not obstacle.track and obstacle not in plan.scenario.obstacles
 
 
-def _candidates(
-    plan: Plan, whole: Trajectory, elapsed: float
-) -> tuple[float, Iterator[_Candidate]]:
+def _candidates(plan: Plan, elapsed: float) -> tuple[float, Iterator[_Candidate]]:
     """When the stop begins, and the ways to fly it."""
+    whole = plan.trajectory
     step = int(elapsed / whole.dt + 1e-6)
     if step >= whole.steps:
         return elapsed, iter([(hover_at(whole.cut(whole.steps, whole.steps)), 0.0)])

@@ -70,12 +70,14 @@ def land(
         callback: Gets the planner's progress, and can cancel it.
         timeout: The seconds that planning may take in all.
     """
-    clock, model = stopwatch(), check_lands(plan.scenario)
+    clock = stopwatch()
+    check_lands(plan.scenario)
     if not np.isfinite(elapsed):
         raise InputError(f"must be a finite time, not {elapsed}", "elapsed")
     over = plan.scenario.duration
     begins = max(elapsed, over)
-    hover = hover_at(Trajectory(model, plan.states[:, -1:], plan.controls[:, :0], plan.times[1]))
+    last = plan.controls.shape[1]
+    hover = hover_at(plan.trajectory.cut(last, last))
     world, positions = world_at(plan, begins, obstacles), plan.paths[:, -1]
     ground = ground_of(world, mission or plan.mixture.mission, positions)
     world, below = _with_pads(world, ground.level, positions), ground.under(positions)
@@ -99,7 +101,7 @@ def land(
         except NoSafePlan as error:
             cause = str(error)
             continue
-        landing = as_plan(world, Trajectory(model, flown.states, flown.controls, flown.times[1]))
+        landing = as_plan(world, flown.trajectory)
         if landing.certificate.safe:
             return Takeover(replace(landing, seconds=clock()), begins, over)
         cause = landing.certificate.violations[0].message
