@@ -169,6 +169,8 @@ class Scenario:
     cost: Cost = Cost()
     repulsion: Repulsion = Repulsion()
     obstacles: tuple[Obstacle, ...] = ()
+    axes: Literal["enu"] | None = None
+    """`enu` where x is known to point east, y north and z up."""
 
     @property
     def duration(self) -> float:

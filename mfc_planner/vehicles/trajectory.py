@@ -127,6 +127,18 @@ class Trajectory:
             accelerations = (ahead - behind)[:, :dim] / 2e-5
         return np.array([states[:, :dim], rates[:, :dim], accelerations])
 
+    def evaluate(self, rows: Ints | int, times: Floats, order: int = 0) -> Floats:
+        """An integrator's positions or a derivative, (..., d), each vehicle at its own times.
+
+        `rows` and `times` broadcast to (...). The times lie between 0 and the duration.
+        """
+        steps = np.clip(times // self.dt, 0, self.steps - 1).astype(int)
+        since = (times - steps * self.dt)[..., None]
+        values = self.controls[rows, steps] * (order <= self.order)
+        for n in range(self.order - 1, order - 1, -1):
+            values = self.derivative(n)[rows, steps] + values * since / (n + 1 - order)
+        return values
+
     def rest_steps(self) -> Ints:
         """The steps at which all of an integrator's vehicles could stay."""
         rates = np.abs(self.states[..., self.dynamics.dim :])

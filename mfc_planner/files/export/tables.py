@@ -1,5 +1,6 @@
 """Positions as tables: a zip for Skybrush, and one plain CSV file."""
 
+import logging
 from itertools import pairwise
 from math import ceil
 from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
@@ -12,8 +13,8 @@ from mfc_planner.certificate.certify import certify_lines
 from mfc_planner.certificate.verdict import Certificate
 from mfc_planner.errors import InputError, SearchFailed
 from mfc_planner.files.atomic import StrPath, atomic_file
-from mfc_planner.files.export.motion import ORDERS, joints_of, motion_of
 from mfc_planner.flight.plan import Plan
+from mfc_planner.vehicles.models import Integrator
 
 _DECIMALS = 7
 _NUMBER = f",%.{_DECIMALS}f"
@@ -31,9 +32,9 @@ def write_skybrush(
     """Write a zip with a `<name as written>.csv` for each UAV, with a row a step or a frame."""
     if header not in _HEADERS:
         raise InputError(f"must be one of {', '.join(_HEADERS)}, not {header!r}", "header")
-    stamps, paths = _at_milliseconds(plan) if fps is None else _at_frames(plan, fps)
-    advice = "" if fps is None else ". More frames a second follow the plan more closely"
-    certificate = _certified(plan, stamps / 1000, paths, advice)
+    stamps, paths, certificate = _at_milliseconds(plan) if fps is None else _at_frames(plan, fps)
+    if plan.scenario.axes == "enu":  # Skybrush's x points north, and its y west.
+        paths = np.dstack([paths[..., 1], 0.0 - paths[..., 0], paths[..., 2:]])
     row = f"%.13g{3 * _NUMBER},255,255,255\n"
     with atomic_file(path) as file, ZipFile(file, "w") as archive:
         for label, positions in zip(plan.scenario.labels, paths, strict=True):
@@ -44,7 +45,7 @@ def write_skybrush(
     return certificate
 
 
-def _at_milliseconds(plan: Plan) -> tuple[Floats, Floats]:
+def _at_milliseconds(plan: Plan) -> tuple[Floats, Floats, Certificate]:
     """The whole milliseconds next to the steps, and the positions then. Formations stay exact."""
     stamps = np.rint(1000 * plan.times)
     stamps[-1] = np.ceil(1000 * plan.times[-1] - 1e-6)
@@ -53,35 +54,49 @@ def _at_milliseconds(plan: Plan) -> tuple[Floats, Floats]:
     kept = np.append(np.diff(stamps) > 0, True)
     times[kept.argmax()] = 0
     lines = make_interp_spline(plan.times, plan.paths, k=1, axis=1)
-    return stamps[kept], _rounded(lines(np.minimum(times[kept], plan.times[-1])))
+    stamps, paths = stamps[kept], _rounded(lines(np.minimum(times[kept], plan.times[-1])))
+    return stamps, paths, _require(certify_lines(plan.scenario, stamps / 1000, paths, plan.goals))
 
 
-def _at_frames(plan: Plan, fps: float) -> tuple[Floats, Floats]:
-    """The frames' times in milliseconds, and the positions then.
-
-    Each leg is slowed to a whole number of frames, so formations fall on frames and no speed rises.
-    """
+def _at_frames(plan: Plan, fps: float) -> tuple[Floats, Floats, Certificate]:
+    """The frames' times in milliseconds, the positions then, and their certificate."""
     if not 0 < fps <= _MOST_FPS:
         raise InputError(f"must be over 0 and at most {_MOST_FPS}, not {fps}", "fps")
     if len(plan.paths) * plan.times[-1] * fps > _MOST_ROWS:
         raise InputError(f"this makes over {_MOST_ROWS:,} rows: lower it", "fps")
-    legs = [
-        np.linspace(begin, end, max(ceil((end - begin) * fps - 1e-6), 1), endpoint=False)
-        for begin, end in pairwise(plan.times[joints_of(plan)])
+    end = plan.times[-1]
+    on_time = np.minimum(np.arange(ceil(end * fps - 1e-6) + 1) / fps, end)
+    # Where a formation or a corner is lost between two frames, each leg is slowed to whole frames.
+    slowed = [
+        np.linspace(first, last, max(ceil((last - first) * fps - 1e-6), 1), endpoint=False)
+        for first, last in pairwise(plan.times[joints_of(plan)])
     ]
-    times = np.concatenate([*legs, plan.times[-1:]])
-    if plan.scenario.dynamics in ORDERS:
-        motion = motion_of(plan)
-        paths = np.array([motion.at(uav, times) for uav in range(len(plan.paths))])
-    else:
-        paths = make_interp_spline(plan.times, plan.paths, k=1, axis=1)(times)
-    return (1000 * np.arange(len(times)) / fps).round(4), _rounded(paths)
+    for times in (on_time, np.concatenate([*slowed, [end]])):
+        stamps, paths = (1000 * np.arange(len(times)) / fps).round(4), _positions(plan, times)
+        certificate = certify_lines(plan.scenario, stamps / 1000, paths, plan.goals)
+        if certificate.safe:
+            break
+    _require(certificate, ". More frames a second follow the plan more closely")
+    if len(times) > len(on_time):
+        logging.getLogger("mfc_planner").warning(
+            f"The flight takes {stamps[-1] / 1000:.2f} s, not the plan's {end:.2f} s, so that its "
+            "formations fall on frames. More frames a second keep it on time."
+        )
+    return stamps, paths, certificate
+
+
+def _positions(plan: Plan, times: Floats) -> Floats:
+    """(N, P, d) at (P,) times: on an integrator's true curves, or else between the steps."""
+    if plan.scenario.dynamics != "custom" and isinstance(plan.trajectory.dynamics, Integrator):
+        motion = plan.trajectory
+        return _rounded(np.array([motion.evaluate(uav, times) for uav in range(len(motion))]))
+    return _rounded(make_interp_spline(plan.times, plan.paths, k=1, axis=1)(times))
 
 
 def write_csv(plan: Plan, path: StrPath, altitude: float) -> Certificate:
     """Write a row for each UAV and step, with the derivatives that the model has."""
     paths = _rounded(plan.paths)
-    certificate = _certified(plan, plan.times, paths)
+    certificate = _require(certify_lines(plan.scenario, plan.times, paths, plan.goals))
     offered = {"v": plan.velocities, "a": plan.accelerations}
     derivatives = {prefix: array for prefix, array in offered.items() if array is not None}
     columns = [prefix + axis for prefix in ("", *derivatives) for axis in "xyz"]
@@ -94,11 +109,14 @@ def write_csv(plan: Plan, path: StrPath, altitude: float) -> Certificate:
     return certificate
 
 
-def _certified(plan: Plan, times: Floats, paths: Floats, advice: str = "") -> Certificate:
-    certificate = certify_lines(plan.scenario, times, paths, plan.goals)
-    if not certificate.safe:
-        breach = certificate.violations[0].message
-        raise SearchFailed(f"in the rows to be written, {breach}{advice}")
+def joints_of(plan: Plan) -> list[int]:
+    """The steps at which the flight's legs meet, with the first and the last."""
+    return sorted({0, *(leg.last for leg in plan.legs)})
+
+
+def _require(certificate: Certificate, advice: str = "") -> Certificate:
+    for violation in certificate.violations:
+        raise SearchFailed(f"in the rows to be written, {violation.message}{advice}")
     return certificate
 
 

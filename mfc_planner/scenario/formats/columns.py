@@ -33,6 +33,7 @@ _UAV = "(?:drone|uav|robot|agent|vehicle|cf)"
 _NAME = re.compile(rf"(?:{_UAV}[ _-]?)?names?")
 # The surest come first. In a pad list, `hw_id` is the drone and `pos_id` only its place.
 _IDS = [re.compile(p) for p in (rf"(?:(?:{_UAV}|hw|sys)[ _-]?)?id", _UAV, "pos_id")]
+_COLOR = re.compile(r"((led|light)[ _-]?)?(red|green|blue|rgbw?|colou?r)([ _(\[].*)?")
 _TIME = re.compile(r"(t|time|timestamp|time_?from_?start|frame)([ _/(\[].*)?")
 
 
@@ -47,6 +48,9 @@ class Columns:
     time: int | None = None
     down: bool = False
     """Whether the third axis points down, as beside north and east."""
+    compass: bool = False
+    """Whether the first two axes are headed east and north."""
+    colored: bool = False
     margin: int = 0
     """Empty columns in front of a table that has no header."""
 
@@ -84,7 +88,10 @@ def headed(row: Row, role: str) -> Columns | None:
             raise _not_si(f"the column `{headings[column]}`", line)
     ids = (at for pattern in _IDS if (at := _first(pattern, headings)) is not None)
     name, time = _first(_NAME, headings), _first(_TIME, headings)
-    return Columns(tuple(axes), len(headings), name, next(ids, None), time, "down" in words)
+    directions = {"down": "down" in words, "compass": words[0] != "x" and words[1] != "y"}
+    colored = _first(_COLOR, headings) is not None or {"r", "g", "b"} <= set(headings)
+    key = next(ids, None)
+    return Columns(tuple(axes), len(headings), name, key, time, colored=colored, **directions)
 
 
 def gives_units(row: Row, columns: Columns) -> bool:
@@ -110,7 +117,7 @@ def unheaded(rows: list[Row], delimiter: str) -> Columns:
     axes = tuple(range(first + named, len(cells)))
     # Six whole numbers could be three with decimal commas, but for a point or a full colour.
     certain = delimiter != "," or any("." in "".join(r[-6:]) or "255" in r[-3:] for _, r in rows)
-    if certain and all(_has_colours(row[first:]) for _, row in rows):
+    if colored := certain and all(_has_colours(row[first:]) for _, row in rows):
         named, axes = True, (first + 1, first + 2, first + 3)
     if len(axes) > 3:
         raise InputError(
@@ -118,4 +125,4 @@ def unheaded(rows: list[Row], delimiter: str) -> Columns:
             "separate the columns with semicolons",
             line=line,
         )
-    return Columns(axes, len(cells), first if named else None, margin=first)
+    return Columns(axes, len(cells), first if named else None, colored=colored, margin=first)

@@ -31,6 +31,8 @@ class Table:
     rows: Vectors
     names: tuple[str, ...] | None = None
     ids: tuple[str, ...] | None = None
+    columns: Columns | None = None
+    """Those of the CSV text, if it came from one."""
 
     def taken(self, rows: list[int]) -> "Table":
         """The table of those rows, in that order."""
@@ -197,6 +199,7 @@ def parse_table(text: str, role: str) -> Table:
     if columns.down:
         rows = tuple((east, north, 0.0 - down) for east, north, down in rows)
     ids = _keys(body, columns.id)
-    table = Table(rows, _keys(body, columns.name), ids and tuple(_WHOLE.sub(r"\1", i) for i in ids))
+    ids = ids and tuple(_WHOLE.sub(r"\1", cell) for cell in ids)
+    table = Table(rows, _keys(body, columns.name), ids, columns)
     _check_one_row_each(table, body, columns)
     return table

@@ -26,8 +26,8 @@ VERSION = 1
 SHIPPED = Path(__file__).parents[2] / "scenarios"
 FRAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_/.-]{0,254}")
 KEYS = (
-    *("version", "frame", "horizon", "steps", "dynamics", "limits", "bounds", "safety", "cost"),
-    *("repulsion", "obstacles", "groups", "$schema"),
+    *("version", "frame", "axes", "horizon", "steps", "dynamics", "limits", "bounds", "safety"),
+    *("cost", "repulsion", "obstacles", "groups", "$schema"),
 )
 _MAY_BE_ZERO = {
     *("separation", "clearance", "pad_separation", "tracking", "recovery"),
@@ -163,6 +163,7 @@ def read_tree(tree: Any, folder: Path | None = None, maps: Sequence[MapGeometry]
         cost=Cost(**_sizes(_section(keys.get("cost"), Cost))),
         repulsion=_repulsion(keys.get("repulsion")),
         obstacles=tuple(read_obstacle(field, sources) for field in obstacles),
+        axes=keys["axes"].choice(("enu",)) if "axes" in keys else sources.axes(),
     )
     space.check_commas()
     check_unique(scenario.names, keys["groups"])

@@ -1,10 +1,12 @@
 """Where a list of vectors comes from: the scenario itself, or a file beside it."""
 
+import dataclasses
+import logging
 import os
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Literal
 
 from mfc_planner.errors import InputError
 from mfc_planner.scenario.formats.crazyflies import parse_crazyflies
@@ -15,7 +17,7 @@ from mfc_planner.scenario.reading.space import Space
 from mfc_planner.scenario.reading.text import check_size, read_text
 
 
-@dataclass
+@dataclasses.dataclass
 class Sources:
     """Reads lists of vectors. Without a `folder`, no file is opened or even looked for."""
 
@@ -26,6 +28,17 @@ class Sources:
     span: float = 0.0
     """The mission's size in metres, against which a map in the wrong unit stands out."""
     characters: int = 0
+    headed: dict[bool, str] = dataclasses.field(default_factory=dict)
+    """The name of a table that is headed east and north, under True, and of one that is not."""
+
+    def axes(self) -> Literal["enu"] | None:
+        """What the tables so far say of the directions of x and y."""
+        if len(self.headed) == 2:
+            logging.getLogger("mfc_planner").warning(
+                f"{self.headed[True]} gives east and north, so x in {self.headed[False]} is taken "
+                "as east and y as north. If that is right, write `axes: enu`"
+            )
+        return "enu" if True in self.headed else None
 
     def vectors(self, field: Field, role: str, height: Field | None = None) -> Table:
         """Return the list in the field, or that in the CSV file which it names.
@@ -62,12 +75,20 @@ class Sources:
             table = parse(text)
         except InputError as error:
             raise field.error(f"in {name}: {error}") from None
+        if table.columns:
+            self.headed[table.columns.compass] = name
+            if table.columns.colored:
+                logging.getLogger("mfc_planner").warning(
+                    f"the colours in {name} are not read, so a Skybrush export is white"
+                )
         return self._placed(table, Field(None, f"{field.key} ({name})", field.line), height)
 
     def _placed(self, table: Table, place: Field, height: Field | None) -> Table:
         """The table at `height`, once it is known to fit the scenario's space."""
         if height is not None:
             z = height.number()
-            table = replace(table, rows=tuple((row[0], row[1], z) for row in table.rows))
+            table = dataclasses.replace(
+                table, rows=tuple((row[0], row[1], z) for row in table.rows)
+            )
         self.space.vectors(Field(table.rows, place.key, place.line))
         return table

@@ -61,10 +61,26 @@ def test_skybrush_rows_on_frames_raise_no_speed_and_keep_the_formations(tmp_path
     export(plan, "skybrush", tmp_path / "show.zip", fps=fps)
     rows = zipped(tmp_path / "show.zip")
     np.testing.assert_allclose(rows[:, 0] * fps / 1000, np.arange(len(rows)), atol=1e-5)
-    assert 22.4 <= rows[-1, 0] / 1000 < 22.4 + len(plan.legs) / fps
+    assert 22.4 <= rows[-1, 0] / 1000 < 22.4 + 1 / fps
+    planned = [plan.trajectory.at(time)[0, 0] for time in rows[:, 0] / 1000]
+    np.testing.assert_allclose(rows[:, 1:4], planned, atol=1e-6)
     speeds = fps * np.linalg.norm(np.diff(rows[:, 1:4], axis=0), axis=1)
     assert speeds.max() <= np.linalg.norm(plan.velocities, axis=-1).max() + 1e-5
-    assert np.ptp(rows[(rows[:, 1:4] == [3, 0, 1]).all(axis=1), 0]) >= 1200 - 1e-3
+    assert np.ptp(rows[np.abs(rows[:, 1:4] - [3, 0, 1]).max(axis=1) < 0.05, 0]) >= 1200 - 1e-3
+
+
+def test_frames_too_few_for_a_formation_slow_the_flight_and_say_so(tmp_path, caplog):
+    export(tour(), "skybrush", tmp_path / "show.zip", fps=0.7)
+    rows = zipped(tmp_path / "show.zip")
+    assert (rows[:, 1:4] == [3, 0, 1]).all(axis=1).sum() == 2
+    assert f"takes {rows[-1, 0] / 1000:.2f} s, not the plan's 22.40 s" in caplog.text
+
+
+def test_skybrush_gets_north_and_west_where_the_axes_are_known(tmp_path):
+    plan = straight_plan([[1, 2, 3]], [10, 50, 0])
+    for axes, end in ((None, [11, 52, 3]), ("enu", [52, -11, 3])):
+        export(under(plan, axes=axes), "skybrush", tmp_path / "show.zip")
+        assert zipped(tmp_path / "show.zip")[-1, 1:4].tolist() == end
 
 
 def test_skybrush_takes_its_own_header_and_the_names_as_written(tmp_path):

@@ -12,15 +12,17 @@ from scipy.spatial.distance import pdist
 
 from mfc_planner.certificate.polynomials import certify_polynomials
 from mfc_planner.errors import InputError, SearchFailed
-from mfc_planner.files.export.crazyswarm.breaches import Breaches
+from mfc_planner.files.export.crazyswarm.cuts import CutFinder
 from mfc_planner.files.export.crazyswarm.fit import fit_polynomials
-from mfc_planner.files.export.crazyswarm.knots import best_knots, importance
-from mfc_planner.files.export.crazyswarm.repair import mend
-from mfc_planner.files.export.crazyswarm.spline import Spline
-from mfc_planner.files.export.motion import Motion, motion_of
+from mfc_planner.files.export.crazyswarm.knots import best_knots, removal_errors
+from mfc_planner.files.export.crazyswarm.repair import repair
+from mfc_planner.files.export.crazyswarm.smoothing import averaged
+from mfc_planner.files.export.crazyswarm.spline import FittedSpline
 from mfc_planner.files.export.write import export
 from mfc_planner.scenario.maps import MapGeometry
 from mfc_planner.scenario.values import Bounds, Limits, Obstacle, Safety
+from mfc_planner.vehicles.models import Multirotor
+from mfc_planner.vehicles.trajectory import Trajectory
 
 ROW = [[0, 0, 1], [0, 1, 1]]
 SLAB = MapGeometry("cells", np.array([[[185, -50, -99], [215, 50, 1]]]), scale=0.01)
@@ -127,12 +129,24 @@ def test_a_tour_keeps_its_pads_formations_and_jerk_limit(tmp_path, pieces, caplo
 
 def test_each_drone_gets_its_knots_where_its_own_jerk_jumps():
     jumps, rng = np.array([[3, 4, 17, 30], [8, 21, 22, 37]]), np.random.default_rng(0)
-    terms = np.zeros((4, 2, 40, 3))
-    for uav, cells in enumerate(jumps):
-        jerks = rng.normal(size=(5, 3)).repeat(np.diff([0, *cells, 40]), axis=0)
-        terms[:, uav] = PPoly(jerks[None], np.arange(41) / 4).antiderivative(3).c[::-1]
-    knots = best_knots(importance(Motion(terms, 0.25, (0, 40))), 0, 40, 5)
+    jerks = [rng.normal(size=(5, 3)).repeat(np.diff([0, *own, 40]), axis=0) for own in jumps]
+    start = Trajectory.resting(Multirotor(3, Limits()), np.zeros((2, 9)), 0, 0.25)
+    knots = best_knots(removal_errors(start.then(np.array(jerks)), [0, 40]), 0, 40, 5)
     np.testing.assert_array_equal(knots[:, 1:-1], jumps)
+
+
+@pytest.mark.parametrize("dynamics", ["single_integrator", "double_integrator"])
+@pytest.mark.parametrize("rests", [True, False])
+def test_the_moving_average_obeys_the_next_smoother_model_and_keeps_its_ends(dynamics, rests):
+    motion = trio(3, dynamics).trajectory.refined(4, 0, 40)
+    mean, joints = averaged(motion, [0, 40], 2, lead=rests, tail=rests)
+    assert (mean.order, joints) == (motion.order + 1, [0, 40 + 4 * rests])
+    stepped = mean.dynamics.step(mean.states[:, :-1], mean.controls, mean.dt)
+    np.testing.assert_allclose(stepped, mean.states[:, 1:], atol=1e-9)
+    np.testing.assert_allclose(mean.positions[:, [0, -1]], motion.positions[:, [0, -1]], atol=1e-9)
+    window = np.linspace(1.8, 2.2, 2001)
+    wanted = motion.evaluate(0, (window[1:] + window[:-1]) / 2).mean(axis=0)
+    np.testing.assert_allclose(mean.at(2 + 0.2 * rests)[0, 0], wanted, atol=1e-6)
 
 
 def test_a_flight_is_not_split_while_an_obstacle_moves():
@@ -157,9 +171,11 @@ def test_uavs_placed_exactly_on_their_limits_export(tmp_path):
 
 def even_splines(plan):
     """Splines of 20 equal pieces, and a function that certifies them under any scenario."""
-    motion, ends = motion_of(plan, 2), np.zeros((len(plan.paths), 2, 3, 3))
+    motion, ends = plan.trajectory.refined(2, 0, 20), np.zeros((len(plan.paths), 2, 3, 3))
     ends[:, :, 0] = plan.paths[:, [0, -1]]
-    splines = [Spline(motion, uav, np.arange(21), own, True) for uav, own in enumerate(ends)]
+    splines = [
+        FittedSpline(motion, uav, np.arange(21), own, [0, 20]) for uav, own in enumerate(ends)
+    ]
 
     def broken(scenario, stored=None):
         stored = np.array([spline.stored() for spline in splines]) if stored is None else stored
@@ -212,7 +228,7 @@ def test_a_repair_mends_each_kind_of_breach_with_a_small_change(constraint, chan
     before, (violation,) = [spline.at(plan.times) for spline in splines], broken(scenario)
     assert violation.constraint == constraint
     for uav in violation.uavs:
-        assert mend(splines[uav], uav, Breaches(scenario, motion, splines), 2e-3)
+        assert repair(splines[uav], uav, CutFinder(scenario, motion, splines), 2e-3)
     assert broken(scenario) == ()
     np.testing.assert_allclose([spline.at(plan.times) for spline in splines], before, atol=0.1)
 

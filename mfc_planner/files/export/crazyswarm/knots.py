@@ -11,46 +11,48 @@ from numpy.polynomial import chebyshev
 
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.files.export.crazyswarm.spline import DEGREE
-from mfc_planner.files.export.motion import Motion
+from mfc_planner.vehicles.trajectory import Trajectory
 
 _NODES = chebyshev.chebpts2(2 * (DEGREE + 1))
 _BASIS = chebyshev.chebvander(_NODES, DEGREE)
 _MISFIT = np.eye(len(_NODES)) - _BASIS @ np.linalg.pinv(_BASIS)
 _EXACT = 1e-8  # m: a smaller error is rounding, and then the shorter piece is merged first
+_BATCH = 1000  # knots whose samples fit in the cache
 _BITS = 12  # of an error count, so that UAVs that move alike get the same knots despite rounding
 
 
-def importance(motion: Motion) -> Floats:
-    """The error in metres, (N, G+1), at which each knot goes. A joint of two legs never does."""
-    errors = np.full((motion.coefficients.shape[1], motion.cells + 1), np.inf)
-    for first, last in pairwise(motion.joints):
+def removal_errors(motion: Trajectory, joints: list[int]) -> Floats:
+    """The error in metres, (N, S+1), at which each knot is removed. The `joints` never are."""
+    errors = np.full((len(motion), motion.steps + 1), np.inf)
+    for first, last in pairwise(joints):
         errors[:, first + 1 : last] = _removal(motion, first, last - first)[:, 1:-1]
     return errors
 
 
-def _removal(motion: Motion, first: int, cells: int) -> Floats:
-    uavs = np.arange(motion.coefficients.shape[1])
+def _removal(motion: Trajectory, first: int, steps: int) -> Floats:
+    """The errors of one leg's knots. Each UAV's knots that are left form a linked list."""
+    uavs = np.arange(len(motion))
 
-    def cost(begin: Ints, end: Ints) -> Floats:
-        places = first + begin[:, None] + np.outer(end - begin, (_NODES + 1) / 2)
-        points = motion.at(uavs[:, None], motion.cell * places)
-        misfit = np.abs(_MISFIT @ (points - points[:, :1])).max(axis=(1, 2))
-        mantissa, exponent = np.frexp(np.maximum(misfit, _EXACT * (1 + (end - begin) / cells)))
-        return np.ldexp(np.round(np.ldexp(mantissa, _BITS)), exponent - _BITS)
+    def misfit(knots: Ints) -> Floats:
+        """The error of one polynomial across each of the (K, N) knots. The ends must stay."""
+        begin, end = before[uavs, knots], after[uavs, knots]
+        places = first + begin[..., None] + (end - begin)[..., None] * (_NODES + 1) / 2
+        points = motion.evaluate(uavs[:, None], motion.dt * places)
+        error = np.abs(_MISFIT @ (points - points[..., :1, :])).max(axis=(-2, -1))
+        mantissa, exponent = np.frexp(np.maximum(error, _EXACT * (1 + (end - begin) / steps)))
+        rounded = np.ldexp(np.round(np.ldexp(mantissa, _BITS)), exponent - _BITS)
+        return np.where((knots > 0) & (knots < steps), rounded, np.inf)
 
-    before, after = (np.tile(np.arange(cells + 1) + side, (len(uavs), 1)) for side in (-1, 1))
-    costs, errors = np.full(before.shape, np.inf), np.zeros(before.shape)
-    for knot in range(1, cells):
-        costs[:, knot] = cost(before[:, knot], after[:, knot])
-    worst = np.zeros(len(uavs))
-    for _ in range(cells - 1):
+    before, after = (np.tile(np.arange(steps + 1) + side, (len(uavs), 1)) for side in (-1, 1))
+    batches = np.array_split(before.T + 1, 1 + before.size // _BATCH)
+    costs = np.concatenate([misfit(knots) for knots in batches]).T.copy()
+    errors, worst = np.zeros(costs.shape), np.zeros(len(uavs))
+    for _ in range(steps - 1):
         gone = costs.argmin(axis=1)
         errors[uavs, gone] = worst = np.nextafter(np.maximum(worst, costs[uavs, gone]), np.inf)
-        left, right = before[uavs, gone], after[uavs, gone]
+        left, right = sides = np.array([before[uavs, gone], after[uavs, gone]])
         after[uavs, left], before[uavs, right], costs[uavs, gone] = right, left, np.inf
-        for knots in (left, right):
-            merged = cost(before[uavs, knots], after[uavs, knots])
-            costs[uavs, knots] = np.where((knots > 0) & (knots < cells), merged, np.inf)
+        costs[uavs, sides] = misfit(sides)
     return errors
 
 

@@ -1,32 +1,34 @@
 """The least change that brings a fitted spline back within the hard constraints.
 
-Each breach gives linear cuts. The least change that meets them is a least-distance problem, which
-non-negative least squares solves (Lawson and Hanson). Cuts are added until none is broken.
+This is a cutting-plane method. The least change that meets the cuts so far is a least-distance
+problem, which non-negative least squares solves (Lawson and Hanson). Violated cuts are added until
+there is none.
 """
 
 import numpy as np
 from scipy.optimize import nnls
 
 from mfc_planner.arrays import Floats, Ints
-from mfc_planner.files.export.crazyswarm.breaches import Breaches, Cuts
-from mfc_planner.files.export.crazyswarm.spline import Spline
+from mfc_planner.files.export.crazyswarm.cuts import CutFinder, Cuts
+from mfc_planner.files.export.crazyswarm.spline import FittedSpline
 
+# A repair that works takes a few rounds. The cost of each grows with the cube of its cuts.
 _ROUNDS, _CUTS, _MOST_CUTS = 30, 60, 600
 _YIELD = 1e-5  # how far cuts give way, so that nearly equal ones leave the problem well posed
 _UNMET = 1e-2  # of the deepest cut: if they must give way by more, they contradict each other
 _ROUNDING = 1e-8  # of a cut's unit: a constraint that is met with equality needs no margin
 
 
-def mend(spline: Spline, uav: int, breaches: Breaches, margin: float) -> bool:
+def repair(spline: FittedSpline, uav: int, finder: CutFinder, margin: float) -> bool:
     """Aim to leave `margin`, as a share of each limit or of a body, and settle for a quarter.
 
     Changes the UAV's spline in place. Returns False, and leaves it as it was, if that fails.
     """
-    first, moves, neighbours = spline.weights, spline.moves(), breaches.neighbours(uav)
+    first, moves, neighbours = spline.weights, spline.moves(), finder.neighbours(uav)
     change = np.zeros(first.shape[1] * moves.shape[1])
     planes, levels = np.zeros((0, len(change))), np.zeros(0)
     for _ in range(_ROUNDS):
-        fresh = [_planes(spline, moves, c, margin) for c in breaches.cuts(uav, neighbours, margin)]
+        fresh = [_planes(spline, moves, c, margin) for c in finder.cuts(uav, neighbours, margin)]
         if not any(len(needed) for _, needed in fresh):
             return True
         planes = np.vstack([planes, *(normals for normals, _ in fresh)])
@@ -40,7 +42,9 @@ def mend(spline: Spline, uav: int, breaches: Breaches, margin: float) -> bool:
     return False
 
 
-def _planes(spline: Spline, moves: Floats, cuts: Cuts, margin: float) -> tuple[Floats, Floats]:
+def _planes(
+    spline: FittedSpline, moves: Floats, cuts: Cuts, margin: float
+) -> tuple[Floats, Floats]:
     """Return some broken cuts as unit normals among the changes, and how far to go along each.
 
     They are the worst of each of a few runs, since neighbours in time say nearly the same.
@@ -58,8 +62,10 @@ def _planes(spline: Spline, moves: Floats, cuts: Cuts, margin: float) -> tuple[F
     worst = np.array([run[room[run].argmin()] for run in runs], int)
     planes = np.hstack(list(rows[worst] @ moves * normals[worst].T[..., None]))
     size = np.linalg.norm(planes, axis=1)
-    led = size > 0  # At an obstacle's very centre, no way out is better than another.
-    return planes[led] / size[led, None], (wanted - room)[worst][led] / size[led]
+    directed = size > 0  # At an obstacle's very centre, no way out is better than another.
+    return planes[directed] / size[directed, None], (wanted - room)[worst][directed] / size[
+        directed
+    ]
 
 
 def _least_distance(planes: Floats, levels: Floats) -> tuple[Floats, Ints] | None:

@@ -7,7 +7,7 @@ from scipy.interpolate import BSpline
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
 from mfc_planner.arrays import Floats, Ints
-from mfc_planner.files.export.motion import Motion
+from mfc_planner.vehicles.trajectory import Trajectory
 
 DEGREE = 7
 _SHARED = 3  # weights at a joint, which hold its position, velocity and acceleration
@@ -18,7 +18,7 @@ _STILL = 1e-7  # m: a coordinate that changes less than this over a piece is con
 _NODES, _SHARES = np.polynomial.legendre.leggauss(2 * (DEGREE + 1))
 
 
-class Spline:
+class FittedSpline:
     """Pieces of degree 7 with continuous position, velocity and acceleration, on one clock.
 
     Its (C, d) B-spline `weights` count from `origin`. Those that are not `free`, (C,), are held: at
@@ -26,31 +26,39 @@ class Spline:
     above a pad, is fitted exactly, but a repair may move it.
     """
 
-    def __init__(self, motion: Motion, uav: int, knots: Ints, ends: Floats, rests: bool) -> None:
-        """`ends` is the plan's (2, orders, d) first and last position, with derivatives to keep."""
-        self.breaks = motion.cell * knots
+    def __init__(
+        self, motion: Trajectory, uav: int, knots: Ints, ends: Floats, rests: list[int]
+    ) -> None:
+        """Fit one UAV of `motion` between the first and the last of `knots`, which are steps.
+
+        `ends` is the plan's (2, orders, d) first and last position, with derivatives to keep.
+        `rests` are the steps at which the whole swarm is at rest.
+        """
+        self.breaks = motion.dt * knots
         repeats = [DEGREE + 1, *[_STRIDE] * (len(knots) - 2), DEGREE + 1]
         self._knots = np.repeat(self.breaks, repeats)
         size = len(self._knots) - DEGREE - 1
-        self.origin = motion.at(uav, self.breaks[:1])[0]
+        self.origin = motion.evaluate(uav, self.breaks[:1])[0]
         self.weights = np.zeros((size, len(self.origin)))
         self._held = np.zeros(self.weights.shape, bool)
         if rests:
-            self._hold_still(motion, uav, knots)
+            self._hold_still(motion, uav, knots, rests)
         if knots[0] == 0:
             self._hold_end(ends[0], 0, self.breaks[1] - self.breaks[0])
-        if knots[-1] == motion.cells:
+        if knots[-1] == motion.steps:
             self._hold_end(ends[1], -1, self.breaks[-2] - self.breaks[-1])
         self._fit(motion, uav)
         self.free = ~self._held.all(axis=1)
 
-    def _hold_still(self, motion: Motion, uav: int, knots: Ints) -> None:
-        places = motion.at(uav, self.breaks) - self.origin
-        for index in np.flatnonzero(np.isin(knots, motion.joints)):
+    def _hold_still(self, motion: Trajectory, uav: int, knots: Ints, rests: list[int]) -> None:
+        places = motion.evaluate(uav, self.breaks) - self.origin
+        for index in np.flatnonzero(np.isin(knots, rests)):
             span = slice(_STRIDE * index, _STRIDE * index + _SHARED)
             self.weights[span], self._held[span] = places[index], True
-        terms = np.abs(motion.coefficients[1:, uav, knots[0] : knots[-1]])
-        travel = np.einsum("kgd,k->gd", terms, motion.cell ** np.arange(1, len(terms) + 1))
+        travel = sum(
+            np.abs(motion.derivative(n)[uav, knots[0] : knots[-1]]) * motion.dt**n / factorial(n)
+            for n in range(1, motion.order + 1)
+        )
         still = np.add.reduceat(travel, knots[:-1] - knots[0]) < _STILL
         for index, axis in zip(*np.nonzero(still), strict=True):
             span = slice(_STRIDE * index, _STRIDE * index + DEGREE + 1)
@@ -70,14 +78,16 @@ class Spline:
         times = self.breaks[:-1, None] + np.outer(spans, (_NODES + 1) / 2)
         return times.ravel(), spans.repeat(len(_NODES))[:, None]
 
-    def _fit(self, motion: Motion, uav: int) -> None:
+    def _fit(self, motion: Trajectory, uav: int) -> None:
         """Least squares in position and jerk. An error in a short piece counts for more, since it
         takes more acceleration."""
         times, spans = self._samples()
         share = np.sqrt(np.resize(_SHARES, spans.shape)) / spans
         factors = {0: share, 3: share * (_SMOOTHING * spans) ** 3}
         rows = np.vstack([factor * self.rows(times, n) for n, factor in factors.items()])
-        misses = [f * (motion.at(uav, times, n) - self.at(times, n)) for n, f in factors.items()]
+        misses = [
+            f * (motion.evaluate(uav, times, n) - self.at(times, n)) for n, f in factors.items()
+        ]
         normal, pull = rows.T @ rows, rows.T @ np.vstack(misses)
         for axis, free in enumerate(~self._held.T):
             if free.any():

@@ -10,7 +10,7 @@ from mfc_planner.files.atomic import StrPath, atomic_folder
 from mfc_planner.files.export.crazyswarm.fit import (
     GENTLE_JERK,
     ON_BOARD,
-    Polynomials,
+    PolynomialFit,
     fit_polynomials,
 )
 from mfc_planner.files.export.crazyswarm.spline import DEGREE
@@ -47,7 +47,7 @@ def write_crazyswarm(
     return fit.certificate
 
 
-def _warnings(plan: Plan, fit: Polynomials) -> list[str]:
+def _warnings(plan: Plan, fit: PolynomialFit) -> list[str]:
     """What whoever flies these files must know."""
     warnings, planned, duration = [], plan.scenario.duration, fit.curves.x[-1]
     if (speed := np.linalg.norm(fit.curves(0.0, 1), axis=-1).max()) > REST_SPEED:
@@ -76,7 +76,7 @@ def _warnings(plan: Plan, fit: Polynomials) -> list[str]:
     return warnings
 
 
-def _peak_jerk(fit: Polynomials) -> float:
+def _peak_jerk(fit: PolynomialFit) -> float:
     """From a few samples of each stretch between breaks. It only words a warning."""
     breaks = fit.curves.x
     times = (breaks[:-1] + share * np.diff(breaks) for share in (0, 0.5, 1 - 1e-9))

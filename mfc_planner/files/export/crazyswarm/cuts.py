@@ -1,4 +1,4 @@
-"""Where one UAV's spline breaks a hard constraint or comes near to it, as linear cuts.
+"""Where one UAV's spline violates a hard constraint or nearly does, as cutting planes.
 
 It looks at closely spaced instants, so it only guides the repair. The certificate is the judge.
 """
@@ -11,16 +11,16 @@ import numpy as np
 
 from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.certificate.feasibility.places import ON_PAD
-from mfc_planner.files.export.crazyswarm.spline import Spline
-from mfc_planner.files.export.motion import Motion
+from mfc_planner.files.export.crazyswarm.spline import FittedSpline
 from mfc_planner.geometry.fast.queries import Obstacles
 from mfc_planner.scenario.defaults import scales_of
 from mfc_planner.scenario.margins import with_margins
 from mfc_planner.scenario.values import Limits, Scenario, downwash_scale_of, limits_of
+from mfc_planner.vehicles.trajectory import Trajectory
 
 _SHARES = np.linspace(1e-9, 1 - 1e-9, 64)  # of a piece, at which its limits are looked at
 _SAG = 2e-4  # of a body: how far a curve may be from the chords that stand in for it
-_MOST_CHORDS = 16  # in a cell
+_MOST_CHORDS = 16  # in a step
 _ENDS = np.array([[0], [1]])  # of a chord, from its index
 
 
@@ -35,7 +35,7 @@ class Cuts(NamedTuple):
     """What a margin is a share of."""
 
 
-class Neighbours(NamedTuple):
+class NearChords(NamedTuple):
     """The K chords, by UAV and index, that may come near one UAV's, and their (2, K, d) ends."""
 
     uavs: Ints
@@ -43,39 +43,41 @@ class Neighbours(NamedTuple):
     ends: Floats
 
 
-class Breaches:
+class CutFinder:
     """Finds the cuts for any of the `splines`, which all follow one part of the `motion`."""
 
-    def __init__(self, scenario: Scenario, motion: Motion, splines: Sequence[Spline]) -> None:
+    def __init__(
+        self, scenario: Scenario, motion: Trajectory, splines: Sequence[FittedSpline]
+    ) -> None:
         self._scenario, self._motion, self._splines = with_margins(scenario), motion, splines
         self._obstacles = Obstacles(scenario.obstacles)
         self._body = scales_of(self._scenario).body
         self._limits = [limits_of(scenario, g) for g in scenario.groups for _ in range(g.count)]
         begin, end = splines[0].breaks[[0, -1]]
-        cells, uavs = round((end - begin) / motion.cell), np.arange(len(splines))[:, None]
-        chords = motion.cell * np.sqrt(motion.peak(2) / (8 * _SAG * self._body))
+        steps, uavs = round((end - begin) / motion.dt), np.arange(len(splines))[:, None]
+        chords = motion.dt * np.sqrt(peak(motion, 2) / (8 * _SAG * self._body))
         self._chords = int(np.clip(chords + 1, 2, _MOST_CHORDS))
-        self._times = np.linspace(begin, end, cells * self._chords + 1)
-        self._coarse = motion.at(uavs, np.linspace(begin, end, cells + 1)[None])
+        self._times = np.linspace(begin, end, steps * self._chords + 1)
+        self._coarse = motion.evaluate(uavs, np.linspace(begin, end, steps + 1)[None])
         self._stride = np.linalg.norm(np.diff(self._coarse, axis=1), axis=-1).max()
         # A start or a goal that is no pad lies infinitely far from every UAV.
-        self._pads = motion.at(uavs, np.array([[0, motion.cells * motion.cell]]))
+        self._pads = motion.evaluate(uavs, np.array([[0, motion.duration]]))
         lowest = scenario.safety.min_height
         self._pads[self._pads[..., -1] >= (-np.inf if lowest is None else lowest)] = np.inf
         grounds = [o.geometry.ground for o in scenario.obstacles if o.geometry]
         self._floor = max(grounds, default=-np.inf) + self._scenario.safety.clearance
 
-    def neighbours(self, uav: int) -> Neighbours:
+    def neighbours(self, uav: int) -> NearChords:
         """Where the others are while they may be near."""
         scale, separation = downwash_scale_of(self._scenario), self._scenario.safety.separation
         offsets = (self._coarse - self._coarse[uav]) * scale
         reach = 1.2 * separation + self._stride * scale.max() if separation else 0.0
         near = np.einsum("ngd,ngd->ng", offsets, offsets) < reach**2
         near[uav] = False
-        others, cells = np.nonzero(near[:, :-1] | near[:, 1:])
-        chords = (self._chords * cells[:, None] + np.arange(self._chords)).ravel()
+        others, steps = np.nonzero(near[:, :-1] | near[:, 1:])
+        chords = (self._chords * steps[:, None] + np.arange(self._chords)).ravel()
         others = others.repeat(self._chords)
-        return Neighbours(others, chords, self._at(others, self._times[chords + _ENDS]))
+        return NearChords(others, chords, self._at(others, self._times[chords + _ENDS]))
 
     def _at(self, uavs: Ints, times: Floats) -> Floats:
         """The (..., K, d) positions of K UAVs, which are sorted, at (..., K) times."""
@@ -84,7 +86,7 @@ class Breaches:
             points[..., first:last, :] = self._splines[uavs[first]].at(times[..., first:last])
         return points
 
-    def cuts(self, uav: int, neighbours: Neighbours, margin: float) -> Iterator[Cuts]:
+    def cuts(self, uav: int, neighbours: NearChords, margin: float) -> Iterator[Cuts]:
         """Yield at least all cuts that leave less than `margin`."""
         spline, reach = self._splines[uav], margin * self._body
         yield from _over_limits(spline, self._limits[uav])
@@ -114,7 +116,7 @@ class Breaches:
         pads[..., -1] = 0
         gaps = np.linalg.norm(pads, axis=-1)
         towards, gap = pads[gaps.argmin(axis=0), np.arange(len(points))], gaps.min(axis=0)
-        planned_low = self._motion.at(uav, self._times)[:, -1] < lowest - 1e-6
+        planned_low = self._motion.evaluate(uav, self._times)[:, -1] < lowest - 1e-6
         low, away = planned_low & (gap > ON_PAD / 2) & (gap < np.inf), gap > 0.9 * ON_PAD
         yield self._times[low], towards[low] / gap[low, None], ON_PAD - gap[low]
         high = away & ~low
@@ -143,7 +145,7 @@ class Breaches:
         yield times[counted], normals[counted], room[counted]
 
     def _separation(
-        self, uav: int, points: Floats, neighbours: Neighbours, reach: float
+        self, uav: int, points: Floats, neighbours: NearChords, reach: float
     ) -> tuple[Floats, Floats, Floats]:
         safety, scale = self._scenario.safety, downwash_scale_of(self._scenario)
         first, last = (points[neighbours.chords + _ENDS] - neighbours.ends) * scale
@@ -166,7 +168,14 @@ class Breaches:
         return (np.linalg.norm(points[:, None] - self._pads[uavs], axis=-1) <= ON_PAD).any(axis=1)
 
 
-def _over_limits(spline: Spline, limits: Limits) -> Iterator[Cuts]:
+def peak(motion: Trajectory, order: int) -> float:
+    """The greatest norm of an integrator's derivative at its steps."""
+    if order > motion.order:
+        return 0.0
+    return float(np.linalg.norm(motion.derivative(order), axis=-1).max())
+
+
+def _over_limits(spline: FittedSpline, limits: Limits) -> Iterator[Cuts]:
     times = (spline.breaks[:-1, None] + np.outer(np.diff(spline.breaks), _SHARES)).ravel()
     for order, limit in enumerate((limits.speed, limits.acceleration, limits.jerk), start=1):
         if limit is not None:
