@@ -32,7 +32,7 @@
   <exec_depend>trajectory_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- plotly, trimesh, pypcd4 and crazyflow come from pip. What needs one of them says so. -->
+  <!-- plotly, python-neo-lzf and crazyflow come from pip. What needs one of them says so. -->
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>

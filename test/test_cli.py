@@ -117,7 +117,7 @@ def test_a_flight_along_the_floor_is_warned_of_once(run):
 def test_a_timeout_that_passes_exits_3_and_writes_nothing(run):
     code, out, _ = run("plan swarm_100 -o plan.npz --timeout 1e-6 --json")
     assert (code, os.listdir()) == (3, ["mission.yaml"])
-    assert "timeout" in strict_json(out)["error"]
+    assert "timeout passed while reading" in strict_json(out)["error"]
 
 
 def test_progress_names_the_step_and_what_is_left():

@@ -16,7 +16,7 @@ from mfc_planner.geometry.fast import Obstacles
 from mfc_planner.scenario.values import rotation_matrix
 from mfc_planner.vehicles.models import named_dynamics
 
-buildings = pytest.importorskip("benchmarks.buildings", reason="it needs the extra `maps`")
+buildings = pytest.importorskip("benchmarks.buildings", reason="it needs trimesh and pypcd4")
 
 CLEARANCE = 0.2
 # From a room, over the corridor, to the room diagonally opposite.

@@ -30,12 +30,15 @@ def _use_one_thread() -> None:
 
 
 def plan(args: argparse.Namespace, terminal: Terminal) -> Result:
+    from mfc_planner.progress import watching
     from mfc_planner.scenario.override import override
     from mfc_planner.scenario.reading.read import load_scenario
 
-    scenario = load_scenario(args.scenario)
-    if args.num_uavs is not None:
-        scenario = override(scenario, num_uavs=args.num_uavs)
+    with watching("solve", None, args.timeout) as reading:
+        scenario = load_scenario(args.scenario)
+        if args.num_uavs is not None:
+            scenario = override(scenario, num_uavs=args.num_uavs)
+        timeout = args.timeout and max(reading.seconds_left(), _INSTANT)
     _check_output(args.output, args.scenario)
 
     from mfc_planner import sample, solve
@@ -52,14 +55,14 @@ def plan(args: argparse.Namespace, terminal: Terminal) -> Result:
         gap=args.gap,
         seed=args.seed,
         callback=terminal.progress,
-        timeout=args.timeout,
+        timeout=timeout,
     )
     plan = sample(
         mixture,
         seed=args.seed,
         draws=args.draws,
         callback=terminal.progress,
-        timeout=args.timeout and max(args.timeout - clock(), _INSTANT),
+        timeout=timeout and max(timeout - clock(), _INSTANT),
     )
     terminal.check()
     if args.output is not None:

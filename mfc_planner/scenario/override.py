@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from mfc_planner.errors import InputError
 from mfc_planner.scenario.caps import MAX_UAVS
-from mfc_planner.scenario.reading.fields import Field
+from mfc_planner.scenario.parsing.fields import Field
 from mfc_planner.scenario.reading.read import read_tree
 from mfc_planner.scenario.reading.space import Space
 from mfc_planner.scenario.values import Goal, Group, Obstacle, Scenario, Start, Vector, group_rows

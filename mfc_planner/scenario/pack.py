@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from weakref import WeakValueDictionary
 
 from mfc_planner.scenario.maps import MapGeometry
-from mfc_planner.scenario.reading.document import parse_document
+from mfc_planner.scenario.parsing.document import parse_document
 from mfc_planner.scenario.reading.read import read_tree
 from mfc_planner.scenario.values import Scenario
 from mfc_planner.scenario.write import scenario_text

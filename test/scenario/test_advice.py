@@ -54,3 +54,19 @@ def test_a_flight_near_the_ground_is_told_of_min_height(caplog, path, keys, word
     warn_about_ground(mission(path[:1], path[-1:], **keys), np.array([path], float))
     assert words in caplog.text
     assert ("safety.min_height" in caplog.text) == bool(words)
+
+
+@pytest.mark.parametrize(
+    ("starts", "goals", "key"),
+    [
+        ([[0, 0, 0], [9, 0, 6]], [[0, 9, 8], [9, 9, 8]], "start"),
+        ([[9, 0, 6]], [[9, 0, 6]], "start"),
+        ([[0, 0, 0], [9, 0, 0]], [[0, 9, 0], [9, 0, 6]], "goal"),
+        ([[0, 0, 0], [9, 0, 0]], [[0, 9, 8], [9, 9, 8]], None),
+        ([[0, 0, 6], [9, 0, 6]], [[0, 9, 0], [9, 9, 0]], None),
+    ],
+)
+def test_a_raised_pad_gets_a_warning_and_a_plain_hover_none(starts, goals, key, caplog):
+    mission(starts, goals, safety={"min_height": 2})
+    said = [message.partition(" is not under safety.min_height")[0] for message in caplog.messages]
+    assert said == ([f"groups[0].{key}: [9.0, 0.0, 6.0]"] if key else [])

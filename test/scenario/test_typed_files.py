@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 from mfc_planner.errors import InputError
-from mfc_planner.scenario.reading import document
+from mfc_planner.scenario.parsing import document
 from mfc_planner.scenario.reading.read import load_scenario, parse_scenario
 
 CLEAN = """\

@@ -4,7 +4,11 @@ import re
 from dataclasses import dataclass
 
 from mfc_planner.errors import InputError
-from mfc_planner.scenario.reading.degrees import LOCAL
+
+LOCAL = (
+    "positions must be in local metres: pick an origin on the site, "
+    "and give each as metres east (x), north (y) and up (z) of it"
+)
 
 Row = tuple[int, list[str]]
 """A line's number, and its cells."""

@@ -7,9 +7,8 @@ from typing import Any
 from mfc_planner.errors import InputError
 from mfc_planner.scenario.caps import MAX_UAVS
 from mfc_planner.scenario.formats.tables import Table
-from mfc_planner.scenario.reading.document import parse_document
-from mfc_planner.scenario.reading.fields import Field, shown
-from mfc_planner.scenario.reading.space import numbers
+from mfc_planner.scenario.parsing.document import parse_document
+from mfc_planner.scenario.parsing.fields import Field, numbers, shown
 
 
 def _get(tree: Any, *path: Any) -> Any:

@@ -9,7 +9,7 @@ from itertools import islice
 from mfc_planner.errors import InputError
 from mfc_planner.scenario.caps import MAX_TABLE_LINES, MAX_TABLE_WIDTH, MAX_UAVS
 from mfc_planner.scenario.formats.columns import Columns, Row, gives_units, headed, unheaded
-from mfc_planner.scenario.reading.fields import shown, to_number
+from mfc_planner.scenario.parsing.fields import shown, to_number
 from mfc_planner.scenario.values import Vectors
 
 # A comma comes late, since it may be a decimal mark beside any of the others.

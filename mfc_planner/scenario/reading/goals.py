@@ -1,7 +1,7 @@
 """Reading a group's `goal`, and the formations of its `via`."""
 
 from mfc_planner.scenario.caps import HORIZONS, MAX_VIA
-from mfc_planner.scenario.reading.fields import Field
+from mfc_planner.scenario.parsing.fields import Field
 from mfc_planner.scenario.reading.roster import Roster
 from mfc_planner.scenario.reading.sources import Sources
 from mfc_planner.scenario.values import Goal, Start

@@ -2,7 +2,7 @@
 
 from mfc_planner.scenario.caps import MAX_UAVS
 from mfc_planner.scenario.formats.tables import Table
-from mfc_planner.scenario.reading.fields import Field
+from mfc_planner.scenario.parsing.fields import Field
 from mfc_planner.scenario.reading.goals import WrittenGoal, read_goals
 from mfc_planner.scenario.reading.limits import LIMIT_KEYS, read_limits
 from mfc_planner.scenario.reading.names import legal_name, read_label, read_name

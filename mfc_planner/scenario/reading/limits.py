@@ -1,6 +1,6 @@
 """Reading the `limits` of a scenario or a group, which the vehicle model must be able to honour."""
 
-from mfc_planner.scenario.reading.fields import Field
+from mfc_planner.scenario.parsing.fields import Field
 from mfc_planner.scenario.values import Limits
 
 _VERTICAL = ("climb_rate", "descent_rate")

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from mfc_planner.scenario.reading.fields import Field, shown
+from mfc_planner.scenario.parsing.fields import Field, shown
 
 NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,63}")
 # Nothing in a label can begin a formula, lead out of a folder, or open a tag.

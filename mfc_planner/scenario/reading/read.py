@@ -1,26 +1,28 @@
 """From a file, text or mapping to a valid scenario."""
 
-import logging
 import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mfc_planner.errors import InputError
+from mfc_planner.progress import checkpoint
 from mfc_planner.scenario import caps
 from mfc_planner.scenario.maps import MapGeometry
-from mfc_planner.scenario.reading.degrees import check_local
-from mfc_planner.scenario.reading.document import parse_document
-from mfc_planner.scenario.reading.fields import Field, shown
+from mfc_planner.scenario.parsing.document import parse_document
+from mfc_planner.scenario.parsing.fields import Field, shown
+from mfc_planner.scenario.parsing.text import read_text
 from mfc_planner.scenario.reading.groups import read_groups
 from mfc_planner.scenario.reading.limits import HONOURED_LIMITS, read_limits
 from mfc_planner.scenario.reading.names import check_unique
+from mfc_planner.scenario.reading.plausibility import check_plausible, mission_box
 from mfc_planner.scenario.reading.sources import Sources
 from mfc_planner.scenario.reading.space import Space
-from mfc_planner.scenario.reading.text import read_text
 from mfc_planner.scenario.reading.world import read_bounds, read_obstacle
-from mfc_planner.scenario.values import Bounds, Cost, Group, Repulsion, Safety, Scenario, places_of
+from mfc_planner.scenario.values import Cost, Repulsion, Safety, Scenario
 
 VERSION = 1
 SHIPPED = Path(__file__).parents[2] / "scenarios"
@@ -51,23 +53,13 @@ def load_scenario(source: str | os.PathLike[str]) -> Scenario:
             f"{os.fspath(source)[:200]!r} is neither a file nor a shipped scenario "
             f"({', '.join(shipped_names())})"
         )
-    return _typed(read_tree(parse_document(read_text(path)), path.parent))
+    checkpoint("reading the scenario")
+    return check_plausible(read_tree(parse_document(read_text(path)), path.parent))
 
 
 def parse_scenario(source: str | Mapping[str, Any]) -> Scenario:
     """Read YAML or JSON text, or a mapping of the same form. This never opens a file."""
-    return _typed(read_tree(parse_document(source) if isinstance(source, str) else source))
-
-
-def _typed(scenario: Scenario) -> Scenario:
-    """Look for what is valid, but unlikely to be what the person who typed it meant."""
-    check_local(scenario)
-    clouds = any(o.geometry and o.geometry.kind == "points" for o in scenario.obstacles)
-    if clouds and not scenario.safety.clearance + scenario.safety.tracking:
-        logging.getLogger("mfc_planner").warning(
-            "a cloud has no inside, so without safety.clearance paths pass between its points"
-        )
-    return scenario
+    return check_plausible(read_tree(parse_document(source) if isinstance(source, str) else source))
 
 
 def _sizes(keys: dict[str, Field]) -> dict[str, Any]:
@@ -118,16 +110,6 @@ def _steps(field: Field, num_uavs: int) -> int:
     return steps
 
 
-def _span(groups: tuple[Group, ...], bounds: Bounds | None) -> float:
-    """The longest side of the box around the bounds and all places that the UAVs visit."""
-    rows = [bounds.min, bounds.max] if bounds else []
-    for group in groups:
-        rows += places_of(group.start)
-        for place in (*group.via, group.goal):
-            rows += places_of(place)
-    return max(max(axis) - min(axis) for axis in zip(*rows, strict=True))
-
-
 def _top_keys(tree: Any) -> dict[str, Field]:
     if tree is None:
         raise InputError("the scenario is empty")
@@ -150,7 +132,7 @@ def read_tree(tree: Any, folder: Path | None = None, maps: Sequence[MapGeometry]
     obstacles = keys.get("obstacles", Field([])).items("obstacles", caps.MAX_OBSTACLES)
     bounded = "bounds" in keys and not keys["bounds"].blank
     bounds = read_bounds(keys["bounds"], space) if bounded else None
-    sources.span = _span(groups, bounds) if obstacles else 0.0
+    sources.span = float(np.ptp(mission_box(groups, bounds), axis=0).max()) if obstacles else 0.0
     scenario = Scenario(
         horizon=horizon,
         dynamics=dynamics,
@@ -163,7 +145,7 @@ def read_tree(tree: Any, folder: Path | None = None, maps: Sequence[MapGeometry]
         cost=Cost(**_sizes(_section(keys.get("cost"), Cost))),
         repulsion=_repulsion(keys.get("repulsion")),
         obstacles=tuple(read_obstacle(field, sources) for field in obstacles),
-        axes=keys["axes"].choice(("enu",)) if "axes" in keys else sources.axes(),
+        axes="enu" if "axes" in keys and keys["axes"].choice(("enu",)) else sources.axes(),
     )
     space.check_commas()
     check_unique(scenario.names, keys["groups"])

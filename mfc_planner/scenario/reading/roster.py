@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from mfc_planner.scenario.formats.tables import Table
-from mfc_planner.scenario.reading.fields import Field, shown
+from mfc_planner.scenario.parsing.fields import Field, shown
 
 
 def _number_in(name: str) -> str:

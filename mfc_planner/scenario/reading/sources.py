@@ -12,9 +12,9 @@ from mfc_planner.errors import InputError
 from mfc_planner.scenario.formats.crazyflies import parse_crazyflies
 from mfc_planner.scenario.formats.tables import Table, parse_table
 from mfc_planner.scenario.maps import MapGeometry
-from mfc_planner.scenario.reading.fields import Field
+from mfc_planner.scenario.parsing.fields import Field
+from mfc_planner.scenario.parsing.text import check_size, read_text
 from mfc_planner.scenario.reading.space import Space
-from mfc_planner.scenario.reading.text import check_size, read_text
 
 
 @dataclasses.dataclass

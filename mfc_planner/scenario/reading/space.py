@@ -4,33 +4,10 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
+from mfc_planner.progress import checkpoint
 from mfc_planner.scenario.caps import MAX_POSITIONS, MAX_UAVS, SIZES
-from mfc_planner.scenario.reading.document import Items
-from mfc_planner.scenario.reading.fields import Field, to_number
+from mfc_planner.scenario.parsing.fields import Field, comma_hint, numbers
 from mfc_planner.scenario.values import Vector, Vectors
-
-
-def _comma_hint(field: Field) -> str:
-    typed = field.value.decimal_comma() if isinstance(field.value, Items) else None
-    return f"; if {typed} has a decimal comma, write {typed.replace(',', '.')}" if typed else ""
-
-
-def numbers(field: Field, lengths: tuple[int, ...], meaning: str = "") -> Vector:
-    """Return a list of numbers that has one of the given lengths."""
-    entries = field.entries("numbers", MAX_UAVS)
-    if len(entries) not in lengths:
-        wanted = " or ".join(map(str, lengths))
-        hint = _comma_hint(field)
-        if not hint and len(entries) > max(3, *lengths):
-            hint = "; a decimal comma, as in 1,5, would count as two"
-        raise field.error(f"expected {wanted} numbers{meaning}, found {len(entries)}{hint}")
-    try:
-        vector = tuple(map(to_number, entries))
-    except ValueError as error:
-        raise field.error(f"{error}{_comma_hint(field)}") from None
-    if (largest := max(map(abs, vector))) > SIZES[1]:
-        raise field.error(f"{largest:g} is over the limit of {SIZES[1]:g}")
-    return vector
 
 
 def _are_vectors(rows: list[Any], dim: int) -> bool:
@@ -52,6 +29,7 @@ class Space:
 
     def count(self, field: Field, rows: int) -> None:
         """Count a list's rows towards the cap on all lists together."""
+        checkpoint()
         self.rows += rows
         if self.rows > MAX_POSITIONS:
             raise field.error(f"the lists up to here are over the limit of {MAX_POSITIONS:,} rows")
@@ -59,13 +37,13 @@ class Space:
     def vector(self, field: Field) -> Vector:
         """Return one vector."""
         vector = numbers(field, (2, 3))
-        self.ambiguous = self.ambiguous and len(vector) == 3 and bool(_comma_hint(field))
+        self.ambiguous = self.ambiguous and len(vector) == 3 and bool(comma_hint(field))
         if self.first is None:
             self.dim, self.first = len(vector), field
         elif len(vector) != self.dim:
             where = f" on line {self.first.line}" if self.first.line else ""
             flat, deep = (self.first, field) if self.dim == 2 else (field, self.first)
-            hint = _comma_hint(deep)
+            hint = comma_hint(deep)
             if not hint and ".positions" in flat.key:
                 hint = "; for positions without a z, give it beside them, as in `height: 0`"
             raise field.error(
@@ -91,6 +69,6 @@ class Space:
         """Refuse a 3D scenario that may as well be a 2D one with decimal commas."""
         if self.ambiguous and self.first is not None:
             raise self.first.error(
-                f"this could be 2D or 3D{_comma_hint(self.first)}, "
+                f"this could be 2D or 3D{comma_hint(self.first)}, "
                 "and if not, put a space after each comma"
             )

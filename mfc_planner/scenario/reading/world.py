@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import Literal
 
 from mfc_planner.scenario.caps import MAX_POSITIONS
-from mfc_planner.scenario.formats.maps.read import read_map
 from mfc_planner.scenario.maps import MapGeometry
-from mfc_planner.scenario.reading.fields import Field
+from mfc_planner.scenario.parsing.fields import Field, numbers
+from mfc_planner.scenario.reading.maps import read_map
 from mfc_planner.scenario.reading.sources import Sources
-from mfc_planner.scenario.reading.space import Space, numbers
+from mfc_planner.scenario.reading.space import Space
 from mfc_planner.scenario.values import Bounds, Obstacle, Vectors
 
 OBSTACLE_KEYS = ("type", "center", "track", "radius", "size", "height", "rpy")
@@ -37,15 +37,12 @@ def read_obstacle(field: Field, sources: Sources) -> Obstacle:
     if "type" in keys:
         line = getattr(pairs, "lines", {}).get(keys["type"])
         if field.child("type", pairs[keys["type"]], line).choice((*SHAPES, "map")) == "map":
-            geometry = (
-                _attached(field, sources) if "geometry" in keys else _from_file(field, sources)
-            )
+            if "geometry" in keys:
+                geometry = _attached(field, sources)
+            else:
+                geometry = read_map(field, sources.space, sources.folder, sources.span)
             return Obstacle("map", (0.0,) * sources.space.dim, geometry=geometry)
     return _shape(field, sources.space)
-
-
-def _from_file(field: Field, sources: Sources) -> MapGeometry:
-    return read_map(field, sources.space, sources.folder, sources.span)
 
 
 def _attached(field: Field, sources: Sources) -> MapGeometry:

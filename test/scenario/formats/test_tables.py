@@ -143,6 +143,22 @@ def test_one_table_may_hold_names_starts_velocities_and_goals(load):
     assert parse_scenario(scenario_text(scenario)) == scenario
 
 
+def test_a_table_headed_east_and_north_gives_the_scenario_its_axes(load, caplog):
+    assert load("x,y,z\n1,2,3").axes is None
+    scenario = load("north,east,down\n1,2,-3")
+    assert (scenario.axes, scenario.groups[0].start.positions) == ("enu", ((2, 1, 3),))
+    assert parse_scenario(scenario_text(scenario)) == scenario
+    assert not caplog.text
+    load("north,east,down\n1,2,-3", goal="positions: b.csv", other="x,y,z\n1,2,3")
+    assert "x in b.csv is taken as east" in caplog.text
+
+
+@pytest.mark.parametrize("header", ["Name,x_m,y_m,z_m,Red,Green,Blue\n", "id,x,y,z,r,g,b\n", ""])
+def test_colours_that_are_dropped_get_a_warning(load, header, caplog):
+    load(header + "a,1,2,3,255,0,0")
+    assert "the colours in a.csv are not read" in caplog.text
+
+
 def test_goals_named_after_uavs_go_to_those_uavs(load):
     starts, goal = "a,0,0\nb,1,0\n", "positions: b.csv"
     assert load(starts, goal=goal, other="b,7,7\na,8,8").groups[0].goal.positions == (

@@ -4,25 +4,28 @@ import struct
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mfc_planner.arrays import Floats
 from mfc_planner.errors import InputError
+from mfc_planner.progress import checkpoint
 from mfc_planner.scenario.formats.maps.common import (
+    BATCH,
     MAX_FILE_BYTES,
     check_count,
     check_length,
     check_surplus,
     header_of,
-    library,
     parsing,
 )
 from mfc_planner.scenario.maps import MAX_REACH, MapGeometry
 
 # PointField's data types, which count from 1.
 _FIELD_TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8"), 1))
+_NEGLIGIBLE = 1e-5  # m: what float32 does to a coordinate of up to 256 m
 
 
 def from_points(points: NDArray[Any], dim: int = 3) -> MapGeometry:
@@ -70,10 +73,7 @@ def _check_axes(names: list[str]) -> None:
 
 
 def read_pcd(path: Path) -> MapGeometry:
-    """Read any of the three encodings. As in PCL, VIEWPOINT does not move the points.
-
-    NumPy reads the two plain ones, since pypcd4 refuses forms of them that PCL accepts.
-    """
+    """Read any of the three encodings. As in PCL, VIEWPOINT does not move the points."""
     lines, offset = header_of(path, "DATA")
     header, length = {words[0]: words[1:] for words in lines}, path.stat().st_size - offset
     with parsing("cloud"):
@@ -89,25 +89,34 @@ def read_pcd(path: Path) -> MapGeometry:
             raise ValueError("its header contradicts itself")
         axes, types = [names.index(axis) for axis in "xyz"], header.get("TYPE", "F" * len(names))
         formats = [f"<{types[axis].lower()}{sizes[axis]}" for axis in axes]
+        offsets = [sum(widths[:axis]) for axis in axes]
         if not count:
-            points = np.empty((0, 3))
+            points: NDArray[Any] = np.empty((0, 3))
         elif encoding == "ascii":
             check_length(length + 1, 6 * count, f"{count:,} points")
             columns = [sum(repeats[:axis]) for axis in axes]
             padding = repeats[-1] if names[-1] == "_" else 0  # Some writers leave it out.
-            points = text_rows(path, offset, count, columns, sum(repeats) - padding, last=True)
-            points = points.astype(np.float32) if set(formats) == {"<f4"} else points
+            with path.open("rb") as file:
+                file.seek(offset)
+                points = text_rows(file, count, columns, sum(repeats) - padding)
+                surplus = any(line.lstrip()[:1] not in b"#\0" for line in file)
+            check_surplus(surplus, f"{count:,} points")
+            points = _compact(points) if set(formats) == {"<f4"} else points
         elif encoding == "binary":
             check_length(length, count * sum(widths), f"{count:,} points")
             rest = np.fromfile(path, np.uint8, sum(widths), offset=offset + count * sum(widths))
             # PCL pads a file with zeros.
             check_surplus(len(rest) == sum(widths) and bool(rest.any()), f"{count:,} points")
-            offsets = [sum(widths[:axis]) for axis in axes]
             layout = {"names": list("xyz"), "formats": formats, "offsets": offsets}
             records = np.memmap(path, layout | {"itemsize": sum(widths)}, "r", offset, count)  # type: ignore[call-overload]
             points = np.column_stack([records[axis] for axis in "xyz"])
         elif encoding == "binary_compressed":
-            points = _compressed(path, offset, count * sum(widths))
+            # The values of each field stand together, one field after another.
+            data = _decompressed(path, offset, count * sum(widths))
+            fields = zip(formats, offsets, axes, strict=True)
+            points = np.column_stack(
+                [np.ndarray(count, f, data, count * at, widths[axis]) for f, at, axis in fields]
+            )
         else:
             raise InputError(
                 f"DATA must be ascii, binary or binary_compressed, not {encoding[:40]}"
@@ -115,30 +124,45 @@ def read_pcd(path: Path) -> MapGeometry:
     return from_points(points)
 
 
-def text_rows(
-    path: Path, offset: int, count: int, columns: list[int], width: int, last: bool
-) -> NDArray[Any]:
-    """Some columns of `count` lines from a byte offset on. Each line must have `width` numbers.
+def text_rows(file: BinaryIO, count: int, columns: list[int], width: int) -> Floats:
+    """Read some columns of the next `count` lines, each of which must have `width` numbers."""
+    batches = []
+    for first in range(0, count, BATCH):
+        checkpoint()
+        rows = min(BATCH, count - first)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # About blank lines.
+            batches.append(np.loadtxt(file, usecols=[*columns, width - 1], max_rows=rows, ndmin=2))
+        check_length(len(batches[-1]), rows, f"{count:,} points")
+    return np.concatenate(batches)[:, :-1]
 
-    With `last`, no more lines may follow.
+
+def _compact(points: Floats) -> NDArray[Any]:
+    """The points as float32, which halves a map, unless that would move them.
+
+    A header's type says nothing of this. Surveys have millimetres beside millions of metres.
     """
-    with path.open("rb") as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # About blank lines.
-        file.seek(offset)
-        rows = np.loadtxt(file, usecols=[*columns, width - 1], max_rows=count + last, ndmin=2)
-    check_length(len(rows), count, f"{count:,} points")
-    check_surplus(len(rows) > count, f"{count:,} points")
-    return rows[:, :-1]
+    with np.errstate(over="ignore", invalid="ignore"):
+        single = points.astype(np.float32)
+        return points if (np.abs(single - points) > _NEGLIGIBLE).any() else single
 
 
-def _compressed(path: Path, offset: int, expected: int) -> NDArray[Any]:
+def _decompressed(path: Path, offset: int, expected: int) -> bytes:
+    try:
+        import lzf
+    except ImportError:
+        raise InputError(
+            "a compressed .pcd needs the library lzf: run `pip install python-neo-lzf`, "
+            "or install mfc_planner with the extra `maps`"
+        ) from None
     with path.open("rb") as file:
         file.seek(offset)
         packed, unpacked = struct.unpack("<II", file.read(8))
-    check_length(path.stat().st_size - offset - 8, packed, f"{packed:,} bytes")
-    if unpacked > MAX_FILE_BYTES:
-        raise InputError(f"unpacked, the cloud is over the limit of {MAX_FILE_BYTES // 2**30} GiB")
-    if unpacked != expected:
-        raise ValueError(f"it unpacks to {unpacked:,} bytes, and its header needs {expected:,}")
-    cloud = library("pypcd4", "a compressed .pcd").PointCloud.from_path(path)
-    return np.column_stack([cloud.pc_data[axis] for axis in "xyz"])
+        check_length(path.stat().st_size - offset - 8, packed, f"{packed:,} bytes")
+        if unpacked > MAX_FILE_BYTES:
+            limit = MAX_FILE_BYTES // 2**30
+            raise InputError(f"unpacked, the cloud is over the limit of {limit} GiB")
+        data = lzf.decompress(file.read(packed), unpacked) if unpacked == expected else None
+    if len(data or b"") != expected:
+        raise ValueError(f"it does not unpack to the {expected:,} bytes that its header needs")
+    return bytes(data or b"")

@@ -1,16 +1,16 @@
-"""What the map readers share: size limits, headers, and the libraries that may be missing."""
+"""What the map readers share: size limits, headers, and the report of damage."""
 
-import importlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from types import ModuleType
 
-from mfc_planner.errors import InputError
+from mfc_planner.errors import InputError, PlannerError
 from mfc_planner.scenario.maps import MAX_ELEMENTS, Kind
 
 MAX_FILE_BYTES = 2**31
 MAX_PIXELS = 150_000_000
+BATCH = 2**15
+"""Lines or faces between two checkpoints. They take well under a second."""
 _HEADER_BYTES = 2**16
 
 
@@ -49,23 +49,12 @@ def header_of(path: Path, last: str) -> tuple[list[list[str]], int]:
     raise InputError(f"the header has no `{last}` line: the file is cut short, or of another type")
 
 
-def library(name: str, purpose: str) -> ModuleType:
-    """Import a library of the extra `maps`, or say how to get it."""
-    try:
-        return importlib.import_module(name)
-    except ImportError as error:
-        raise InputError(
-            f"{purpose} needs the library {name} ({error}): run `pip install {name}`, "
-            "or install mfc_planner with the extra `maps`"
-        ) from None
-
-
 @contextmanager
 def parsing(what: str) -> Iterator[None]:
-    """Report whatever a parser raises as a fault of the file. Libraries raise all kinds."""
+    """Report whatever a parser raises as a fault of the file."""
     try:
         yield
-    except InputError:
+    except PlannerError:
         raise
     except Exception as error:
         cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]

@@ -5,12 +5,16 @@ from numpy.typing import ArrayLike
 
 from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.errors import InputError
+from mfc_planner.progress import checkpoint
 from mfc_planner.scenario.caps import SIZES
-from mfc_planner.scenario.formats.maps.common import MAX_PIXELS, check_count
+from mfc_planner.scenario.formats.maps.common import MAX_PIXELS
 from mfc_planner.scenario.maps import MAX_REACH, MapGeometry
 
 # In percent, as Nav2's map saver has them. What lies between is as good as unknown.
 _FREE, _OCCUPIED = 25, 65
+MAX_RECTANGLES = 4_000_000
+"""The tree of so many takes about a gigabyte. A mapped building has a few ten thousand."""
+_BAND = 2**20  # cells that are merged at once, so that a noisy image is refused in little memory
 
 
 def from_occupancy(
@@ -34,12 +38,22 @@ def from_solid(solid: Flags, resolution: float, origin: ArrayLike, rotation: Flo
         raise InputError(f"the resolution must be a positive length, but is {resolution:g}")
     if not (np.abs(origin) <= MAX_REACH).all():
         raise InputError(f"the origin must be finite, and within {MAX_REACH:g} m")
-    edges = np.diff(solid, axis=1, prepend=False, append=False)
-    check_count(int(np.count_nonzero(edges)) // 2, "cells")
-    rows, columns = np.nonzero(edges)
-    runs = np.stack([columns.reshape(-1, 2), rows.reshape(-1, 2) + np.array([0, 1])], axis=-1)
+    bands: list[Ints] = [np.empty((0, 2, 2), np.int32)]
+    height = 1 + _BAND // (1 + solid.shape[1])
+    for first in range(0, len(solid), height):
+        edges = np.diff(solid[first : first + height], axis=1, prepend=False, append=False)
+        rows, columns = np.array(np.nonzero(edges), np.int32).reshape(2, -1, 2)
+        bands.append(
+            merged(np.stack([columns, rows + np.arange(2, dtype=np.int32) + first], -1), (1,))
+        )
+        if sum(map(len, bands)) > MAX_RECTANGLES:
+            raise InputError(
+                f"the solid cells form more than the limit of {MAX_RECTANGLES:,} rectangles: "
+                "crop the map, or save it without dithering or noise"
+            )
+    boxes = bands[1] if len(bands) == 2 else merged(np.concatenate(bands), (1,))
     place = np.append(np.asarray(origin, float)[:2], 0.0)
-    return MapGeometry("cells", merged(runs, (1,))).placed(place, level(rotation), resolution)
+    return MapGeometry("cells", boxes).placed(place, level(rotation), resolution)
 
 
 def level(rotation: Floats) -> Floats:
@@ -54,6 +68,7 @@ def level(rotation: Floats) -> Floats:
 def merged(boxes: Ints, axes: tuple[int, ...]) -> Ints:
     """Join (M, 2, d) boxes that share a whole face, along each of `axes` in turn."""
     for axis in axes if len(boxes) else ():
+        checkpoint()
         faces = np.delete(boxes, axis, axis=2).reshape(len(boxes), -1)
         order = np.lexsort((boxes[:, 0, axis], *faces.T))
         boxes, faces = boxes[order], faces[order]

@@ -1,113 +1,107 @@
-"""Meshes from .stl and .ply files, by trimesh. A .ply with no faces is a cloud.
+"""From a file's polygons to a mesh, and which of its parts are closed, and so have an inside."""
 
-trimesh believes a header's counts, and passes over some damage, so a file is sized up first.
-"""
-
-import io
-import struct
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
 
-from mfc_planner.arrays import Ints
+from mfc_planner.arrays import Flags, Ints
 from mfc_planner.errors import InputError
-from mfc_planner.scenario.formats.maps.clouds import from_points, text_rows
-from mfc_planner.scenario.formats.maps.common import (
-    check_count,
-    check_length,
-    check_surplus,
-    header_of,
-    library,
-    parsing,
-)
-from mfc_planner.scenario.formats.maps.solids import from_triangles
+from mfc_planner.progress import checkpoint
+from mfc_planner.scenario.formats.maps.common import check_count
+from mfc_planner.scenario.formats.maps.polygons import triangulated
 from mfc_planner.scenario.maps import MapGeometry
 
-_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
+# Exporters round the same corner differently for each face. This is about 8 steps of a float32.
+_WELD = 1e-6
 
 
-def read_stl(path: Path, solid: bool = True) -> MapGeometry:
-    """Read a binary or a text STL. The binary one is a plain array, and needs no library."""
-    with path.open("rb") as file:
-        start, length = file.read(512), path.stat().st_size - 84
-    count = struct.unpack_from("<I", start, 80)[0] if length >= 0 else 0
-    # Many binary files begin with `solid` too.
-    if length != 50 * count and b"\0" not in start:
-        return _text_stl(path.read_bytes().translate(None, bytes(range(128, 256))).lower(), solid)
-    check_count(count, "triangles")
-    check_length(length, 50 * count, f"{count:,} triangles")
-    if length % 50 == 0:
-        check_surplus(length > 50 * count, f"{count:,} triangles")
-    corners = np.fromfile(path, _FACET, count, offset=84)["corners"].reshape(-1, 3)
-    return from_triangles(corners, np.arange(len(corners)).reshape(-1, 3), solid)
+def from_polygons(vertices: NDArray[Any], polygons: list[Ints], solid: bool = True) -> MapGeometry:
+    """The map of a mesh. With `solid`, its closed parts come first, each oriented consistently.
+
+    Args:
+        vertices: (V, 3), in the file's unit.
+        polygons: Arrays (F, n) of indices into `vertices`, each for faces with n corners.
+    """
+    check_count(count := sum(faces.size - 2 * len(faces) for faces in polygons), "triangles")
+    if any(faces.shape[1] < 3 for faces in polygons):
+        raise InputError("the mesh is damaged: a face has fewer than 3 corners")
+    if not count:
+        raise InputError("the file has no triangles")
+    if any(faces.min() < 0 or faces.max() >= len(vertices) for faces in polygons):
+        raise InputError("the mesh is damaged or cut short: a face names a vertex that it lacks")
+    with np.errstate(all="ignore"):  # What is not finite is refused next.
+        faces = np.concatenate([triangulated(vertices, faces) for faces in polygons])
+    used = np.zeros(len(vertices), bool)
+    used[faces] = True
+    if not used.all():
+        vertices, faces = vertices[used], (np.cumsum(used) - 1)[faces]
+    if not np.isfinite(vertices).all():
+        raise InputError("the mesh is damaged: a corner of a triangle is not a finite number")
+    vertices, faces = _welded(vertices, faces)
+    closed = np.zeros(len(faces), bool)
+    # Surfaces by themselves come first, so that a box is closed though an open floor touches it.
+    for sharing in (2, len(faces)) if solid else ():
+        rest = np.flatnonzero(~closed & (faces != np.roll(faces, 1, axis=1)).all(1))
+        if len(rest):
+            oriented, is_closed = _closed_parts(faces[rest], sharing)
+            faces[rest[is_closed]], closed[rest[is_closed]] = oriented[is_closed], True
+    faces = np.concatenate([faces[closed], faces[~closed]])
+    return MapGeometry("triangles", vertices, faces, int(closed.sum()))
 
 
-def _text_stl(data: bytes, solid: bool) -> MapGeometry:
-    if b"solid" not in data[:80]:
-        raise InputError("this is no STL file: it is not binary, and does not begin with `solid`")
-    check_count(count := data.count(b"endfacet"), "triangles")
-    if data.rfind(b"endsolid") < data.rfind(b"facet") or b"endsolid" not in data:
-        raise InputError("the file is cut short: it has no `endsolid` after its last triangle")
-    return _mesh(*_load(data, "stl"), count, solid)
+def _welded(vertices: NDArray[Any], faces: Ints) -> tuple[NDArray[Any], Ints]:
+    """Join the vertices that differ only by rounding."""
+    low, high = np.array([(axis.min(), axis.max()) for axis in vertices.T], float).T
+    step, keys = _WELD * (high - low).max() or 1.0, np.zeros(len(vertices), np.int64)
+    for axis, least in zip(vertices.T, low, strict=True):
+        keys <<= 21
+        # Off the middle, so that round coordinates do not lie where two cells meet.
+        keys |= ((axis.astype(float) - least) / step + 0.371).astype(np.int64)
+    checkpoint()
+    _, first, same = np.unique(keys, return_index=True, return_inverse=True)
+    # Numbered as they come, neighbours stay near each other in memory, and large meshes are quick.
+    kept = np.zeros(len(vertices), bool)
+    kept[first] = True
+    return vertices[kept], (np.cumsum(kept) - 1)[first][same[faces]]
 
 
-def read_ply(path: Path, solid: bool = True) -> MapGeometry:
-    """Read a mesh, or a cloud where there are no faces."""
-    lines, offset = header_of(path, "end_header")
-    counts: dict[str, int] = {}
-    properties: dict[str, list[str]] = {}
-    with parsing("PLY file"):
-        for words in lines:
-            if words[0] == "element":
-                counts[words[1]], properties[words[1]] = int(words[2]), (names := [])
-            elif words[0] == "property":
-                names.append(words[-1])
-        points, faces = counts["vertex"], counts.get("face", 0)
-        check_count(points, "points")
-        check_count(faces, "triangles")
-        if counts.get("tristrips"):
-            raise InputError("triangle strips are not read: save the mesh with plain faces")
-        values = sum(counts[name] * len(properties[name]) for name in counts)
-        check_length(path.stat().st_size - offset, values, f"{points:,} points")
-        if not points:
-            return from_points(np.empty((0, 3)))
-        text = any(words[:2] == ["format", "ascii"] for words in lines)
-        if text and not faces and next(iter(counts)) == "vertex":
-            columns = [properties["vertex"].index(axis) for axis in "xyz"]  # trimesh is far slower.
-            width, last = len(properties["vertex"]), points == sum(counts.values())
-            return from_points(text_rows(path, offset, points, columns, width, last))
-    data = path.read_bytes()
-    if text:
-        check_length(data.count(b"\n", offset, -1) + 1, sum(counts.values()), f"{faces:,} faces")
-    vertices, triangles = _load(data, "ply")
-    check_length(len(vertices), points, f"{points:,} points")
-    return _mesh(vertices, triangles, faces, solid) if faces else from_points(vertices)
+def _closed_parts(faces: Ints, sharing: int) -> tuple[Ints, Flags]:
+    """Return the faces flipped to agree with their neighbours, and which are in a closed part.
+
+    Parts hang together by edges of at most `sharing` faces. A part is closed if its faces run
+    along each edge as often one way as the other.
+    """
+    count, heads = len(faces), np.roll(faces, -1, axis=1)
+    edges = (np.minimum(faces, heads) << 32 | np.maximum(faces, heads)).ravel()
+    checkpoint()
+    order = np.argsort(edges, kind="stable")
+    checkpoint()
+    owner, forward = order // 3, (faces < heads).ravel()[order]
+    edge = np.cumsum(np.diff(edges[order], prepend=-1) > 0) - 1
+    users, pairs = np.bincount(edge)[edge], np.flatnonzero(edge[1:] == edge[:-1])
+    near = pairs[users[pairs] <= sharing]
+    part = _components(owner[near], owner[near + 1], count)
+
+    two, flip = pairs[users[pairs] == 2], np.zeros(count, bool)
+    if sharing == 2 and (clash := forward[two] == forward[two + 1]).any():
+        # Each face stands twice, as it is and flipped. Agreeing ones join, and the majority wins.
+        a, b = 2 * owner[two], 2 * owner[two + 1] + clash
+        side = _components(np.r_[a, a ^ 1], np.r_[b, b ^ 1], 2 * count)
+        votes = np.bincount(side[::2], minlength=side.max() + 1) + np.arange(side.max() + 1) * 1e-9
+        flip = votes[side[1::2]] > votes[side[::2]]
+
+    checkpoint()
+    keys, which = np.unique(edge * count + part[owner], return_inverse=True)
+    surplus = np.bincount(which, np.where(forward ^ flip[owner], 1, -1))
+    return np.where(flip[:, None], faces[:, ::-1], faces), ~np.isin(
+        part, keys[surplus != 0] % count
+    )
 
 
-def _load(data: bytes, suffix: str) -> tuple[NDArray[Any], Ints]:
-    """All the vertices and triangles that trimesh finds."""
-    trimesh = library("trimesh", f"a .{suffix} file")
-    vertices, faces, total = [np.empty((0, 3))], [np.empty((0, 3), int)], 0
-    with parsing(f".{suffix} file"):
-        found = trimesh.load(
-            io.BytesIO(data), suffix, process=False, skip_materials=True, fix_texture=False
-        )
-        for part in found.geometry.values() if isinstance(found, trimesh.Scene) else [found]:
-            vertices.append(np.asarray(part.vertices))
-            faces.append(np.reshape(getattr(part, "faces", faces[0]), (-1, 3)) + total)
-            total += len(part.vertices)
-        points = np.concatenate(vertices)
-    with np.errstate(over="ignore"):
-        single = points.astype(np.float32)
-    same = np.array_equal(single, points, equal_nan=True)
-    return single if same else points, np.concatenate(faces)
-
-
-def _mesh(vertices: NDArray[Any], faces: Ints, announced: int, solid: bool) -> MapGeometry:
-    if len(faces) < announced:
-        raise InputError(
-            f"the file is damaged or cut short: {len(faces):,} of {announced:,} faces can be read"
-        )
-    return from_triangles(vertices, faces, solid)
+def _components(a: Ints, b: Ints, count: int) -> Ints:
+    checkpoint()
+    links = coo_matrix((np.ones(len(a), bool), (a, b)), (count, count))
+    return connected_components(links, directed=False)[1]

@@ -13,16 +13,20 @@ from mfc_planner.errors import InputError
 from mfc_planner.scenario.formats.maps.common import MAX_PIXELS, parsing
 from mfc_planner.scenario.formats.maps.grids import check_pixels, from_solid
 from mfc_planner.scenario.maps import MapGeometry
-from mfc_planner.scenario.reading.document import parse_document
-from mfc_planner.scenario.reading.fields import Field
-from mfc_planner.scenario.reading.space import numbers
-from mfc_planner.scenario.reading.text import read_text
+from mfc_planner.scenario.parsing.document import parse_document
+from mfc_planner.scenario.parsing.fields import Field, numbers
+from mfc_planner.scenario.parsing.text import read_text
 from mfc_planner.scenario.values import rotation_matrix
 
 _REQUIRED = ("image", "resolution", "origin", "occupied_thresh", "free_thresh")
 _KEYS = (*_REQUIRED, "mode", "negate")
 # The grey in which map savers write what they never saw.
 _UNSEEN = 205
+# Pillow obeys a TIFF's orientation tag, and Nav2's GraphicsMagick does not. For each value of the
+# tag, this undoes it.
+_ORIENTATION = 274
+_UNDO = {2: "FLIP_LEFT_RIGHT", 3: "ROTATE_180", 4: "FLIP_TOP_BOTTOM", 5: "TRANSPOSE"}
+_UNDO |= {6: "ROTATE_90", 7: "TRANSVERSE", 8: "ROTATE_270"}
 _FORMATS = ("PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF")
 
 
@@ -67,17 +71,19 @@ def _pixels(path: Path) -> tuple[Ints, Flags | None]:
 
     if not os.path.isfile(path):
         raise InputError(f"the map's image is missing: there is no file {str(path)[:300]}")
-    with parsing(f"image, {path.name},"), warnings.catch_warnings():
+    # From an open file, since Pillow garbles some rotated TIFFs that it maps into memory.
+    with parsing(f"image, {path.name},"), path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore", Image.DecompressionBombWarning)
         try:
-            image = Image.open(path, formats=_FORMATS)
+            image: Image.Image = Image.open(file, formats=_FORMATS)
         except Image.DecompressionBombError:
             raise InputError(f"{path.name} is over the limit of {MAX_PIXELS:,} cells") from None
-        with image:
-            check_pixels(image.height, image.width)
-            if image.mode.startswith("I"):  # 16 bits, which `convert` would clip.
-                return np.clip((np.asarray(image, np.int32) + 128) // 257, 0, 255), None
-            if not image.has_transparency_data:
-                return np.asarray(image.convert("L")), None
-            greys, alpha = np.moveaxis(np.asarray(image.convert("RGBA").convert("LA")), -1, 0)
-            return greys, alpha == 255
+        check_pixels(image.height, image.width)
+        if image.format == "TIFF" and (tag := image.getexif().get(_ORIENTATION)) in _UNDO:
+            image = image.transpose(Image.Transpose[_UNDO[tag]])
+        if image.mode.startswith("I"):  # 16 bits, which `convert` would clip.
+            return np.clip((np.asarray(image, np.int32) + 128) // 257, 0, 255), None
+        if not image.has_transparency_data:
+            return np.asarray(image.convert("L")), None
+        greys, alpha = np.moveaxis(np.asarray(image.convert("RGBA").convert("LA")), -1, 0)
+        return greys, alpha == 255

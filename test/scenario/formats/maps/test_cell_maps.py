@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 from made_maps import cells_of, map_of, octomap_bytes, write_nav2
+from PIL import Image
 
 from mfc_planner import InputError
+from mfc_planner.scenario.formats.maps import grids
 from mfc_planner.scenario.formats.maps.grids import from_occupancy
 from mfc_planner.scenario.formats.maps.octomap import read_octomap
 from mfc_planner.scenario.maps import MapGeometry
@@ -127,3 +129,28 @@ def test_a_threshold_that_frees_the_unknown_gets_a_warning(tmp_path, caplog, fre
     path = write_nav2(tmp_path, np.array([[0, 205, 254]], np.uint8), free_thresh=free)
     assert len(cells_of(map_of(path))) == 2 - warned
     assert ("lower it to 0.196" in caplog.text) == warned
+
+
+@pytest.mark.parametrize("compression", ["raw", "tiff_lzw"])
+@pytest.mark.parametrize("orientation", range(1, 9))
+def test_a_tiffs_orientation_tag_is_ignored_as_in_nav2(tmp_path, orientation, compression):
+    pixels = np.random.default_rng(0).choice(np.uint8([0, 254]), (5, 8))
+    plain = map_of(path := write_nav2(tmp_path, pixels, "grid.tif"))
+    options = {"tiffinfo": {274: orientation}, "compression": compression}
+    Image.fromarray(pixels).save(tmp_path / "grid.tif", **options)
+    assert map_of(path) == plain
+
+
+def test_a_grid_is_merged_band_by_band_and_refused_once_it_is_too_ragged(monkeypatch):
+    values = 100 * np.random.default_rng(0).integers(2, size=(20, 30)).repeat(3, axis=0)
+    whole = from_occupancy(values, 0.1, (0, 0, 0), np.eye(3))
+    monkeypatch.setattr(grids, "_BAND", 130)
+    assert from_occupancy(values, 0.1, (0, 0, 0), np.eye(3)) == whole
+    monkeypatch.setattr(grids, "MAX_RECTANGLES", len(whole) - 1)
+    with pytest.raises(InputError, match="rectangles: crop the map"):
+        from_occupancy(values, 0.1, (0, 0, 0), np.eye(3))
+
+
+def test_a_map_with_no_solid_cell_gets_a_warning(tmp_path, caplog):
+    map_of(write_nav2(tmp_path, np.zeros((4, 4), np.uint8), negate=1))
+    assert "no solid cell" in caplog.text

@@ -1,5 +1,6 @@
 """Clouds and meshes in every encoding, their closed parts, and their faults."""
 
+import struct
 import sys
 from importlib.util import find_spec
 
@@ -7,9 +8,10 @@ import numpy as np
 import pytest
 from made_maps import CUBE, CUBE_FACES, CUBE_SIDES, map_of, mesh_bytes, pcd_bytes
 
-from mfc_planner import InputError, parse_scenario
+from mfc_planner import Cancelled, InputError, parse_scenario
+from mfc_planner.progress import watching
 from mfc_planner.scenario.formats.maps.clouds import unpack_points
-from mfc_planner.scenario.formats.maps.solids import from_triangles
+from mfc_planner.scenario.formats.maps.meshes import from_polygons
 from mfc_planner.scenario.maps import MapGeometry
 
 
@@ -18,8 +20,9 @@ def needing(library, *values):
     return [pytest.param(value, marks=missing) for value in values]
 
 
-ENCODINGS = ["ascii", "binary", *needing("pypcd4", "binary_compressed")]
-FORMS = ["obj", "stl", *needing("trimesh", "text.stl", "ply", "text.ply")]
+ENCODINGS = ["ascii", "binary", *needing("lzf", "binary_compressed")]
+FORMS = ["obj", "stl", "text.stl", "ply", "text.ply"]
+XYZ = [(axis, "<f4") for axis in "xyz"]
 NO_FACES = np.empty((0, 3), int)
 
 
@@ -116,7 +119,7 @@ def test_closed_parts_are_found_among_loose_and_flipped_triangles(seed):
     pair = [CUBE[CUBE_FACES] + [x, 0, 0] for x in (6, 7)]
     corners = rng.permutation(np.concatenate([alone, floor, cup, *pair])).reshape(-1, 3)
     corners += rng.normal(0, 1e-9, corners.shape)
-    geometry = from_triangles(corners, np.arange(len(corners)).reshape(-1, 3))
+    geometry = from_polygons(corners, [np.arange(len(corners)).reshape(-1, 3)])
     assert (len(geometry), geometry.closed) == (48, 36)
     assert volume(geometry) == pytest.approx(3)
 
@@ -134,6 +137,116 @@ def test_an_obj_keeps_its_notches_and_counts_back_from_each_face(tmp_path, seed)
     geometry = map_of(written(tmp_path, "obj", text.encode()))
     assert area(geometry) == pytest.approx(expected)
     assert set(geometry.triangles()[..., 1].ravel()) == {0, 1, 2, 3}
+
+
+def ply_bytes(order, vertices, faces):
+    """Faces with a number before their corners and a list after them, among other elements."""
+    name = {"<": "binary_little_endian", ">": "binary_big_endian", "": "ascii"}[order]
+    header = (
+        f"ply\r\nformat {name} 1.0\ncomment element face 9\nelement edge 0\n"
+        f"element vertex {len(vertices)}\nproperty uchar red\n"
+        "property double x\nproperty double y\nproperty double z\n"
+        f"element face {len(faces)}\nproperty short kind\nproperty list uint8 uint vertex_index\n"
+        "property list int float texcoord\nelement camera 1\nproperty float focal\nend_header\r\n"
+    )
+    rows = [("Bddd", (9, *vertex)) for vertex in vertices.tolist()]
+    for face in faces:
+        rows += [(f"hB{len(face)}Ii{len(face)}f", (-1, len(face), *face, len(face), *face))]
+    rows += [("f", (2.5,))]
+    if not order:
+        return (header + "".join(" ".join(map(str, row)) + "\r\n\n" for _, row in rows)).encode()
+    return header.encode() + b"".join(struct.pack(order + kinds, *row) for kinds, row in rows)
+
+
+@pytest.mark.parametrize("order", ["<", ">", ""])
+# The first two take as many bytes as three faces of the first one's size would.
+@pytest.mark.parametrize("sizes", [(4, 5, 3), (5, 7, 3), (3, 4, 4, 9), (8, 8), (3,)])
+def test_a_ply_keeps_concave_faces_of_mixed_sizes(tmp_path, order, sizes):
+    rng, vertices, faces, expected = np.random.default_rng(3), [], [], 0.0
+    for height, sides in enumerate(sizes):
+        ring = rng.uniform(0.2, 3, sides) * np.exp(2j * np.pi * np.arange(sides) / sides)
+        expected += abs((ring.conj() * np.roll(ring, 1)).imag.sum()) / 2
+        faces.append(range(len(vertices), len(vertices) + sides))
+        vertices += [(z.real, z.imag, height) for z in ring]
+    data = ply_bytes(order, np.array(vertices), faces)
+    for ending in (b"", b"\n", bytes(7)):
+        geometry = map_of(written(tmp_path, "ply", data + ending))
+        assert len(geometry) == sum(sizes) - 2 * len(sizes)
+        assert area(geometry) == pytest.approx(expected)
+    for cut in rng.integers(len(data) - 8, size=10):
+        with pytest.raises(InputError, match="cut short"):
+            map_of(written(tmp_path, "ply", data[:cut]))
+    fewer = data.replace(b"face %d\n" % len(sizes), b"face %d\n" % (len(sizes) - 1))
+    with pytest.raises(InputError, match="holds more than"):
+        map_of(written(tmp_path, "ply", fewer))
+
+
+@pytest.mark.parametrize("form", ["ply", "text.ply", "text.stl"])
+def test_what_trimesh_writes_reads_back(tmp_path, form):
+    ball = pytest.importorskip("trimesh").creation.icosphere(2)
+    ball.visual.face_colors = [9, 99, 199, 255]
+    options = {"text.ply": {"encoding": "ascii"}, "text.stl": {"file_type": "stl_ascii"}}
+    ball.export(tmp_path / f"map.{form}", **options.get(form, {}))
+    assert volume(map_of(tmp_path / f"map.{form}")) == pytest.approx(ball.volume)
+
+
+@pytest.mark.parametrize("name", ["facet_wall", "vertex 1 2 3", "loop of solid normal"])
+def test_a_text_stl_may_have_any_name(tmp_path, name):
+    data = mesh_bytes("text.stl", CUBE, CUBE_SIDES).replace(b"T\xfcr", name.encode())
+    data = data.rstrip() + b" " + name.encode()
+    assert volume(map_of(written(tmp_path, "stl", data))) == pytest.approx(1)
+    for old, new in ((b"vertex 0.0 0.0 1.0", b"vertex 0.0 1.0"), (b"endloop", b"")):
+        with pytest.raises(InputError, match="damaged"):
+            map_of(written(tmp_path, "stl", data.replace(old, new, 1)))
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+def test_a_pcd_field_may_have_any_name(tmp_path, encoding):
+    records = np.array([(7, 7, 1, 2, 3)], [("Range_(m)", "<f4"), ("_", "u1"), *XYZ])
+    geometry = map_of(written(tmp_path, "pcd", pcd_bytes(records, encoding)))
+    assert geometry.points().tolist() == [[1, 2, 3]]
+
+
+@pytest.mark.parametrize("form", ["pcd", "text.ply", "text.stl", "obj"])
+def test_surveyed_coordinates_in_text_keep_their_millimetres(tmp_path, form):
+    near, site = 1.237 * CUBE, np.array([691_000.0, 5_334_000, 0])
+    records = np.rec.fromarrays((near + site).T, names="x,y,z")
+    pcd = pcd_bytes(records, "ascii").replace(b"SIZE 8 8 8", b"SIZE 4 4 4")
+    data = pcd if form == "pcd" else mesh_bytes(form, near + site, CUBE_FACES)
+    geometry = map_of(written(tmp_path, form, data), position=(-site).tolist())
+    np.testing.assert_allclose(np.unique(geometry.points(), axis=0), near, atol=1e-8)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_cancel_while_a_map_is_read_is_not_taken_for_damage(tmp_path, form, monkeypatch):
+    monkeypatch.setattr("mfc_planner.progress._QUIET", 0)
+    path, steps = written(tmp_path, form, mesh_bytes(form, CUBE, CUBE_FACES)), []
+
+    def cancel(progress):
+        steps.append(progress.step)
+        return steps.count("reading the map") == 2
+
+    with pytest.raises(Cancelled), watching("solve", cancel, None):
+        map_of(path)
+
+
+def test_a_map_that_no_path_could_meet_is_told_its_likely_cause(tmp_path, caplog):
+    path = written(tmp_path, "obj", mesh_bytes("obj", CUBE, CUBE_SIDES))
+    map_of(path, position=[0, 9, 0])
+    assert not caplog.text
+    map_of(path, 2, heights=[300, 2000])
+    assert "from z = 0 to 1 m, and nothing of it lies between `heights` 300" in caplog.text
+    map_of(path, position=[0, 900, 0])
+    assert "far from all starts and goals" in caplog.text and "`position`" in caplog.text
+    ends = {"start": {"point": [0, 4, 1]}, "goal": {"point": [1, 4, 1]}}
+    parse_scenario(
+        {
+            **{"version": 1, "dynamics": "multirotor", "groups": [{"count": 1, **ends}]},
+            "bounds": {"min": [-2, 3, 0], "max": [2, 6, 2]},
+            "obstacles": [{"type": "map", "geometry": map_of(path, position=[0, 0, -5])}],
+        }
+    )
+    assert "outside the bounds" in caplog.text and "its y points up" in caplog.text
 
 
 def test_a_2d_mission_sees_the_shadow_of_a_mesh_between_two_heights(tmp_path):
@@ -168,13 +281,13 @@ def test_text_cannot_name_a_map(tmp_path):
 
 
 def test_a_missing_library_is_named(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "trimesh", None)
-    with pytest.raises(InputError, match=r"needs the library trimesh.*extra `maps`"):
-        map_of(written(tmp_path, "ply", mesh_bytes("ply", CUBE, CUBE_FACES)))
+    monkeypatch.setitem(sys.modules, "lzf", None)
+    with pytest.raises(InputError, match=r"needs the library lzf.*extra `maps`"):
+        map_of(written(tmp_path, "pcd", pcd_bytes(np.ones(2, XYZ), "binary_compressed")))
 
 
 def test_a_header_that_would_hide_obstacles_is_refused(tmp_path):
-    records = np.ones(20, [(axis, "<f4") for axis in "xyz"])
+    records = np.ones(20, XYZ)
     stl = mesh_bytes("stl", CUBE, CUBE_FACES)
     files = [
         ("pcd", pcd_bytes(records, form).replace(b" 20\n", b" 19\n")) for form in ENCODINGS[:2]
@@ -193,7 +306,7 @@ def test_other_text_is_no_stl(tmp_path, data):
 
 
 def test_stored_bytes_that_are_damaged_are_refused_or_still_a_map():
-    rng, geometry = np.random.default_rng(0), from_triangles(CUBE, CUBE_FACES.copy())
+    rng, geometry = np.random.default_rng(0), from_polygons(CUBE, [CUBE_FACES])
     data = geometry.to_bytes()
     for place in range(len(data)):
         with pytest.raises(InputError, match="damaged"):

@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mfc_planner.errors import InputError
-from mfc_planner.scenario.caps import SIZES
-from mfc_planner.scenario.reading.document import repeated
-from mfc_planner.scenario.reading.spelling import suggestion
+from mfc_planner.scenario.caps import MAX_UAVS, SIZES
+from mfc_planner.scenario.parsing.document import Items, repeated
+from mfc_planner.scenario.parsing.spelling import suggestion
 
 Choice = TypeVar("Choice", bound=str)
 
@@ -189,3 +189,27 @@ class Field:
         if word not in _ON + _OFF:
             raise self.error(f"expected true or false, found {shown(self.value)}")
         return word in _ON
+
+
+def comma_hint(field: Field) -> str:
+    """A clause for an error, if a list seems to be typed with a decimal comma."""
+    typed = field.value.decimal_comma() if isinstance(field.value, Items) else None
+    return f"; if {typed} has a decimal comma, write {typed.replace(',', '.')}" if typed else ""
+
+
+def numbers(field: Field, lengths: tuple[int, ...], meaning: str = "") -> tuple[float, ...]:
+    """Return a list of numbers that has one of the given lengths."""
+    entries = field.entries("numbers", MAX_UAVS)
+    if len(entries) not in lengths:
+        wanted = " or ".join(map(str, lengths))
+        hint = comma_hint(field)
+        if not hint and len(entries) > max(3, *lengths):
+            hint = "; a decimal comma, as in 1,5, would count as two"
+        raise field.error(f"expected {wanted} numbers{meaning}, found {len(entries)}{hint}")
+    try:
+        vector = tuple(map(to_number, entries))
+    except ValueError as error:
+        raise field.error(f"{error}{comma_hint(field)}") from None
+    if (largest := max(map(abs, vector))) > SIZES[1]:
+        raise field.error(f"{largest:g} is over the limit of {SIZES[1]:g}")
+    return vector

@@ -1,5 +1,6 @@
 """Reading an obstacle of the type `map`: its file, its options and its place."""
 
+import logging
 import math
 import os
 from collections.abc import Callable
@@ -8,17 +9,19 @@ from pathlib import Path
 import numpy as np
 
 from mfc_planner.errors import InputError
+from mfc_planner.progress import checkpoint
 from mfc_planner.scenario.formats.maps.clouds import read_pcd
 from mfc_planner.scenario.formats.maps.common import MAX_FILE_BYTES
 from mfc_planner.scenario.formats.maps.flatten import flattened
 from mfc_planner.scenario.formats.maps.grids import level
-from mfc_planner.scenario.formats.maps.meshes import read_ply, read_stl
 from mfc_planner.scenario.formats.maps.nav2 import read_nav2
 from mfc_planner.scenario.formats.maps.octomap import read_octomap
+from mfc_planner.scenario.formats.maps.ply import read_ply
+from mfc_planner.scenario.formats.maps.stl import read_stl
 from mfc_planner.scenario.formats.maps.wavefront import read_obj
 from mfc_planner.scenario.maps import MAX_REACH, MapGeometry
-from mfc_planner.scenario.reading.fields import Field
-from mfc_planner.scenario.reading.space import Space, numbers
+from mfc_planner.scenario.parsing.fields import Field, numbers
+from mfc_planner.scenario.reading.space import Space
 from mfc_planner.scenario.values import rotation_matrix
 
 MAP_KEYS = ("type", "file", "position", "rpy", "scale", "unknown", "solid", "heights")
@@ -52,7 +55,9 @@ def read_map(field: Field, space: Space, folder: Path | None, span: float = 0.0)
     if low >= high:
         raise keys["heights"].error(f"expected [low, high], but {low:g} is not below {high:g}")
 
+    checkpoint("reading the map")
     geometry = _read_file(keys, folder)
+    checkpoint()
     if "heights" in keys and (space.dim == 3 or geometry.flat):
         raise keys["heights"].error("this is only for a 3D map in a 2D mission")
     if geometry.kind == "cells" and (space.dim == 2 or geometry.flat):
@@ -64,7 +69,17 @@ def read_map(field: Field, space: Space, folder: Path | None, span: float = 0.0)
     geometry = geometry.placed((*position, 0.0, 0.0, 0.0)[:3], rotation, scale)
     if not np.abs(geometry.extent).max() <= MAX_REACH:
         raise keys["file"].error(f"the map reaches further than the limit of {MAX_REACH:g} m")
-    return geometry if space.dim == 3 or geometry.flat else flattened(geometry, low, high)
+    seen = geometry if space.dim == 3 or geometry.flat else flattened(geometry, low, high)
+    if not len(seen):
+        (_, _, bottom), (_, _, top) = geometry.extent
+        cause = (
+            f"it reaches from z = {bottom:g} to {top:g} m, and nothing of it lies between "
+            f"`heights` {low:g} and {high:g}. They are in metres, once the map is scaled and placed"
+            if len(geometry)
+            else "it has no solid cell. In a Nav2 map, check `negate` and the thresholds"
+        )
+        logging.getLogger("mfc_planner").warning(f"{field.key} is no obstacle: {cause}")
+    return seen
 
 
 def _read_file(keys: dict[str, Field], folder: Path | None) -> MapGeometry:

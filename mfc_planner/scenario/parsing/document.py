@@ -14,13 +14,15 @@ from typing import Any
 import yaml
 
 from mfc_planner.errors import InputError
+from mfc_planner.progress import checkpoint
 from mfc_planner.scenario.caps import MAX_DEPTH, MAX_OBSTACLES, MAX_UAVS, MAX_VALUES
-from mfc_planner.scenario.reading.text import check_size, tidy
+from mfc_planner.scenario.parsing.text import check_size, tidy
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = {"~", "null", "Null", "NULL"}
 _TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "null", "seq", "map")}
 _LONGEST = max(MAX_UAVS, MAX_OBSTACLES)
+_CHECKED = 4096  # values between two checkpoints
 _DECIMAL_COMMA = re.compile(r"(?<![\d.])-?\d+,\d+(?![\d.])")
 
 
@@ -75,6 +77,8 @@ class _Builder:
                 value = build(event, depth + 1)
             if event.anchor is not None:
                 self.anchors[event.anchor] = value, self.values - before
+        if before // _CHECKED != self.values // _CHECKED:
+            checkpoint()
         if self.values > MAX_VALUES:
             raise _at(event, f"over the limit of {MAX_VALUES:,} values, with aliases written out")
         return value

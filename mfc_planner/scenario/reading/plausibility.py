@@ -1,0 +1,122 @@
+"""What is valid in a scenario, but unlikely to be what its author meant."""
+
+import logging
+import math
+
+import numpy as np
+
+from mfc_planner.arrays import Floats
+from mfc_planner.errors import InputError
+from mfc_planner.scenario.formats.columns import LOCAL
+from mfc_planner.scenario.values import (
+    Bounds,
+    Group,
+    Scenario,
+    Vectors,
+    downwash_scale_of,
+    places_of,
+)
+
+# That many degrees are 5 km, which holds any site. That many metres hold no swarm.
+_SITE = 0.05
+
+
+_warn = logging.getLogger("mfc_planner").warning
+
+
+def check_plausible(scenario: Scenario) -> Scenario:
+    """Warn of likely mistakes, and return the scenario. Only degrees may be refused."""
+    _check_degrees(scenario)
+    _check_maps(scenario)
+    _check_pads(scenario)
+    return scenario
+
+
+def mission_box(groups: tuple[Group, ...], bounds: Bounds | None) -> Floats:
+    """The (2, d) corners of the box around the bounds and all places that the UAVs visit."""
+    rows = [bounds.min, bounds.max] if bounds else []
+    for group in groups:
+        rows += places_of(group.start)
+        for place in (*group.via, group.goal):
+            rows += places_of(place)
+    return np.array([(min(axis), max(axis)) for axis in zip(*rows, strict=True)]).T
+
+
+def _check_maps(scenario: Scenario) -> None:
+    """Warn of a map that no path could meet."""
+    reach = scenario.safety.clearance + scenario.safety.tracking
+    maps = {i: o.geometry for i, o in enumerate(scenario.obstacles) if len(o.geometry or ())}
+    for index, geometry in maps.items():
+        assert geometry
+        if geometry.kind == "points" and not reach:
+            _warn(
+                "a cloud has no inside, so without safety.clearance paths pass between its points"
+            )
+        dim = 2 if geometry.flat else scenario.dim
+        box, extent = mission_box(scenario.groups, scenario.bounds)[:, :dim], geometry.extent
+        # With no bounds a path could go anywhere, but hardly further off than the mission is long.
+        slack = reach if scenario.bounds else reach + np.ptp(box, axis=0).max()
+        if _gap(extent[:, :dim], box) <= slack:
+            continue
+        upright = np.sort(extent[:, [0, 2, 1]] * [1, -1, 1], axis=0)
+        cause = "Check its `position` and `scale`"
+        if geometry.kind != "cells" and _gap(upright[:, :dim], box) <= reach:
+            cause = "If its y points up, as many modelling tools save it, add `rpy: [1.5708, 0, 0]`"
+        low, high = extent[:, :dim].round(2).tolist()
+        where = "outside the bounds" if scenario.bounds else "far from all starts and goals"
+        _warn(f"the map obstacles[{index}] lies {where}, from {low} to {high}. {cause}")
+
+
+def _gap(one: Floats, other: Floats) -> float:
+    """The distance between two boxes, each given by its (2, d) corners."""
+    return math.hypot(*np.maximum(np.maximum(one[0] - other[1], other[0] - one[1]), 0))
+
+
+def _check_pads(scenario: Scenario) -> None:
+    """Warn of a place that is probably a raised pad: among pads, or where a UAV comes home."""
+    if (least := scenario.safety.min_height) is None:
+        return
+    some_pad = any(row[2] < least for group in scenario.groups for row in places_of(group.start))
+    for index, group in enumerate(scenario.groups):
+        starts, goals = places_of(group.start), places_of(group.goal)
+        raised = {}
+        if not group.start.velocities and (some_pad or starts == goals):
+            raised["start"] = [row for row in starts if row[2] >= least]
+        if any(row[2] < least for row in goals):
+            raised["goal"] = [row for row in goals if row[2] >= least]
+        for key, rows in raised.items():
+            if rows:
+                more = f" (and {len(rows) - 1:,} more)" * (len(rows) > 1)
+                _warn(
+                    f"groups[{index}].{key}: {list(rows[0])}{more} is not under safety.min_height, "
+                    "so it is no pad: its UAV hovers there, and may leave or reach it sideways. "
+                    "If it is a pad, raise min_height above it"
+                )
+                break
+
+
+def _look_like_degrees(rows: Vectors) -> bool:
+    """Whether the rows differ on the ground, by next to nothing, at a place on the globe."""
+    ground = np.array(rows)[:, :2]
+    near, far = np.sort(np.abs(ground).max(0))
+    return bool(0 < np.ptp(ground, axis=0).max() < _SITE and 0 < near <= 90 and 1 < far <= 180)
+
+
+def _check_degrees(scenario: Scenario) -> None:
+    """Refuse degrees where they crowd the UAVs together, and warn of them where they do not."""
+    places: dict[str, Vectors] = {}
+    for index, group in enumerate(scenario.groups):
+        via = {f"via[{stop}]": goal for stop, goal in enumerate(group.via)}
+        places[f"groups[{index}].start"] = places_of(group.start)
+        for key, end in {**via, "goal": group.goal}.items():
+            places[f"groups[{index}].{key}"] = places_of(end)
+    cause = f"these look like latitudes and longitudes, but {LOCAL}"
+    for key, rows in places.items():
+        if len(rows) > 1 and _look_like_degrees(rows):
+            from scipy.spatial import cKDTree  # Its import takes longer than reading does.
+
+            points = np.array(rows) * downwash_scale_of(scenario)
+            if cKDTree(points).query(points, 2)[0][:, 1].min() < scenario.safety.separation:
+                raise InputError(cause, f"{key}.positions")
+    if _look_like_degrees(tuple(row for rows in places.values() for row in rows)):
+        _warn(f"starts and goals: {cause}")
