@@ -16,6 +16,8 @@ from mfc_planner.errors import Cancelled, Cause, SearchFailed
 Stage = Literal["solve", "sample"]
 # Seconds. A loop with nothing new to say calls the callback about as often as a screen redraws.
 _QUIET = 0.02
+# Long enough to keep all cores busy, and short even if the cost was guessed ten times too low.
+_BATCH_NANOSECONDS = 5e7
 
 
 @dataclass(frozen=True)
@@ -107,3 +109,12 @@ def checkpoint(step: str | None = None, remaining: float = math.nan) -> None:
     """
     if (watch := _WATCH.get()) is not None:
         watch.check(step, remaining)
+
+
+def batches(count: int, nanoseconds: float) -> Iterator[range]:
+    """Cut range(count) into parts with a checkpoint between them, by the rough cost of one item."""
+    size = max(int(_BATCH_NANOSECONDS / max(nanoseconds, 1.0)), 1)
+    for first in range(0, count, size):
+        if first:
+            checkpoint()
+        yield range(first, min(first + size, count))

@@ -3,9 +3,9 @@
 import numpy as np
 
 from mfc_planner.arrays import Flags, Floats
-from mfc_planner.geometry.fast import Obstacles
+from mfc_planner.geometry.space import FreeSpace
 from mfc_planner.scenario.defaults import resolve, scales_of, straight_effort
-from mfc_planner.scenario.values import Scenario
+from mfc_planner.scenario.values import Scenario, limits_of
 from mfc_planner.vehicles.custom import Model, dynamics_of
 from mfc_planner.vehicles.dynamics import Dynamics
 from mfc_planner.vehicles.models import Integrator, group_dynamics
@@ -36,9 +36,8 @@ class Problem:
         self.unit = self.effort * straight_effort(scenario, self.scales.trip)
         """The cost of a typical straight trip."""
 
-        self.obstacles = Obstacles(scenario.obstacles)
-        bounds, everywhere = scenario.bounds, np.full(self.dim, np.inf)
-        self.bounds = np.array([bounds.min, bounds.max] if bounds else [-everywhere, everywhere])
+        self.space = FreeSpace.of(scenario)
+        self.obstacles, self.bounds = self.space.obstacles, self.space.bounds
         self.tolerances = np.array(
             [np.inf if g.goal.tolerance is None else g.goal.tolerance for g in scenario.groups]
         )
@@ -60,19 +59,13 @@ class Problem:
             for row, x in zip(rows, model.limits, strict=False):
                 row[:] = x.on == "state", x.start, x.stop, x.high, x.low, x.sign
 
-    def clearances(self, points: Floats, reach: float) -> Floats:
-        """The distance from (..., d) points to the nearest obstacle, cut off at `reach`."""
-        flat = points.reshape(-1, self.dim)
-        return self.obstacles.probe(flat, flat, reach)[:, 0].reshape(points.shape[:-1])
+    @property
+    def reach(self) -> float:
+        """How far the fastest UAV can fly within the horizon, in metres."""
+        speeds = (limits_of(self.scenario, group).speed or np.inf for group in self.scenario.groups)
+        return max(speeds) * self.horizon
 
     def pierces(self, states: Floats) -> Flags:
         """Whether each of B trajectories enters an obstacle, at a step or on a chord."""
         skin = self.obstacles.skin * self.scenario.safety.clearance
         return self.obstacles.closer_than(states, self.dim, skin, self.times)
-
-    def free(self, points: Floats, spare: float = 0.0) -> Flags:
-        """Whether (P, d) points keep the bounds and the clearance, with `spare` to spare."""
-        inset = np.minimum(spare, (self.bounds[1] - self.bounds[0]) / 4)
-        inside = ((points >= self.bounds[0] + inset) & (points <= self.bounds[1] - inset)).all(-1)
-        wanted = self.scenario.safety.clearance + spare
-        return inside & (self.clearances(points, wanted + self.scales.body) >= wanted)

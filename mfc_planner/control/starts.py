@@ -28,10 +28,10 @@ def gaussian_nodes(problem: Problem, group: Group, count: int) -> Floats:
     nodes = np.concatenate([half, -half])
     whitening = np.linalg.cholesky(np.einsum("ni,nj->ij", nodes, nodes) / len(nodes))
     nodes = centre + spread * np.linalg.solve(whitening, nodes.T).T
-    blocked = ~problem.free(nodes)
+    blocked = ~problem.space.contains(nodes)
     if blocked.any():  # Each moves to the nearest free place, which changes the moments least.
         pool = centre + 1.5 * spread * _normal_points(problem.dim, 1, 20_000, np.zeros(problem.dim))
-        pool = pool[problem.free(pool)]
+        pool = pool[problem.space.contains(pool)]
         if not len(pool):
             raise SearchFailed("found no free place to start; move the start or widen its spread")
         nodes[blocked] = pool[cKDTree(pool).query(nodes[blocked])[1]]
@@ -48,7 +48,7 @@ def draw_starts(problem: Problem, group: Group, taken: Floats, rng: np.random.Ge
             apart, spare = 1.001 * scenario.safety.separation, 0.0
         normal = _normal_points(problem.dim, attempt * batch, batch, shift)
         fresh = np.asarray(group.start.point) + group.start.spread * normal
-        fresh = fresh[problem.free(fresh, spare)]
+        fresh = fresh[problem.space.contains(fresh, spare)]
         if apart > 0 and len(fresh):
             if len(others := np.concatenate([taken, chosen])):
                 fresh = fresh[

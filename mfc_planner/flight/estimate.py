@@ -6,11 +6,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from mfc_planner.arrays import Flags, Floats
-from mfc_planner.control.problem import Problem
-from mfc_planner.control.roadmap import Roadmap, lengths_along
-from mfc_planner.flight.route.places import problem_of
 from mfc_planner.flight.route.stages import Transit
-from mfc_planner.geometry.fast import Obstacles
+from mfc_planner.geometry.roadmap import find_routes, lengths_along
+from mfc_planner.geometry.space import FreeSpace
 from mfc_planner.scenario.values import Scenario, group_rows
 from mfc_planner.vehicles.limits import UNLIMITED, LimitTable
 
@@ -19,8 +17,8 @@ from mfc_planner.vehicles.limits import UNLIMITED, LimitTable
 _EASY = 1.35
 # So many of the longest blocked trips are measured on a roadmap, and as many of the others.
 _MEASURED = 24
-# A roadmap's routes zigzag from node to node.
-_STRAIGHTENED = 0.92
+# A roadmap's routes keep further from the corners than they must.
+_STRAIGHTENED = 0.96
 # Nothing is gained by timing a move that is shorter than this share of the room for one UAV.
 _SHORTEST = 0.1
 
@@ -49,23 +47,19 @@ class Trips:
     """(N, 2), its speed at the start, and the part of that towards its goal."""
 
 
-def _detours(world: Scenario, leg: Transit, lengths: Floats, limits: LimitTable) -> Floats:
+def _detours(world: Scenario, leg: Transit, lengths: Floats) -> Floats:
     """How much longer than the straight line each UAV's way is, where that was measured."""
-    extra, clearance = np.zeros(len(lengths)), world.safety.clearance
-    sight = Obstacles(world.obstacles).probe(leg.starts, leg.ends, clearance + 1e-3)[:, 0]
-    blocked = np.flatnonzero((sight < clearance / 2) & leg.flying)
+    extra, space = np.zeros(len(lengths)), FreeSpace.of(world)
+    sight = space.obstacles.probe(leg.starts, leg.ends, space.clearance + 1e-3)[:, 0]
+    blocked = np.flatnonzero((sight < space.clearance / 2) & leg.flying)
     if not len(blocked):
         return extra
     blocked = blocked[np.argsort(-lengths[blocked], kind="stable")]
     rest = blocked[_MEASURED:]
     rows = np.r_[blocked[:_MEASURED], rest[:: len(rest) // _MEASURED + 1]]
-    # The roadmap looks as far afield as a UAV can fly in the horizon.
-    horizon = 4 * float(limits.seconds(lengths, limits.speed).max())
-    scenario = replace(problem_of(world).scenario, horizon=horizon)
-    roadmap = Roadmap(Problem(scenario), leg.starts[rows], leg.ends[rows])
-    for pair, row in enumerate(rows):
-        way = roadmap.routes(pair, 1, np.random.default_rng(0))[0]
-        extra[row] = max(_STRAIGHTENED * lengths_along(way)[-1] - lengths[row], 0.0)
+    routes = find_routes(space, leg.starts[rows], leg.ends[rows])
+    for row, route in zip(rows, routes, strict=True):
+        extra[row] = max(_STRAIGHTENED * lengths_along(route)[-1] - lengths[row], 0.0)
     return extra
 
 
@@ -73,7 +67,7 @@ def trips_of(world: Scenario, leg: Transit, limits: LimitTable, opening: bool) -
     """Measure a leg. The `opening` one begins as the scenario says, and all others at rest."""
     offsets = leg.ends - leg.starts
     lengths = np.linalg.norm(offsets, axis=1)
-    detours = _detours(world, leg, lengths, limits.or_walking()) if world.obstacles else 0.0
+    detours = _detours(world, leg, lengths) if world.obstacles else 0.0
     slack, soft, velocities = np.zeros(len(lengths)), leg.flying.copy(), np.zeros_like(offsets)
     for goal, (group, rows) in zip(leg.goals, group_rows(world), strict=True):
         slack[rows], soft[rows] = goal.tolerance or 0.0, goal.tolerance is None

@@ -123,7 +123,7 @@ def slots_around(
 
     def free(places: Floats, spacing: float) -> Flags:
         margin, clearance = region.margin(spacing), problem.scenario.safety.clearance
-        room = problem.clearances(places, clearance + margin + separation) - clearance
+        room = problem.space.distances(places, clearance + margin + separation) - clearance
         apart = min(spacing * separation, separation + margin)
         return (room >= margin) & (others.query(places * scale)[0] >= apart)
 

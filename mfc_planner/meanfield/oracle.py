@@ -15,7 +15,7 @@ from mfc_planner.control.interaction import interaction_of
 from mfc_planner.control.joint import descend
 from mfc_planner.control.motion import Motion
 from mfc_planner.control.problem import Problem
-from mfc_planner.control.roadmap import Roadmap, lengths_along, resample
+from mfc_planner.geometry.roadmap import find_routes, lengths_along, resample
 from mfc_planner.meanfield.active_set import Atoms
 from mfc_planner.meanfield.sources import Sources
 from mfc_planner.vehicles.expansion import Expansion
@@ -129,14 +129,12 @@ class Oracle:
     def search(self, owners: Ints) -> Atoms:
         """Find routes for these sources on a roadmap, and optimise along them."""
         problem, first = self.problem, self.sources.states[owners]
-        roadmap = Roadmap(problem, first[:, : problem.dim], self.sources.goals[owners])
         each, guides = int(np.clip(96 // len(owners), 1, 4)), []
-        for pair in range(len(owners)):
-            self.tick()
-            for route in roadmap.routes(pair, each, self.rng):
-                marks = lengths_along(route)
-                shares = progress_profile(problem, marks[-1:])[0]
-                guides.append(resample(route, marks, shares * marks[-1]))
+        ends = first[:, : problem.dim], self.sources.goals[owners]
+        for route in find_routes(problem.space, *ends, problem.reach, each, self.rng):
+            marks = lengths_along(route)
+            shares = progress_profile(problem, marks[-1:])[0]
+            guides.append(resample(route, marks, shares * marks[-1]))
         owners = np.repeat(owners, each)
         lag = problem.dt if problem.linear else problem.horizon / 40
         start = follow(problem, self.sources.states[owners], np.array(guides), lag)

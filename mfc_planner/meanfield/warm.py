@@ -28,7 +28,7 @@ def _freedom(problem: Problem, paths: Floats, shifts: Floats) -> Floats:
     if not (shift and hold > 0 and problem.obstacles.count and problem.order == 1):
         return np.ones(paths.shape[:2])
     reach, margin, stride = _FREE_AT * shift, problem.potential[1], max(knots // 30, 1)
-    room = (problem.clearances(paths[:, ::stride], reach + margin) - margin).clip(0) / reach
+    room = (problem.space.distances(paths[:, ::stride], reach + margin) - margin).clip(0) / reach
     room = uniform_filter1d(np.repeat(room, stride, 1)[:, :knots], knots // 8 * 2 + 1, 1)
     return 1 - hold * (1 - room) * (1 - np.linspace(0, 1, knots) ** 12)
 

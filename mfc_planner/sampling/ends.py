@@ -46,7 +46,7 @@ def choose_ends(
             atoms = mixture.atoms[assignment[rows][:, None], [0, mixture.atoms.shape[1] // 2]]
             ends[rows] = places[match(atoms[:, 1] + (starts[rows] - atoms[:, 0]) / 2, places)]
         settled[rows] = True
-    exact[exact] = problem.free(ends[exact], -_ROUNDING)
+    exact[exact] = problem.space.contains(ends[exact], -_ROUNDING)
     if separation and exact.any():
         exact[exact] = _gaps(ends * downwash_scale, exact) >= separation - _ROUNDING
     return ends, exact

@@ -5,7 +5,7 @@ from scipy.ndimage import minimum_filter1d, uniform_filter1d
 
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.control.problem import Problem
-from mfc_planner.control.roadmap import Roadmap, lengths_along, resample
+from mfc_planner.geometry.roadmap import find_routes, lengths_along, resample
 from mfc_planner.sampling.task import Task
 from mfc_planner.vehicles import spline
 from mfc_planner.vehicles.profile import rest_to_rest
@@ -35,10 +35,9 @@ def bent_draws(task: Task, atoms: Floats, assignment: Ints, steps: int) -> Float
 
 
 def _own_routes(task: Task, uavs: Ints, steps: int) -> Floats:
-    roadmap, paths = Roadmap(task.problem, task.starts[uavs], task.ends[uavs]), []
-    for pair, uav in enumerate(uavs):
-        task.tick("drawing", 1 - pair / len(uavs))
-        route = roadmap.routes(pair, 1, np.random.default_rng(0))[0]
+    problem, paths = task.problem, []
+    routes = find_routes(problem.space, task.starts[uavs], task.ends[uavs], problem.reach)
+    for uav, route in zip(uavs, routes, strict=True):
         marks = lengths_along(route)
         limits = task.limits.per_step(task.problem.horizon / steps)[uav, :3]
         shares = rest_to_rest(limits / (marks[-1] + 1e-100), steps, _order(task))
@@ -104,7 +103,7 @@ def _narrowed(problem: Problem, paths: Floats, offsets: Floats) -> Floats:
         starts, ends = shifted[:, :-1].reshape(-1, dim), shifted[:, 1:].reshape(-1, dim)
         gaps = problem.obstacles.probe(starts, ends, least + 1e-9)[:, 0].reshape(len(rows), -1)
         sizes = np.linalg.norm(offsets[rows], axis=2) + 1e-12
-        room = problem.clearances(paths[rows], sizes.max() + least) - least
+        room = problem.space.distances(paths[rows], sizes.max() + least) - least
         blocked = np.pad(gaps < least, ((0, 0), (0, 1)))
         scale = np.where(blocked | np.roll(blocked, 1, 1), np.clip(room / sizes, 0, 1), 1.0)
         window = paths.shape[1] // 12 * 2 + 1

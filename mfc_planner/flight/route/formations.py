@@ -28,7 +28,7 @@ def _usable(world: Scenario, slots: Floats, taken: Floats, apart: float, lands: 
     """Which slots are in free air, or are pads under it, and `apart` from those `taken`."""
     low, hovering, downwash_scale = is_pad(world, slots), slots.copy(), downwash_scale_of(world)
     hovering[low, -1] = world.safety.min_height
-    usable = problem_of(world).free(hovering, -_ROUNDING) & (lands | ~low)
+    usable = problem_of(world).space.contains(hovering, -_ROUNDING) & (lands | ~low)
     return usable & (cKDTree(taken * downwash_scale).query(slots * downwash_scale)[0] >= apart)
 
 

@@ -12,6 +12,7 @@ from mfc_planner.geometry.fast import tally
 from mfc_planner.geometry.fast.convex import ConvexShapes
 from mfc_planner.geometry.fast.hits import Body, Question
 from mfc_planner.geometry.fast.mapped import MapBody
+from mfc_planner.progress import batches
 from mfc_planner.scenario.values import Obstacle
 from mfc_planner.vehicles.expansion import Expansion
 
@@ -39,6 +40,8 @@ class Obstacles:
         self.count, self.moves = len(still) + len(moving) + len(maps), bool(moving)
         self._bodies: list[Body] = [ConvexShapes(shapes) for shapes in (still, moving) if shapes]
         self._bodies += map(MapBody, maps)
+        self.fixed, self.has_maps = (*still, *maps), bool(maps)
+        """What stands still, as a hashable value."""
         self.skin = _SKIN if maps else 0.0
         """A path enters an obstacle where it is nearer than this share of the clearance."""
 
@@ -132,15 +135,16 @@ class Obstacles:
         count, knots = question.paths.shape[:2]
         block = max(_BLOCK // knots, 1)
 
-        def work(first: int, last: int) -> None:
-            for start in range(first, last, block):
-                rows = slice(start, min(start + block, last))
+        def work(first: int, last: int, paths: range) -> None:
+            for start in paths[first:last:block]:
+                rows = slice(start, min(start + block, paths.start + last))
                 part = question.part(rows)
                 hits = [body.hits(part) for body in self._bodies]
                 use(rows, np.concatenate(hits) if len(hits) > 1 else hits[0])
 
-        if self._bodies:
-            in_parallel(work, count, knots * sum(body.nanoseconds for body in self._bodies))
+        each = knots * sum(body.nanoseconds for body in self._bodies)
+        for paths in batches(count if self._bodies else 0, each):
+            in_parallel(work, len(paths), each, paths)
 
 
 def _question(paths: Floats, times: Floats | None, reach: float) -> Question:

@@ -4,16 +4,16 @@ A configuration's successors are made one at a time, the most promising first. N
 given the work, the search finds a way whenever the roadmap has one.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from mfc_planner.arrays import Floats, Ints
-from mfc_planner.sampling.search.graph import Graph
+from mfc_planner.progress import checkpoint
+from mfc_planner.sampling.search.board import Board
 from mfc_planner.sampling.search.pibt import EXHAUSTED, successor
 
-_TICK_EVERY = 200
+_CHECK_EVERY = 200
 
 
 @dataclass(eq=False, slots=True)
@@ -30,34 +30,36 @@ class _Configuration:
 class JointSearch:
     """The configurations met so far. `to_go`, (N, V), is each UAV's cost from each node."""
 
-    def __init__(self, graph: Graph, to_go: Floats, rng: np.random.Generator) -> None:
-        self.graph, self.to_go, self.rng = graph, to_go, rng
+    def __init__(
+        self, board: Board, starts: Ints, goals: Ints, to_go: Floats, rng: np.random.Generator
+    ) -> None:
+        self.board, self.goals, self.to_go, self.rng = board, goals, to_go, rng
         self._uavs = np.arange(len(to_go))
-        trips = to_go[self._uavs, graph.starts]
-        self._root = _Configuration(graph.starts, trips / (trips.max() + 1), None, 0)
-        self._known = {graph.starts.tobytes(): self._root}
-        self._occupant = np.full(len(graph.points), -1, np.int32)
+        trips = to_go[self._uavs, starts]
+        self._root = _Configuration(starts, trips / (trips.max() + 1), None, 0)
+        self._known = {starts.tobytes(): self._root}
+        self._occupant = np.full(len(board.points), -1, np.int32)
 
-    def run(self, work: int, tick: Callable[[float], None]) -> Ints | None:
+    def run(self, work: int) -> Ints | None:
         """Return the (T+1, N) nodes of a way to the goals, if so many successors lead to one."""
-        goals, stack = self.graph.goals.tobytes(), [self._root]
+        goals, stack = self.goals.tobytes(), [self._root]
         for done in range(work):
             if goals in self._known or not stack:
                 break
-            if not done % _TICK_EVERY:
-                tick(1 - done / work)
+            if not done % _CHECK_EVERY:
+                checkpoint("routing", 1 - done / work)
             if (reached := self._step(stack[-1])) is None:
                 stack.pop()
             elif reached is not stack[-1]:
                 stack.append(reached)
         return self._way() if goals in self._known else None
 
-    def shorten(self, work: int, tick: Callable[[float], None]) -> Ints:
+    def shorten(self, work: int) -> Ints:
         """Set out anew from places on the best way, and return the best way afterwards."""
-        goal, here = self._known[self.graph.goals.tobytes()], None
+        goal, here = self._known[self.goals.tobytes()], None
         for done in range(work):
-            if not done % _TICK_EVERY:
-                tick(1 - done / work)
+            if not done % _CHECK_EVERY:
+                checkpoint("routing", 1 - done / work)
             if here is None or here is goal or here.depth + self._least(here) >= goal.depth:
                 here = goal
                 for _ in range(int(goal.depth * self.rng.random() ** 0.5) + 1):
@@ -69,7 +71,7 @@ class JointSearch:
         return 0.7 * float(self.to_go[self._uavs, here.nodes].max())
 
     def _way(self) -> Ints:
-        way = [self._known[self.graph.goals.tobytes()]]
+        way = [self._known[self.goals.tobytes()]]
         while way[-1].parent is not None:
             way.append(way[-1].parent)
         return np.array([configuration.nodes for configuration in reversed(way)])
@@ -78,14 +80,14 @@ class JointSearch:
         """The next successor, which is `here` itself if that attempt is impossible."""
         if here.attempt == EXHAUSTED:
             return None
-        graph, after = self.graph, np.empty_like(here.nodes)
+        after = np.empty_like(here.nodes)
         order, seed = np.argsort(-here.urgency, kind="stable"), int(self.rng.integers(2**31))
-        given = graph.board, self.to_go, graph.goals, here.nodes, order
+        given = self.board, self.to_go, self.goals, here.nodes, order
         here.attempt = successor(*given, here.attempt, seed, self._occupant, after)
         if here.attempt == EXHAUSTED:
             return None
         if (reached := self._known.get(key := after.tobytes())) is None:
-            urgency = np.where(after == graph.goals, here.urgency % 1, here.urgency + 1)
+            urgency = np.where(after == self.goals, here.urgency % 1, here.urgency + 1)
             reached = self._known[key] = _Configuration(after, urgency, here, here.depth + 1)
         if reached is not here and reached not in here.adjacent:
             here.adjacent.append(reached)

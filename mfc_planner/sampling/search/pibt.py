@@ -9,13 +9,13 @@ Pushing cannot reorder two UAVs in a lane. There the pusher backs out to a junct
 follows it (Okumura, 2023).
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.compiled import inlined, kernel
-from mfc_planner.sampling.search.graph import Board
+from mfc_planner.sampling.search.board import Board
 
 EXHAUSTED = -1
 _OPEN, _CHOOSING, _DONE = 0, 1, 2
@@ -24,6 +24,18 @@ _CLEAR, _BARRED, _SOON = -1, -2, -3
 _NOISE, _HINDRANCE = 0.3, 0.9
 # One width of integer spares the compiler a second version of each function.
 _wide: Any = np.int64
+
+
+class _Crowd(NamedTuple):
+    """The UAVs during one tick. All but `occupant` have an entry for each UAV."""
+
+    now: Ints
+    after: Ints
+    state: Ints
+    occupant: Ints
+    """For each node, the UAV that is at it now, or -1."""
+    pusher: Ints
+    """The UAV that has asked this one to make way, or -1."""
 
 
 @inlined
@@ -37,26 +49,24 @@ def _noise(seed: int, node: int) -> float:
 @inlined
 def _clash(board: Board, a: int, b: int, c: int, d: int) -> bool:
     """Whether the moves a-b and c-d come too near. UAVs that begin too near may only part."""
-    points, rr, rv, vv = board[0], 0.0, 0.0, 0.0
+    points, rr, rv, vv = board.points, 0.0, 0.0, 0.0
     for i in range(3):
         r = points[a, i] - points[c, i]
         v = points[b, i] - points[d, i] - r
         rr, rv, vv = rr + r * r, rv + r * v, vv + v * v
     s = min(max(-rv / (vv + 1e-300), 0.0), 1.0)
-    return rr + s * (2 * rv + s * vv) < min(board[5] ** 2, rr) * (1 - 1e-8)
+    return rr + s * (2 * rv + s * vv) < min(board.separation**2, rr) * (1 - 1e-8)
 
 
 @inlined
-def _obstruction(
-    board: Board, uav: int, to: int, crowd: tuple[Ints, Ints, Ints, Ints, Ints]
-) -> int:
+def _obstruction(board: Board, uav: int, to: int, crowd: _Crowd) -> int:
     """What hinders a move: nothing, a UAV that may yet make way, or one that has chosen.
 
     `_SOON` says that one has made way for this UAV, but is not clear of it within this tick.
     """
     now, after, state, occupant, pusher = crowd
     here, found = now[uav], _CLEAR
-    for node in board[4][board[3][here] : board[3][here + 1]]:
+    for node in board.nearby[board.first_nearby[here] : board.first_nearby[here + 1]]:
         other = occupant[node]
         if other < 0 or not _clash(board, here, to, node, after[other]):
             continue
@@ -72,8 +82,8 @@ def _obstruction(
 @inlined
 def _onward(board: Board, behind: int, node: int, goals: Ints, occupant: Ints) -> tuple[int, int]:
     """How many ways lead on from a node, and one of them. A bay with its owner in it is none."""
-    offsets, ways, way = board[1], 0, node
-    for head in board[2][offsets[node] : offsets[node + 1]]:
+    offsets, ways, way = board.first_link, 0, node
+    for head in board.heads[offsets[node] : offsets[node + 1]]:
         owned = occupant[head] >= 0 and goals[occupant[head]] == head
         if head != behind and not (owned and offsets[head + 1] - offsets[head] == 1):
             ways, way = ways + 1, head
@@ -123,7 +133,7 @@ def successor(
     UAV more each time that those run out. So in the end every possible tick is offered, and then
     `EXHAUSTED` returned. An impossible attempt leaves `after` at `now`. `occupant` is scratch, -1.
     """
-    offsets, heads, count = board[1], board[2], len(now)
+    offsets, heads, count = board.first_link, board.heads, len(now)
     forced, choices, number = 0, 1, attempt
     while number >= choices:
         if forced == count:
@@ -133,7 +143,7 @@ def successor(
         choices *= offsets[node + 1] - offsets[node] + 1
 
     state, pusher = np.full(count, _OPEN, np.int32), np.full(count, -1, np.int32)
-    crowd, possible, widest = (now, after, state, occupant, pusher), True, 0
+    crowd, possible, widest = _Crowd(now, after, state, occupant, pusher), True, 0
     for uav in range(count):
         occupant[now[uav]], after[uav] = uav, now[uav]
         widest = max(widest, offsets[now[uav] + 1] - offsets[now[uav]])
@@ -150,16 +160,16 @@ def successor(
     for root in order[forced if possible else count :]:
         uav = root if state[root] == _OPEN else -1
         while uav >= 0:
-            here, boss = now[uav], pusher[uav]
+            here, asker = now[uav], pusher[uav]
             degree = offsets[here + 1] - offsets[here]
             if state[uav] == _OPEN:
-                state[uav], wanted = _CHOOSING, here if boss < 0 else options[boss, cursor[boss]]
+                state[uav], wanted = _CHOOSING, here if asker < 0 else options[asker, cursor[asker]]
                 for choice in range(degree + 1):
                     to = heads[offsets[here] + choice] if choice < degree else here
                     key = to_go[uav, to] + _NOISE * _noise(seed + uav, to)
-                    if boss >= 0:
-                        key += _HINDRANCE * (to_go[boss, to] < to_go[boss, here])
-                        key += 1e6 * (_clash(board, now[boss], wanted, to, to) + (to == here))
+                    if asker >= 0:
+                        key += _HINDRANCE * (to_go[asker, to] < to_go[asker, here])
+                        key += 1e6 * (_clash(board, now[asker], wanted, to, to) + (to == here))
                     at = choice
                     while at and keys[at - 1] > key:
                         keys[at], options[uav, at], at = keys[at - 1], options[uav, at - 1], at - 1
@@ -183,7 +193,7 @@ def successor(
             found = _obstruction(board, uav, to, crowd)
             if found >= 0:
                 pusher[found], uav = uav, found
-            elif cursor[uav] <= degree and (found == _BARRED or (to == here and boss >= 0)):
+            elif cursor[uav] <= degree and (found == _BARRED or (to == here and asker >= 0)):
                 cursor[uav] += 1
             else:
                 possible &= found != _BARRED
@@ -192,7 +202,7 @@ def successor(
                 leads = other >= 0 and state[other] == _OPEN and after[uav] != here
                 if leads and _obstruction(board, other, here, crowd) == _CLEAR:
                     after[other], state[other] = here, _DONE
-                uav = boss
+                uav = asker
 
     for uav in range(count if forced and possible else 0):
         possible &= _obstruction(board, uav, after[uav], crowd) == _CLEAR

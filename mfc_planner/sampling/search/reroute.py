@@ -8,15 +8,14 @@ others. The new routes stay if they cost less together. So the way is always val
 
 import heapq
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import dijkstra
 
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.compiled import inlined, kernel
-from mfc_planner.sampling.search.graph import Board, Graph
+from mfc_planner.geometry.roadmap import Roadmap
+from mfc_planner.sampling.search.board import Board
 
 TICK = 0.5
 """The price of a tick, in links. Waiting is cheaper than flying, but it leaves less time to fly."""
@@ -24,14 +23,22 @@ _LARGEST_GROUP = 8
 # One width of integer spares the compiler a second version of each function.
 _wide: Any = np.int64
 
-Tables = tuple[Ints, Floats, Ints, Floats]
-"""For each tick and node: who is there, its toll, and A*'s visits and costs."""
+
+class _Tables(NamedTuple):
+    """(T+1, V) each: an entry for each tick and node."""
+
+    occupants: Ints
+    """The UAV that is there, or -1."""
+    tolls: Floats
+    came_from: Ints
+    costs: Floats
+    """These two are A*'s own. Between searches, all costs are infinite."""
 
 
 @inlined
 def _free(board: Board, node: int, to: int, moves: Ints, count: int) -> bool:
     """Whether a move keeps the separation from the first `count` of the others' `moves`."""
-    points = board[0]
+    points = board.points
     for index in range(count):
         square = along = pace = 0.0
         for i in range(3):
@@ -39,7 +46,7 @@ def _free(board: Board, node: int, to: int, moves: Ints, count: int) -> bool:
             change = points[to, i] - points[moves[index, 1], i] - offset
             square, along, pace = square + offset**2, along + offset * change, pace + change**2
         s = min(max(-along / (pace + 1e-300), 0.0), 1.0)
-        if square + s * (2 * along + s * pace) < min(board[5] ** 2, square) * (1 - 1e-8):
+        if square + s * (2 * along + s * pace) < min(board.separation**2, square) * (1 - 1e-8):
             return False
     return True
 
@@ -48,10 +55,10 @@ def _free(board: Board, node: int, to: int, moves: Ints, count: int) -> bool:
 def _moves_near(board: Board, way: Ints, table: Ints, t: int, node: int, moves: Ints) -> int:
     """List the moves that begin at tick `t` near a node, and return how many there are."""
     count = 0
-    for at in range(board[3][node], board[3][node + 1]):
-        other = table[t, board[4][at]]
+    for at in range(board.first_nearby[node], board.first_nearby[node + 1]):
+        other = table[t, board.nearby[at]]
         if other >= 0:
-            moves[count, 0], moves[count, 1] = board[4][at], way[t + 1, other]
+            moves[count, 0], moves[count, 1] = board.nearby[at], way[t + 1, other]
             count += 1
     return count
 
@@ -61,15 +68,15 @@ def _cost(board: Board, lengths: Floats, tolls: Floats, way: Ints, uav: int) -> 
     total, arrival = 0.0, 0
     for t in range(1, len(way)):
         total += tolls[t, way[t, uav]]
-        for link in range(board[1][way[t - 1, uav]], board[1][way[t - 1, uav] + 1]):
-            if board[2][link] == way[t, uav]:
+        for link in range(board.first_link[way[t - 1, uav]], board.first_link[way[t - 1, uav] + 1]):
+            if board.heads[link] == way[t, uav]:
                 total, arrival = total + lengths[link], t
     return total + TICK * arrival
 
 
 @kernel
 def _route(
-    board: Board, lengths: Floats, alone: Floats, way: Ints, tables: Tables, uav: int, most: float
+    board: Board, lengths: Floats, alone: Floats, way: Ints, tables: _Tables, uav: int, most: float
 ) -> tuple[float, int]:
     """Give a UAV its cheapest route, if that costs under `most`. Return its cost and the work."""
     (table, tolls, came, costs), (last, size) = tables, (len(way) - 1, len(alone))
@@ -92,9 +99,11 @@ def _route(
         if node == goal and spent + staying[t] < best:
             arrival, best = t, spent + staying[t]
         count = _moves_near(board, way, table, t, node, moves) if t < last else 0
-        for link in range(board[1][node], board[1][node + 1] + 1 if t < last else 0):
-            stays = link == board[1][node + 1]
-            to = node if stays else _wide(board[2][link])
+        for link in range(
+            board.first_link[node], board.first_link[node + 1] + 1 if t < last else 0
+        ):
+            stays = link == board.first_link[node + 1]
+            to = node if stays else _wide(board.heads[link])
             cost = spent + TICK + tolls[t + 1, to] + (0.0 if stays else lengths[link])
             hope = cost + max(alone[to], TICK * (earliest - t - 1))
             cheaper = hope < best and cost < costs[t + 1, to] - 1e-4 and table[t + 1, to] < 0
@@ -116,10 +125,10 @@ def _choose_group(board: Board, alone: Floats, way: Ints, table: Ints, t: int, g
     node = way[t, lead]
     while size < len(group) and t + 1 < len(way):
         t, here = t + 1, node
-        for link in range(board[1][here], board[1][here + 1]):
-            node = board[2][link] if alone[lead, board[2][link]] < alone[lead, node] else node
-        for link in range(board[1][node] - 1, board[1][node + 1]):
-            other = table[t, node if link < board[1][node] else board[2][link]]
+        for link in range(board.first_link[here], board.first_link[here + 1]):
+            node = board.heads[link] if alone[lead, board.heads[link]] < alone[lead, node] else node
+        for link in range(board.first_link[node] - 1, board.first_link[node + 1]):
+            other = table[t, node if link < board.first_link[node] else board.heads[link]]
             for index in range(size):
                 other = -1 if group[index] == other else other
             if other >= 0 and size < len(group):
@@ -130,20 +139,19 @@ def _choose_group(board: Board, alone: Floats, way: Ints, table: Ints, t: int, g
 class Rerouting:
     """Improves the (T+1, N) nodes `way` in place. `tolls` is (T+1, V); links cost `lengths`."""
 
-    def __init__(self, graph: Graph, lengths: Floats, way: Ints, tolls: Floats) -> None:
-        links, uavs = graph.links, np.arange(way.shape[1])
-        self._board, self._lengths, self._way = graph.board, lengths, way
+    def __init__(
+        self, roadmap: Roadmap, board: Board, lengths: Floats, way: Ints, tolls: Floats
+    ) -> None:
+        uavs = np.arange(way.shape[1])
+        self._board, self._lengths, self._way = board, lengths, way
         self._table = np.full(tolls.shape, -1, np.int32)
         self._table[np.arange(len(way))[:, None], way] = uavs
-        scratch = np.empty(tolls.shape, np.int32), np.full(tolls.shape, np.inf, np.float32)
-        self._tables = self._table, tolls, *scratch
-        fares = csr_matrix((TICK + lengths, links.indices, links.indptr), links.shape)
-        self._alone = dijkstra(fares, indices=graph.goals).astype(np.float32)
+        came_from, costs = np.empty(tolls.shape, np.int32), np.full(tolls.shape, np.inf, np.float32)
+        self._tables = _Tables(self._table, tolls, came_from, costs)
+        self._alone = roadmap.costs_to(way[-1], TICK + lengths)
         """Each UAV's cost from each node, if nothing is in its way."""
         self._least = self._alone[uavs, way[0]].astype(float)
-        self._paid = np.array(
-            [_cost(graph.board, lengths, tolls, way, uav) for uav in uavs.tolist()]
-        )
+        self._paid = np.array([_cost(board, lengths, tolls, way, uav) for uav in uavs.tolist()])
 
     def round(self, rng: np.random.Generator) -> tuple[bool, int]:
         """Return whether one more round gained anything, and the nodes that it visited."""

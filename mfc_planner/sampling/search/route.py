@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Floats, Ints
-from mfc_planner.sampling.search.graph import Graph, build_graph
+from mfc_planner.geometry.roadmap import Roadmap, roadmap_near
+from mfc_planner.progress import checkpoint
+from mfc_planner.sampling.search.board import Board, board_of
 from mfc_planner.sampling.search.lacam import JointSearch
-from mfc_planner.sampling.search.places import candidates
 from mfc_planner.sampling.search.reroute import Rerouting
 from mfc_planner.sampling.task import Task
 
@@ -58,27 +58,28 @@ def joint_routes(
     task: Task, uavs: Ints, paths: Floats, attempt: Attempt, rng: np.random.Generator
 ) -> Floats | None:
     """Return (M, T+1, d) positions at ticks, between which `uavs` fly straight and keep apart."""
-    problem, body = task.problem, task.problem.scales.body
-
-    def tick(left: float = 1.0) -> None:
-        task.tick("routing", left)
-
-    tick()
-    most = min(_MOST_NODES, _MOST_ENTRIES // len(uavs))
-    reach = attempt.reach * body / (problem.dim - 1)  # In 3D there is room above, too.
-    places = candidates(problem, paths, reach, attempt.spacing * body, most, rng)
-    tick()
-    graph = build_graph(problem, task.starts[uavs], task.ends[uavs], places)
-    search = JointSearch(graph, _costs_to_go(task, graph, paths), rng)
-    if (way := search.run(int(attempt.work * min(30 / len(uavs), 1) ** 0.5), tick)) is None:
+    space, count = task.problem.space, len(uavs)
+    checkpoint("routing", 1.0)
+    most, ends = min(_MOST_NODES, _MOST_ENTRIES // count), task.ends[uavs]
+    reach = attempt.reach * space.body / (space.dim - 1)  # In 3D there is room above, too.
+    terminals, spacing = np.concatenate([task.starts[uavs], ends]), attempt.spacing * space.body
+    roadmap, nodes = roadmap_near(space, paths, terminals, reach, spacing, most, rng)
+    starts, goals = nodes[:count], nodes[count:]
+    for uav in np.flatnonzero(roadmap.components[starts] != roadmap.components[goals]):
+        goals[uav] = roadmap.nearest_reachable(starts[uav], ends[uav], np.delete(goals, uav))
+    board = board_of(roadmap, space)
+    search = JointSearch(board, starts, goals, _costs_to_go(roadmap, goals, paths), rng)
+    if (way := search.run(int(attempt.work * min(30 / count, 1) ** 0.5))) is None:
         return None
-    way = search.shorten(_SHORTENING * len(way), tick)
-    return graph.points[_rerouted(task, uavs, graph, way, rng).T]
+    way = search.shorten(_SHORTENING * len(way))
+    return roadmap.points[_rerouted(task, uavs, roadmap, board, way, rng).T]
 
 
-def _rerouted(task: Task, uavs: Ints, graph: Graph, way: Ints, rng: np.random.Generator) -> Ints:
+def _rerouted(
+    task: Task, uavs: Ints, roadmap: Roadmap, board: Board, way: Ints, rng: np.random.Generator
+) -> Ints:
     """The way with fewer detours and, as far as can be, clear of the obstacles that move."""
-    problem, links = task.problem, graph.links
+    problem, links = task.problem, roadmap.links
     if not links.nnz:
         return way
     stride, moves = links.data.mean(), problem.obstacles.moves
@@ -86,14 +87,14 @@ def _rerouted(task: Task, uavs: Ints, graph: Graph, way: Ints, rng: np.random.Ge
         ticks = _PACE * task.limits.speed[uavs].min() * problem.horizon / stride
         ticks = int(np.clip(ticks, len(way), max(3 * len(way), 30)))
         way = np.pad(way, ((0, ticks - len(way)), (0, 0)), "edge")
-    shape = len(way), len(graph.points)
+    shape = len(way), len(roadmap.points)
     if shape[0] * shape[1] > _MOST_ENTRIES:
         return way
-    tolls = _tolls(task, graph.points, len(way), stride) if moves else np.zeros(shape, np.float32)
-    rerouting, idle = Rerouting(graph, links.data / stride, way, tolls), 0
+    tolls = _tolls(task, roadmap.points, len(way), stride) if moves else np.zeros(shape, np.float32)
+    rerouting, idle = Rerouting(roadmap, board, links.data / stride, way, tolls), 0
     left = budget = _REROUTING * len(uavs) ** 0.5 * (1 + 2 * moves)
     while left > 0 and idle < min(_PATIENCE * (len(uavs) - 1) + 1, 100):
-        task.tick("routing", left / budget)
+        checkpoint("routing", left / budget)
         gained, work = rerouting.round(rng)
         left, idle = left - work, 0 if gained else idle + 1
     return way if moves else way[np.r_[True, np.diff(way, axis=0).any(1)]]
@@ -103,24 +104,23 @@ def _tolls(task: Task, points: Floats, ticks: int, stride: float) -> Floats:
     """The (ticks, V) tolls of the nodes that a moving obstacle is near."""
     problem, tolls = task.problem, np.zeros((ticks, len(points)), np.float32)
     reach, pause = problem.scenario.safety.clearance + stride / 4, problem.horizon / (ticks - 1)
-    still = problem.clearances(points, reach)
+    still = problem.space.distances(points, reach)
     for tick in range(ticks):
         during = np.tile([(tick - 0.5) * pause, (tick + 0.5) * pause], (len(points), 1))
         tolls[tick] = _TOLL * (problem.obstacles.probe(points, points, reach, during)[:, 0] < still)
-        task.tick("routing", 1.0)
+        checkpoint("routing", 1.0)
     return tolls
 
 
-def _costs_to_go(task: Task, graph: Graph, paths: Floats) -> Floats:
+def _costs_to_go(roadmap: Roadmap, goals: Ints, paths: Floats) -> Floats:
     """Each UAV's cost from each node to its goal, in ticks. Straying from its path costs extra."""
-    links, size = graph.links, len(graph.points)
+    links = roadmap.links
     ticks = 0.6 + 0.4 * links.data / links.data.mean() if links.nnz else links.data
-    passed, tolled = cKDTree(graph.points).query(paths)[1], links.copy()
-    to_go = np.empty((len(paths), size), np.float32)
-    for uav, nodes in enumerate(passed):
-        on = np.bincount(nodes, minlength=size) > 0
-        off = np.where(on, 0.0, np.where(links @ on > 0, 0.5, 1.0))
-        tolled.data[:] = ticks * (1 + _STRAYING * off[links.indices])
-        to_go[uav] = np.minimum(dijkstra(tolled, indices=graph.goals[uav]), 1e6)
-        task.tick("routing", 1.0)
-    return to_go
+    passed = cKDTree(roadmap.points).query(paths)[1]
+
+    def tolls(uav: int) -> Floats:
+        on = np.bincount(passed[uav], minlength=len(roadmap.points)) > 0
+        return 1 + _STRAYING * np.where(on, 0.0, np.where(links @ on > 0, 0.5, 1.0))
+
+    to_go = roadmap.costs_to(goals, ticks, tolls)
+    return np.minimum(to_go, 1e6, out=to_go)
