@@ -1,6 +1,7 @@
 """The package's folders import only from those before them."""
 
 import ast
+import re
 from pathlib import Path
 
 import pytest
@@ -11,7 +12,10 @@ LAYERS = [
     *("meanfield", "planning", "stopping", "simulation", "files", "ros"),
 ]
 # All that the certificate may use besides the scenario: the vehicle models, and exact geometry.
-TRUSTED = ("vehicles/dynamics", "vehicles/differences", "vehicles/models", "geometry/exact/")
+TRUSTED = (
+    *("vehicles/dynamics", "vehicles/differences", "vehicles/models", "vehicles/limits"),
+    "geometry/exact/",
+)
 
 
 def imports_of(path):
@@ -61,3 +65,15 @@ def test_the_certificate_reaches_nothing_of_the_optimiser_even_indirectly():
     )
     assert "vehicles/models" in names
     assert not [name for name in names if not name.startswith(allowed)]
+
+
+def test_the_optimiser_shares_with_the_certificate_only_what_the_manual_lists():
+    folders = ("geometry", "control", "meanfield", "sampling")
+    paths = [path for folder in folders for path in (PACKAGE / folder).rglob("*.py")]
+    found = {
+        (path, name) for path in paths if "exact" not in path.parts for name in imports_of(path)
+    }
+    shared = {(path.name, name.rpartition(".")[2]) for path, name in found if ".exact." in name}
+    assert shared == {("table.py", "Tree"), ("table.py", "make_tree"), ("mapped.py", "solid_map")}
+    used = re.findall(r"_solid\.(\w+)", (PACKAGE / "geometry/fast/mapped.py").read_text())
+    assert set(used) == {"tree", "axes", "local", "encloses"}

@@ -1,6 +1,8 @@
 """The proof that paths meet every hard constraint of their scenario, at every instant.
 
-It shares no code with the optimiser, and trusts only the scenario and the vehicle model.
+Its curves, distances and neighbour search are its own. It trusts the scenario and the vehicle
+model, and shares three pieces of `geometry/exact/` with the optimiser: the tree of nested boxes,
+the transform into a map's frame, and the test for being inside a closed mesh.
 """
 
 from functools import partial
@@ -12,7 +14,7 @@ from mfc_planner.certificate.course import Course, knots_of, standstills
 from mfc_planner.certificate.curves import Curves, flown_curves, pieces
 from mfc_planner.certificate.ends import arrival, first_and_last, judged, pad_ends
 from mfc_planner.certificate.formations import check_tour
-from mfc_planner.certificate.limits import Limiter
+from mfc_planner.certificate.limits import LimitCheck
 from mfc_planner.certificate.survey import Survey
 from mfc_planner.certificate.verdict import Certificate, Violation, merged
 from mfc_planner.errors import InputError
@@ -37,10 +39,19 @@ EXPORT_GRACE = 2e-3
 def certify(
     scenario: Scenario, dynamics: Dynamics, states: Floats, controls: Floats, goals: Floats
 ) -> Certificate:
-    """Check states (N, S+1, n), controls (N, S, m) and the UAVs' final goals (N, d).
+    """Prove that a plan meets its scenario, with the margins for tracking.
 
-    The proof covers the true motion and the straight lines between the steps, with the margins for
-    tracking. Arrays of the wrong shape raise `InputError`. Every other fault is a violation.
+    The proof covers the true motion, and the straight lines between the steps.
+
+    Args:
+        scenario: The mission, with its horizon. The S steps divide that evenly.
+        dynamics: The vehicle model, with n entries in a state and m in a control.
+        states: (N, S+1, n), in the scenario's order of UAVs, and in SI units.
+        controls: (N, S, m), each constant within its step.
+        goals: (N, d), the goal or slot that each UAV was given, in metres.
+
+    Returns:
+        The verdict. Arrays of the wrong shape raise `InputError`. Any other fault is a violation.
     """
     states, controls, goals = (np.asarray(array, float) for array in (states, controls, goals))
     scenario, count = with_margins(scenario), scenario.num_uavs
@@ -55,7 +66,7 @@ def certify(
     models, dt = group_dynamics(scenario, dynamics), scenario.duration / steps
 
     def proof(windows: list[slice]) -> Certificate:
-        survey, limiter, drift = whole.fresh(), Limiter(scenario, models), np.zeros(count)
+        survey, limits, drift = whole.fresh(), LimitCheck(scenario, models), np.zeros(count)
         for window in windows:
             if at_rest := course.at_rest(window):
                 survey.add(at_rest)
@@ -67,10 +78,10 @@ def certify(
             if broken := not_finite(scenario, curves.points.T):
                 return broken
             survey.add(curves)
-            limiter.add(times, partial(_limited, dynamics, x, u, dt))
+            limits.add(times, partial(_limited, dynamics, x, u, dt))
             drift = np.maximum(drift, _drift(dynamics, x, u, dt))
         followed = ("dynamics", drift, 0.0, "breaks the dynamics by {:.3g} in one step")
-        return merged([survey.verdict(), judged(scenario, [followed]), limiter.verdict()])
+        return merged([survey.verdict(), judged(scenario, [followed]), limits.verdict()])
 
     ends = judged(scenario, first_and_last(scenario, dynamics, states, goals))
     tour = check_tour(scenario, course, 0.0, ROUNDING)
@@ -78,7 +89,11 @@ def certify(
 
 
 def certify_lines(scenario: Scenario, times: Floats, paths: Floats, goals: Floats) -> Certificate:
-    """Check the lines that join paths (N, P, d): all but the vehicle's limits and start."""
+    """Prove all but the vehicle's limits and start, for UAVs that fly straight between points.
+
+    `paths`, (N, P, d) in metres, are passed at the rising `times`, (P,) in seconds. `goals` are as
+    in `certify`.
+    """
     scenario = with_margins(scenario)
     if broken := not_finite(scenario, paths):
         return broken

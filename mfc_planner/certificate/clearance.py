@@ -6,9 +6,9 @@ import numpy as np
 
 from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.certificate.curves import Curves
-from mfc_planner.certificate.rules import Rules
+from mfc_planner.certificate.minimum import Minimum, Pieces
+from mfc_planner.certificate.rules import FlightRules
 from mfc_planner.certificate.verdict import Approach, Certificate
-from mfc_planner.certificate.watch import Pieces, Watch
 from mfc_planner.geometry.exact.maps import TOUCH, SolidMap
 from mfc_planner.geometry.exact.proximity import BoxTree, neighbourly_order
 from mfc_planner.geometry.exact.shapes import ROUNDING
@@ -19,11 +19,11 @@ _SAMPLE = 128  # points that give a first least distance, beyond which a map is 
 class Clearance:
     """Takes the curves of a swarm, one stretch after another, and bounds their clearance."""
 
-    def __init__(self, rules: Rules, measure: bool = True) -> None:
+    def __init__(self, rules: FlightRules, measure: bool = True) -> None:
         self._rules, self._solids = rules, rules.solids
         self._limit = rules.scenario.safety.clearance
         highest = max(self._limit, TOUCH * bool(self._solids.maps))
-        self._watch = Watch(highest, rules.scenario.num_uavs, measure=measure)
+        self._minimum = Minimum(highest, rules.scenario.num_uavs, measure=measure)
 
     def add(self, curves: Curves) -> None:
         """Check one more stretch."""
@@ -34,7 +34,9 @@ class Clearance:
 
     def verdict(self) -> Certificate:
         """Return the least distance and the breach so far."""
-        return Certificate(None, self._watch.least(), self._watch.breach("clearance", self._words))
+        return Certificate(
+            None, self._minimum.least(), self._minimum.breach("clearance", self._words)
+        )
 
     def _words(self, worst: Approach, limit: float) -> str:
         name = self._rules.scenario.names[worst.uav]
@@ -49,7 +51,7 @@ class Clearance:
         )
 
     def _add_shapes(self, curves: Curves) -> None:
-        watch, solids, (steps, count) = self._watch, self._solids, curves.points.shape[2:]
+        minimum, solids, (steps, count) = self._minimum, self._solids, curves.points.shape[2:]
         low, high = curves.points.min(axis=0), curves.points.max(axis=0)
         low[:-1] -= high[-1]
         high[:-1] += high[-1]
@@ -64,14 +66,18 @@ class Clearance:
             lower, upper = solids.around(low, high, which)
             ceiling = min(ceiling, upper.min())
             known: Flags | bool = False
-            if size <= steps and watch.violating.any():  # Such a bundle holds one UAV or two.
+            if size <= steps and minimum.violating.any():  # Such a bundle holds one UAV or two.
                 first, last = bundles * size, np.minimum((bundles + 1) * size, len(order)) - 1
-                known = watch.violating[uavs[first // steps]] & watch.violating[uavs[last // steps]]
-            return watch.unsettled(lower, self._limit, known) & (lower <= max(ceiling, self._limit))
+                known = (
+                    minimum.violating[uavs[first // steps]] & minimum.violating[uavs[last // steps]]
+                )
+            return minimum.unsettled(lower, self._limit, known) & (
+                lower <= max(ceiling, self._limit)
+            )
 
         for columns, which in tree.near(solids.shapes.count, wanted):
             pieces = Pieces.of(curves, columns, solids.numbers[which])
-            watch.settle(pieces, self._judge_shapes, curves.chords)
+            minimum.settle(pieces, self._judge_shapes, curves.chords)
 
     def _judge_shapes(self, pieces: Pieces) -> tuple[Floats, Floats]:
         """A shape is convex, so its distance lies above a tangent plane, as seen from the shape."""
@@ -94,12 +100,12 @@ class Clearance:
         return distance + rise.min(axis=0), limits
 
     def _add_map(self, curves: Curves, number: int, solid: SolidMap) -> None:
-        watch, judge = self._watch, partial(self._judge_map, solid)
+        minimum, judge = self._minimum, partial(self._judge_map, solid)
         columns = np.arange(curves.columns.shape[-1])
         pieces = Pieces.of(curves, columns, np.full(len(columns), number))
         sample = pieces.only(columns[:: len(columns) // _SAMPLE + 1]).ends()
-        watch.note(sample, *judge(sample))
-        watch.settle(pieces, judge, curves.chords)
+        minimum.note(sample, *judge(sample))
+        minimum.settle(pieces, judge, curves.chords)
         # A path that keeps off the surface stays on one side of it, once it has left its pad.
         count = curves.points.shape[-1]
         fresh = (columns < count) | self._over_floor(solid, pieces.points[:1], pieces.uavs)
@@ -108,10 +114,10 @@ class Clearance:
         inside = solid.holds(ends.points[0, :-1])
         inside &= ~self._over_floor(solid, ends.points, ends.uavs)
         limit = max(self._limit, TOUCH)
-        watch.note(ends.only(np.flatnonzero(inside)), np.zeros(inside.sum()), limit)
+        minimum.note(ends.only(np.flatnonzero(inside)), np.zeros(inside.sum()), limit)
 
     def _judge_map(self, solid: SolidMap, pieces: Pieces) -> tuple[Floats, Floats]:
-        gaps = solid.gaps(pieces.points, self._watch.reach)
+        gaps = solid.gaps(pieces.points, self._minimum.reach)
         gaps[self._over_floor(solid, pieces.points, pieces.uavs)] = np.inf
         limits = np.full(len(gaps), float(self._limit))
         if len(early := self._rules.recovering(pieces)):

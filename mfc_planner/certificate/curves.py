@@ -93,8 +93,8 @@ def flown_curves(dynamics: Dynamics, states: Floats, controls: Floats, times: Fl
     if type(dynamics) is DoubleIntegrator:
         return pieces(times, [first, first + dt / 2 * states[:, :-1, dim:], last], chords=True)
     if type(dynamics) is Multirotor:
-        push = dt / 3 * states[..., dim : 2 * dim]
-        return pieces(times, [first, first + push[:, :-1], last - push[:, 1:], last], chords=True)
+        lead = dt / 3 * states[..., dim : 2 * dim]
+        return pieces(times, [first, first + lead[:, :-1], last - lead[:, 1:], last], chords=True)
     if type(dynamics) is FixedWing:
         return _fixed_wing(dynamics, states, controls, times)
     # At time t of a step the path is within peak * t * (dt - t) / 2 of its chord.

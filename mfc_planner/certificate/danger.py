@@ -6,7 +6,7 @@ from mfc_planner.arrays import Floats
 from mfc_planner.certificate.certify import flown_course
 from mfc_planner.certificate.clearance import Clearance
 from mfc_planner.certificate.curves import Curves, part, resting, straighten
-from mfc_planner.certificate.rules import Rules
+from mfc_planner.certificate.rules import FlightRules
 from mfc_planner.certificate.verdict import Violation
 from mfc_planner.scenario.margins import with_margins
 from mfc_planner.scenario.values import Scenario
@@ -19,12 +19,13 @@ def endangered(
 ) -> Violation | None:
     """Say how a plan, from `elapsed` s on, breaks the clearance of the scenario's obstacles.
 
-    None is a proof that it does not, by the rules of `certify`. Tracks are on the plan's clock.
+    None is a proof that it does not. The rules, `states` (N, S+1, n) and `controls` (N, S, m) are
+    those of `certify`. Tracks are on the plan's clock.
     UAVs that can hover are taken to do so after the plan's end, until every track has ended.
     """
     course = flown_course(scenario, dynamics, states, controls)
     ends = np.array([course.knots[:, 0], course.knots[:, -1]])
-    clearance = Clearance(Rules(with_margins(scenario), ends), measure=False)
+    clearance = Clearance(FlightRules(with_margins(scenario), ends), measure=False)
     if elapsed < scenario.duration:
         elapsed = max(elapsed, 0.0)
         step = int(np.searchsorted(course.times, elapsed, "right")) - 1

@@ -8,8 +8,8 @@ import numpy as np
 
 from mfc_planner.arrays import Floats
 from mfc_planner.certificate.curves import pieces
+from mfc_planner.certificate.minimum import Minimum, Pieces
 from mfc_planner.certificate.verdict import Approach, Certificate
-from mfc_planner.certificate.watch import Pieces, Watch
 from mfc_planner.geometry.exact.shapes import ROUNDING, length
 from mfc_planner.scenario.values import Scenario, group_rows
 from mfc_planner.vehicles.dynamics import Dynamics, Limit
@@ -18,7 +18,7 @@ Values = Callable[[Limit], list[Floats]]
 """For a limit, the Bezier control points of the entries that it bounds, each (N, P, entries)."""
 
 
-class Limiter:
+class LimitCheck:
     """Takes stretches of a flight, and holds each group to the limits of its own model.
 
     A limit may be passed by the share `stretch` of itself.
@@ -35,7 +35,7 @@ class Limiter:
                 low, high = self._ranges[kind][:, rows]
                 np.minimum(high, limit.high * (1 + stretch), out=high)
                 np.maximum(low, limit.low if limit.low > 0 else -np.inf, out=low)
-        self._watches = {kind: Watch(0.0, count, measure=False) for kind in self._ranges}
+        self._minima = {kind: Minimum(0.0, count, measure=False) for kind in self._ranges}
 
     def add(self, breaks: Floats, values: Values) -> None:
         """Check the pieces between the times `breaks`."""
@@ -46,13 +46,11 @@ class Limiter:
                 doubtful |= ~(_room(kind, ranges, points.T) >= -ROUNDING)
             if doubtful.any():
                 room = partial(_least_room, kind, ranges)
-                self._watches[kind].confine(pieces(breaks, hull), room, doubtful)
+                self._minima[kind].confine(pieces(breaks, hull), room, doubtful)
 
     def verdict(self) -> Certificate:
         """Return the breaches so far."""
-        breaches = [
-            w.breach(k.name, partial(self._words, k.name)) for k, w in self._watches.items()
-        ]
+        breaches = [w.breach(k.name, partial(self._words, k.name)) for k, w in self._minima.items()]
         return Certificate(None, None, sum(breaches, ()))
 
     def _words(self, name: str, worst: Approach, _: float) -> str:

@@ -13,7 +13,7 @@ from mfc_planner.certificate.course import Course, knots_of
 from mfc_planner.certificate.curves import Curves, pieces
 from mfc_planner.certificate.ends import Check, arrival, judged, pad_ends
 from mfc_planner.certificate.formations import check_tour
-from mfc_planner.certificate.limits import Limiter
+from mfc_planner.certificate.limits import LimitCheck
 from mfc_planner.certificate.survey import Survey
 from mfc_planner.certificate.verdict import Certificate, merged
 from mfc_planner.geometry.exact.shapes import length
@@ -64,7 +64,7 @@ def certify_polynomials(
     models = group_dynamics(scenario, Multirotor(scenario.dim, scenario.limits))
 
     def proof(windows: list[slice]) -> Certificate:
-        survey, limiter = whole.fresh(), Limiter(scenario, models, stretch=2**-23)
+        survey, limits = whole.fresh(), LimitCheck(scenario, models, stretch=2**-23)
         jumps = np.zeros((len(_ORDERS), count))
         for window in windows:
             with_next = slice(window.start, window.stop + 1)
@@ -75,8 +75,8 @@ def certify_polynomials(
             jumps = np.maximum(jumps, np.max(joints, axis=1, initial=0.0))
             hulls = [points[:, :, : window.stop - window.start] for points in hulls]
             survey.add(pieces(times[with_next], list(hulls[0])))
-            limiter.add(times[with_next], partial(_limited, hulls))
-        return merged([survey.verdict(), judged(scenario, _smooth(jumps)), limiter.verdict()])
+            limits.add(times[with_next], partial(_limited, hulls))
+        return merged([survey.verdict(), judged(scenario, _smooth(jumps)), limits.verdict()])
 
     start = ("start", length((knots[:, 0] - starts).T), _JUMP, "is {:.3g} m off its start")
     verdict = course.prove(proof)

@@ -4,14 +4,14 @@ import numpy as np
 
 from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.certificate.feasibility.places import ON_PAD, start_velocities
-from mfc_planner.certificate.watch import Pieces
+from mfc_planner.certificate.minimum import Pieces
 from mfc_planner.geometry.exact.shapes import ROUNDING, length
 from mfc_planner.geometry.exact.solids import Solids
 from mfc_planner.scenario.values import Scenario
 from mfc_planner.vehicles.models import REST_SPEED
 
 
-class Rules:
+class FlightRules:
     """What all stretches of one flight are judged by.
 
     `ends`, (2, N, d), are its first and last positions, which say where the pads are and what the

@@ -6,10 +6,10 @@ import numpy as np
 
 from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.certificate.curves import Curves
+from mfc_planner.certificate.minimum import PRECISION, Minimum, Pieces
 from mfc_planner.certificate.neighbours import close_pairs, in_common_frame, moving_boxes
-from mfc_planner.certificate.rules import Rules
+from mfc_planner.certificate.rules import FlightRules
 from mfc_planner.certificate.verdict import Approach, Certificate
-from mfc_planner.certificate.watch import PRECISION, Pieces, Watch
 from mfc_planner.geometry.exact.shapes import length
 from mfc_planner.geometry.exact.tree import make_tree
 from mfc_planner.scenario.values import downwash_scale_of
@@ -23,12 +23,12 @@ _TESTS_EACH, _TESTS_ALWAYS = 40, 3000
 class Separation:
     """Takes the curves of a swarm, one stretch after another, and bounds every pair's distance."""
 
-    def __init__(self, rules: Rules) -> None:
+    def __init__(self, rules: FlightRules) -> None:
         safety, count = rules.scenario.safety, rules.scenario.num_uavs
         self._rules, self._scale = rules, downwash_scale_of(rules.scenario)
         on_pads = safety.separation if safety.pad_separation is None else safety.pad_separation
-        self._flying = Watch(safety.separation, count, mutual=True)
-        self._on_pads = Watch(on_pads * rules.has_pads, count, mutual=True, measure=False)
+        self._flying = Minimum(safety.separation, count, mutual=True)
+        self._on_pads = Minimum(on_pads * rules.has_pads, count, mutual=True, measure=False)
         self._run = 4
 
     def add(self, curves: Curves) -> None:

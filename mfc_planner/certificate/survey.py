@@ -8,7 +8,7 @@ from mfc_planner.certificate.airspace import Airspace
 from mfc_planner.certificate.clearance import Clearance
 from mfc_planner.certificate.curves import Curves, resting
 from mfc_planner.certificate.feasibility.places import ON_PAD
-from mfc_planner.certificate.rules import Rules
+from mfc_planner.certificate.rules import FlightRules
 from mfc_planner.certificate.separation import Separation
 from mfc_planner.certificate.verdict import Certificate, merged
 from mfc_planner.scenario.values import Scenario
@@ -25,9 +25,9 @@ class Survey:
     def __init__(
         self, scenario: Scenario, ends: Floats | None = None, on_pad: float = ON_PAD
     ) -> None:
-        self._begin(Rules(scenario, ends, on_pad))
+        self._begin(FlightRules(scenario, ends, on_pad))
 
-    def _begin(self, rules: Rules) -> "Survey":
+    def _begin(self, rules: FlightRules) -> "Survey":
         self._rules, self._parts = rules, (Separation(rules), Clearance(rules), Airspace(rules))
         return self
 

@@ -7,6 +7,7 @@ from scipy.spatial.distance import cdist
 
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.compiled import in_parallel
+from mfc_planner.progress import batches, checkpoint
 
 EXACT_UP_TO = 400
 _BLOCK, _PASSES = 160, 4
@@ -31,7 +32,7 @@ def _choose(these: Floats, those: Floats) -> Ints:
 
 
 def match(these: Floats, those: Floats) -> Ints:
-    """Return the order of `those` with the least sum of squared distances to `these`.
+    """Return the (N,) rows of `those` with the least sum of squared distances to `these`, (N, d).
 
     Straight paths between points paired that way keep well apart. Large sets are halved together
     and then mended in overlapping blocks, which comes close at a cost of N log N. If `those` has
@@ -57,26 +58,26 @@ def match(these: Floats, those: Floats) -> Ints:
             order[rows] = order[rows][_exact(these[rows], those[order[rows]])]
 
     blocks = halve(order.copy(), order.copy())
-    in_parallel(mend, len(blocks), _BLOCK**3, blocks)
-    for index in range(_PASSES):
-        turn = np.linalg.qr(rng.normal(size=(these.shape[1],) * 2))[0]
-        view = np.einsum("ni,ij->nj", those[order] if index % 2 else these, turn)
-        blocks = split(view, -(-len(these) // _BLOCK))
-        in_parallel(mend, len(blocks), _BLOCK**3, blocks)
+    for index in range(_PASSES + 1):
+        if index:  # Other blocks, which overlap the last ones.
+            checkpoint()
+            turn = np.linalg.qr(rng.normal(size=(these.shape[1],) * 2))[0]
+            view = np.einsum("ni,ij->nj", these if index % 2 else those[order], turn)
+            blocks = split(view, -(-len(these) // _BLOCK))
+        for some in batches(len(blocks), _BLOCK**3):
+            in_parallel(mend, len(some), _BLOCK**3, blocks[some.start : some.stop])
     return order
 
 
 def split(points: Floats, count: int) -> list[Ints]:
-    """Cut the points into `count` parts of nearly equal size, always across the widest axis."""
+    """List the rows of `count` nearly equal parts of (N, d) points, cut across the widest axis."""
 
     def cut(rows: Ints, parts: int) -> list[Ints]:
         if parts == 1:
             return [rows]
         axis, left = points[rows].var(0).argmax(), parts // 2
-        rows, middle = (
-            rows[np.argsort(points[rows, axis], kind="stable")],
-            len(rows) * left // parts,
-        )
+        rows = rows[np.argsort(points[rows, axis], kind="stable")]
+        middle = len(rows) * left // parts
         return cut(rows[:middle], left) + cut(rows[middle:], parts - left)
 
     return cut(np.arange(len(points)), min(count, len(points)))

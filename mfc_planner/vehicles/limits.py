@@ -90,6 +90,8 @@ def limit_table(scenario: Scenario, dynamics: Dynamics) -> LimitTable:
         for limit in model.limits:
             if limit.name in _NAMES:
                 row[_NAMES.index(limit.name)] = min(limit.high, UNLIMITED)
+            if limit.name == "climb_rate" and not limit.sign:  # It holds downwards too.
+                row[_NAMES.index("descent_rate")] = min(limit.high, UNLIMITED)
     if not isinstance(dynamics, Integrator):
         table[table[:, 0] < UNLIMITED, 1:3] = UNLIMITED
     return LimitTable(*np.repeat(table, [group.count for group in scenario.groups], axis=0).T)

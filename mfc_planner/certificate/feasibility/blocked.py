@@ -16,18 +16,14 @@ _CELLS = 20_000
 _SUSPECTS = 32
 
 
-class World:
+class ObstaclesAt:
     """The obstacles at one `time`, as they bind a UAV. No pad is higher than `highest_pad`."""
 
     def __init__(
         self, scenario: Scenario, solids: Solids, highest_pad: float, time: float = 0.0
     ) -> None:
-        self.scenario, self.solids, self._highest_pad, self._time = (
-            scenario,
-            solids,
-            highest_pad,
-            time,
-        )
+        self.scenario, self.solids = scenario, solids
+        self._highest_pad, self._time = highest_pad, time
 
     def shortfall(self, points: Floats, radii: Floats | float = 0.0) -> tuple[Floats, Ints]:
         """Return how much nearer points, (d, K), are to an obstacle than they may be, and to which.
@@ -61,13 +57,13 @@ def _outside(scenario: Scenario, places: Places) -> Floats:
     return length(places.centres - places.centres.clip(*corners(scenario)))
 
 
-def unusable(world: World, places: Places) -> Flags:
+def unusable(world: ObstaclesAt, places: Places) -> Flags:
     """Say which balls are wholly outside the bounds, or wholly too near one obstacle."""
     outside = _outside(world.scenario, places) > places.radii + 2 * ROUNDING
     return outside | (world.shortfall(places.centres, places.radii)[0] > places.radii)
 
 
-def check_obstacles(world: World, places: Places) -> None:
+def check_obstacles(world: ObstaclesAt, places: Places) -> None:
     """Refuse a ball that obstacles and their clearance cover, alone or together with the bounds."""
     if not (world.solids.shapes.count or world.solids.maps):
         return
@@ -92,7 +88,7 @@ def check_obstacles(world: World, places: Places) -> None:
 
 
 def too_near(
-    world: World, places: Places, ball: int | np.integer, number: int, short: float
+    world: ObstaclesAt, places: Places, ball: int | np.integer, number: int, short: float
 ) -> ImpossibleMission:
     """The refusal of a ball whose centre is `short` metres too near one obstacle."""
     safety, obstacle = world.scenario.safety, world.scenario.obstacles[number]
@@ -123,7 +119,7 @@ def too_near(
     )
 
 
-def _stands_on(world: World, centre: Floats, number: int, short: float) -> bool:
+def _stands_on(world: ObstaclesAt, centre: Floats, number: int, short: float) -> bool:
     """Whether the obstacle is under the point, so that a little height would cure the breach."""
     if len(centre) < 3 or world.scenario.obstacles[number].track:
         return False
@@ -132,7 +128,7 @@ def _stands_on(world: World, centre: Floats, number: int, short: float) -> bool:
     return bool(world.shortfall((centre + np.array([0, 0, lift]))[:, None])[0][0] <= 0)
 
 
-def _covered(world: World, centre: Floats, radius: float) -> bool:
+def _covered(world: ObstaclesAt, centre: Floats, radius: float) -> bool:
     """Halve cells until each is outside the ball or too near one obstacle, or the budget ends."""
     low, high = corners(world.scenario)
     low, high = np.maximum(low, centre - radius), np.minimum(high, centre + radius)

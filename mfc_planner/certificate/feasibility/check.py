@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from mfc_planner.certificate.feasibility.blocked import (
-    World,
+    ObstaclesAt,
     check_bounds,
     check_obstacles,
     unusable,
@@ -24,6 +24,7 @@ from mfc_planner.certificate.feasibility.walls import check_walls
 from mfc_planner.errors import ImpossibleMission
 from mfc_planner.geometry.exact.proximity import nearest_neighbours
 from mfc_planner.geometry.exact.solids import Solids
+from mfc_planner.progress import checkpoint
 from mfc_planner.scenario.margins import with_margins
 from mfc_planner.scenario.values import Bounds, Scenario, downwash_scale_of
 from mfc_planner.vehicles.dynamics import Dynamics
@@ -32,9 +33,9 @@ from mfc_planner.vehicles.dynamics import Dynamics
 def check_feasible(scenario: Scenario, dynamics: Dynamics) -> None:
     """Raise `ImpossibleMission`, with the cause and what would help, if no safe plan can exist.
 
-    The scenario may be a whole flight, with or without a horizon. A goal without a tolerance is a
-    wish, so it is never a cause. A Gaussian start stands for the ball of six spreads around its
-    point. Where only the horizon is at fault, the error is a `HorizonTooShort`.
+    The scenario may be a whole flight, with or without a horizon. A goal without a tolerance
+    accepts any position, so it is never a cause. A Gaussian start stands for the ball of six
+    spreads around its point. Where only the horizon is at fault, the error is a `HorizonTooShort`.
     """
     stages = stages_of(scenario)
     check_start_limits(scenario, dynamics, stages[0])
@@ -60,10 +61,11 @@ def _check_space(scenario: Scenario, dynamics: Dynamics, stages: list[Places]) -
     late = early if (scenario.horizon or np.inf) <= scenario.safety.recovery else scenario
     pads = Pads(starts, goals)
     # Where a moving obstacle is, is known only at the start and at a given horizon.
-    on_the_way, horizon = World(early, still, pads.highest), scenario.horizon
-    last = World(late, everything if horizon else still, pads.highest, horizon or 0.0)
-    worlds = [World(early, everything, pads.highest), *[on_the_way] * len(via), last]
+    on_the_way, horizon = ObstaclesAt(early, still, pads.highest), scenario.horizon
+    last = ObstaclesAt(late, everything if horizon else still, pads.highest, horizon or 0.0)
+    worlds = [ObstaclesAt(early, everything, pads.highest), *[on_the_way] * len(via), last]
     for world, places in zip(worlds, stages, strict=True):
+        checkpoint("checking the mission")
         hard = places.hard()
         if len(hard.radii):
             check_bounds(world.scenario, hard)
@@ -80,6 +82,7 @@ def _check_space(scenario: Scenario, dynamics: Dynamics, stages: list[Places]) -
         check_columns(on_the_way, starts, stages[1:])
     check_columns(on_the_way, goals, stages[:-1])
     check_braking(early, dynamics, still, starts, has_pads=pads.highest > -np.inf)
+    checkpoint()
     check_walls(early, still, stages)
     check_regions(early, still, stages)
 

@@ -13,12 +13,13 @@ from itertools import pairwise
 import numpy as np
 
 from mfc_planner.arrays import Floats, Ints
+from mfc_planner.certificate.feasibility.least_time import Numbers, StraightMove, least_seconds
 from mfc_planner.certificate.feasibility.places import ON_PAD, Places, stages_of
-from mfc_planner.certificate.feasibility.sprint import UNLIMITED, Sprint, least_seconds
 from mfc_planner.errors import ImpossibleMission
 from mfc_planner.geometry.exact.shapes import ROUNDING, length
-from mfc_planner.scenario.values import Group, Scenario, group_rows, limits_of
+from mfc_planner.scenario.values import Scenario, group_rows
 from mfc_planner.vehicles.dynamics import Dynamics
+from mfc_planner.vehicles.limits import UNLIMITED, LimitTable, limit_table
 from mfc_planner.vehicles.models import (
     REST_SPEED,
     DoubleIntegrator,
@@ -36,21 +37,10 @@ class HorizonTooShort(ImpossibleMission):
 
 
 @dataclass(frozen=True)
-class _Vehicle:
-    """One group's limits, each a little wider than it is written."""
+class _Demand:
+    """Moves that follow each other, and what they are for."""
 
-    speed: float
-    climb: float
-    descent: float
-    push: float
-    jerk: float
-
-
-@dataclass(frozen=True)
-class _Task:
-    """Sprints that follow each other, and what they are for."""
-
-    sprints: list[Sprint]
+    moves: list[StraightMove]
     uavs: Ints | None
     """Who in the group makes them. None if that is up to the planner."""
     purpose: str
@@ -76,15 +66,15 @@ def check_horizon(scenario: Scenario, dynamics: Dynamics, stages: list[Places]) 
 def _bound(scenario: Scenario, dynamics: Dynamics, stages: list[Places]) -> tuple[float, str]:
     """The least seconds, and the words for why."""
     holds = sum(max(goal.hold for goal in stage.goals if goal) for stage in stages[1:-1])
-    tasks = list(_tasks(scenario, dynamics, stages))
+    demands = list(_demands(scenario, dynamics, stages))
     legs, direct, slowest = np.zeros(len(stages) - 1), 0.0, None
-    times = iter(least_seconds([sprint for _, _, task in tasks for sprint in task.sprints]))
-    for leg, number, task in tasks:
-        seconds = np.sum([next(times) for _ in task.sprints], axis=0)
+    times = iter(least_seconds([move for _, _, demand in demands for move in demand.moves]))
+    for leg, number, demand in demands:
+        seconds = np.sum([next(times) for _ in demand.moves], axis=0)
         if leg is not None:
             legs[leg] = max(legs[leg], seconds.max())
         elif seconds.max() > direct:
-            direct, slowest = float(seconds.max()), (number, task, seconds)
+            direct, slowest = float(seconds.max()), (number, demand, seconds)
     tour = float(legs.sum()) + max(holds - len(stages) * ROUNDING, 0)
     if tour <= direct:
         return direct, _cause(scenario, *slowest) if slowest else ""
@@ -94,15 +84,15 @@ def _bound(scenario: Scenario, dynamics: Dynamics, stages: list[Places]) -> tupl
     )
 
 
-def _cause(scenario: Scenario, number: int, task: _Task, seconds: Floats) -> str:
+def _cause(scenario: Scenario, number: int, demand: _Demand, seconds: Floats) -> str:
     first, at = group_rows(scenario)[number][1].start, seconds.argmax()
-    if task.uavs is None:
+    if demand.uavs is None:
         who = f"however the goals are assigned in the group of {scenario.names[first]}, a UAV"
     else:
-        who = scenario.names[first + task.uavs[at]]
+        who = scenario.names[first + demand.uavs[at]]
     return (
-        f"{who} needs about {_up(seconds[at])} s or more {task.purpose}: "
-        f"raise the horizon or {task.limit}, or move the goal closer"
+        f"{who} needs about {_up(seconds[at])} s or more {demand.purpose}: "
+        f"raise the horizon or {demand.limit}, or move the goal closer"
     )
 
 
@@ -112,104 +102,99 @@ def _up(seconds: float) -> str:
     return f"{math.ceil(seconds / unit) * unit:.6g}"
 
 
-def _tasks(
+def _demands(
     scenario: Scenario, dynamics: Dynamics, stages: list[Places]
-) -> Iterator[tuple[int | None, int, _Task]]:
-    """List the tasks, each with its leg and its group. The flight from end to end has no leg."""
+) -> Iterator[tuple[int | None, int, _Demand]]:
+    """List the demands, each with its leg and its group. The flight from end to end has no leg."""
     if type(dynamics) not in (SingleIntegrator, DoubleIntegrator, Multirotor, FixedWing):
         return
-    for number, group in enumerate(scenario.groups):
-        vehicle = _vehicle(scenario, dynamics, group)
-        if min(vars(vehicle).values()) >= UNLIMITED:
+    table = limit_table(scenario, dynamics)
+    for number, (group, rows) in enumerate(group_rows(scenario)):
+        limits = _widened(table, rows.start)
+        if min(vars(limits).values()) >= UNLIMITED:
             continue
         legs = enumerate(pairwise(stages) if group.via else ())
         for leg, ends in [(None, (stages[0], stages[-1])), *legs]:
-            yield from ((leg, number, task) for task in _Leg(number, vehicle, *ends).tasks())
+            yield from ((leg, number, demand) for demand in _Leg(number, limits, *ends).demands())
 
 
-def _vehicle(scenario: Scenario, dynamics: Dynamics, group: Group) -> _Vehicle:
-    limits, model = limits_of(scenario, group), type(dynamics)
-    descent = limits.descent_rate or (limits.climb_rate if model is FixedWing else None)
-    push = limits.acceleration if model in (DoubleIntegrator, Multirotor) else None
-    jerk = limits.jerk if model is Multirotor else None
-    given = (limits.speed, limits.climb_rate, descent, push, jerk)
-    speed, climb, sink, *rest = (x + 2 * ROUNDING if x else UNLIMITED for x in given)
-    if scenario.dim < 3:
-        climb = sink = speed
-    return _Vehicle(speed, min(climb, speed), min(sink, speed), *rest)
+def _widened(limits: LimitTable, uav: int) -> LimitTable:
+    """One UAV's limits as numbers, each a little wider than it is written."""
+    return LimitTable(*(limit[uav] + 2 * ROUNDING for limit in vars(limits).values()))
 
 
-def _boundary(vehicle: _Vehicle, places: Places, number: int) -> tuple[float, float]:
+def _boundary(limits: LimitTable, places: Places, number: int) -> tuple[Numbers, Numbers]:
     """The most speed and acceleration with which a group can reach or leave a stage."""
     goal, start = places.goals[number], places.scenario.groups[number].start
     if goal is None:
         given = (start.velocities, start.accelerations)
-        speed, push = (float(length(np.transpose(rows)).max()) if rows else 0.0 for rows in given)
-        return speed + 2 * ROUNDING, push + 2 * ROUNDING
+        speed, acceleration = (
+            float(length(np.transpose(rows)).max()) if rows else 0.0 for rows in given
+        )
+        return speed + 2 * ROUNDING, acceleration + 2 * ROUNDING
     if places.stage == "goal":
         return REST_SPEED, _LEVEL
     if not goal.hold or goal.tolerance is None:
-        return vehicle.speed, vehicle.push
+        return limits.speed, limits.acceleration
     # Any faster, and it would leave its tolerance during the hold, however hard it brakes.
     across = 2 * (goal.tolerance + ROUNDING)
-    time = min(goal.hold * (1 - 1e-6), math.sqrt(2 * across / vehicle.push))
-    return min(across / time + vehicle.push * time / 2, vehicle.speed), vehicle.push
+    time = min(goal.hold * (1 - 1e-6), math.sqrt(2 * across / limits.acceleration))
+    return min(across / time + limits.acceleration * time / 2, limits.speed), limits.acceleration
 
 
 class _Leg:
     """What one group has to do between two stages."""
 
-    def __init__(self, number: int, vehicle: _Vehicle, origin: Places, target: Places) -> None:
-        self._group, self._vehicle = origin.scenario.groups[number], vehicle
+    def __init__(self, number: int, limits: LimitTable, origin: Places, target: Places) -> None:
+        self._group, self._limits = origin.scenario.groups[number], limits
         self._origin, self._target = origin, target
         self._here, self._there = (end.centres[:, end.of(number)] for end in (origin, target))
         radii = [end.radii[end.of(number).start] for end in (origin, target)]
         self._spare = min(sum(radii) + 4 * ROUNDING, UNLIMITED)
-        self._first, self._last = (_boundary(vehicle, end, number) for end in (origin, target))
+        self._first, self._last = (_boundary(limits, end, number) for end in (origin, target))
         self._free = origin.free(number) or target.free(number)
 
-    def tasks(self) -> Iterator[_Task]:
+    def demands(self) -> Iterator[_Demand]:
         """Each takes no longer than the leg."""
-        vehicle = self._vehicle
+        limits = self._limits
         way, who = self._furthest(slice(None))
         purpose = f"for the {way + self._spare:.3g} m to its goal"
-        yield _Task([self._sprint(way, vehicle.speed)], who, purpose)
-        for sign, top, key in ((1, vehicle.climb, "climb"), (-1, vehicle.descent, "descent")):
-            if top < vehicle.speed:
+        yield _Demand([self._move(way, limits.speed)], who, purpose)
+        for sign, top, key in ((1, limits.climb, "climb"), (-1, limits.descent, "descent")):
+            if top < limits.speed:
                 way, who = self._furthest(slice(2, 3), sign)
                 purpose = "to reach its goal's height"
-                yield _Task([self._sprint(way, top)], who, purpose, f"limits.{key}_rate")
+                yield _Demand([self._move(way, top)], who, purpose, f"limits.{key}_rate")
         if self._origin.stage == "start" and self._group.start.velocities:
             yield from self._braking()
         elif (height := self._origin.scenario.safety.min_height) is not None:
             yield from self._between_pads(height)
 
-    def _between_pads(self, height: float) -> Iterator[_Task]:
+    def _between_pads(self, height: float) -> Iterator[_Demand]:
         """Up from a pad, across, and down to a pad, one after another and at any speed between."""
-        vehicle, (way, who) = self._vehicle, self._furthest(slice(2))
+        limits, (way, who) = self._limits, self._furthest(slice(2))
         if way > _COLUMNS:
-            passing, sprints = (
-                (vehicle.speed, vehicle.push),
-                [Sprint(way - _COLUMNS, vehicle.speed)],
-            )
+            passing = limits.speed, limits.acceleration
+            moves = [StraightMove(way - _COLUMNS, limits.speed)]
             if self._origin.stage == "start":
                 rise = height - self._here[-1].max() - self._spare
-                sprints.append(self._sprint(rise, vehicle.climb, last=passing))
+                moves.append(self._move(rise, limits.vertical_speed(True), last=passing))
             if self._target.stage == "goal":
                 fall = height - self._there[-1].max() - self._spare
-                sprints.append(self._sprint(fall, vehicle.descent, first=passing))
-            yield _Task(sprints, who, "to take off, fly to its goal and land")
+                moves.append(self._move(fall, limits.vertical_speed(False), first=passing))
+            yield _Demand(moves, who, "to take off, fly to its goal and land")
 
-    def _braking(self) -> Iterator[_Task]:
+    def _braking(self) -> Iterator[_Demand]:
         """A UAV that starts in motion may have to turn back, or may overshoot."""
         velocities = np.transpose(self._group.start.velocities or ())
         offsets = np.zeros_like(velocities) if self._free else self._there - self._here
+        spare = UNLIMITED if self._free else self._spare
         for towards in (offsets, -offsets, -velocities):
             direction = towards / np.maximum(length(towards), 1e-150)
-            ways = (direction * offsets).sum(axis=0) - (UNLIMITED if self._free else self._spare)
+            distances = (direction * offsets).sum(axis=0) - spare
             first = ((direction * velocities).sum(axis=0), self._first[1])
-            sprint = self._sprint(ways, self._vehicle.speed, first)._replace(exact=True)
-            yield _Task([sprint], np.arange(len(ways)), "to brake, and to end at its goal")
+            move = self._move(distances, self._limits.speed, first)._replace(exact=True)
+            yield _Demand([move], np.arange(len(distances)), "to brake, and to end at its goal")
 
     def _furthest(self, axes: slice, sign: int = 0) -> tuple[float, Ints | None]:
         """The longest move within some axes, or with a `sign` along one, and whose it is."""
@@ -219,11 +204,11 @@ class _Leg:
         moves = sign * (there - here)[0] if sign else length(there - here)
         return moves.max() - self._spare, np.array([moves.argmax()])
 
-    def _sprint(
-        self, way: Floats | float, top: float, first: tuple | None = None, last: tuple | None = None
-    ) -> Sprint:
+    def _move(
+        self, way: Numbers, top: Numbers, first: tuple | None = None, last: tuple | None = None
+    ) -> StraightMove:
         ends = (*(first or self._first), *(last or self._last))
-        return Sprint(way, top, self._vehicle.push, self._vehicle.jerk, *ends)
+        return StraightMove(way, top, self._limits.acceleration, self._limits.jerk, *ends)
 
 
 def _bottleneck(here: Floats, there: Floats, count: int, sign: int) -> float:

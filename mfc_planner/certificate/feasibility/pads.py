@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Flags, Floats
-from mfc_planner.certificate.feasibility.blocked import World
+from mfc_planner.certificate.feasibility.blocked import ObstaclesAt
 from mfc_planner.certificate.feasibility.places import ON_PAD, Places, corners
 from mfc_planner.errors import ImpossibleMission
 from mfc_planner.geometry.exact.maps import TOUCH
@@ -49,7 +49,7 @@ def check_height(places: Places, pads: Pads) -> None:
         )
 
 
-def check_columns(world: World, end: Places, others: list[Places]) -> None:
+def check_columns(world: ObstaclesAt, end: Places, others: list[Places]) -> None:
     """Refuse a pad, of the starts or the goals, that has no way up to the least height."""
     scenario, height = world.scenario, world.scenario.safety.min_height
     if height is None:

@@ -19,7 +19,8 @@ class Places:
     """K balls, with centres (d, K) and radii (K,), of one stage of a flight.
 
     Where a group assigns its goals freely, some UAV of the group must be in each ball, unless they
-    are `spare`: then the group has more than it needs. A wish has an infinite radius.
+    are `spare`: then the group has more than it needs. A goal without a tolerance accepts any
+    position, so its radius is infinite.
     """
 
     scenario: Scenario

@@ -18,10 +18,12 @@ from mfc_planner.certificate.feasibility.walls import parted, start_of, walled_o
 from mfc_planner.geometry.exact.maps import SolidMap
 from mfc_planner.geometry.exact.shapes import ROUNDING
 from mfc_planner.geometry.exact.solids import Solids
+from mfc_planner.progress import batches
 from mfc_planner.scenario.values import Scenario
 
 # Cells that take about a twentieth of a second, and about a second.
 _CELLS, _MOST_CELLS = 100_000, 2_000_000
+_CELL_NANOSECONDS = 500
 _BALLS = 5_000
 
 Corners = tuple[tuple[float, ...], ...]
@@ -55,10 +57,10 @@ def check_regions(scenario: Scenario, solids: Solids, stages: list[Places]) -> N
             while _count(box, rough) > _CELLS:
                 rough *= 1.1
             # No wall passes between two neighbours that are each over half a side from all walls.
-            sketch = fill(_frozen(box), rough, 0.51 * rough)
-            if (found := _parting(sketch, stages, lift)) is None:
+            coarse = fill(_frozen(box), rough, 0.51 * rough)
+            if (found := _parting(coarse, stages, lift)) is None:
                 continue
-            box = _smaller_room(sketch, found[2]).clip(*box)
+            box = _smaller_room(coarse, found[2]).clip(*box)
             if _count(box, side) > _MOST_CELLS:
                 continue
         exact = fill(_frozen(box), side, level - side * np.sqrt(axes) / 2 - 2 * ROUNDING)
@@ -81,7 +83,9 @@ def _fill(solid: SolidMap, bounds: Corners, box: Corners, side: float, least: fl
     centres = low[:, None] + side * (np.indices(shape).reshape(len(shape), -1) + 0.5)
     hulls = np.vstack([centres, np.zeros(centres.shape[1])])[None]
     rim = np.column_stack([low > bounds[0], high < bounds[1]]).astype(int)
-    free = np.pad((solid.gaps(hulls, least) >= least).reshape(shape), rim, constant_values=True)
+    parts = batches(centres.shape[1], _CELL_NANOSECONDS)
+    gaps = np.concatenate([solid.gaps(hulls[..., part.start : part.stop], least) for part in parts])
+    free = np.pad((gaps >= least).reshape(shape), rim, constant_values=True)
     return Fill(ndimage.label(free)[0], low - side * rim[:, 0], side)
 
 

@@ -8,7 +8,7 @@ from mfc_planner.certificate.feasibility.shell import (
     Facets,
     common_points,
     facets_of,
-    find_joints,
+    find_overlaps,
     shell_marks,
     spans,
 )
@@ -16,6 +16,7 @@ from mfc_planner.errors import ImpossibleMission
 from mfc_planner.geometry.exact.proximity import within
 from mfc_planner.geometry.exact.shapes import ROUNDING, Shapes, length
 from mfc_planner.geometry.exact.solids import Solids
+from mfc_planner.progress import checkpoint
 from mfc_planner.scenario.values import Obstacle, Scenario, rotation_matrix
 
 _SEAM = 1e-6  # with no clearance, obstacles that touch leave no way between them
@@ -33,21 +34,21 @@ def check_walls(scenario: Scenario, still: Solids, stages: list[Places]) -> None
     solids = Shapes([*obstacles, *_outside(scenario)], scenario.dim)
     levels = np.full(solids.count, -ROUNDING)
     levels[: shapes.count] = max(scenario.safety.clearance - ROUNDING, _SEAM)
-    joints = _joints(solids, levels, shapes.count)
-    if not (joints < shapes.count).any():
+    overlaps = _overlaps(solids, levels, shapes.count)
+    if not (overlaps < shapes.count).any():
         return
-    points, found = common_points(solids, levels, joints)
-    joints = joints[found]
-    if not (joints < shapes.count).any():
+    points, found = common_points(solids, levels, overlaps)
+    overlaps = overlaps[found]
+    if not (overlaps < shapes.count).any():
         return
-    facets = facets_of(solids, joints, points[:, found])
+    facets = facets_of(solids, overlaps, points[:, found])
     balls = np.hstack([np.vstack([stage.centres, stage.radii]) for stage in stages])
     known = np.concatenate(hard)
     balls, ball_of = np.unique(balls[:, known], axis=1, return_inverse=True)
     whole = _untouched(shapes, levels[0], facets, balls)
-    marks = np.zeros(len(joints), np.int64)
-    marks[whole] = shell_marks(joints[whole])
-    marks = marks[facets.joints]
+    marks = np.zeros(len(overlaps), np.int64)
+    marks[whole] = shell_marks(overlaps[whole])
+    marks = marks[facets.overlaps]
     if not marks[facets.owners < shapes.count].any():
         return
     # A ray through a facet's very edge could be miscounted, so a second ray has to agree.
@@ -126,22 +127,24 @@ def _outside(scenario: Scenario) -> list[Obstacle]:
     return slabs
 
 
-def _joints(solids: Shapes, levels: Floats, obstacles: int) -> Ints:
-    """The joints of all solids or, where those are too many, of the largest and of the bounds."""
+def _overlaps(solids: Shapes, levels: Floats, obstacles: int) -> Ints:
+    """The overlaps of all solids or, where those are too many, of the largest and of the bounds."""
     largest = np.argsort(-length(solids.extent()[:, :obstacles]), kind="stable")
     slabs = np.arange(obstacles, solids.count)
-    while (joints := find_joints(solids, levels, np.append(largest, slabs))) is None:
+    while (overlaps := find_overlaps(solids, levels, np.append(largest, slabs))) is None:
+        checkpoint()
         largest = largest[: len(largest) // 3]
-    return joints
+    return overlaps
 
 
 def _untouched(shapes: Shapes, level: float, facets: Facets, balls: Floats) -> Flags:
-    """Say which joints keep clear of all balls, so that each ball is on one side of every shell."""
-    whole = np.ones(facets.joints.max() + 1, bool)
+    """Say which overlaps keep clear of all balls, so that no shell cuts a ball in two."""
+    whole = np.ones(facets.overlaps.max() + 1, bool)
     order = np.argsort(facets.owners, kind="stable")
     firsts = np.searchsorted(facets.owners[order], np.arange(shapes.count + 1))
     reach, work = balls[-1] + 2 * _SEAM, 0
     for ball, which in within(shapes, balls[:-1], reach.max() + level):
+        checkpoint()
         close = shapes.distance(balls[:-1, ball], which) < reach[ball] + level
         begins, ends = firsts[which[close]], firsts[which[close] + 1]
         if (work := work + len(ball) + 4 * (ends - begins).sum()) > _TESTS:
@@ -149,7 +152,7 @@ def _untouched(shapes: Shapes, level: float, facets: Facets, balls: Floats) -> F
         rows, members = spans(begins, ends)
         ball, members = ball[close][rows], order[members]
         touched = _distance(facets.corners[..., members] - balls[:-1, ball]) <= reach[ball]
-        whole[facets.joints[members[touched]]] = False
+        whole[facets.overlaps[members[touched]]] = False
     return whole
 
 
@@ -182,6 +185,7 @@ def _sides(facets: Facets, marks: Ints, points: Floats, ray: tuple[float, ...]) 
         return sides
     cuts = np.searchsorted(total, np.arange(_BATCH, total[-1], _BATCH))
     for batch in np.split(np.arange(len(used)), cuts):
+        checkpoint()
         rows, at = spans(begins[batch], ends[batch])
         rows, at = batch[rows], order[at]
         offsets = turned.take(rows, axis=-1) - points.take(at, axis=-1)

@@ -6,9 +6,12 @@ import numpy as np
 
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.compiled import kernel
+from mfc_planner.progress import checkpoint
 
 # From this depth on, nodes are halved by count, so no tree is deeper than a search's stack.
 _DEEPEST = 48
+# Items sorted between two checkpoints, in about a twentieth of a second.
+_WORK = 5_000_000
 
 
 class Tree(NamedTuple):
@@ -27,27 +30,39 @@ class Tree(NamedTuple):
 
 def make_tree(items: Floats, leaf: int) -> Tree:
     """Sort one or more items, (M, corners, c), into leaves of at most `leaf`."""
-    order, links = _divide(items, leaf)
+    count = len(items)
+    keys, order = _centres(items), np.arange(count, dtype=np.int32)
+    links, depths = np.empty((2 * count, 3), np.int32), np.empty(2 * count, np.int32)
+    links[0, :2], depths[0] = (0, count), 0
+    node, nodes = _divide(keys, order, links, depths, leaf, 0, 1)
+    while node < nodes:
+        checkpoint()
+        node, nodes = _divide(keys, order, links, depths, leaf, node, nodes)
+    links = links[:nodes]
     items = items.take(order, axis=0)
     return Tree(items, order, links, _enclose(items, links))
 
 
+def _centres(items: Floats) -> Floats:
+    """(c, M) multiples of the items' centres."""
+    keys = items[:, 0].T.copy()
+    for corner in range(1, items.shape[1]):
+        keys += items[:, corner].T
+    return keys
+
+
 @kernel
-def _divide(items: Floats, leaf: int) -> tuple[Ints, Ints]:
-    """Cut each node across the middle of its widest side."""
-    count, corners, axes = items.shape
-    keys, order = np.zeros((axes, count)), np.empty(count, np.int32)
-    for item in range(count):
-        order[item] = item
-        for corner in range(corners):
-            for axis in range(axes):
-                keys[axis, item] += items[item, corner, axis]
-    links, depths = np.empty((2 * count, 3), np.int32), np.empty(2 * count, np.int32)
-    links[0, 0], links[0, 1], depths[0] = 0, count, 0
-    node, nodes = 0, 1
-    while node < nodes:
+def _divide(
+    keys: Floats, order: Ints, links: Ints, depths: Ints, leaf: int, node: int, nodes: int
+) -> tuple[int, int]:
+    """Cut nodes across the middle of their widest side, from `node` on, for a bounded time.
+
+    Return the next node to cut, and how many there are by then.
+    """
+    axes, work = len(keys), 0
+    while node < nodes and work < _WORK:
         first, last = links[node, 0], links[node, 1]
-        links[node, 2] = 0
+        links[node, 2], work = 0, work + last - first
         if last - first > leaf:
             widest, width, middle = 0, -1.0, 0.0
             for axis in range(axes):
@@ -72,7 +87,7 @@ def _divide(items: Floats, leaf: int) -> tuple[Ints, Ints]:
             depths[nodes] = depths[nodes + 1] = depths[node] + 1
             nodes += 2
         node += 1
-    return order, links[:nodes]
+    return node, nodes
 
 
 @kernel

@@ -26,7 +26,7 @@ _NOISE, _HINDRANCE = 0.3, 0.9
 _wide: Any = np.int64
 
 
-class _Crowd(NamedTuple):
+class _Tick(NamedTuple):
     """The UAVs during one tick. All but `occupant` have an entry for each UAV."""
 
     now: Ints
@@ -59,7 +59,7 @@ def _clash(board: Board, a: int, b: int, c: int, d: int) -> bool:
 
 
 @inlined
-def _obstruction(board: Board, uav: int, to: int, crowd: _Crowd) -> int:
+def _obstruction(board: Board, uav: int, to: int, crowd: _Tick) -> int:
     """What hinders a move: nothing, a UAV that may yet make way, or one that has chosen.
 
     `_SOON` says that one has made way for this UAV, but is not clear of it within this tick.
@@ -143,7 +143,7 @@ def successor(
         choices *= offsets[node + 1] - offsets[node] + 1
 
     state, pusher = np.full(count, _OPEN, np.int32), np.full(count, -1, np.int32)
-    crowd, possible, widest = _Crowd(now, after, state, occupant, pusher), True, 0
+    crowd, possible, widest = _Tick(now, after, state, occupant, pusher), True, 0
     for uav in range(count):
         occupant[now[uav]], after[uav] = uav, now[uav]
         widest = max(widest, offsets[now[uav] + 1] - offsets[now[uav]])

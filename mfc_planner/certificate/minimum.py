@@ -70,7 +70,7 @@ Judge = Callable[[Pieces], tuple[Floats, Floats | float]]
 holds anywhere on it. For a piece of one point both are exact. What is exempt is infinite."""
 
 
-class Watch:
+class Minimum:
     """The least value so far of one quantity, and the UAVs that took it under its limit.
 
     `limit` is the highest that a judge may set. With `mutual`, the other party is a UAV too.
