@@ -18,8 +18,8 @@ from benchmarks.reference.grid import Grid
 from benchmarks.reference.optimum import Optimum, extrapolate, refine
 from benchmarks.reference.oracle import true_gaps
 from benchmarks.report import Report, parser, table
+from mfc_planner import solve
 from mfc_planner.flight.mixture import Mixture
-from mfc_planner.meanfield.solve import solve
 from mfc_planner.sampling.sample import sample
 from mfc_planner.scenario.override import override
 from mfc_planner.scenario.reading.read import load_scenario

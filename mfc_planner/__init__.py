@@ -16,7 +16,7 @@ _HOMES = {
     "files.export.write": "export",
     "files.planfile": "load_plan save_plan",
     "flight.remaining": "remaining",
-    "planning.sample": "sample",
+    "sampling.sample": "sample",
     "planning.solve": "solve",
     "flight.mixture": "Mixture",
     "vehicles.custom": "Model",
@@ -43,9 +43,9 @@ if TYPE_CHECKING:
     from mfc_planner.flight.mixture import Mixture as Mixture
     from mfc_planner.flight.plan import Plan as Plan
     from mfc_planner.flight.remaining import remaining as remaining
-    from mfc_planner.planning.sample import sample as sample
     from mfc_planner.planning.solve import solve as solve
     from mfc_planner.progress import Progress as Progress
+    from mfc_planner.sampling.sample import sample as sample
     from mfc_planner.scenario.override import override as override
     from mfc_planner.scenario.reading.read import load_scenario as load_scenario
     from mfc_planner.scenario.reading.read import parse_scenario as parse_scenario

@@ -33,6 +33,8 @@ class Cause(Enum):
 
     CONFLICT = "conflict"
     """Paths break a constraint, and local changes do not mend that."""
+    NO_SLACK = "no slack"
+    """The same, and the UAVs concerned have no time to wait for each other."""
     TOO_SHORT = "too short"
     """The limits do not allow the way in the time given."""
     DEADLOCK = "deadlock"
@@ -57,6 +59,10 @@ class SearchFailed(NoSafePlan):
         super().__init__(*args)
         timeless = cause in (Cause.DEADLOCK, Cause.NO_ROUTE, Cause.NO_ROOM)
         self.cause, self.stretch = cause, math.inf if timeless else stretch
+
+    def reworded(self, message: str) -> "SearchFailed":
+        """The same failure, in other words."""
+        return SearchFailed(message, stretch=self.stretch, cause=self.cause)
 
 
 class Cancelled(PlannerError):

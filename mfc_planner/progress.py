@@ -42,7 +42,7 @@ Callback = Callable[[Progress], bool | None]
 """Called many times a second, also within an iteration. Return True to cancel."""
 
 
-def report(callback: Callback | None, progress: Progress) -> None:
+def _report(callback: Callback | None, progress: Progress) -> None:
     """Pass `progress` on, and raise `Cancelled` if the callback asks for that."""
     if callback is not None and callback(progress):
         raise Cancelled(f"cancelled in the {progress.stage} stage")
@@ -73,7 +73,7 @@ class Watch:
             return
         self._step, self._reported = self._step if step is None else step, now
         words = ": ".join(part for part in (self.label, self._step) if part)
-        report(self.callback, Progress(self.stage, *self.figures, now, words, remaining))
+        _report(self.callback, Progress(self.stage, *self.figures, now, words, remaining))
 
     def check(self, step: str | None = None, remaining: float = math.nan) -> None:
         """Report, and raise `SearchFailed` if the timeout has passed."""
@@ -98,6 +98,11 @@ def watching(stage: Stage, callback: Callback | None, timeout: float | None) -> 
         yield watch
     finally:
         _WATCH.reset(token)
+
+
+def current_watch() -> Watch:
+    """The innermost open watch, or else one with no callback and no timeout."""
+    return _WATCH.get() or Watch("solve", None, None)
 
 
 def checkpoint(step: str | None = None, remaining: float = math.nan) -> None:

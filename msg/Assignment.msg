@@ -24,3 +24,6 @@ uint8 LANDING=2
 uint8 kind
 string stop_reason              # Why the planner stopped the swarm. Empty after a service call.
 string danger                   # How a stop that cannot avoid an obstacle meets it. Usually empty.
+
+int64[] later_atoms             # (L-1, N), as `atoms`, for each leg after the first.
+string[] attempts               # What the sampler tried, waited for and gave up, in order.

@@ -1,4 +1,4 @@
-# K weighted trajectories of S steps, and all that the sampler needs to make N paths of them.
+# K weighted trajectories of S steps for each leg, and all that the sampler needs to make N paths.
 # Arrays are flat, in row-major order. The scenario's dynamics have n states and m controls,
 # and the first d states are the position.
 
@@ -37,13 +37,21 @@ float64 solve_seconds
 float64[] history        # Three numbers for each iteration: seconds, objective and gap.
 
 string[] names           # (N)
-string whole_flight      # YAML of the flight to finish, if `scenario` is only its first leg.
-Attachment[] maps        # Those of `scenario`, `mission` and `whole_flight`.
+string whole_flight      # YAML of the whole flight, if `scenario` is only its first leg.
+Attachment[] maps        # Those of all scenarios in this message.
 string[] sensed          # The topics that the mission's last obstacles came from, in order.
 float64 timeout          # Seconds that are left for the sampler. 0 sets no bound.
 
-# How the later legs are solved. Empty or 0 leaves it to the solver.
+# The options of the solves. Empty or 0 is the default.
 string method
 uint32 max_iterations
 float64 target_gap
 float64 time_budget
+
+# One mixture for each leg, in order. The fields above describe the first. A stop has no legs.
+LegMixture[] legs
+
+# The segments of `whole_flight` and their times, as JSON and the places that it refers to. Without
+# them the sampler lays the flight out, and a leg without a mixture begins from straight lines.
+string schedule
+float64[] schedule_numbers

@@ -1,28 +1,32 @@
 """The plan file: an .npz without pickles, which holds the whole plan, its scenario and its maps.
 
-Format 2 only adds arrays to format 1: for maps, multirotors and flights of several parts. So a file
-of format 1 is migrated by reading it as one that has none of those.
+Each format only adds to the one before. Format 2 adds maps, multirotors and flights of several
+parts, and format 3 the schedule, the later legs' mixtures and the attempts. So an older file is
+migrated by reading it as one that has none of those.
 """
 
 import os
+from dataclasses import replace
 from itertools import count, takewhile
 from typing import Any
 
 import numpy as np
 
+from mfc_planner.arrays import Floats, Ints
 from mfc_planner.errors import InputError, SearchFailed
 from mfc_planner.files.archive import MAX_BYTES, Archive, Shape, open_archive
 from mfc_planner.files.atomic import atomic_file
 from mfc_planner.files.report import Report, report_text
 from mfc_planner.flight.checks import check_array, check_indices, check_mixture
 from mfc_planner.flight.mixture import Mixture
+from mfc_planner.flight.packing import pack_schedule, unpack_schedule
 from mfc_planner.flight.plan import Itinerary, Plan
 from mfc_planner.scenario.caps import MAX_TEXT_BYTES
 from mfc_planner.scenario.pack import pack_scenario, unpack_scenario
 from mfc_planner.scenario.values import Scenario
 from mfc_planner.vehicles.custom import Model
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _TEXT_BYTES = 4 * MAX_TEXT_BYTES  # NumPy stores four bytes a character.
 
 
@@ -30,28 +34,36 @@ def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
     """Write a certified plan to exactly `path`, atomically."""
     if not plan.certificate.safe:
         raise SearchFailed(f"an unsafe plan is not saved: {plan.certificate.violations[0].message}")
-    mixture, dim = plan.mixture, plan.scenario.dim
+    dim, schedule = plan.scenario.dim, plan.mixture.schedule
     offered: dict[str, Any] = {
         "format_version": np.array(FORMAT_VERSION),
         **_scenario_arrays(plan),
         "report": np.array(report_text(plan)),
         "times": plan.times,
-        "atoms": mixture.atoms,
-        "atom_extra_states": mixture.states[..., dim:],
-        "atom_controls": mixture.controls,
-        "weights": mixture.weights,
-        "atom_groups": mixture.groups,
-        "atom_sources": mixture.sources,
-        "uav_sources": mixture.uav_sources,
         "goals": plan.goals,
-        "first_leg_goals": plan.itinerary and mixture.uav_goals,
-        "assignment": plan.assignment,
         "paths": plan.paths,
         "velocities": plan.velocities,
         "accelerations": plan.accelerations,
         "extra_states": plan.states[..., dim:] if plan.accelerations is None else None,
         "controls": plan.controls,
     }
+    if schedule:
+        text, offered["schedule_numbers"] = pack_schedule(schedule)
+        offered["schedule"] = np.array(text)
+    for number, (leg, drawn) in enumerate(zip(plan.mixture.legs, plan.assignments, strict=True), 1):
+        own = {
+            "atoms": leg.atoms,
+            "atom_extra_states": leg.states[..., dim:],
+            "atom_controls": leg.controls,
+            "weights": leg.weights,
+            "atom_groups": leg.groups,
+            "atom_sources": leg.sources,
+            "uav_sources": leg.uav_sources,
+            "assignment": drawn,
+        }
+        offered |= {_of_leg(name, number): array for name, array in own.items()}
+        if plan.itinerary:
+            offered[f"{_leg_name(number)}_goals"] = leg.uav_goals
     arrays = {name: array for name, array in offered.items() if array is not None}
     if sum(array.nbytes + 1024 for array in arrays.values()) > MAX_BYTES:
         raise InputError(f"the plan is over the limit of {MAX_BYTES // 2**30} GiB: use fewer steps")
@@ -59,13 +71,21 @@ def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
         np.savez(file, **arrays)
 
 
+def _of_leg(name: str, number: int) -> str:
+    """The name of a mixture's array, for the leg of this number. They count from 1."""
+    return name if number == 1 else f"{name}_{number}"
+
+
+def _leg_name(number: int) -> str:
+    """The name of that leg's scenario."""
+    return "first_leg" if number == 1 else f"leg_{number}"
+
+
 def _scenario_arrays(plan: Plan) -> dict[str, Any]:
     """Each scenario as text, and the maps that the texts name, each once."""
-    scenarios = {
-        "scenario": plan.scenario,
-        "first_leg": plan.mixture.scenario if plan.itinerary else None,
-        "mission": plan.mixture.mission,
-    }
+    legs = enumerate(plan.mixture.legs if plan.itinerary else (), 1)
+    scenarios = {"scenario": plan.scenario, "mission": plan.mixture.mission}
+    scenarios |= {_leg_name(number): leg.scenario for number, leg in legs}
     arrays: dict[str, Any] = {}
     maps: dict[bytes, None] = {}
     for name, scenario in scenarios.items():
@@ -90,95 +110,109 @@ def load_plan(path: str | os.PathLike[str], *, model: Model | None = None) -> Pl
         names = takewhile(archive.__contains__, (f"map_{n}" for n in count()))
         maps = tuple(map(archive.read_bytes, names))
         scenario = _scenario(archive, "scenario", maps)
-        first_leg, mission = (
-            _scenario(archive, name, maps) if name in archive else None
-            for name in ("first_leg", "mission")
-        )
-        layout = _layout(archive, scenario, first_leg)
-        for name, (kinds, shape) in layout.items():
-            archive.check(name, kinds, shape)
-        report = Report(str(archive.read("report", "U", (), _TEXT_BYTES)), scenario)
-        arrays = {name: archive.read(name, *expected) for name, expected in layout.items()}
-        mixture = Mixture(
-            scenario=first_leg or scenario,
-            states=np.concatenate([arrays["atoms"], arrays["atom_extra_states"]], axis=-1),
-            controls=arrays["atom_controls"],
-            weights=arrays["weights"],
-            groups=arrays["atom_groups"],
-            sources=arrays["atom_sources"],
-            uav_sources=arrays["uav_sources"],
-            uav_goals=arrays["first_leg_goals" if first_leg else "goals"],
-            convergence=report.convergence(),
-            model=model or Model(),
-            mission=mission,
-            settings=report.settings(),
-        )
-        check_mixture(mixture)
-        itinerary = Itinerary(scenario, arrays["goals"], report.legs()) if first_leg else None
-        return _plan(mixture, itinerary, arrays, report)
+        if scenario.steps is None:
+            raise InputError("it lacks its steps", "scenario")
+        report = Report(_text(archive, "report"), scenario)
+        numbers = list(takewhile(lambda number: _leg_name(number) in archive, count(1)))
+        legs = [_leg(archive, n, scenario, maps, report, model or Model()) for n in numbers or [1]]
+        first, *later = (leg for leg, _ in legs)
+        mission = _scenario(archive, "mission", maps) if "mission" in archive else None
+        first = replace(first, mission=mission, later_legs=tuple(later), settings=report.settings())
+        if mission and "schedule" in archive:
+            places = archive.read("schedule_numbers", "f", (None,))
+            first = replace(
+                first, schedule=unpack_schedule(_text(archive, "schedule"), places, mission)
+            )
+        return _plan(archive, scenario, first, [drawn for _, drawn in legs], report)
+
+
+def _text(archive: Archive, name: str) -> str:
+    return str(archive.read(name, "U", (), _TEXT_BYTES))
 
 
 def _scenario(archive: Archive, name: str, maps: tuple[bytes, ...]) -> Scenario:
-    return unpack_scenario(str(archive.read(name, "U", (), _TEXT_BYTES)), maps)
+    return unpack_scenario(_text(archive, name), maps)
 
 
-def _layout(
-    archive: Archive, scenario: Scenario, first_leg: Scenario | None
-) -> dict[str, tuple[str, Shape]]:
-    """The kind and shape of each array of numbers."""
-    leg = first_leg or scenario
-    uavs, steps, dim = scenario.num_uavs, scenario.steps, scenario.dim
-    if steps is None or leg.steps is None:
-        raise InputError("it lacks its steps", "scenario")
-    if (leg.dim, leg.dynamics) != (dim, scenario.dynamics):
-        raise InputError("is for other UAVs than the scenario", "first_leg")
-    (atoms,) = archive.check("weights", "f", (None,))
-    extra = archive.check("atom_extra_states", "f", (atoms, leg.steps + 1, None))[-1]
-    inputs = archive.check("atom_controls", "f", (atoms, leg.steps, None))[-1]
-    layout: dict[str, tuple[str, Shape]] = {
-        "times": ("f", (steps + 1,)),
-        "atoms": ("f", (atoms, leg.steps + 1, dim)),
-        "atom_extra_states": ("f", (atoms, leg.steps + 1, extra)),
-        "atom_controls": ("f", (atoms, leg.steps, inputs)),
+def _leg(
+    archive: Archive,
+    number: int,
+    whole: Scenario,
+    maps: tuple[bytes, ...],
+    report: Report,
+    model: Model,
+) -> tuple[Mixture, Ints]:
+    """A leg's mixture, and the atom that each UAV drew from it."""
+    name, dim = _leg_name(number), whole.dim
+    scenario = _scenario(archive, name, maps) if name in archive else whole
+    if scenario.steps is None:
+        raise InputError("it lacks its steps", name)
+    if (scenario.num_uavs, scenario.dim, scenario.dynamics) != (
+        whole.num_uavs,
+        dim,
+        whole.dynamics,
+    ):
+        raise InputError("is for other UAVs than the scenario", name)
+    (atoms,), steps = archive.check(_of_leg("weights", number), "f", (None,)), scenario.steps
+    shapes: dict[str, tuple[str, Shape]] = {
+        "atoms": ("f", (atoms, steps + 1, dim)),
+        "atom_extra_states": ("f", (atoms, steps + 1, None)),
+        "atom_controls": ("f", (atoms, steps, None)),
         "weights": ("f", (atoms,)),
         "atom_groups": ("iu", (atoms,)),
         "atom_sources": ("iu", (atoms,)),
-        "uav_sources": ("iu", (leg.num_uavs,)),
-        "goals": ("f", (uavs, dim)),
-        "assignment": ("iu", (uavs,)),
-        "paths": ("f", (uavs, steps + 1, dim)),
-        "controls": ("f", (uavs, steps, inputs)),
+        "uav_sources": ("iu", (whole.num_uavs,)),
+        "assignment": ("iu", (whole.num_uavs,)),
     }
-    if first_leg:
-        layout["first_leg_goals"] = ("f", (leg.num_uavs, dim))
-    if extra:
-        layout["velocities"] = layout["paths"]
-    if scenario.dynamics == "multirotor":
-        layout["accelerations"] = layout["paths"]
-    else:
-        layout["extra_states"] = ("f", (uavs, steps + 1, extra))
-    return layout
+    arrays = {key: archive.read(_of_leg(key, number), *shape) for key, shape in shapes.items()}
+    goals = f"{name}_goals" if name in archive else "goals"
+    mixture = Mixture(
+        scenario=scenario,
+        states=np.concatenate([arrays["atoms"], arrays["atom_extra_states"]], axis=-1),
+        controls=arrays["atom_controls"],
+        weights=arrays["weights"],
+        groups=arrays["atom_groups"],
+        sources=arrays["atom_sources"],
+        uav_sources=arrays["uav_sources"],
+        uav_goals=archive.read(goals, "f", (whole.num_uavs, dim)),
+        convergence=report.convergence(number),
+        model=model,
+    )
+    check_mixture(mixture)
+    check_indices(_of_leg("assignment", number), arrays["assignment"], whole.num_uavs, 0, atoms)
+    return mixture, arrays["assignment"]
 
 
 def _plan(
-    mixture: Mixture, itinerary: Itinerary | None, arrays: dict[str, Any], report: Report
+    archive: Archive, scenario: Scenario, mixture: Mixture, drawn: list[Ints], report: Report
 ) -> Plan:
-    rest = ["extra_states"] if "extra_states" in arrays else ["velocities", "accelerations"]
-    for name in ("paths", *rest, "velocities", "controls", "goals"):
-        if name in arrays:
-            check_array(name, arrays[name], arrays[name].shape)
-    check_indices("assignment", arrays["assignment"], len(arrays["paths"]), 0, len(mixture.weights))
+    uavs, steps, dim = scenario.num_uavs, scenario.steps or 0, scenario.dim
+
+    def floats(name: str, *shape: int) -> Floats:
+        check_array(name, array := archive.read(name, "f", shape), shape)
+        return np.asarray(array)
+
+    extra = mixture.states.shape[2] - dim
+    velocities = floats("velocities", uavs, steps + 1, dim) if extra else None
+    states = [floats("paths", uavs, steps + 1, dim)]
+    if velocities is not None and scenario.dynamics == "multirotor":
+        states += [velocities, floats("accelerations", uavs, steps + 1, dim)]
+    else:
+        states.append(floats("extra_states", uavs, steps + 1, extra))
+    goals = floats("goals", uavs, dim)
     plan = Plan(
         mixture=mixture,
-        assignment=arrays["assignment"],
-        states=np.concatenate([arrays[name] for name in ("paths", *rest)], axis=-1),
-        controls=arrays["controls"],
-        velocities=arrays.get("velocities"),
+        assignment=drawn[0],
+        later_assignments=tuple(drawn[1:]),
+        states=np.concatenate(states, axis=-1),
+        controls=floats("controls", uavs, steps, mixture.controls.shape[2]),
+        velocities=velocities,
         certificate=report.certificate(),
         cost=report.number("swarm_cost"),
         seconds=float(report["sample_seconds"]),
-        itinerary=itinerary,
+        itinerary=Itinerary(scenario, goals, report.legs()) if _leg_name(1) in archive else None,
+        attempts=report.attempts(),
     )
-    if not np.allclose(arrays["times"], plan.times):
+    if not np.allclose(archive.read("times", "f", (steps + 1,)), plan.times):
         raise InputError("are not the scenario's even grid", "times")
     return plan

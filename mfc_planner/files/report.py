@@ -11,7 +11,7 @@ import numpy as np
 from mfc_planner.certificate.verdict import Approach, Certificate, Violation
 from mfc_planner.errors import InputError
 from mfc_planner.flight.mixture import Convergence, Settings, Stop
-from mfc_planner.flight.plan import Leg, Plan
+from mfc_planner.flight.plan import Attempt, Leg, Plan
 from mfc_planner.scenario.values import Scenario
 
 _KINDS = get_args(get_type_hints(Leg)["kind"])
@@ -26,16 +26,25 @@ def breach_figures(breach: Violation) -> dict[str, Any]:
     return asdict(breach) | {"excess": _known(breach.excess), "uavs": list(map(int, breach.uavs))}
 
 
+def _solve_figures(solved: Convergence) -> dict[str, Any]:
+    return {
+        "objective": _known(solved.objective),
+        "gap": _known(solved.gap),
+        "iterations": int(solved.iterations),
+        "stop": solved.stop.value,
+        "solve_seconds": float(solved.seconds),
+    }
+
+
 def figures(plan: Plan) -> dict[str, Any]:
-    """The plan's figures as plain JSON values. One that is not known is None."""
-    convergence = plan.mixture.convergence
+    """The plan's figures as plain JSON values. One that is not known is None.
+
+    Those of the solve are the first leg's.
+    """
     least = {name: getattr(plan.certificate, name) for name in ("separation", "clearance")}
     return {
-        "objective": _known(convergence.objective),
-        "gap": _known(convergence.gap),
-        "iterations": int(convergence.iterations),
-        "stop": convergence.stop.value,
-        "solve_seconds": float(convergence.seconds),
+        **_solve_figures(plan.mixture.convergence),
+        "attempts": [asdict(attempt) for attempt in plan.attempts],
         "sample_seconds": float(plan.seconds),
         "swarm_cost": _known(plan.cost),
         "recovery": list(map(breach_figures, plan.certificate.recovery)),
@@ -45,12 +54,17 @@ def figures(plan: Plan) -> dict[str, Any]:
     }
 
 
-def report_text(plan: Plan) -> str:
-    """Return the figures with the history of the solve, its options, and the legs."""
+def _with_history(solved: Convergence) -> dict[str, Any]:
     # The history is no array of its own, so that every array of floats is finite.
-    history = [list(map(_known, row)) for row in plan.mixture.convergence.history.tolist()]
+    history = [list(map(_known, row)) for row in solved.history.tolist()]
+    return _solve_figures(solved) | {"history": history}
+
+
+def report_text(plan: Plan) -> str:
+    """Return the figures with the history of each solve, its options, and the legs."""
+    first, *later = (_with_history(leg.convergence) for leg in plan.mixture.legs)
     legs = [{"kind": leg.kind, "first": int(leg.first), "last": int(leg.last)} for leg in plan.legs]
-    more = {"history": history, "settings": asdict(plan.mixture.settings), "legs": legs}
+    more = first | {"later_solves": later, "settings": asdict(plan.mixture.settings), "legs": legs}
     return json.dumps(figures(plan) | more, default=lambda number: number.item())
 
 
@@ -69,19 +83,31 @@ class Report:
         """A figure, or NaN where it is not known."""
         return math.nan if self[key] is None else float(self[key])
 
-    def convergence(self) -> Convergence:
-        """How the solve went."""
-        return Convergence(
-            objective=self.number("objective"),
-            gap=self.number("gap"),
-            iterations=int(self["iterations"]),
-            stop=Stop(self["stop"]),
-            seconds=float(self["solve_seconds"]),
-            history=np.array(self["history"], float).reshape(-1, 3),
+    def convergence(self, leg: int) -> Convergence:
+        """How the solve of a leg went. The legs count from 1."""
+        try:
+            own = self._stored if leg == 1 else self["later_solves"][leg - 2]
+            objective, gap = (math.nan if own[k] is None else own[k] for k in ("objective", "gap"))
+            return Convergence(
+                objective=float(objective),
+                gap=float(gap),
+                iterations=int(own["iterations"]),
+                stop=Stop(own["stop"]),
+                seconds=float(own["solve_seconds"]),
+                history=np.array(own["history"], float).reshape(-1, 3),
+            )
+        except LookupError as error:
+            raise InputError(f"{error} is missing for leg {leg}", "report") from None
+
+    def attempts(self) -> tuple[Attempt, ...]:
+        """What the sampler tried. Formats 1 and 2 do not say."""
+        raw = (Attempt(**one) for one in self._stored.get("attempts", ()))
+        return tuple(
+            Attempt(str(a.segment), float(a.seconds), str(a.action), str(a.outcome)) for a in raw
         )
 
     def settings(self) -> Settings:
-        """The solve's options. Format 1 has none, and needs none, as it has no later legs."""
+        """The solve's options. Format 1 has none."""
         return Settings(**self["settings"]) if "settings" in self._stored else Settings()
 
     def legs(self) -> tuple[Leg, ...]:

@@ -59,6 +59,7 @@ def summary(plan: Plan) -> dict[str, Any]:
     return {
         **figures(plan),
         **_distances(scenario, plan.certificate),
+        "solve_seconds": sum(float(leg.convergence.seconds) for leg in plan.mixture.legs),
         "recovery": _breaches(scenario, plan.certificate.recovery),
         "horizon": times[-1],
         "legs": [
@@ -111,6 +112,28 @@ def _distance_rows(scenario: Scenario, verdict: Certificate | Outcome) -> dict[s
     return rows
 
 
+def _later_solves(plan: Plan) -> str:
+    if not (later := plan.mixture.later_legs):
+        return ""
+    seconds, atoms = (
+        sum(leg.convergence.seconds for leg in later),
+        sum(len(leg.weights) for leg in later),
+    )
+    return f"{counted(len(later), 'more solve')} in {seconds:.2f} s, {counted(atoms, 'atom')}"
+
+
+def _attempt_rows(plan: Plan) -> dict[str, str]:
+    """What a reader would not expect of the plan: waits, failed tries, and what it lacks."""
+    waits = [one for one in plan.attempts if one.action == "wait"]
+    dropped = [one for one in plan.attempts if one.outcome.startswith("given up")]
+    failed = sum(one.outcome != "certified" for one in plan.attempts) - len(waits) - len(dropped)
+    return {
+        "waits": "; ".join(map(str, waits)),
+        "tried": f"{counted(failed, 'attempt')} failed first; --json lists them" if failed else "",
+        "given up": "; ".join(map(str, dropped)),
+    }
+
+
 def summary_rows(plan: Plan) -> dict[str, str]:
     """Return a short phrase on each aspect of the plan."""
     scenario, solved, facts = plan.scenario, plan.mixture.convergence, summary(plan)
@@ -121,9 +144,11 @@ def summary_rows(plan: Plan) -> dict[str, str]:
         "legs": _legs(plan) if len(plan.legs) > 1 else "",
         "solve": f"{counted(solved.iterations, 'iteration')} in {solved.seconds:.2f} s, "
         f"{counted(facts['atoms'], 'atom')}; stopped because {_STOPS[solved.stop]}",
+        "later legs": _later_solves(plan),
         "gap": gap,
         "cost": f"{solved.objective:.6g} for the mean field, {plan.cost:.6g} for this swarm",
         "sample": f"drawn, separated and certified in {plan.seconds:.2f} s",
+        **_attempt_rows(plan),
     }
     rows |= _distance_rows(scenario, plan.certificate)
     rows["recovery"] = "; ".join(breach.message for breach in plan.certificate.recovery)

@@ -5,10 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from mfc_planner.arrays import Floats
+from mfc_planner.control.follow import follow
+from mfc_planner.control.problem import Problem
+from mfc_planner.control.starts import paired_goals
+from mfc_planner.flight.layout.places import Motion, bounds_between, start_at, starts_of, vectors
+from mfc_planner.flight.mixture import Mixture, one_atom_each
 from mfc_planner.flight.pads.stack import pad_separation
-from mfc_planner.flight.route.places import Motion, bounds_between, start_at, vectors
-from mfc_planner.flight.route.stages import Transit
+from mfc_planner.flight.schedule import Schedule
+from mfc_planner.flight.segments import Transit
+from mfc_planner.scenario.defaults import with_jerk
+from mfc_planner.scenario.margins import with_margins
 from mfc_planner.scenario.values import Obstacle, Scenario, group_rows, shifted
+from mfc_planner.vehicles.models import initial_states
+from mfc_planner.vehicles.profile import rest_to_rest
+from mfc_planner.vehicles.spline import trajectory_of
 
 
 def _standing(world: Scenario, pads: Floats) -> tuple[Obstacle, ...]:
@@ -21,13 +31,33 @@ def _standing(world: Scenario, pads: Floats) -> tuple[Obstacle, ...]:
     return tuple(Obstacle("cylinder", c, radius, height=2 * half) for c in vectors(within_reach))
 
 
-def leg_scenario(world: Scenario, leg: Transit, here: Motion | None, begins: float) -> Scenario:
-    """The leg from `here`, or from the mission's own start, `begins` seconds into the flight.
+def leg_scenario(
+    mission: Scenario,
+    schedule: Schedule,
+    leg: Transit,
+    here: Motion | None,
+    begins: float,
+    seconds: float,
+    steps: int | None,
+) -> Scenario:
+    """A transit as a plain mission of the UAVs that fly in it.
 
-    It has no horizon yet. The least height becomes the floor of its bounds.
+    Its margins for tracking are folded in, and the least height becomes the floor of its bounds.
+
+    Args:
+        mission: The whole flight, as it was asked for.
+        schedule: That flight's.
+        leg: One of its transits.
+        here: The motion of all UAVs as it begins, or None for the mission's own start.
+        begins: The seconds into the flight at which it does.
+        seconds: Its duration.
+        steps: Its steps, or None to derive them.
     """
+    horizon = seconds if schedule.layout.one_leg else schedule.horizon
+    world = with_margins(with_jerk(replace(mission, horizon=horizon)))
+    goals = leg.goals or [group.goal for group in world.groups]
     groups, names = [], world.names
-    for (group, rows), goal in zip(group_rows(world), leg.goals, strict=True):
+    for (group, rows), goal in zip(group_rows(world), goals, strict=True):
         flying = rows.start + np.flatnonzero(leg.flying[rows])
         group = replace(group, goal=goal, via=())
         if here is not None:
@@ -46,5 +76,28 @@ def leg_scenario(world: Scenario, leg: Transit, here: Motion | None, begins: flo
     recovery = max(safety.recovery - begins, 0.0)
     safety = replace(safety, min_height=None, pad_separation=None, recovery=recovery)
     return replace(
-        world, horizon=None, groups=tuple(groups), safety=safety, bounds=bounds, obstacles=obstacles
+        world,
+        horizon=seconds,
+        steps=steps,
+        groups=tuple(groups),
+        safety=safety,
+        bounds=bounds,
+        obstacles=obstacles,
+    )
+
+
+def straight_mixture(problem: Problem) -> Mixture:
+    """One atom for each UAV, straight from its start to its goal, for a move that has no solve."""
+    scenario = problem.scenario
+    starts, goals = starts_of(scenario), np.concatenate([*map(paired_goals, scenario.groups)])
+    first = initial_states(scenario, problem.dynamics, starts, goals)
+    order = problem.order if problem.linear else 1
+    shares = rest_to_rest(np.full(3, np.inf), problem.steps, order)[:, None]
+    points = starts[:, None] + shares * (goals - starts)[:, None]
+    if problem.linear:
+        lines = trajectory_of(points, first, problem.dynamics, problem.dt)
+    else:
+        lines = follow(problem, first, points, problem.horizon / 40)
+    return replace(
+        one_atom_each(scenario, lines.states, lines.controls, goals), model=problem.model
     )

@@ -6,7 +6,8 @@ from enum import Enum
 import numpy as np
 
 from mfc_planner.arrays import Floats, Ints
-from mfc_planner.scenario.values import Scenario
+from mfc_planner.flight.schedule import Schedule
+from mfc_planner.scenario.values import Scenario, group_indices
 from mfc_planner.vehicles.custom import Model
 
 
@@ -35,7 +36,7 @@ class Convergence:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The options of a solve that also hold for the later legs of its flight."""
+    """The options of a solve, which hold for every leg of its flight."""
 
     method: str = "corrective"
     iterations: int | None = None
@@ -50,7 +51,8 @@ class Mixture:
     The mixture is conditioned on the start. A *source* is one start state and goal that stands for
     a share of the swarm, and the weights of its atoms sum to that share.
 
-    In a flight that is more than one plain leg, the mixture and its `scenario` are the first leg.
+    In a flight that is more than one plain leg, the mixture and its `scenario` are the first leg,
+    and `legs` has them all.
     """
 
     scenario: Scenario
@@ -72,7 +74,15 @@ class Mixture:
     model: Model = field(default_factory=Model)
     mission: Scenario | None = None
     """The whole flight as it was asked for, where that is more than `scenario`."""
+    schedule: Schedule | None = None
+    """The segments of `mission`, and their times."""
+    later_legs: tuple["Mixture", ...] = ()
     settings: Settings = Settings()
+
+    @property
+    def legs(self) -> tuple["Mixture", ...]:
+        """One mixture for each leg of the flight, in order. The first is this one."""
+        return (self, *self.later_legs)
 
     @property
     def times(self) -> Floats:
@@ -95,7 +105,7 @@ class Mixture:
 
 def one_atom_each(scenario: Scenario, states: Floats, controls: Floats, goals: Floats) -> Mixture:
     """The UAVs' own trajectories as a mixture. Nothing was minimised, so its objective is 0."""
-    count, sizes = len(states), [group.count for group in scenario.groups]
+    count = len(states)
     unsolved = Convergence(
         objective=0.0, gap=0.0, iterations=0, stop=Stop.GAP, seconds=0.0, history=np.zeros((1, 3))
     )
@@ -104,7 +114,7 @@ def one_atom_each(scenario: Scenario, states: Floats, controls: Floats, goals: F
         states=states,
         controls=controls,
         weights=np.full(count, 1 / count),
-        groups=np.repeat(np.arange(len(sizes)), sizes),
+        groups=group_indices(scenario),
         sources=np.arange(count),
         uav_sources=np.arange(count),
         uav_goals=goals,

@@ -1,13 +1,13 @@
 """Certified paths for a finite swarm."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.certificate.verdict import Certificate
 from mfc_planner.flight.mixture import Mixture
+from mfc_planner.flight.segments import Kind
 from mfc_planner.scenario.values import Scenario
 from mfc_planner.vehicles.custom import dynamics_of
 from mfc_planner.vehicles.trajectory import Trajectory
@@ -20,9 +20,28 @@ class Leg:
     The k-th `hold` is the k-th formation of `via`. It has no steps if that has no hold.
     """
 
-    kind: Literal["takeoff", "leg", "hold", "landing"]
+    kind: Kind
     first: int
     last: int
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """One thing that the sampler tried, and what came of it."""
+
+    segment: str
+    """What it was for, as in `the leg to via[0]`."""
+    seconds: float
+    """The duration that the segment was given."""
+    action: str
+    """`draw`, `reroute` and a number of UAVs, `shorten`, `polish` or `wait`."""
+    outcome: str
+    """`certified`, the cause of a failure, why it was `given up`, or what a wait is `for`."""
+
+    def __str__(self) -> str:
+        if self.action == "wait":
+            return f"{self.segment}: wait {self.seconds:.4g} s {self.outcome}"
+        return f"{self.segment}, in {self.seconds:.4g} s: {self.action}, {self.outcome}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +61,7 @@ class Plan:
 
     mixture: Mixture
     assignment: Ints
-    """(N,), the atom that each UAV drew."""
+    """(N,), the atom that each UAV drew in the first leg."""
     states: Floats
     """(N, S+1, n)."""
     controls: Floats
@@ -55,6 +74,14 @@ class Plan:
     seconds: float
     """Time spent drawing, separating and certifying."""
     itinerary: Itinerary | None = None
+    later_assignments: tuple[Ints, ...] = ()
+    attempts: tuple[Attempt, ...] = ()
+    """What was tried on the way to these paths, in order, and what was given up."""
+
+    @property
+    def assignments(self) -> tuple[Ints, ...]:
+        """For each of `mixture.legs`, the atom that each UAV drew."""
+        return (self.assignment, *self.later_assignments)
 
     @property
     def scenario(self) -> Scenario:

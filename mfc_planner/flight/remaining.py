@@ -7,14 +7,41 @@ from itertools import compress
 from typing import TypeVar
 
 from mfc_planner.errors import InputError
-from mfc_planner.flight.layout import as_asked
+from mfc_planner.flight.layout.places import Motion, motion_of, start_at
 from mfc_planner.flight.plan import Plan
-from mfc_planner.flight.route.places import Motion, motion_of, start_at
-from mfc_planner.scenario.values import Goal, Group, Scenario, Start, group_rows, shifted
+from mfc_planner.scenario.defaults import resolve
+from mfc_planner.scenario.values import (
+    Cost,
+    Goal,
+    Group,
+    Repulsion,
+    Scenario,
+    Start,
+    group_rows,
+    shifted,
+)
 from mfc_planner.vehicles.custom import dynamics_of
 from mfc_planner.vehicles.models import BuiltIn, Integrator
 
 Row = TypeVar("Row")
+
+
+def as_asked(scenario: Scenario) -> Scenario:
+    """Leave out each value that is what would be derived, since that depends on the horizon."""
+    limits = replace(scenario.limits, jerk=None)
+    bare = replace(scenario, steps=None, limits=limits, cost=Cost(), repulsion=Repulsion())
+    derived = resolve(bare)
+
+    def given(own: object, other: object) -> dict:
+        return {key: value for key, value in vars(own).items() if value != getattr(other, key)}
+
+    return replace(
+        bare,
+        steps=None if scenario.steps == derived.steps else scenario.steps,
+        limits=limits if scenario.limits == derived.limits else scenario.limits,
+        cost=Cost(**given(scenario.cost, derived.cost)),
+        repulsion=Repulsion(**given(scenario.repulsion, derived.repulsion) | {"derived": False}),
+    )
 
 
 def _planned(plan: Plan, now: float) -> Motion:

@@ -2,15 +2,13 @@
 
 import math
 from collections.abc import Iterable
-from numbers import Integral, Real
 
 import numpy as np
 
-from mfc_planner.certificate.feasibility.check import check_feasible
 from mfc_planner.compiled import stopwatch
 from mfc_planner.control.objective import objective_of
 from mfc_planner.control.problem import Problem
-from mfc_planner.errors import InputError, SearchFailed
+from mfc_planner.errors import Cause, SearchFailed
 from mfc_planner.flight.mixture import Convergence, Mixture, Settings, Stop
 from mfc_planner.meanfield.active_set import Atoms
 from mfc_planner.meanfield.lift import lifted, lowered
@@ -18,15 +16,13 @@ from mfc_planner.meanfield.methods import METHODS
 from mfc_planner.meanfield.oracle import Oracle
 from mfc_planner.meanfield.sources import sources_of
 from mfc_planner.meanfield.warm import carried_over
-from mfc_planner.progress import Callback, Progress, report
+from mfc_planner.progress import current_watch
 from mfc_planner.scenario.values import Scenario
 from mfc_planner.vehicles.custom import Model
 
 # Separating the UAVs changes the cost by more than 1%, so there a closer solve would gain nothing.
 _GAP, _GAP_WITH_SEPARATION = 0.001, 0.01
 _WARM_PASSES, _WARM_GAIN = 8, 0.005
-# A mixture is no plan yet, and sampling takes at least as long as solving.
-_SHARE_OF_TIMEOUT = 0.4
 
 
 class _OutOfTime(Exception):
@@ -36,11 +32,9 @@ class _OutOfTime(Exception):
 class _Run:
     """The state of one solve: its latest mixture, its history and its clock."""
 
-    def __init__(
-        self, budget: float | None, timeout: float | None, callback: Callback | None
-    ) -> None:
-        self.clock, self.callback, self.timeout = stopwatch(), callback, timeout or math.inf
-        self.budget = min(budget or math.inf, _SHARE_OF_TIMEOUT * self.timeout)
+    def __init__(self, budget: float | None, deadline: float) -> None:
+        self.clock, self.watch = stopwatch(), current_watch()
+        self.budget = min(budget or math.inf, deadline - self.watch.clock())
         self.atoms: Atoms | None = None
         self.history: list[tuple[float, float, float]] = []
         self.iteration, self.reached = 0, 0.0
@@ -55,10 +49,12 @@ class _Run:
 
     def tick(self) -> None:
         now = self.clock()
-        report(self.callback, Progress("solve", self.iteration, *self.figures(), now))
+        self.watch.figures = self.iteration, *self.figures()
+        self.watch.report("")
         self._pace, self._last = max(now - self._last, 0.8 * self._pace), now
-        if self.atoms is None and now > self.timeout:
-            raise SearchFailed("the timeout passed before a first mixture was made; raise it")
+        if self.atoms is None and self.watch.seconds_left() < 0:
+            words = "the timeout passed before a first mixture was made; raise it"
+            raise SearchFailed(words, cause=Cause.TIMEOUT)
         # Leave time for one more piece of work, and as much again for J in float64.
         if self.atoms is not None and now + 2 * self._pace > self.budget:
             raise _OutOfTime
@@ -76,60 +72,29 @@ class _Run:
         self.history.append((self.reached, *self.figures()))
 
 
-def _require(name: str, value: object, kind: type, least: float, strict: bool = False) -> None:
-    number = isinstance(value, kind) and isinstance(value, Real) and not isinstance(value, bool)
-    if not (number and least <= value < math.inf and not (strict and value == least)):  # type: ignore[operator]
-        what = "a whole number" if kind is Integral else "a number"
-        raise InputError(
-            f"must be {what} {'over' if strict else 'of at least'} {least}, not {value}", name
-        )
-
-
-def check_seconds(name: str, value: float | None) -> None:
-    """Require a time that is over 0, or none."""
-    _require(name, 1 if value is None else value, Real, 0, strict=True)
-
-
-def check_options(settings: Settings, seed: int, elapsed: float) -> None:
-    """Raise `InputError` for an option that `solve` cannot take."""
-    if settings.method not in METHODS:
-        raise InputError(f"must be one of {', '.join(METHODS)}, not {settings.method!r}", "method")
-    _require("iterations", 1 if settings.iterations is None else settings.iterations, Integral, 1)
-    check_seconds("time_budget", settings.time_budget)
-    _require("gap", 0 if settings.gap is None else settings.gap, Real, 0)
-    _require("seed", seed, Integral, 0)
-    _require("elapsed", elapsed, Real, 0)
-
-
-def solve(
+def frank_wolfe(
     scenario: Scenario,
-    *,
-    method: str = "corrective",
-    iterations: int | None = None,
-    time_budget: float | None = None,
-    gap: float | None = None,
-    seed: int = 0,
-    model: Model | None = None,
-    warm_start: Mixture | None = None,
-    elapsed: float = 0.0,
-    callback: Callback | None = None,
-    timeout: float | None = None,
+    settings: Settings,
+    seed: int,
+    model: Model,
+    warm_start: Mixture | None,
+    elapsed: float,
+    deadline: float,
 ) -> Mixture:
-    """Solve the mean-field control problem by Frank-Wolfe.
+    """Solve the mean-field control problem of one leg.
 
-    It stops when the estimated gap is at most `gap` times J, after `iterations`, or before
-    `time_budget` seconds are up. A budget lifts the default number of iterations. `warm_start` is
-    an earlier mixture, and the new mission begins `elapsed` seconds into it.
+    Args:
+        scenario: The leg, as a plain mission with a horizon.
+        settings: The variant, and when to stop. A time budget lifts the default iterations.
+        seed: For the oracle's first guesses.
+        model: The user's own parts of the problem.
+        warm_start: An earlier mixture of as many dimensions, or None.
+        elapsed: The seconds into `warm_start` at which this leg begins.
+        deadline: The time on the current watch at which the best mixture so far is returned.
     """
-    settings = Settings(method=method, iterations=iterations, time_budget=time_budget, gap=gap)
-    check_options(settings, seed, elapsed)
-    check_seconds("timeout", timeout)
-    if warm_start is not None and warm_start.scenario.dim != scenario.dim:
-        warm_start = None
-
-    run, variant = _Run(time_budget, timeout, callback), METHODS[method]
+    iterations, time_budget, gap = settings.iterations, settings.time_budget, settings.gap
+    run, variant = _Run(time_budget, deadline), METHODS[settings.method]
     problem = Problem(scenario, model)
-    check_feasible(problem.scenario, problem.dynamics)
     lower = lowered(problem)
     sources = sources_of(lower, variant.source_budget)
     steps = variant(Oracle(lower, sources, np.random.default_rng(seed), run.tick))

@@ -1,60 +1,21 @@
-"""The mixture of a flight's first leg."""
+"""Lay a flight out, schedule it, and solve each of its legs by Frank-Wolfe."""
 
-from dataclasses import dataclass, replace
-from typing import NoReturn
-
-import numpy as np
+from contextlib import suppress
+from dataclasses import replace
 
 from mfc_planner.certificate.feasibility.check import check_feasible
 from mfc_planner.errors import ImpossibleMission, SearchFailed
-from mfc_planner.flight.layout import LAID_OUT, Layout, is_plain
+from mfc_planner.flight.layout.lay_out import is_plain
 from mfc_planner.flight.mixture import Mixture, Settings
-from mfc_planner.flight.route.places import starts_of
-from mfc_planner.meanfield import solve as meanfield
-from mfc_planner.planning.horizon import in_spite_of, plan_flight
-from mfc_planner.planning.pilot import Pilot, possible_in_time
-from mfc_planner.progress import Callback
-from mfc_planner.scenario.defaults import with_jerk
+from mfc_planner.flight.schedule import first_schedule
+from mfc_planner.meanfield.methods import METHODS
+from mfc_planner.options import check_choice, check_number, check_seconds, check_seed
+from mfc_planner.planning.legs import LegSolver
+from mfc_planner.progress import Callback, watching
+from mfc_planner.sampling.flight import FlightSampler, with_advice
+from mfc_planner.scenario.defaults import resolve, with_jerk
 from mfc_planner.scenario.values import Scenario
 from mfc_planner.vehicles.custom import Model, dynamics_of
-
-
-class _Solved(Exception):
-    """Ends the planning of a flight as soon as it has its first mixture."""
-
-    def __init__(self, mixture: Mixture) -> None:
-        self.mixture = mixture
-
-
-@dataclass(kw_only=True)
-class _FirstLeg(Pilot):
-    """Takes the same steps as `sample` will, so that `sample` can use the mixture that it makes."""
-
-    warm_start: Mixture | None
-    elapsed: float
-
-    def fly(self, leg: Scenario) -> NoReturn:
-        warm, elapsed = self.warm_start, self.elapsed
-        if warm is not None and warm.mission is not None and elapsed:
-            elapsed = _passing(warm, leg)
-        raise _Solved(self.solve(leg, warm, elapsed))
-
-
-def _passing(mixture: Mixture, leg: Scenario) -> float:
-    """When a mixture's centre is nearest to a leg's start. Its clock may begin after a take-off."""
-    centres = np.einsum("k,ksi->si", mixture.weights, mixture.atoms)
-    return float(mixture.times[np.linalg.norm(centres - starts_of(leg).mean(0), axis=1).argmin()])
-
-
-def _usable(warm_start: Mixture | None, scenario: Scenario) -> Mixture | None:
-    """An earlier flight's first leg is of use only until the swarm has passed a formation."""
-
-    def formations(mission: Scenario) -> tuple[int, int]:
-        return mission.dim, max(len(group.via) for group in mission.groups)
-
-    if warm_start and formations(warm_start.mission or warm_start.scenario) == formations(scenario):
-        return warm_start
-    return None
 
 
 def solve(
@@ -71,54 +32,55 @@ def solve(
     callback: Callback | None = None,
     timeout: float | None = None,
 ) -> Mixture:
-    """Solve the mean-field control problem of a mission's first leg by Frank-Wolfe.
+    """Solve the mean-field control problem of each leg of a mission.
 
-    It stops when the estimated gap is at most `gap` times J, after `iterations`, or before its
-    share of `time_budget` seconds is up. A budget lifts the default number of iterations.
-    `warm_start` is an earlier mixture, and the new mission begins `elapsed` seconds into it.
-    `timeout` is the time for solving and sampling together, of which this leaves the larger part.
+    Args:
+        scenario: The mission.
+        method: The variant of Frank-Wolfe.
+        iterations: The most iterations for a leg. A `time_budget` lifts the default.
+        time_budget: The seconds that the legs share. Each then gives its best mixture so far.
+        gap: A leg is solved when its estimated gap is at most this share of J.
+        seed: For the oracle's first guesses.
+        model: The user's own dynamics, costs and kernel.
+        warm_start: The mixture of an earlier flight.
+        elapsed: The seconds into that flight at which this one begins.
+        callback: Gets the progress, and cancels by returning True.
+        timeout: The seconds for solving and sampling together, of which this leaves the most.
+
+    Returns:
+        The first leg's mixture, whose `legs` has that of every leg.
+
+    Raises:
+        ImpossibleMission: If there is a proof that no safe plan exists.
+        SearchFailed: If the flight cannot be laid out, or the timeout passes first.
     """
+    check_choice("method", method, METHODS)
+    check_number("iterations", iterations, least=1, whole=True)
+    check_seconds("time_budget", time_budget)
+    check_number("gap", gap)
+    check_seed(seed)
+    check_number("elapsed", elapsed)
+    check_seconds("timeout", timeout)
     settings = Settings(method=method, iterations=iterations, time_budget=time_budget, gap=gap)
-    meanfield.check_options(settings, seed, elapsed)
-    meanfield.check_seconds("timeout", timeout)
-    model, warm_start = model or Model(), _usable(warm_start, scenario)
-    pilot = Pilot(
-        stage="solve", model=model, settings=settings, seed=seed, callback=callback, timeout=timeout
-    )
-    try:
-        if is_plain(scenario):
-            return meanfield.solve(
-                scenario,
-                **vars(settings),
-                seed=seed,
-                model=model,
-                warm_start=warm_start,
-                elapsed=elapsed,
-                callback=callback,
-                timeout=timeout,
-            )
-        mission = with_jerk(scenario)
-        check_feasible(mission, dynamics_of(mission, model))
-    except ImpossibleMission as error:
-        if scenario.horizon is not None and possible_in_time(scenario, model):
-            _advise(error, scenario, pilot)
-        raise
-
-    first_leg = _FirstLeg(**vars(pilot), warm_start=warm_start, elapsed=elapsed)
-    layout = Layout(scenario, model)
-    try:  # A flight that only lands has no leg, and its paths stand in for a mixture.
-        mixture = plan_flight(layout, first_leg).mixture
-    except _Solved as solved:
-        mixture = solved.mixture
-    mixture = replace(mixture, mission=scenario, settings=settings)
-    LAID_OUT[mixture] = layout
-    return mixture
+    solver = LegSolver(settings, seed, model or Model(), warm_start, elapsed)
+    with watching("solve", callback, timeout):
+        try:
+            return _solved(scenario, solver)
+        except ImpossibleMission as error:
+            if scenario.horizon is None:
+                raise
+            refusal = error
+        # Only the horizon may be at fault. A horizon that is advised has had a certified plan.
+        with suppress(ImpossibleMission, SearchFailed):
+            mixture = _solved(replace(scenario, horizon=None), replace(solver, warm_start=None))
+            refusal = with_advice(refusal, FlightSampler(mixture, seed).plan())
+        raise refusal
 
 
-def _advise(error: ImpossibleMission, scenario: Scenario, pilot: Pilot) -> None:
-    """Raise the error again with a horizon that works, if one is found."""
-    try:
-        layout = Layout(scenario, pilot.model)
-    except SearchFailed:
-        return
-    in_spite_of(error, layout, pilot)
+def _solved(mission: Scenario, solver: LegSolver) -> Mixture:
+    model, plain = solver.model, is_plain(mission)
+    complete = resolve(mission) if plain else with_jerk(mission)
+    check_feasible(complete, dynamics_of(complete, model))
+    if plain:
+        return solver.solve_plain(complete)
+    return solver.solve_flight(mission, first_schedule(mission, model))

@@ -16,6 +16,7 @@ from mfc_planner.flight.checks import check_indices
 from mfc_planner.flight.plan import Itinerary, Leg, Plan
 from mfc_planner.flight.remaining import remaining
 from mfc_planner.ros.messages import convert
+from mfc_planner.ros.messages.mixture import read_mixture
 from mfc_planner.ros.mission import Mission, read_mission
 from mfc_planner.scenario.values import Scenario
 from mfc_planner.vehicles.custom import dynamics_of
@@ -147,6 +148,8 @@ def schedule(plan: Plan, mixture: msg.Mixture, start: int, now: int, **verdict: 
         end=convert.stamp(int(_stamps(plan, start)[-1])),
         names=list(plan.scenario.names),
         atoms=convert.integers(plan.assignment),
+        later_atoms=convert.integers(np.ravel(plan.later_assignments)),
+        attempts=[str(attempt) for attempt in plan.attempts],
         separation=convert.approach_message(plan.certificate.separation),
         clearance=convert.approach_message(plan.certificate.clearance),
         cost=float(plan.cost),
@@ -179,16 +182,20 @@ def _itinerary(message: msg.Flight, first_leg: Scenario) -> Itinerary:
 
 def read_flight(message: msg.Flight) -> Flight:
     """Unpack a flight, or raise `InputError`. Its certificate is the sender's claim."""
-    mixture, assignment = convert.read_mixture(message.mixture), message.assignment
+    mixture, assignment = read_mixture(message.mixture), message.assignment
     itinerary = _itinerary(message, mixture.scenario) if message.scenario else None
     count, steps = mixture.scenario.num_uavs, (itinerary or mixture).scenario.steps or 0
     states = convert.shaped("states", message.states, count, steps + 1, mixture.states.shape[2])
     controls = convert.shaped("controls", message.controls, count, steps, mixture.controls.shape[2])
-    atoms = np.array(assignment.atoms, np.int64)
-    check_indices("atoms", atoms, count, 0, len(mixture.weights))
+    atoms, *later = np.array_split(
+        np.array([*assignment.atoms, *assignment.later_atoms], np.int64), len(mixture.legs)
+    )
+    for drawn, leg in zip([atoms, *later], mixture.legs, strict=True):
+        check_indices("atoms", drawn, count, 0, len(leg.weights))
     plan = Plan(
         mixture=mixture,
         assignment=atoms,
+        later_assignments=tuple(later),
         states=states,
         controls=controls,
         velocities=velocities_of(dynamics_of(mixture.scenario), states, controls),

@@ -11,8 +11,8 @@ import numpy as np
 
 from mfc_planner.certificate.certify import certify
 from mfc_planner.errors import NoSafePlan
-from mfc_planner.planning.sample import sample
 from mfc_planner.planning.solve import solve
+from mfc_planner.sampling.sample import sample
 from mfc_planner.scenario.formats.maps.clouds import from_points
 from mfc_planner.scenario.formats.maps.grids import from_occupancy
 from mfc_planner.scenario.reading.read import parse_scenario

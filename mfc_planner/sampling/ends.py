@@ -6,9 +6,9 @@ from scipy.spatial import cKDTree
 from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.control.problem import Problem
 from mfc_planner.flight.mixture import Mixture
+from mfc_planner.flight.segments import EXACT
 from mfc_planner.flight.slots import slots_around
 from mfc_planner.geometry.matching import match
-from mfc_planner.sampling.task import EXACT
 from mfc_planner.scenario.values import downwash_scale_of, group_rows
 
 _ROUNDING = 1e-7

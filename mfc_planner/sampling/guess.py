@@ -3,27 +3,21 @@
 import numpy as np
 
 from mfc_planner.arrays import Ints
-from mfc_planner.certificate.verdict import Certificate
 from mfc_planner.flight.mixture import Mixture
 from mfc_planner.sampling import sketch
 from mfc_planner.sampling.descent.descent import Descent
 from mfc_planner.sampling.descent.linear import LinearDescent
 from mfc_planner.sampling.improve import descent_from, working_steps
 from mfc_planner.sampling.task import Task
-from mfc_planner.vehicles.trajectory import Trajectory
-
-Certified = tuple[Trajectory, Certificate]
 
 
-def first_guess(task: Task, mixture: Mixture, assignment: Ints) -> Descent | Certified:
+def first_guess(task: Task, mixture: Mixture, assignment: Ints) -> Descent:
     """A descent that begins at the atoms that the UAVs drew, or paths that need none."""
     steps = working_steps(task, mixture.atoms[np.unique(assignment)])
     lines = _lines(task, steps)
     if lines is not None and not (lines.stuck | task.obstructed).any():
         points = sketch.straight_lines(task, task.problem.steps)
-        batch = LinearDescent(task, points, task.parked, task.exact).batch()
-        if (certificate := task.certify(batch)).safe:
-            return batch, certificate
+        return LinearDescent(task, points, task.parked, task.exact)
     draws = sketch.bent_draws(task, mixture.atoms, assignment, steps)
     if lines is not None:
         free = task.exact & ~lines.stuck & ~task.obstructed

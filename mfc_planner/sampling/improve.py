@@ -6,12 +6,13 @@ import numpy as np
 
 from mfc_planner.arrays import Flags, Floats
 from mfc_planner.control.follow import follow
+from mfc_planner.errors import SearchFailed
 from mfc_planner.sampling import sketch
 from mfc_planner.sampling.descent.curved import CurvedDescent
 from mfc_planner.sampling.descent.descent import Descent
 from mfc_planner.sampling.descent.linear import LinearDescent
 from mfc_planner.sampling.descent.polish import polish
-from mfc_planner.sampling.task import OutOfTime, Task
+from mfc_planner.sampling.task import Task
 from mfc_planner.vehicles import spline
 
 # With fewer UAV-steps than this, a coarse grid saves less than it costs.
@@ -48,21 +49,28 @@ def descent_from(
     return LinearDescent(task, points, still, task.exact)
 
 
-def improve(descent: Descent) -> Iterator[Descent]:
-    """Yield paths on the scenario's own steps for the certificate, at least once."""
+def improve(descent: Descent, with_polish: bool) -> Iterator[tuple[Descent, Descent]]:
+    """Yield candidates for the certificate, at least one.
+
+    Each comes twice: on the grid that it was worked on, and on the scenario's own steps.
+    """
     if not isinstance(descent, LinearDescent):
         descent.settle()
-        yield descent
+        yield descent, descent
         return
-    if descent.steps < descent.task.problem.steps:
+    task = descent.task
+    finish = _polished if with_polish and task.polished else lambda safe: safe
+    if descent.steps < task.problem.steps:
         settled = descent.settle()
-        descent = _refined(_polished(descent) if settled else descent)
+        coarse = finish(descent) if settled else descent
+        descent = resampled(coarse, task)
         if settled:
-            yield descent  # Nearly the same curves, so as a rule they are safe as they stand.
+            yield coarse, descent  # Nearly the same curves, so as a rule they are safe as they are.
             _settled(descent)
-            yield descent
+            yield descent, descent
             return
-    yield _polished(descent) if _settled(descent) else descent
+    descent = finish(descent) if _settled(descent) else descent
+    yield descent, descent
 
 
 def _settled(descent: LinearDescent) -> bool:
@@ -82,24 +90,25 @@ def _settled(descent: LinearDescent) -> bool:
 def _polished(descent: LinearDescent) -> LinearDescent:
     """Polish safe paths. They come back as they were if the polished ones cannot be made safe."""
     task, safe = descent.task, descent.points.copy()
-    if not task.polished:
-        return descent
     try:
         polish(descent)
         if descent.settle():
             return descent
-    except OutOfTime:
-        pass
+        task.note("polish", "given up, as it broke a constraint")
+    except SearchFailed:
+        task.note("polish", "given up for the timeout")
     return LinearDescent(task, safe, descent.fixed, descent.exact)
 
 
-def _refined(coarse: LinearDescent) -> LinearDescent:
-    """The same curves on the scenario's own steps."""
-    task, steps = coarse.task, coarse.task.problem.steps
-    points: Floats = spline.refinement(coarse.steps, steps, coarse.order) @ coarse.points
-    if coarse.fixed.any():
-        points[coarse.fixed] = sketch.straight_lines(task, steps)[coarse.fixed]
-    points = sketch.launched(task, points, 2 * steps / coarse.steps)
-    fine = LinearDescent(task, points, coarse.fixed, coarse.exact)
-    fine.restart(1 / 24)
-    return fine
+def resampled(old: LinearDescent, task: Task, steps: int | None = None) -> LinearDescent:
+    """The same curves over the horizon of `task`, on so many steps or else on the task's own."""
+    steps = steps or task.problem.steps
+    points = old.points.copy()
+    if steps != old.steps:
+        points = spline.refinement(old.steps, steps, old.order) @ old.points
+    if old.fixed.any():
+        points[old.fixed] = sketch.straight_lines(task, steps)[old.fixed]
+    points = sketch.launched(task, points, max(2 * steps / old.steps, 2.0))
+    descent = LinearDescent(task, points, old.fixed, old.exact)
+    descent.restart(1 / 24)
+    return descent

@@ -1,26 +1,30 @@
-"""From drawn atoms to certified paths, in stages that each solve one problem.
+"""From a first guess at one leg's paths to certified ones.
 
-1. Straight lines go to the UAVs that have nothing in their way, since nothing is cheaper.
-2. Otherwise the draws are separated and polished, by local changes.
-3. UAVs that stay in conflict get routes from a joint search, and stage 2 begins again from those.
-
-The certificate alone says when a stage has succeeded.
+The guess is separated by local changes. UAVs that stay in conflict get routes from a joint search,
+as `policy.py` allows, and the separation begins again from those. Only the certificate says when
+paths are safe.
 """
 
-import logging
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Flags, Floats, Ints
-from mfc_planner.flight.mixture import Mixture
+from mfc_planner.certificate.verdict import Certificate
+from mfc_planner.control.problem import Problem
+from mfc_planner.errors import Cause, SearchFailed
+from mfc_planner.progress import current_watch
 from mfc_planner.sampling import sketch
 from mfc_planner.sampling.descent.descent import Descent
-from mfc_planner.sampling.failure import Failure
-from mfc_planner.sampling.guess import Certified, first_guess
-from mfc_planner.sampling.improve import descent_from, improve
+from mfc_planner.sampling.descent.linear import LinearDescent
+from mfc_planner.sampling.diagnosis import Diagnosis
+from mfc_planner.sampling.improve import descent_from, improve, resampled
+from mfc_planner.sampling.policy import POLICY, Remedy
 from mfc_planner.sampling.search.route import ALONE, ATTEMPTS, joint_routes
 from mfc_planner.sampling.task import Task
+from mfc_planner.vehicles.trajectory import Trajectory
 
 # Each UAV of a joint search needs a table of the whole roadmap.
 _MOST_MEMBERS = 2000
@@ -28,40 +32,109 @@ _MOST_MEMBERS = 2000
 # paths. That is repeated for as long as it leaves at most the second share of them stuck.
 _FEW, _FEWER = 1 / 3, 0.8
 
-_log = logging.getLogger(__name__)
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """One leg's trajectories, with the certificate's verdict on them."""
+
+    task: Task
+    trajectory: Trajectory
+    certificate: Certificate
+    descent: LinearDescent | None = None
+    """An integrator's paths as control points, from which they can be shortened or polished."""
+    final: bool = False
+    """Whether they have had all the polish that they will get."""
+    as_drawn: bool = False
+    """Whether each is its atom."""
 
 
-def realise(task: Task, mixture: Mixture, assignment: Ints, rng: np.random.Generator) -> Certified:
-    """Return certified paths near the atoms that the UAVs drew, or raise `SearchFailed`."""
-    guess = first_guess(task, mixture, assignment)
-    return _search(task, guess, rng) if isinstance(guess, Descent) else guess
-
-
-def _search(task: Task, descent: Descent, rng: np.random.Generator) -> Certified:
-    guides, failure = descent.knots[..., : task.problem.dim].copy(), Failure(task)
-    attempts, few = iter(ATTEMPTS), _FEW * len(guides)
+def realise(guess: Descent, rng: np.random.Generator, polish: bool) -> Paths:
+    """Return certified paths near the `guess`, or raise `SearchFailed` with the cause."""
+    task, diagnosis, action = guess.task, Diagnosis(guess.task), "draw"
+    rerouter, descent = _Rerouter(guess, diagnosis, rng), guess
     while True:
-        candidates = improve(descent)
-        for descent in candidates:
-            task.tick("certifying", 1.0)
-            batch = descent.batch()
-            if (certificate := task.certify(batch)).safe:
-                return batch, certificate
-        stuck = failure.note(batch, certificate) | descent.stuck
-        _log.debug("%d UAVs are stuck: %s", stuck.sum(), certificate.violations[0].message)
-        uavs, routes = _members(guides, stuck, 0.0), None
-        if len(uavs) <= few and not failure.hurried:
-            routes, few = joint_routes(task, uavs, guides[uavs], ALONE, rng), _FEWER * len(uavs)
-        while routes is None:
-            if failure.final or (attempt := next(attempts, None)) is None:
-                raise failure.error()
-            uavs = _members(guides, stuck, attempt.company * task.problem.scales.body)
-            routes = failure.note_routes(uavs, joint_routes(task, uavs, guides[uavs], attempt, rng))
+        paths, descent = _improved(descent, polish)
+        if paths.certificate.safe:
+            task.note(action, "certified")
+            return paths
+        stuck = diagnosis.note_paths(paths.trajectory, paths.certificate) | descent.stuck
+        task.note(action, f"{diagnosis.cause.value}, with {stuck.sum()} stuck")
+        if not (found := next(rerouter.routes(stuck), None)):
+            raise diagnosis.error()
+        uavs, routes = found
         points, still = descent.points, task.parked.copy()
         points[uavs] = sketch.along_routes(task, uavs, routes)
         still[uavs] &= ~np.diff(routes, axis=1).any((1, 2))
         descent = descent_from(task, sketch.launched(task, points, descent.steps / 10), still)
         descent.restart(1 / 20)
+        action = f"reroute {len(uavs)}"
+
+
+def shortened(paths: Paths, problem: Problem) -> Paths:
+    """The same ways in the shorter horizon of `problem`, by local changes, or `SearchFailed`."""
+    old = paths.descent
+    assert old is not None
+    coarse = old.steps < old.task.problem.steps and old.steps < problem.steps
+    descent = resampled(old, replace(paths.task, problem=problem), old.steps if coarse else None)
+    shorter = _improved(descent, polish=False)[0]
+    safe = shorter.certificate.safe
+    descent.task.note("shorten", "certified" if safe else Cause.TOO_SHORT.value)
+    if not safe:
+        raise SearchFailed(shorter.certificate.violations[0].message, cause=Cause.TOO_SHORT)
+    return shorter
+
+
+def polished(paths: Paths) -> Paths:
+    """The certified paths after a polish, or as they are if that cannot be certified in time."""
+    if paths.final or paths.descent is None or not paths.task.polished:
+        return paths
+    try:
+        if (better := _improved(paths.descent, polish=True)[0]).certificate.safe:
+            return better
+        paths.task.note("polish", "given up, as it broke a constraint")
+    except SearchFailed:
+        paths.task.note("polish", "given up for the timeout")
+    return paths
+
+
+def _improved(guess: Descent, polish: bool) -> tuple[Paths, Descent]:
+    """The first of `improve`'s candidates that is certified, or else the last."""
+    task = guess.task
+    for working, candidate in improve(guess, polish):
+        current_watch().report("certifying", 1.0)  # The best paths so far outlast the timeout.
+        trajectory = candidate.batch()
+        linear = working if isinstance(working, LinearDescent) else None
+        paths = Paths(task, trajectory, task.certify(trajectory), linear, final=polish)
+        if paths.certificate.safe:
+            break
+    return paths, candidate
+
+
+class _Rerouter:
+    """The remedies that reroute. Each roadmap is used once, so that the search ends."""
+
+    def __init__(self, guess: Descent, diagnosis: Diagnosis, rng: np.random.Generator) -> None:
+        self._task, self._diagnosis, self._rng = guess.task, diagnosis, rng
+        self._guides = guess.knots[..., : guess.task.problem.dim].copy()
+        self._roadmaps, self._few = iter(ATTEMPTS), _FEW * len(self._guides)
+
+    def routes(self, stuck: Flags) -> Iterator[tuple[Ints, Floats]]:
+        """Yield M UAVs and their joint (M, T+1, d) routes, for as long as the policy allows."""
+        task, guides, diagnosis = self._task, self._guides, self._diagnosis
+        uavs = _members(guides, stuck, 0.0)
+        if Remedy.REROUTE_STUCK in POLICY[diagnosis.cause] and len(uavs) <= self._few:
+            self._few = _FEWER * len(uavs)
+            if (routes := joint_routes(task, uavs, guides[uavs], ALONE, self._rng)) is not None:
+                yield uavs, routes
+        while Remedy.REROUTE_CROWD in POLICY[diagnosis.cause]:
+            if (roadmap := next(self._roadmaps, None)) is None:
+                return
+            uavs = _members(guides, stuck, roadmap.company * task.problem.scales.body)
+            routes = joint_routes(task, uavs, guides[uavs], roadmap, self._rng)
+            if diagnosis.note_routes(uavs, routes) and routes is not None:
+                yield uavs, routes
+            else:
+                task.note(f"reroute {len(uavs)}", "no way that fits")
 
 
 def _members(paths: Floats, stuck: Flags, reach: float) -> Ints:

@@ -1,7 +1,6 @@
 """What the finite swarm must do."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -11,17 +10,28 @@ from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.certificate.certify import certify
 from mfc_planner.certificate.verdict import Certificate
 from mfc_planner.control.problem import Problem
-from mfc_planner.errors import SearchFailed
-from mfc_planner.scenario.values import downwash_scale_of
+from mfc_planner.flight.plan import Attempt
+from mfc_planner.flight.segments import EXACT
+from mfc_planner.progress import checkpoint, current_watch
+from mfc_planner.scenario.values import downwash_scale_of, group_indices
 from mfc_planner.vehicles.limits import LimitTable, limit_table
 from mfc_planner.vehicles.trajectory import Trajectory
 
-EXACT = 1e-6
-"""A tolerance up to this, in metres, asks for the goal itself."""
 
+@dataclass(frozen=True)
+class Log:
+    """Collects the attempts of a flight, under the name of the segment that they are for."""
 
-class OutOfTime(SearchFailed):
-    """The timeout has passed."""
+    attempts: list[Attempt] = field(default_factory=list)
+    segment: str = ""
+
+    def about(self, segment: str) -> "Log":
+        """The same log, for another segment."""
+        return Log(self.attempts, segment)
+
+    def add(self, seconds: float, action: str, outcome: str) -> None:
+        """Record an attempt."""
+        self.attempts.append(Attempt(self.segment, float(seconds), action, outcome))
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +46,19 @@ class Task:
     """(N, d), where each UAV should stop, within its goal's tolerance."""
     exact: Flags
     """Whether that place is final, or only a first guess."""
-    tick: Callable[[str, float], None]
-    """Takes the name of the present step and the share of it that is left. It may raise."""
-    seconds_left: Callable[[], float]
+    log: Log = field(default_factory=Log)
+
+    def note(self, action: str, outcome: str) -> None:
+        """Record an attempt at this task."""
+        self.log.add(self.problem.horizon, action, outcome)
+
+    def tick(self, step: str, remaining: float) -> None:
+        """Report the present step and the share of it that is left. It may raise."""
+        checkpoint(step, remaining)
+
+    def seconds_left(self) -> float:
+        """Until the timeout."""
+        return current_watch().seconds_left()
 
     @property
     def starts(self) -> Floats:
@@ -48,8 +68,7 @@ class Task:
     @cached_property
     def groups(self) -> Ints:
         """Each UAV's group."""
-        counts = [group.count for group in self.problem.scenario.groups]
-        return np.repeat(np.arange(len(counts)), counts)
+        return group_indices(self.problem.scenario)
 
     @cached_property
     def tolerances(self) -> Floats:

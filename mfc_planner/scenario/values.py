@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from transforms3d.euler import euler2mat
 
-from mfc_planner.arrays import Floats
+from mfc_planner.arrays import Floats, Ints
 from mfc_planner.errors import InputError
 
 if TYPE_CHECKING:
@@ -232,6 +232,11 @@ def group_rows(scenario: Scenario) -> list[tuple[Group, slice]]:
     """Pair each group with its rows in arrays that hold all UAVs."""
     ends = np.cumsum([group.count for group in scenario.groups]).tolist()
     return [(g, slice(end - g.count, end)) for g, end in zip(scenario.groups, ends, strict=True)]
+
+
+def group_indices(scenario: Scenario) -> Ints:
+    """Each UAV's group, (N,)."""
+    return np.repeat(np.arange(len(scenario.groups)), [group.count for group in scenario.groups])
 
 
 def downwash_scale_of(scenario: Scenario) -> Floats:

@@ -8,13 +8,13 @@ import numpy as np
 from mfc_planner.arrays import Floats
 from mfc_planner.compiled import stopwatch
 from mfc_planner.errors import InputError, NoSafePlan, SearchFailed
+from mfc_planner.flight.pads.manoeuvres import Vertical
 from mfc_planner.flight.pads.stack import PadNeighbours, pad_separation
 from mfc_planner.flight.pads.waves import waves_of
 from mfc_planner.flight.plan import Plan
-from mfc_planner.flight.route.stages import Vertical
-from mfc_planner.planning.sample import sample
 from mfc_planner.planning.solve import solve
 from mfc_planner.progress import Callback
+from mfc_planner.sampling.sample import sample
 from mfc_planner.scenario.margins import with_margins
 from mfc_planner.scenario.values import Cost, Obstacle, Repulsion, Scenario
 from mfc_planner.stopping.ground import ground_of, places_to_land
@@ -119,7 +119,13 @@ def _descent(world: Scenario, hover: Trajectory, places: Floats) -> Trajectory |
         limits.acceleration[limits.acceleration >= UNLIMITED] = GENTLE_ACCELERATION
     depths = positions[:, 2] - places[:, 2]
     dt = float(limits.seconds(depths, limits.vertical_speed(False)).max()) / _STEPS
-    waves = waves_of(Vertical("landing", positions, places), safety, limits, hover.order, dt)
+    waves = waves_of(
+        Vertical(kind="landing", name="the descent", starts=positions, ends=places),
+        safety,
+        limits,
+        hover.order,
+        dt,
+    )
     # Points that count from the hover keep their digits far from the origin.
     points = waves.points(0 * positions, places - positions)
     controls = np.diff(points, hover.order, axis=1) / dt**hover.order

@@ -10,9 +10,9 @@ from mfc_planner.certificate.certify import certify
 from mfc_planner.certificate.danger import endangered
 from mfc_planner.certificate.verdict import Certificate
 from mfc_planner.errors import InputError
+from mfc_planner.flight.layout.places import motion_of, start_at, vectors
 from mfc_planner.flight.mixture import one_atom_each
 from mfc_planner.flight.plan import Plan
-from mfc_planner.flight.route.places import motion_of, start_at, vectors
 from mfc_planner.scenario.values import Goal, Obstacle, Scenario, group_rows, shifted
 from mfc_planner.vehicles.models import Integrator, named_dynamics, velocities_of
 from mfc_planner.vehicles.trajectory import Trajectory

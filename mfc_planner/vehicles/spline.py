@@ -49,6 +49,13 @@ def first_points(states: Floats, order: int, dt: float) -> Floats:
     return np.einsum("pq,nqi->npi", of_derivatives, derivatives)
 
 
+def points_of(states: Floats, order: int, dt: float) -> Floats:
+    """The (N, S + r, 3) points of the trajectories with these (N, S+1, n) states."""
+    count, knots, size = states.shape
+    each = first_points(states.reshape(-1, size), order, dt).reshape(count, knots, order, 3)
+    return np.concatenate([each[:, :-1, 0], each[:, -1]], axis=1)
+
+
 def point_times(steps: int, order: int) -> Floats:
     """The share of the horizon that each point stands for."""
     return np.clip((np.arange(steps + order) - (order - 1) / 2) / steps, 0.0, 1.0)

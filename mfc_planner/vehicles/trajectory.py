@@ -1,6 +1,5 @@
 """The motion of several vehicles of one model, on one even grid of time."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -177,10 +176,19 @@ def rotated_about_z(vectors: Floats, angles: Floats) -> Floats:
     return np.column_stack([cos * x - sin * y, sin * x + cos * y, vectors[:, 2:]])
 
 
-def concatenate(pieces: Sequence[Trajectory]) -> Trajectory:
-    """One trajectory of pieces on the same step, each of which begins where the last one ends."""
+def concatenate(pieces: list[Trajectory]) -> Trajectory:
+    """Empty a list of pieces, each of which begins where the last one ends, into one trajectory.
+
+    Each piece is freed as soon as it is copied, so a large flight is never in memory twice.
+    """
     if len(pieces) == 1 and pieces[0].states.flags.writeable:
-        return pieces[0]
-    states = [pieces[0].states[:, :1], *(piece.states[:, 1:] for piece in pieces)]
-    controls = [piece.controls for piece in pieces]
-    return pieces[0].with_arrays(np.concatenate(states, axis=1), np.concatenate(controls, axis=1))
+        return pieces.pop()
+    (count, _, size), last = pieces[0].states.shape, sum(piece.steps for piece in pieces)
+    controls = np.empty((count, last, pieces[0].controls.shape[2]))
+    whole = pieces[0].with_arrays(np.empty((count, last + 1, size)), controls)
+    while pieces:
+        piece = pieces.pop()
+        first = last - piece.steps
+        whole.states[:, first : last + 1], controls[:, first:last] = piece.states, piece.controls
+        last = first
+    return whole

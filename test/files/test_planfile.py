@@ -89,7 +89,7 @@ def test_numpy_alone_reads_the_documented_arrays(path):
     with np.load(path, allow_pickle=False) as file:
         arrays = dict(file)
     assert all(np.isfinite(a).all() for a in arrays.values() if a.dtype.kind == "f")
-    assert arrays["format_version"] == 2
+    assert arrays["format_version"] == 3
     assert parse_scenario(str(arrays["scenario"])) == trio().scenario
     assert {arrays[name].shape for name in ("atoms", "paths", "velocities")} == {(3, STEPS + 1, 3)}
     np.testing.assert_allclose(arrays["times"], np.arange(STEPS + 1) * 0.4)
@@ -114,7 +114,7 @@ def test_an_unsafe_plan_is_not_saved(path):
 @pytest.mark.parametrize(
     ("name", "change", "cause"),
     [
-        ("format_version", lambda a: a + 1, "has format 3, and this release reads 1 to 2"),
+        ("format_version", lambda a: a + 1, "has format 4, and this release reads 1 to 3"),
         ("format_version", lambda a: None, "format_version: this array is missing"),
         ("velocities", lambda a: None, "velocities: this array is missing"),
         ("paths", lambda a: a[:2], r"paths: has the shape \(2, 11, 3\)"),

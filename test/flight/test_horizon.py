@@ -9,9 +9,9 @@ from tours import LINE, WALL, formation, planned, seconds, tour
 
 import mfc_planner as mfc
 from benchmarks.missions import doors, ring
-from mfc_planner.flight.estimate import Estimate
-from mfc_planner.planning.search import shortest
-from mfc_planner.sampling.task import OutOfTime
+from mfc_planner.errors import Cause
+from mfc_planner.flight.segments import Estimate
+from mfc_planner.sampling.duration import DurationSearch
 
 TOUR = tour(via=[formation(LINE, 2), formation(np.add(WALL, [0, 12, 0]), 1)])
 MISSIONS = {"tour": TOUR, "ring": ring(8), "door": doors(2, 2, 1)}
@@ -21,12 +21,15 @@ def searched(least, hint=lambda duration: None, **options):
     """The durations that the search tries, when all from `least` on succeed, and its answer."""
     tried = []
 
-    def attempt(duration):
+    def attempt(duration, _):
         tried.append(duration)
         if duration < least:
-            raise mfc.SearchFailed("too short", stretch=hint(duration))
+            stretch = hint(duration)
+            cause = Cause.DEADLOCK if stretch == math.inf else Cause.TOO_SHORT
+            raise mfc.SearchFailed("too short", stretch=stretch, cause=cause)
+        return duration
 
-    return tried, shortest(attempt, Estimate(9.9, 10.0), lambda seconds: seconds, **options)[0]
+    return tried, DurationSearch(attempt, Estimate(9.9, 10.0), float, **options).shortest(11.3)
 
 
 @pytest.mark.parametrize("least", np.geomspace(10, 300, 12))
@@ -51,15 +54,16 @@ def test_a_timeout_in_the_search_gives_the_best_so_far_or_the_last_failure():
     def search(*outcomes):
         outcomes = iter(outcomes)
 
-        def attempt(_):
+        def attempt(duration, _):
             if error := next(outcomes):
                 raise error
+            return duration
 
-        return shortest(attempt, Estimate(1.0, 10.0), lambda seconds: seconds)[0]
+        return DurationSearch(attempt, Estimate(1.0, 10.0), float).shortest(11.3)
 
-    assert search(None, OutOfTime("late")) == pytest.approx(11.3)
+    assert search(None, mfc.SearchFailed("late", cause=Cause.TIMEOUT)) == pytest.approx(11.3)
     with pytest.raises(mfc.SearchFailed, match=r"late.*uav_0 is stuck"):
-        search(mfc.SearchFailed("uav_0 is stuck"), OutOfTime("late"))
+        search(mfc.SearchFailed("uav_0 is stuck"), mfc.SearchFailed("late", cause=Cause.TIMEOUT))
 
 
 @pytest.mark.parametrize("name", MISSIONS)

@@ -9,7 +9,7 @@ import pytest
 from benchmarks.problem import Crowd, problem_of
 from benchmarks.reference.optimum import extrapolate, refine
 from benchmarks.reference.oracle import true_gaps
-from mfc_planner.meanfield.solve import solve
+from mfc_planner import solve
 from mfc_planner.scenario.reading.read import load_scenario
 
 SCENARIO = replace(load_scenario("paper_2d"), steps=50)

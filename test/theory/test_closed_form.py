@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mfc_planner.meanfield.solve import solve
+from mfc_planner import solve
 from mfc_planner.scenario.reading.read import parse_scenario
 from mfc_planner.vehicles.models import REST_SPEED
 

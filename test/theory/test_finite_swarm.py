@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.problem import Crowd, expected_cost, objective, problem_of
-from mfc_planner.meanfield.solve import solve
+from mfc_planner import solve
 from mfc_planner.sampling.sample import sample
 from mfc_planner.scenario.override import override
 from mfc_planner.scenario.reading.read import load_scenario

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from benchmarks.problem import potential, problem_of
+from mfc_planner import solve
 from mfc_planner.control.objective import first_variation, objective
 from mfc_planner.control.problem import Problem
-from mfc_planner.meanfield.solve import solve
 from mfc_planner.scenario.reading.read import load_scenario
 from mfc_planner.vehicles.custom import dynamics_of
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks.problem import Crowd, objective, problem_of
-from mfc_planner.meanfield.solve import solve
+from mfc_planner import solve
 from mfc_planner.scenario.reading.read import load_scenario
 
 METHODS = ["vanilla", "line_search", "corrective"]

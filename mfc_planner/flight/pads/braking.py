@@ -11,7 +11,7 @@ from typing import TypeVar, cast
 import numpy as np
 
 from mfc_planner.arrays import Flags, Floats
-from mfc_planner.errors import SearchFailed
+from mfc_planner.errors import Cause, SearchFailed
 from mfc_planner.scenario.caps import MAX_STEPS
 from mfc_planner.vehicles.limits import UNLIMITED, LimitTable
 from mfc_planner.vehicles.profile import least_time
@@ -68,7 +68,7 @@ def straight_stop(
         allowed = np.where(turns, np.minimum(just, jerk), jerk)
     while max(np.abs(velocity).max(), np.abs(acceleration).max()) > _STILL:
         if len(points) > MAX_STEPS:
-            raise SearchFailed("the UAVs take too long to stop", stretch=np.inf)
+            raise SearchFailed("the UAVs take too long to stop", cause=Cause.NO_ROOM)
         hardest = hardest_braking(np.linalg.norm(velocity, axis=1), jerk)
         hardest = np.minimum(hardest, limits.acceleration * dt**2)
         hardest *= len(points) >= order + coasting

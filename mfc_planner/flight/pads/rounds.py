@@ -1,4 +1,4 @@
-"""The stages between the pads and the air, where the legs begin or end.
+"""The segments between the pads and the air, where the legs begin or end.
 
 One stack usually holds the whole swarm. Under a low ceiling it cannot, so the swarm leaves in
 rounds: those that fit climb, and fly aside to make room for the rest.
@@ -10,10 +10,11 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Flags, Floats
-from mfc_planner.errors import SearchFailed
+from mfc_planner.errors import Cause, SearchFailed
+from mfc_planner.flight.layout.places import places_near
+from mfc_planner.flight.pads.manoeuvres import Vertical
 from mfc_planner.flight.pads.stack import columns_over, stack
-from mfc_planner.flight.route.places import exactly, places_near
-from mfc_planner.flight.route.stages import Transit, Vertical
+from mfc_planner.flight.segments import Transit
 from mfc_planner.geometry.matching import match
 from mfc_planner.scenario.values import Scenario
 
@@ -52,7 +53,7 @@ def _aside(world: Scenario, here: Floats, waiting: Flags, aloft: Flags, parked: 
         raise SearchFailed(
             f"there is too little height to stack the UAVs over their pads, and no room beside "
             f"them for {count} to wait; raise the ceiling, or spread the pads",
-            stretch=np.inf,
+            cause=Cause.NO_ROOM,
         )
     # Those that wait there already move further out, so that nobody has to pass through them.
     places = np.vstack([places, here[parked & ~in_the_way]])
@@ -65,39 +66,41 @@ def _aside(world: Scenario, here: Floats, waiting: Flags, aloft: Flags, parked: 
 def departure(
     world: Scenario, bases: Floats, on_pads: Flags, flying: Flags
 ) -> list[Vertical | Transit]:
-    """The stages that lift the `flying` UAVs that are `on_pads` from their (N, 3) `bases`."""
-    stages: list[Vertical | Transit] = []
+    """The segments that lift the `flying` UAVs that are `on_pads` from their (N, 3) `bases`."""
+    segments: list[Vertical | Transit] = []
     here, waiting, parked = bases, on_pads & flying, np.zeros(len(bases), bool)
     while waiting.any():
         heights = _heights(world, here, waiting, flying)
         leaving = waiting & ~np.isnan(heights)
         if leaving.any():
             there = np.column_stack([here[:, :2], np.where(np.isnan(heights), here[:, 2], heights)])
-            stages.append(Vertical("takeoff", here, there))
+            segments.append(Vertical(kind="takeoff", name="the climb", starts=here, ends=there))
             here, waiting = there, waiting & ~leaving
         if not waiting.any():
             break
-        aloft, stalled = flying & ~waiting, bool(stages) and isinstance(stages[-1], Transit)
+        aloft, stalled = flying & ~waiting, bool(segments) and isinstance(segments[-1], Transit)
         there = here if stalled else _aside(world, here, waiting, aloft, parked)
         if there is not here:
             name = "the move that clears the air over the pads"
-            stages.append(Transit("takeoff", name, here, there, exactly(world, there), aloft))
+            segments.append(Transit.between(world, "takeoff", name, here, there, aloft))
         elif not leaving.any():
             raise SearchFailed(
                 f"{world.names[waiting.argmax()]} has no free air over its pad at "
                 f"safety.min_height; lower that, or move the pad",
-                stretch=np.inf,
+                cause=Cause.NO_ROOM,
             )
         here = there
-    return stages
+    return segments
 
 
-def reversed_stages(world: Scenario, stages: list[Vertical | Transit]) -> list[Vertical | Transit]:
+def reversed_segments(
+    world: Scenario, segments: list[Vertical | Transit]
+) -> list[Vertical | Transit]:
     """A departure played backwards, which is an arrival."""
     arrival: list[Vertical | Transit] = []
-    for stage in reversed(stages):
-        back = replace(stage, kind="landing", starts=stage.ends, ends=stage.starts)
+    for segment in reversed(segments):
+        back = replace(segment, kind="landing", starts=segment.ends, ends=segment.starts)
         if isinstance(back, Transit):
-            back = replace(back, goals=exactly(world, back.ends))
+            back = Transit.between(world, back.kind, back.name, back.starts, back.ends, back.flying)
         arrival.append(back)
     return arrival

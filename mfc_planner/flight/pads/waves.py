@@ -11,7 +11,7 @@ import numpy as np
 
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.flight.pads.stack import PadNeighbours, gaps
-from mfc_planner.flight.route.stages import Vertical
+from mfc_planner.flight.segments import Segment
 from mfc_planner.scenario.values import Safety
 from mfc_planner.vehicles.limits import LimitTable
 from mfc_planner.vehicles.profile import least_time
@@ -47,7 +47,7 @@ class Waves:
         return np.where(shares[..., None] < 1, points, ends[:, None])
 
 
-def waves_of(stage: Vertical, safety: Safety, limits: LimitTable, order: int, dt: float) -> Waves:
+def waves_of(stage: Segment, safety: Safety, limits: LimitTable, order: int, dt: float) -> Waves:
     """Time a take-off or a landing in which at least one UAV moves.
 
     Args:

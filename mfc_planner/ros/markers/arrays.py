@@ -40,15 +40,18 @@ _MOST_SLOTS = 40_000
 
 
 def mixture_markers(mixture: Mixture, *, altitude: float = 0.0) -> bytes:
-    """The whole mission's world and places, and the atoms with their weight as opacity."""
+    """The whole mission's world and places, and every leg's atoms with their weight as opacity."""
     scenario = mixture.mission or mixture.scenario
     size = _uav_size(scenario)
-    used = mixture.weights > 0
-    atoms = segments(in_3d(mixture.atoms[used], altitude))
-    colors = np.empty((*atoms.shape[:-1], 4))
-    opacity = np.maximum(_HEAVIEST * mixture.weights[used] / mixture.weights.max(), _FAINTEST)
-    colors[..., :3], colors[..., 3] = _ORANGE, opacity[:, None, None]
-
+    lines, opacities = [], []
+    for leg in mixture.legs:
+        used = leg.weights > 0
+        lines.append(segments(in_3d(leg.atoms[used], altitude), len(mixture.legs)))
+        opacity = np.maximum(_HEAVIEST * leg.weights[used] / leg.weights.max(), _FAINTEST)
+        opacities.append(np.repeat(opacity, lines[-1][0].size // 3))
+    atoms = np.concatenate([part.reshape(-1, 3) for part in lines])
+    colors = np.empty((len(atoms), 4))
+    colors[:, :3], colors[:, 3] = _ORANGE, np.concatenate(opacities)
     bounds = scenario.bounds
     edges = box_edges(bounds.min, bounds.max) if bounds else np.empty((0, 3))
     goals, tolerances = _goals(scenario)

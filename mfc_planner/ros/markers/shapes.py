@@ -22,9 +22,12 @@ _DRUM = Obstacle("cylinder", (0, 0, 0), radius=1, height=2)
 _CUBE = Obstacle("box", (0, 0, 0), size=(2, 2, 2))
 
 
-def segments(paths: Floats) -> Floats:
-    """The (N, M, 2, 3) lines along (N, P, 3) paths, from their first point to their last."""
-    count = min(paths.shape[1] - 1, max(SEGMENTS // max(len(paths), 1), 8))
+def segments(paths: Floats, sets: int = 1) -> Floats:
+    """The (N, M, 2, 3) lines along (N, P, 3) paths, from their first point to their last.
+
+    So many `sets` of paths share one marker.
+    """
+    count = min(paths.shape[1] - 1, max(SEGMENTS // sets // max(len(paths), 1), 8))
     kept = paths[:, np.linspace(0, paths.shape[1] - 1, count + 1).round().astype(int)]
     return np.stack([kept[:, :-1], kept[:, 1:]], axis=2)
 

@@ -16,12 +16,10 @@ from mfc_planner.action import PlanSwarm
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.certificate.verdict import Approach
 from mfc_planner.errors import InputError
-from mfc_planner.flight.checks import check_array, check_mixture
-from mfc_planner.flight.mixture import Convergence, Mixture, Settings, Stop
+from mfc_planner.flight.checks import check_array
 from mfc_planner.progress import Progress
 from mfc_planner.scenario.pack import pack_scenario, unpack_scenario
 from mfc_planner.scenario.values import Scenario
-from mfc_planner.vehicles.custom import dynamics_of
 
 SECOND = 10**9
 
@@ -128,91 +126,3 @@ def packed(**scenarios: Scenario | None) -> dict[str, Any]:
 def unpacked(text: str, maps: Sequence[msg.Attachment]) -> Scenario:
     """Read one of the scenarios that `packed` gave."""
     return unpack_scenario(text, [bytes(one.data) for one in maps])
-
-
-def mixture_message(
-    mixture: Mixture, mission: Scenario | None = None, **fields: Any
-) -> msg.Mixture:
-    """Pack a mixture. `fields` are those that the value does not hold, such as `plan_id`."""
-    convergence, settings = mixture.convergence, mixture.settings
-    return msg.Mixture(
-        **packed(scenario=mixture.scenario, whole_flight=mixture.mission, mission=mission),
-        names=list(mixture.scenario.names),
-        method=settings.method,
-        max_iterations=settings.iterations or 0,
-        target_gap=float(settings.gap or 0),
-        time_budget=float(settings.time_budget or 0),
-        weights=floats(mixture.weights),
-        states=floats(mixture.states),
-        controls=floats(mixture.controls),
-        groups=integers(mixture.groups),
-        sources=integers(mixture.sources),
-        uav_sources=integers(mixture.uav_sources),
-        uav_goals=floats(mixture.uav_goals),
-        objective=float(convergence.objective),
-        gap=float(convergence.gap),
-        iterations=int(convergence.iterations),
-        stop=convergence.stop.value,
-        solve_seconds=float(convergence.seconds),
-        history=floats(convergence.history),
-        **fields,
-    )
-
-
-def with_mixture(message: msg.Mixture, mixture: Mixture) -> msg.Mixture:
-    """The same order for paths, with another mixture."""
-    kept = ["header", "plan_id", "seed", "altitude", "start", "fixed_start", "replaces"]
-    kept += ["previous_plan_id", "sensed", "timeout"]
-    mission = unpacked(message.mission, message.maps) if message.mission else None
-    return mixture_message(mixture, mission, **{name: getattr(message, name) for name in kept})
-
-
-def _convergence(message: msg.Mixture) -> Convergence:
-    if message.stop not in [stop.value for stop in Stop]:
-        raise InputError(f"must be one of {', '.join(stop.value for stop in Stop)}", "stop")
-    if len(message.history) % 3:
-        raise InputError("must have three numbers for each iteration", "history")
-    return Convergence(
-        objective=message.objective,
-        gap=message.gap,
-        iterations=message.iterations,
-        stop=Stop(message.stop),
-        seconds=message.solve_seconds,
-        history=np.array(message.history, np.float64).reshape(-1, 3),
-    )
-
-
-def read_mixture(message: msg.Mixture) -> Mixture:
-    """Unpack a mixture, and raise `InputError` if it is malformed in any way."""
-    scenario = unpacked(message.scenario, message.maps)
-    if scenario.steps is None or scenario.horizon is None:
-        raise InputError("a mixture's scenario must give its horizon and steps", "scenario")
-    whole = unpacked(message.whole_flight, message.maps) if message.whole_flight else None
-    if whole and (whole.names, whole.dim) != (scenario.names, scenario.dim):
-        raise InputError("must have the UAVs and dimensions of its first leg", "whole_flight")
-    check_amounts(message, "solve_seconds", "timeout", "target_gap", "time_budget")
-    if not math.isfinite(message.altitude):
-        raise InputError("is not finite", "altitude")
-    if message.replaces not in (msg.Mixture.REPLACES_ANY, msg.Mixture.REPLACES_PREVIOUS):
-        raise InputError(f"{message.replaces} is not one of its constants", "replaces")
-    dynamics, count, steps = dynamics_of(scenario), len(message.weights), scenario.steps
-    mixture = Mixture(
-        scenario=scenario,
-        weights=shaped("weights", message.weights, count),
-        states=shaped("states", message.states, count, steps + 1, dynamics.state_size),
-        controls=shaped("controls", message.controls, count, steps, dynamics.control_size),
-        groups=np.array(message.groups, np.int64),
-        sources=np.array(message.sources, np.int64),
-        uav_sources=np.array(message.uav_sources, np.int64),
-        uav_goals=shaped("uav_goals", message.uav_goals, scenario.num_uavs, scenario.dim),
-        convergence=_convergence(message),
-        mission=whole,
-        settings=Settings(
-            method=message.method or Settings.method,
-            iterations=message.max_iterations or None,
-            time_budget=message.time_budget or None,
-            gap=message.target_gap or None,
-        ),
-    )
-    check_mixture(mixture)
-    return mixture

@@ -116,10 +116,11 @@ class Handover:
         if offer or not refusal:
             self._supersede(plan_id)
         # Late subscribers and a restarted sampler must get the mixture that the paths were drawn
-        # from: not one that was refused, nor one that the sampler solved again.
+        # from: not one that was refused, nor one from before the sampler stretched it.
         if (flight := self.flight) and not self._open:
             flown, latched = flight.message.mixture, self._latched
-            if (flown.plan_id, flown.scenario) != (latched.plan_id, latched.scenario):
+            legs = [[leg.scenario for leg in (one, *one.legs)] for one in (flown, latched)]
+            if flown.plan_id != latched.plan_id or legs[0] != legs[1]:
                 self._latch(flight.plan.mixture, flown)
 
     def _hear_of_nothing(self, _: Empty) -> None:
@@ -150,7 +151,8 @@ class Handover:
         self._last_id = max(self._last_id, flight.plan_id)
         self._note(flight.message.assignment)
         if flight.kind == MISSION:
-            self.planning_seconds = flight.plan.mixture.convergence.seconds + flight.plan.seconds
+            solves = sum(leg.convergence.seconds for leg in flight.plan.mixture.legs)
+            self.planning_seconds = solves + flight.plan.seconds
         self.flights = scheduled(self.flights, flight, self._node.now())
         self._close(flight.plan_id, None)
         self._on_flight(flight)

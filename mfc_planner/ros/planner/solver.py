@@ -12,6 +12,7 @@ from mfc_planner.progress import Progress
 from mfc_planner.ros.flight import MISSION
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.codes import PlanRefused
+from mfc_planner.ros.messages.mixture import mixture_message
 from mfc_planner.ros.mission import Mission
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.planner.fields import is_replan
@@ -183,7 +184,7 @@ class Solver:
             mixture = solve(scenario, **options)
             left = max(timeout - spent(), _MOMENT) if timeout else 0.0
             more = {"sensed": list(mission.sensed), "seed": seed, "timeout": left}
-            return mixture, convert.mixture_message(mixture, mission.scenario, **more)
+            return mixture, mixture_message(mixture, mission.scenario, **more)
 
         future = node.submit(self._worker, work)
         try:

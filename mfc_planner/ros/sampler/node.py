@@ -8,7 +8,6 @@ from mfc_planner.action import PlanSwarm
 from mfc_planner.errors import InputError
 from mfc_planner.flight.mixture import Mixture
 from mfc_planner.flight.plan import Plan
-from mfc_planner.planning.sample import sample
 from mfc_planner.progress import Progress
 from mfc_planner.ros import parameters, topics
 from mfc_planner.ros.diagnostics import ERROR, OK, WARN, Health, publish_health
@@ -16,12 +15,14 @@ from mfc_planner.ros.flight import MISSION, schedule
 from mfc_planner.ros.memory import remember_clock
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.codes import PlanRefused
+from mfc_planner.ros.messages.mixture import read_mixture, with_mixture
 from mfc_planner.ros.messages.summary import stop_text
 from mfc_planner.ros.mission import read_mission
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.sampler.dispatcher import Dispatcher
 from mfc_planner.ros.sampler.stops import Stops
 from mfc_planner.ros.warm_up import WarmUps
+from mfc_planner.sampling.sample import sample
 
 Code = msg.ErrorCode
 
@@ -69,7 +70,7 @@ class SamplerNode(SwarmNode):
         if self._out.is_old(message.plan_id) or message.plan_id in known:
             return
         try:
-            order = _Order(message, convert.read_mixture(message))
+            order = _Order(message, read_mixture(message))
             read_mission(message, 0)
         except InputError as error:
             self._refuse(message, PlanRefused(Code.INVALID_INPUT, f"malformed mixture: {error}"))
@@ -155,8 +156,8 @@ class SamplerNode(SwarmNode):
         if out.is_old(message.plan_id):
             return
         plan = await self._sample(order)
-        if plan.mixture is not order.mixture:  # The first leg was solved again, for another time.
-            message = convert.with_mixture(message, plan.mixture)
+        if plan.mixture is not order.mixture:  # A leg was stretched.
+            message = with_mixture(message, plan.mixture)
         if not self.now():
             self.log.warning("Waiting for /clock, since use_sim_time is set")
             await self.until(lambda: self.now() or order.dropped)

@@ -26,6 +26,7 @@ from mfc_planner.ros.flight import (
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.codes import PlanRefused
 from mfc_planner.ros.messages.convert import SECOND
+from mfc_planner.ros.messages.mixture import mixture_message
 from mfc_planner.ros.messages.summary import stop_text
 from mfc_planner.ros.mission import Mission, read_mission
 from mfc_planner.ros.node import SwarmNode
@@ -190,7 +191,7 @@ class Stops:
         # Followers tell plans apart by their first stamp.
         while any(start == one.start for one in self._out.flights):
             start += 1
-        mixture = convert.mixture_message(
+        mixture = mixture_message(
             stop.plan.mixture,
             left.at(start).scenario,
             header=convert.header(now, last.scenario.frame),
@@ -201,6 +202,7 @@ class Stops:
             replaces=msg.Mixture.REPLACES_PREVIOUS,
             previous_plan_id=last.plan_id,
             sensed=list(left.sensed),
+            legs=[],
         )
         danger = violations[0].message if violations else ""
         flight = schedule(

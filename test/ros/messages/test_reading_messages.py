@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from ros_harness import text
 
+from mfc_planner.ros.messages.mixture import mixture_message, read_mixture
+
 # isort: split
 from nav_msgs.msg import Path
 from rclpy.serialization import deserialize_message, serialize_message
 
-from mfc_planner import msg
+from mfc_planner import msg, solve
 from mfc_planner.errors import InputError
-from mfc_planner.meanfield.solve import solve
-from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.path_bytes import path_bytes
 from mfc_planner.ros.simulator.received_path import read_path
 from mfc_planner.scenario.reading.read import parse_scenario
@@ -29,8 +29,8 @@ def mixture():
 
 
 def test_a_mixture_survives_the_wire(mixture):
-    data = serialize_message(convert.mixture_message(mixture))
-    read = convert.read_mixture(deserialize_message(data, msg.Mixture))
+    data = serialize_message(mixture_message(mixture))
+    read = read_mixture(deserialize_message(data, msg.Mixture))
     assert read.scenario == mixture.scenario
     for name in ARRAYS:
         assert np.array_equal(getattr(read, name), getattr(mixture, name)), name
@@ -39,14 +39,14 @@ def test_a_mixture_survives_the_wire(mixture):
 
 @pytest.mark.parametrize("name", ARRAYS)
 def test_each_array_of_a_mixture_is_checked(mixture, name):
-    good = convert.mixture_message(mixture)
+    good = mixture_message(mixture)
     values = list(getattr(good, name))
     bad = [np.nan, np.inf, 1e300] if isinstance(values[0], float) else [-2, 2**62]
     for damaged in ([], values[1:], values * 2, *([*values[:-1], last] for last in bad)):
         message = deepcopy(good)
         setattr(message, name, damaged)
         with pytest.raises(InputError):
-            convert.read_mixture(message)
+            read_mixture(message)
 
 
 @pytest.mark.parametrize(
@@ -62,10 +62,10 @@ def test_each_array_of_a_mixture_is_checked(mixture, name):
     ids=lambda value: str(value)[:13],
 )
 def test_the_other_fields_of_a_mixture_are_checked(mixture, name, value):
-    message = convert.mixture_message(mixture)
+    message = mixture_message(mixture)
     setattr(message, name, value)
     with pytest.raises(InputError, match=name):
-        convert.read_mixture(message)
+        read_mixture(message)
 
 
 # Every length modulo 8, since the frame's length decides the padding.

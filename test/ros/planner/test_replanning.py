@@ -6,15 +6,16 @@ import numpy as np
 import pytest
 from ros_harness import STARTS, Swarm, assert_takes_over, points_of, position_at, sphere, stamps_of
 
+from mfc_planner.ros.messages.mixture import read_mixture
+
 # isort: split
 from geometry_msgs.msg import Point, PoseStamped
 from nav_msgs.msg import Path
 from std_msgs.msg import Header
 
-from mfc_planner import msg
-from mfc_planner.meanfield.solve import solve
+from mfc_planner import msg, solve
 from mfc_planner.msg import ErrorCode
-from mfc_planner.ros.messages.convert import SECOND, nanoseconds, read_mixture, vectors
+from mfc_planner.ros.messages.convert import SECOND, nanoseconds, vectors
 
 GOAL = Point(x=250.0, y=80.0, z=9.0)
 

@@ -8,10 +8,10 @@ from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Flags, Floats
 from mfc_planner.control.starts import spaced
-from mfc_planner.errors import SearchFailed
+from mfc_planner.errors import Cause, SearchFailed
+from mfc_planner.flight.layout.places import places_near, problem_of, vectors
 from mfc_planner.flight.pads.stack import pad_separation
-from mfc_planner.flight.route.places import places_near, problem_of, vectors
-from mfc_planner.flight.route.stages import EXACT
+from mfc_planner.flight.segments import EXACT
 from mfc_planner.geometry.matching import match
 from mfc_planner.scenario.values import Goal, Scenario, downwash_scale_of, group_rows, places_of
 
@@ -89,7 +89,7 @@ def _crowd(world: Scenario, goal: Goal, count: int, taken: Floats) -> Floats | N
             return np.column_stack([places[:, :2], np.full(count, centre[2])])
     raise SearchFailed(
         f"found no room for {count} pads around {list(goal.point or ())}; widen the tolerance",
-        stretch=np.inf,
+        cause=Cause.NO_ROOM,
     )
 
 

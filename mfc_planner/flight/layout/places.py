@@ -7,17 +7,14 @@ from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.control.problem import Problem
-from mfc_planner.flight.route.stages import EXACT
 from mfc_planner.flight.slots import slots_around
 from mfc_planner.scenario.defaults import scales_of
 from mfc_planner.scenario.values import (
     Bounds,
-    Goal,
     Scenario,
     Start,
     Vectors,
     downwash_scale_of,
-    group_rows,
     places_of,
 )
 from mfc_planner.vehicles.dynamics import Dynamics
@@ -56,12 +53,6 @@ def motion_of(dynamics: Dynamics, states: Floats) -> Motion:
         states[:, dim : 2 * dim] if size > dim else None,
         states[:, 2 * dim :] if size > 2 * dim else None,
     )
-
-
-def exactly(world: Scenario, ends: Floats) -> tuple[Goal, ...]:
-    """Each group's goal, for UAVs that must stop right on the (N, d) `ends`."""
-    rows = (rows for _, rows in group_rows(world))
-    return tuple(Goal(positions=vectors(ends[r]), tolerance=EXACT) for r in rows)
 
 
 def starts_of(world: Scenario) -> Floats:

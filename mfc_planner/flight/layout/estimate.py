@@ -6,10 +6,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from mfc_planner.arrays import Flags, Floats
-from mfc_planner.flight.route.stages import Transit
+from mfc_planner.flight.segments import Estimate, Timing, Transit
 from mfc_planner.geometry.roadmap import find_routes, lengths_along
 from mfc_planner.geometry.space import FreeSpace
 from mfc_planner.scenario.values import Scenario, group_rows
+from mfc_planner.vehicles.custom import Model
 from mfc_planner.vehicles.limits import UNLIMITED, LimitTable
 
 # A goal without a tolerance is met at any horizon, and reached once the easiest path keeps the
@@ -21,16 +22,6 @@ _MEASURED = 24
 _STRAIGHTENED = 0.96
 # Nothing is gained by timing a move that is shorter than this share of the room for one UAV.
 _SHORTEST = 0.1
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """Seconds for one leg."""
-
-    bound: float
-    """No shorter time is worth a try."""
-    likely: float
-    """The least time along the ways that the UAVs will probably take."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,13 +54,13 @@ def _detours(world: Scenario, leg: Transit, lengths: Floats) -> Floats:
     return extra
 
 
-def trips_of(world: Scenario, leg: Transit, limits: LimitTable, opening: bool) -> Trips:
+def _trips(world: Scenario, leg: Transit, limits: LimitTable, opening: bool) -> Trips:
     """Measure a leg. The `opening` one begins as the scenario says, and all others at rest."""
     offsets = leg.ends - leg.starts
     lengths = np.linalg.norm(offsets, axis=1)
     detours = _detours(world, leg, lengths) if world.obstacles else 0.0
     slack, soft, velocities = np.zeros(len(lengths)), leg.flying.copy(), np.zeros_like(offsets)
-    for goal, (group, rows) in zip(leg.goals, group_rows(world), strict=True):
+    for goal, (group, rows) in zip(leg.goals or (), group_rows(world), strict=True):
         slack[rows], soft[rows] = goal.tolerance or 0.0, goal.tolerance is None
         if opening:  # The last of a Gaussian group begins behind its centre.
             slack[rows] -= group.start.spread * ndtri(1 - 1 / (group.count + 1))
@@ -102,8 +93,21 @@ def _seconds(trips: Trips, lengths: Floats, limits: LimitTable) -> float:
     return float((least * np.where(trips.soft, _EASY, 1.0)).max())
 
 
-def estimate(trips: Trips, limits: LimitTable, custom: bool) -> Estimate:
-    """The seconds that a leg takes if no UAV is in another's way."""
+def estimate(mission: Scenario, model: Model, leg: Transit, opening: bool, alone: bool) -> Estimate:
+    """The seconds that a transit of `mission` takes if no UAV is in another's way.
+
+    The `opening` one begins as the mission does. One that is `alone` is the whole flight.
+    """
+    timing, custom = Timing.of(mission, model), mission.dynamics == "custom"
+    trips = _trips(timing.world, leg, timing.limits, opening)
+    found = _estimate(trips, timing.limits, custom)
+    if alone:  # A short flight has a higher derived jerk limit.
+        limits = Timing.of(replace(mission, horizon=found.likely), model).limits
+        return _estimate(trips, limits, custom)
+    return found
+
+
+def _estimate(trips: Trips, limits: LimitTable, custom: bool) -> Estimate:
     own = limits.or_walking()
     likely = _seconds(trips, trips.routed, own)
     if trips.soft.any() or (not custom and (own.speed != limits.speed).any()):

@@ -1,20 +1,23 @@
-"""Lay a mission out as stages: take-off, a leg and a hold for each formation, and landing."""
+"""Lay a mission out as segments: take-off, a leg and a hold for each formation, and landing."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from mfc_planner.arrays import Flags, Floats
 from mfc_planner.control.starts import draw_starts
 from mfc_planner.errors import ImpossibleMission, InputError
+from mfc_planner.flight.layout.estimate import estimate
+from mfc_planner.flight.layout.formations import formation, is_pad, slots_of
+from mfc_planner.flight.layout.places import problem_of, starts_of, vectors
 from mfc_planner.flight.pads.braking import soonest_stops, stopping_places
-from mfc_planner.flight.pads.rounds import departure, reversed_stages
+from mfc_planner.flight.pads.manoeuvres import Braking, Vertical
+from mfc_planner.flight.pads.rounds import departure, reversed_segments
 from mfc_planner.flight.pads.stack import close_pairs, columns_over
-from mfc_planner.flight.route.formations import formation, is_pad, slots_of
-from mfc_planner.flight.route.places import exactly, problem_of, starts_of, vectors
-from mfc_planner.flight.route.stages import EXACT, Braking, Hold, Stage, Transit, Vertical
+from mfc_planner.flight.segments import EXACT, Hold, Layout, Segment, Timing, Transit
 from mfc_planner.geometry.matching import match
 from mfc_planner.scenario.values import Goal, Scenario, group_rows
+from mfc_planner.vehicles.custom import Model
 from mfc_planner.vehicles.dynamics import Dynamics
 from mfc_planner.vehicles.limits import limit_table
 from mfc_planner.vehicles.models import REST_SPEED, Integrator, initial_states
@@ -23,15 +26,11 @@ from mfc_planner.vehicles.models import REST_SPEED, Integrator, initial_states
 _THERE = 0.01
 
 
-@dataclass(frozen=True, eq=False)
-class Route:
-    """The stages of one flight."""
-
-    stages: list[Stage]
-    goals: Floats
-    """(N, d), each UAV's last slot."""
-    first: Floats | None = None
-    """(N, n), the states at time 0. Without a take-off, the first leg finds them."""
+def is_plain(scenario: Scenario) -> bool:
+    """Whether the mission is one leg that the solver and the sampler take as it stands."""
+    safety = scenario.safety
+    whole = safety.min_height is not None or any(group.via for group in scenario.groups)
+    return not (whole or safety.tracking or scenario.horizon is None or has_spare_slots(scenario))
 
 
 def has_spare_slots(scenario: Scenario) -> bool:
@@ -105,9 +104,9 @@ def _check_aloft(world: Scenario, goals: list[Goal], slots: Floats, index: int) 
             )
 
 
-def _tour(world: Scenario, here: Floats, flying: Flags, hovers: bool) -> list[Stage]:
+def _tour(world: Scenario, here: Floats, flying: Flags, hovers: bool) -> list[Segment]:
     """A leg and a hold for each formation. A group without any waits, and makes way if need be."""
-    stages: list[Stage] = []
+    segments: list[Segment] = []
     for index in range(max(len(group.via) for group in world.groups)):
         wanted = [
             group.via[index] if group.via else Goal(positions=vectors(here[rows]))
@@ -116,35 +115,40 @@ def _tour(world: Scenario, here: Floats, flying: Flags, hovers: bool) -> list[St
         slots = slots_of(world, wanted, here, lands=False)
         _check_aloft(world, wanted, slots, index)
         ends, goals = formation(world, wanted, here, slots, spread_crowds=hovers)
-        stages.append(Transit("leg", f"the leg to via[{index}]", here, ends, goals, flying))
-        stages.append(Hold(max(goal.hold for goal in wanted), ends))
+        name, hold = f"via[{index}]", max(goal.hold for goal in wanted)
+        leg = Transit.between(world, "leg", f"the leg to {name}", here, ends, flying)
+        segments.append(replace(leg, goals=goals))
+        segments.append(Hold(kind="hold", name=name, starts=ends, ends=ends, duration=hold))
         here = ends
-    return stages
+    return segments
 
 
-def _homecoming(world: Scenario, here: Floats, flying: Flags) -> tuple[list[Stage], Floats]:
+def _homecoming(world: Scenario, here: Floats, flying: Flags) -> tuple[list[Segment], Floats]:
     """The last leg and the landing, and each UAV's last slot."""
     wanted, name = [group.goal for group in world.groups], "the last leg"
     slots = slots_of(world, wanted, here, lands=True)
     ends, goals = formation(world, wanted, here, slots, bool(is_pad(world, slots).any()))
     ends[~flying] = here[~flying]
     if not (is_pad(world, ends) & flying).any():
-        return [Transit("leg", name, here, ends, goals, flying)], slots
+        return [
+            replace(Transit.between(world, "leg", name, here, ends, flying), goals=goals)
+        ], slots
 
-    stages = departure(world, ends, is_pad(world, ends), flying)
+    segments = departure(world, ends, is_pad(world, ends), flying)
     # Where the pads are not assigned, it is the places in the stack that should suit the UAVs.
     order = np.arange(len(here))
     for group, rows in group_rows(world):
         if group.goal.assign == "any" or group.goal.positions is None:
             free = order[rows][flying[rows]]
-            order[free] = free[match(here[free], stages[-1].ends[free])] if len(free) else free
-    for index, stage in enumerate(stages):
-        stages[index] = stage = replace(stage, starts=stage.starts[order], ends=stage.ends[order])
-        if isinstance(stage, Transit):
-            stages[index] = replace(stage, flying=stage.flying[order])
-    entry = stages[-1].ends
-    last = Transit("leg", name, here, entry, exactly(world, entry), flying)
-    return [last, *reversed_stages(world, stages)], slots[order]
+            order[free] = free[match(here[free], segments[-1].ends[free])] if len(free) else free
+    for index, segment in enumerate(segments):
+        segments[index] = segment = replace(
+            segment, starts=segment.starts[order], ends=segment.ends[order]
+        )
+        if isinstance(segment, Transit):
+            segments[index] = replace(segment, flying=segment.flying[order])
+    last = Transit.between(world, "leg", name, here, segments[-1].ends, flying)
+    return [last, *reversed_segments(world, segments)], slots[order]
 
 
 def _under_least_height(world: Scenario, dynamics: Dynamics) -> tuple[Floats, Flags] | None:
@@ -171,11 +175,42 @@ def _under_least_height(world: Scenario, dynamics: Dynamics) -> tuple[Floats, Fl
     return (first, low) if low.any() else None
 
 
-def route_of(world: Scenario, dynamics: Dynamics) -> Route:
-    """Lay out a mission whose margins are folded in. The result depends on no seed and no time."""
+def lay_out(mission: Scenario, model: Model) -> Layout:
+    """The segments of a mission as it was asked for, with an estimate for each transit.
+
+    Raises `NoSafePlan` if there is no room for the swarm over its pads, or around a shared goal.
+    """
+    timing = Timing.of(mission, model)
+    layout = _placed(timing.world, timing.dynamics)
+    segments = list(layout.segments)
+    for index, transit in layout.transits.items():
+        own = estimate(mission, model, transit, opening=index == 0, alone=layout.one_leg)
+        segments[index] = replace(transit, estimate=own)
+    if layout.one_leg and not has_spare_slots(mission):
+        # The leg is then the one that the same mission flies when it is given a horizon.
+        segments[0] = replace(segments[0], goals=None)  # type: ignore[call-arg]
+    elif not layout.one_leg and isinstance(timing.dynamics, Integrator):
+        segments = _with_waits(
+            segments, starts_of(mission) if layout.first is None else layout.first[:, :3]
+        )
+    return replace(layout, segments=tuple(segments))
+
+
+def _with_waits(segments: list[Segment], starts: Floats) -> list[Segment]:
+    """Add the waits that a schedule may need: before a first climb or descent, and at the end."""
+    kind, ends = (segments[-1].kind, segments[-1].ends) if segments else ("landing", starts)
+    waits = [*segments, Hold(kind=kind, name="", starts=ends, ends=ends)]
+    index = next((i for i, one in enumerate(waits) if not isinstance(one, Braking)), 0)
+    if isinstance(first := waits[index], Vertical):
+        waits.insert(index, Hold(kind=first.kind, name="", starts=first.starts, ends=first.starts))
+    return waits
+
+
+def _placed(world: Scenario, dynamics: Dynamics) -> Layout:
+    """Where each segment ends, for a mission whose margins are folded in."""
     _check_model(world, dynamics)
     here, first, flying = starts_of(world), None, np.ones(world.num_uavs, bool)
-    stages: list[Stage] = []
+    segments: list[Segment] = []
     if beginning := _under_least_height(world, dynamics):
         first, on_pads = beginning
         here = first[:, :3]
@@ -184,21 +219,21 @@ def route_of(world: Scenario, dynamics: Dynamics) -> Route:
         if first[:, 3:].any() and (on_pads & ~parked).any():
             pads = np.where(is_pad(world, below)[:, None], below, np.nan)
             here = stopping_places(first, limit_table(world, dynamics).or_walking(), on_pads, pads)
-            stages.append(Braking("takeoff", here))
+            segments.append(
+                Braking(kind="takeoff", name="the stop", starts=first[:, :3], ends=here)
+            )
             slots, below = _goals_below(world, here)
         flying = ~(is_pad(world, here) & (below == here).all(1))
-        if _can_sink(world, here, below) and (stages or not first[:, 3:].any()):
-            stages = [Braking("landing", here)] if stages else []
+        if _can_sink(world, here, below) and (segments or not first[:, 3:].any()):
+            segments = [replace(segment, kind="landing") for segment in segments]
             if (below != here).any():
-                stages.append(Vertical("landing", here, below))
-            return Route(stages, slots, first)
-        stages += departure(world, here, is_pad(world, here), flying)
-        here = stages[-1].ends if stages else here
+                segments.append(
+                    Vertical(kind="landing", name="the descent", starts=here, ends=below)
+                )
+            return Layout(tuple(segments), slots, first)
+        segments += departure(world, here, is_pad(world, here), flying)
+        here = segments[-1].ends if segments else here
 
-    stages += _tour(world, here, flying, isinstance(dynamics, Integrator))
-    ending, slots = _homecoming(world, stages[-1].ends if stages else here, flying)
-    if len(stages + ending) == 1 and not has_spare_slots(world):
-        # The leg is then the one that the same mission flies when it is given a horizon.
-        assert isinstance(ending[0], Transit)
-        ending = [replace(ending[0], goals=tuple(group.goal for group in world.groups))]
-    return Route(stages + ending, slots, first)
+    segments += _tour(world, here, flying, isinstance(dynamics, Integrator))
+    ending, slots = _homecoming(world, segments[-1].ends if segments else here, flying)
+    return Layout(tuple(segments + ending), slots, first)

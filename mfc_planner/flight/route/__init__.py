@@ -1,1 +1,0 @@
-"""The stages of a flight and where each ends, before any of them has a time."""

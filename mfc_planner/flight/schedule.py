@@ -1,0 +1,301 @@
+"""One even grid for a whole flight, and the steps of it that each segment gets.
+
+Without a horizon each segment is quick. With one, all motion is slowed alike to fill it. Where an
+obstacle that moves is in the way, the swarm rather waits on its pads than in the air.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mfc_planner.errors import Cause, SearchFailed
+from mfc_planner.flight.layout.lay_out import lay_out
+from mfc_planner.flight.segments import Hold, Layout, Timing
+from mfc_planner.flight.windows import Windows, calm_after
+from mfc_planner.progress import checkpoint
+from mfc_planner.scenario.defaults import (
+    FEWEST_STEPS,
+    MOST_STEPS,
+    most_steps,
+    resolve,
+    step_seconds,
+)
+from mfc_planner.scenario.values import Scenario
+from mfc_planner.vehicles.custom import Model
+
+FEWEST_LEG_STEPS = 8
+"""A leg that has next to nothing to do still needs a few steps to start and to stop."""
+
+FIRST_TRY = 1.13
+"""Without a horizon, a leg is scheduled for this many times its estimate. Most legs in open air
+succeed with it, and it is within what the search for a duration accepts."""
+
+# Legs take about this much more than their estimates, as UAVs make way for each other.
+_TRAFFIC = 1.3
+
+
+def rounded(value: float, digits: int) -> float:
+    """The nearest number with so many digits, which a user can copy from a message."""
+    return float(f"{value:.{digits}g}")
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """A layout in time."""
+
+    layout: Layout
+    steps: tuple[int, ...]
+    """For each segment."""
+    dt: float
+    slowness: float = 1.0
+    """How many times longer than the limits demand the moves take."""
+    horizon: float | None = None
+    """The seconds that the steps must fill. Without it, the sampler may give a leg other steps."""
+
+    def seconds(self, steps: int) -> float:
+        """The time of a step, or the length of so many. At the last step it is the horizon."""
+        if self.horizon is not None:
+            return self.horizon * (steps / sum(self.steps))
+        return rounded(steps * self.dt, 12)
+
+    def timing(self, mission: Scenario, model: Model) -> Timing:
+        """How the manoeuvres of `mission` are flown on this schedule."""
+        timing = Timing.of(replace(mission, horizon=self.horizon), model)
+        return replace(timing, dt=self.dt, slowness=self.slowness)
+
+    def delayed(self, steps: int, reason: str) -> "Schedule | None":
+        """The same with a longer wait before the take-off, if the flight has such a wait."""
+        if (index := _first_wait(self.layout)) is None:
+            return None
+        return self.waiting(index, self.steps[index] + steps, reason)
+
+    def waiting(self, index: int, steps: int, reason: str) -> "Schedule":
+        """The same, where the wait at `index` has these steps and says its `reason`."""
+        segments, lengths = list(self.layout.segments), list(self.steps)
+        wait, lengths[index] = segments[index], steps
+        assert isinstance(wait, Hold)
+        segments[index] = replace(wait, name=reason, duration=steps * self.dt)
+        layout = replace(self.layout, segments=tuple(segments))
+        return replace(self, layout=layout, steps=tuple(lengths))
+
+
+def _waits(layout: Layout) -> list[int]:
+    holds = ((index, one) for index, one in layout.manoeuvres.items() if isinstance(one, Hold))
+    return [index for index, one in holds if one.kind != "hold"]
+
+
+def _first_wait(layout: Layout) -> int | None:
+    """The wait before the swarm first leaves the pads, or its hover over them."""
+    return next((index for index in _waits(layout) if index < len(layout.segments) - 1), None)
+
+
+def schedule_of(mission: Scenario, layout: Layout, model: Model, horizon: float | None) -> Schedule:
+    """Time the segments of a mission.
+
+    Args:
+        mission: As it was asked for. Its own horizon is not read.
+        layout: Its segments. Waits of an earlier schedule are timed anew.
+        model: The user's parts of the problem.
+        horizon: The seconds to fill, or None for a quick flight.
+
+    Raises:
+        SearchFailed: If the manoeuvres leave the legs no steps of the horizon.
+    """
+    if layout.one_leg:
+        duration = horizon or rounded(FIRST_TRY * layout.transits[0].estimate.likely, 3)
+        steps = resolve(Timing.of(replace(mission, horizon=duration), model).world).steps or 0
+        return Schedule(layout, (steps,), duration / steps, horizon=horizon)
+    segments = list(layout.segments)
+    for index in _waits(layout):
+        wait = segments[index]
+        segments[index] = Hold(kind=wait.kind, name="", starts=wait.starts, ends=wait.ends)
+    layout = replace(layout, segments=tuple(segments))
+    scheduler = _Scheduler(Timing.of(replace(mission, horizon=horizon), model), layout)
+    return scheduler.quick() if horizon is None else scheduler.filling(horizon)
+
+
+def first_schedule(mission: Scenario, model: Model) -> Schedule:
+    """Lay a mission out, and time it for its own horizon.
+
+    If that is far too short, the flight is timed as a quick one, to see how near it comes.
+    """
+    checkpoint("laying the flight out")
+    layout = lay_out(mission, model)
+    try:
+        return schedule_of(mission, layout, model, mission.horizon)
+    except SearchFailed as error:
+        if error.cause is not Cause.TOO_SHORT:
+            raise
+    return schedule_of(mission, layout, model, None)
+
+
+class _Scheduler:
+    """The figures that all candidate schedules of one flight share."""
+
+    def __init__(self, timing: Timing, layout: Layout) -> None:
+        self.timing, self.layout, self.world = timing, layout, timing.world
+        self.likely = {index: one.estimate.likely for index, one in layout.transits.items()}
+        self.states = {i: layout.states_at(i, timing.dynamics) for i in layout.manoeuvres}
+        manoeuvres = [one.seconds(timing, self.states[i]) for i, one in layout.manoeuvres.items()]
+        legs = [_TRAFFIC * seconds for seconds in self.likely.values()]
+        self.moving = math.fsum(manoeuvres + legs)
+        self.held = sum(one.duration for one in layout.segments if isinstance(one, Hold))
+        # Waves take long for the little that each UAV does in them, so the legs set the step.
+        self.longest = max([*legs, *(seconds / 4 for seconds in manoeuvres), 0.0])
+        self.most = most_steps(self.world.num_uavs)
+
+    def quick(self) -> Schedule:
+        """Each segment as short as is likely to work, after the least wait that they need."""
+        needed = self.moving + self.held
+        # Leave steps for legs that take longer than they seem to need, and if need be for a wait.
+        for room in (needed + self.moving / 2, 2 * needed + calm_after(self.world)):
+            dt = self._step(self.longest or 1.0, needed or 1.0, room)
+            timing = replace(self.timing, dt=dt)
+            legs = {
+                index: max(round(FIRST_TRY * seconds / dt), FEWEST_LEG_STEPS)
+                for index, seconds in self.likely.items()
+            }
+            steps = self._manoeuvre_steps(timing) | legs
+            schedule = Schedule(self.layout, tuple(steps[i] for i in range(len(steps))), dt)
+            windows = Windows(timing, self.layout)
+            lengthened = _lengthened(schedule, windows)
+            lost = sum(lengthened.steps) - sum(schedule.steps)
+            # Waiting on the pads is worth a somewhat later arrival.
+            latest = lost + sum(schedule.steps) if windows else 0
+            schedule = _delayed(schedule, windows, latest) or lengthened
+            if sum(schedule.steps) + self.moving / 2 / dt <= self.most:
+                break
+        return schedule
+
+    def filling(self, horizon: float) -> Schedule:
+        """The slowest schedule that fills the horizon and meets no obstacle that moves."""
+        slowness = (horizon - self.held) / self.moving if self.moving else 1.0
+        even, windows = self._slowed(horizon, slowness if slowness > 0 else 1.0, fill=True)
+        if not windows:
+            return even
+        for on_the_way in (True, False):
+            for schedule, own in [(even, windows), *self._quicker(horizon, slowness)]:
+                if found := _delayed(schedule, own, schedule.steps[-1], on_the_way):
+                    return found
+        return _lengthened(even, windows)
+
+    def _quicker(self, horizon: float, slowness: float) -> Iterator[tuple[Schedule, Windows]]:
+        """Schedules that are twice as fast each, up to the limits, and then wait at their end."""
+        while slowness > 1 and len(self.layout.segments) - 1 in _waits(self.layout):
+            slowness = max(slowness / 2, 1.0)
+            try:
+                yield self._slowed(horizon, slowness, fill=False)
+            except SearchFailed:
+                return
+
+    def _slowed(self, horizon: float, slowness: float, fill: bool) -> tuple[Schedule, Windows]:
+        """With `fill` the legs share all steps that the manoeuvres leave."""
+        dt = self._step(slowness * self.longest or horizon, horizon, horizon)
+        fewest = FEWEST_LEG_STEPS * len(self.layout.segments)
+        total = self.world.steps or min(max(math.ceil(horizon / dt), fewest), self.most)
+        timing = replace(self.timing, dt=horizon / total, slowness=slowness)
+        steps = self._manoeuvre_steps(timing)
+        left = total - sum(steps.values())
+        if not fill:
+            wanted = _TRAFFIC * slowness * sum(self.likely.values()) / timing.dt
+            left = min(left, max(math.ceil(wanted), FEWEST_LEG_STEPS * len(self.likely)))
+        if left < timing.order * len(self.likely):
+            advice = "; give more steps" if self.world.steps else ""
+            raise SearchFailed(
+                f"take-off, holds and landing leave no time for the legs{advice}",
+                cause=Cause.TOO_SHORT,
+            )
+        steps |= dict(zip(self.likely, _shares(left, list(self.likely.values())), strict=True))
+        lengths = tuple(steps[index] for index in range(len(steps)))
+        schedule = Schedule(self.layout, lengths, timing.dt, slowness, horizon)
+        if spare := total - sum(lengths):
+            schedule = schedule.waiting(len(lengths) - 1, spare, "the end of the horizon")
+        return schedule, Windows(timing, self.layout)
+
+    def _manoeuvre_steps(self, timing: Timing) -> dict[int, int]:
+        manoeuvres = self.layout.manoeuvres.items()
+        return {index: one.fly(timing, self.states[index]).steps for index, one in manoeuvres}
+
+    def _step(self, longest: float, duration: float, room: float) -> float:
+        """A step that suits the `longest` segment, and of which a plan holds `room` seconds."""
+        # Short hops between long holds get fewer steps, since the holds have to have them too.
+        dt = min(max(longest / FEWEST_STEPS, duration / MOST_STEPS), longest / 2 / FEWEST_LEG_STEPS)
+        dt = min(dt, step_seconds(replace(self.world, horizon=duration)))
+        return rounded(max(dt, longest / MOST_STEPS, room / self.most), 2)
+
+
+def _shares(total: int, weights: list[float]) -> list[int]:
+    """Whole shares of `total` in proportion to `weights`, each with a leg's fewest steps."""
+    shares = []
+    for index, weight in enumerate(weights):
+        later = len(weights) - index - 1
+        fewest = min(FEWEST_LEG_STEPS, total // (later + 1))
+        share = round(total * weight / sum(weights[index:]))
+        shares.append(min(max(share, fewest), total - fewest * later))
+        total -= shares[-1]
+    return shares
+
+
+def _lengthened(schedule: Schedule, windows: Windows) -> Schedule:
+    """Let each leg end when the manoeuvres after it are clear. With a horizon, later legs pay."""
+    steps, transits = list(schedule.steps), list(schedule.layout.transits)
+    for number, index in enumerate(transits if windows else ()):
+        begin, later = sum(steps[:index]), transits[number + 1 :]
+        planned, pool = begin + steps[index], sum(steps[one] for one in [index, *later])
+        if schedule.horizon is None:
+            end = windows.arrival(index + 1, range(planned, planned + windows.calm * 2 + 1))
+        elif later:
+            fewest = min(FEWEST_LEG_STEPS, pool // (len(later) + 1))
+            end = windows.arrival(index + 1, range(planned, begin + pool - fewest * len(later)))
+            end = end or windows.arrival(index + 1, range(planned, begin + fewest - 1, -1))
+            shares = _shares(begin + pool - (end or planned), [steps[one] for one in later])
+            for one, share in zip(later, shares, strict=True):
+                steps[one] = share
+        else:
+            end = planned
+        steps[index] = (end or planned) - begin
+    return replace(schedule, steps=tuple(steps))
+
+
+def _delayed(
+    schedule: Schedule, windows: Windows, latest: int, on_the_way: bool = False
+) -> Schedule | None:
+    """The schedule after the least wait, up to `latest` steps, with which no manoeuvre is hit.
+
+    With `on_the_way`, no leg's straight lines may be hit either.
+    """
+    layout, ends = schedule.layout, np.cumsum(schedule.steps)
+    wait, last = _first_wait(layout), len(ends) - 1
+    # Each run of manoeuvres: its first segment, when that begins, and the approach before it.
+    runs = [(index + 1, int(ends[index]), windows.approach) for index in layout.transits]
+    runs += [] if wait is None else [(wait, int(ends[wait]), 0)]
+    spare = schedule.steps[last] if last in _waits(layout) else 0
+
+    def clear(delay: int) -> bool:
+        if any(windows.blocked(index, begin + delay, before) for index, begin, before in runs):
+            return False
+        lines = {index: (delay, delay) for index in layout.transits if on_the_way}
+        lines |= {last: (delay, 0)} if spare else {}
+        return not any(
+            windows.hit(
+                np.stack([layout.segments[index].starts, layout.segments[index].ends], axis=1),
+                np.add([ends[index] - schedule.steps[index], ends[index]], shifts),
+            )
+            for index, shifts in lines.items()
+        )
+
+    if wait is None or schedule.horizon is not None:
+        latest = 0 if wait is None else spare
+    tries = windows.tries(range(latest + 1), int(ends[-1]) - spare)
+    if (delay := next(filter(clear, tries), None)) is None:
+        return None
+    if not delay or wait is None:
+        return schedule
+    blockers = (windows.blocker(*run) for run in runs)
+    number = next((number for number in blockers if number is not None), None)
+    reason = "an obstacle that moves" if number is None else f"obstacles[{number}]"
+    if schedule.horizon is not None:
+        schedule = schedule.waiting(last, spare - delay, layout.segments[last].name)
+    return schedule.waiting(wait, delay, reason)

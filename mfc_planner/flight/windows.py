@@ -1,0 +1,103 @@
+"""The time windows in which a flight's segments are clear of the obstacles that move."""
+
+from functools import cached_property
+from itertools import count, takewhile
+
+import numpy as np
+
+from mfc_planner.arrays import Floats
+from mfc_planner.flight.layout.estimate import body_of
+from mfc_planner.flight.segments import Layout, Timing
+from mfc_planner.geometry.fast import Obstacles
+from mfc_planner.progress import checkpoint
+from mfc_planner.scenario.values import Scenario
+
+# In bodies: far enough to be beside the track of a person or a cart.
+_NEAR = 4.0
+# A search tries so many beginnings within a path's own duration. More would save next to no time.
+_TRIES = 32
+
+
+def calm_after(scenario: Scenario) -> float:
+    """The time from which no obstacle moves any more, in seconds."""
+    return max([0.0, *(o.track[-1][0] for o in scenario.obstacles if o.track)])
+
+
+class Windows:
+    """Times are in steps of `timing.dt`, from the start of the flight."""
+
+    def __init__(self, timing: Timing, layout: Layout) -> None:
+        self._timing, self._layout, world = timing, layout, timing.world
+        self._movers = {index: one for index, one in enumerate(world.obstacles) if one.track}
+        self._obstacles = Obstacles(tuple(self._movers.values()))
+        self._clearance = world.safety.clearance + world.safety.separation / 10
+        self._runs: dict[int, Floats | None] = {}
+        self.calm = round(calm_after(world) / timing.dt)
+        """The step from which nothing moves any more."""
+
+    def __bool__(self) -> bool:
+        """Whether any obstacle moves."""
+        return bool(self._movers)
+
+    @cached_property
+    def approach(self) -> int:
+        """The steps in which UAVs cover the last few bodies of a leg, too slow to dodge."""
+        limits, world = self._timing.paced, self._timing.world
+        room = np.full(world.num_uavs, _NEAR * body_of(world))
+        return round(float(limits.seconds(room, limits.speed).max()) / self._timing.dt)
+
+    def run_from(self, index: int) -> Floats | None:
+        """The (N, P, d) paths of the manoeuvres from segment `index` up to the next transit."""
+        if index not in self._runs:
+            timing, layout = self._timing, self._layout
+            manoeuvres = layout.manoeuvres
+            parts = [
+                manoeuvres[later].fly(timing, layout.states_at(later, timing.dynamics)).positions
+                for later in takewhile(manoeuvres.__contains__, count(index))
+            ]
+            later = (part[:, 1:] for part in parts[1:])
+            self._runs[index] = np.concatenate([parts[0], *later], axis=1) if parts else None
+        return self._runs[index]
+
+    def hit(self, paths: Floats, steps: Floats, obstacles: Obstacles | None = None) -> bool:
+        """Whether (N, P, d) `paths` come too near to a moving obstacle, at the (P,) `steps`."""
+        checkpoint()
+        times, obstacles = steps * self._timing.dt, obstacles or self._obstacles
+        return bool(obstacles.closer_than(paths, paths.shape[2], self._clearance, times).any())
+
+    def blocked(self, index: int, step: int, approach: int = 0) -> bool:
+        """Whether the manoeuvres from `index` on are hit if they begin at `step`.
+
+        Their first places must also be free for the `approach` steps before.
+        """
+        paths = self.run_from(index) if self else None
+        return paths is not None and self.hit(*_timed(paths, step, approach))
+
+    def blocker(self, index: int, step: int, approach: int = 0) -> int | None:
+        """The number of an obstacle for which those manoeuvres are `blocked`."""
+        if (paths := self.run_from(index)) is None:
+            return None
+        timed, movers = _timed(paths, step, approach), self._movers.items()
+        return next((n for n, one in movers if self.hit(*timed, Obstacles((one,)))), None)
+
+    def tries(self, steps: range, span: int) -> range:
+        """Those of `steps` that are worth a try as beginnings of motion that lasts `span` steps."""
+        if steps.step > 0:
+            steps = steps[: max(self.calm + self.approach - steps.start, 0) + span // _TRIES + 2]
+        return steps[:: max(span // _TRIES, 1)]
+
+    def arrival(self, index: int, steps: range) -> int | None:
+        """The first of `steps` at which the manoeuvres from `index` on can follow a leg."""
+        if not self or (paths := self.run_from(index)) is None:
+            return steps[0] if steps else None
+        for approach in (self.approach, 0):
+            for step in self.tries(steps, paths.shape[1] + approach):
+                if not self.blocked(index, step, approach):
+                    return step
+        return None
+
+
+def _timed(paths: Floats, step: int, approach: int) -> tuple[Floats, Floats]:
+    """Paths that stand for `approach` steps and then begin at `step`, and each point's step."""
+    steps = np.r_[step - approach - 1e-6, step + np.arange(paths.shape[1])]
+    return np.concatenate([paths[:, :1], paths], axis=1), steps

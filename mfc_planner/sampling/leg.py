@@ -1,0 +1,101 @@
+"""From one leg's mixture to certified paths for its UAVs, at a duration that is given or found."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mfc_planner.arrays import Ints
+from mfc_planner.control.problem import Problem
+from mfc_planner.errors import SearchFailed
+from mfc_planner.flight.mixture import Mixture
+from mfc_planner.flight.segments import Estimate
+from mfc_planner.progress import checkpoint, current_watch
+from mfc_planner.sampling.draw import assign
+from mfc_planner.sampling.duration import CLOSE_ENOUGH, DurationSearch
+from mfc_planner.sampling.ends import choose_ends
+from mfc_planner.sampling.guess import first_guess
+from mfc_planner.sampling.realise import Paths, polished, realise, shortened
+from mfc_planner.sampling.stretch import stretched
+from mfc_planner.sampling.task import Log, Task
+from mfc_planner.scenario.values import Scenario, group_rows
+from mfc_planner.vehicles.trajectory import Trajectory
+
+
+@dataclass(frozen=True, eq=False)
+class LegSampler:
+    """Its methods raise `SearchFailed`. A `leg` is a plain mission of the UAVs that fly in it."""
+
+    mixture: Mixture
+    """It may have another duration than the leg, and atoms that nobody draws."""
+    seed: int
+    low_variance: bool
+    log: Log
+
+    def at(self, leg: Scenario, polish: bool = True) -> tuple[Paths, Ints]:
+        """Return the paths for the leg's own horizon, and the atom that each UAV drew."""
+        checkpoint("drawing", 1.0)
+        problem, rng = Problem(leg, self.mixture.model), np.random.default_rng(self.seed)
+        mixture = self.mixture if problem.linear else stretched(self.mixture, problem)
+        assignment, first = assign(problem, mixture, rng, self.low_variance)
+        ends, exact = choose_ends(problem, mixture, assignment, first[:, : problem.dim])
+        task = Task(problem, first, np.ascontiguousarray(mixture.uav_goals), ends, exact, self.log)
+        if paths := _unchanged(task, mixture, assignment):
+            return paths, assignment
+        return realise(first_guess(task, mixture, assignment), rng, polish), assignment
+
+    def quickest(
+        self,
+        leg_of: Callable[[float], Scenario],
+        estimate: Estimate,
+        first: float,
+        snap: Callable[[float], float],
+        calm: float,
+    ) -> tuple[Paths, Ints]:
+        """The same for a short duration. Only the paths that are kept get a polish.
+
+        Args:
+            leg_of: Gives the leg for a duration. All times are in seconds.
+            estimate: What the limits allow.
+            first: The duration to try first.
+            snap: Rounds to a duration that can be flown.
+            calm: When obstacles stop moving, from the start of the leg.
+        """
+
+        def attempt(seconds: float, best: tuple[Paths, Ints] | None) -> tuple[Paths, Ints]:
+            if best is None or best[0].descent is None:
+                return self.at(leg_of(seconds), polish=seconds <= CLOSE_ENOUGH * estimate.bound)
+            return shortened(best[0], Problem(leg_of(seconds), self.mixture.model)), best[1]
+
+        def hurried() -> bool:
+            """Past half of the timeout, the rest goes to finishing the flight."""
+            watch = current_watch()
+            if late := watch.seconds_left() < watch.timeout / 2:
+                self.log.add(0.0, "shorten", "given up for the timeout")
+            return late
+
+        paths, assignment = DurationSearch(attempt, estimate, snap, calm, hurried).shortest(first)
+        return polished(paths), assignment
+
+    def fitted(self, paths: Paths, leg: Scenario) -> Paths:
+        """Shorten certified paths to the horizon of `leg`, if local changes can."""
+        if paths.descent is None:
+            raise SearchFailed("only an integrator's paths can be shortened")
+        return polished(shortened(paths, Problem(leg, self.mixture.model)))
+
+
+def _unchanged(task: Task, mixture: Mixture, assignment: Ints) -> Paths | None:
+    """The draws as they are, if they are not to be polished and break no constraint."""
+    problem = task.problem
+    if task.polished or not np.array_equal(mixture.states[assignment, 0], task.first):
+        return None
+    sources = mixture.uav_sources + 1
+    shared = np.bincount(sources)[sources] > 1
+    if any(g.goal.positions and shared[rows].any() for g, rows in group_rows(problem.scenario)):
+        return None  # These UAVs share atoms, but not goals.
+    atoms = stretched(mixture, problem)
+    drawn = Trajectory(problem.dynamics, atoms.states, atoms.controls, problem.dt)[assignment]
+    if not (certificate := task.certify(drawn)).safe:
+        return None
+    task.note("draw", "certified")
+    return replace(Paths(task, drawn, certificate), final=True, as_drawn=True)

@@ -1,0 +1,39 @@
+"""What follows a failure. No other file decides that.
+
+A leg's draws are first separated by local changes. If that fails, `diagnosis.py` names a cause,
+and the sampler takes the first of that cause's remedies that it has not used up. With none left,
+the flight fails with that cause.
+"""
+
+from enum import Enum
+
+from mfc_planner.errors import Cause, SearchFailed
+
+
+class Remedy(Enum):
+    """Each is tried for one leg."""
+
+    REROUTE_STUCK = "reroute the stuck UAVs alone"
+    REROUTE_CROWD = "reroute them with the UAVs around them, on one roadmap after another"
+    STRETCH = "give the leg more time"
+    WAIT = "put the leg's end off until no obstacle moves any more"
+
+
+POLICY: dict[Cause, tuple[Remedy, ...]] = {
+    Cause.CONFLICT: (Remedy.REROUTE_STUCK, Remedy.REROUTE_CROWD, Remedy.STRETCH),
+    Cause.NO_SLACK: (Remedy.REROUTE_CROWD, Remedy.STRETCH),
+    Cause.TOO_SHORT: (Remedy.STRETCH,),
+    Cause.DEADLOCK: (Remedy.WAIT,),
+    Cause.NO_ROUTE: (Remedy.WAIT,),
+    Cause.NO_ROOM: (),
+    Cause.TIMEOUT: (),
+}
+
+
+def time_remedy(failure: SearchFailed, duration: float, calm: float) -> Remedy | None:
+    """How more time may answer a failure in `duration` seconds, if obstacles move until `calm`."""
+    remedies = POLICY[failure.cause]
+    if Remedy.STRETCH in remedies:
+        return Remedy.STRETCH
+    # In twice that time, half of the leg had a world that stands still.
+    return Remedy.WAIT if Remedy.WAIT in remedies and duration <= 2 * calm else None
