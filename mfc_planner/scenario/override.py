@@ -11,7 +11,7 @@ from mfc_planner.errors import InputError
 from mfc_planner.scenario.caps import MAX_UAVS
 from mfc_planner.scenario.parsing.fields import Field
 from mfc_planner.scenario.reading.read import read_tree
-from mfc_planner.scenario.reading.space import Space
+from mfc_planner.scenario.reading.vectors import VectorReader
 from mfc_planner.scenario.values import Goal, Group, Obstacle, Scenario, Start, Vector, group_rows
 from mfc_planner.scenario.write import plain, scenario_mapping
 
@@ -39,7 +39,7 @@ def override(
     """
     if goal is not None and goals is not None:
         raise InputError("give one goal or a goal for each UAV, not both", "goal")
-    space = Space(scenario.dim, Field(None, "the scenario"), ambiguous=False)
+    reader = VectorReader(scenario.dim, Field(None, "the scenario"), ambiguous=False)
     given = {
         "starts": starts,
         "velocities": velocities,
@@ -47,7 +47,7 @@ def override(
         "goals": goals,
     }
     lists = {
-        key: space.vectors(Field(rows, key)) for key, rows in given.items() if rows is not None
+        key: reader.vectors(Field(rows, key)) for key, rows in given.items() if rows is not None
     }
     counts = {key: len(rows) for key, rows in lists.items()}
     if num_uavs is not None:
@@ -73,7 +73,7 @@ def override(
             end = replace(end, tolerance=Field(tolerance, "tolerance").size())
         groups.append(replace(group, start=start, goal=end))
     if goal is not None:
-        groups = _centred(groups, space.vector(Field(goal, "goal")))
+        groups = _centred(groups, reader.vector(Field(goal, "goal")))
 
     tree = scenario_mapping(replace(scenario, groups=tuple(groups)))
     if obstacles is not None:

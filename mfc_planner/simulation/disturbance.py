@@ -34,14 +34,14 @@ class Disturbance:
 CALM = Disturbance()
 
 
-class Weather:
-    """One random course of a disturbance, for vectors of the `shape` (N, d)."""
+class DisturbanceProcess:
+    """The random wind and noise of one flight, for vectors of the `shape` (N, d)."""
 
     def __init__(self, disturbance: Disturbance, shape: tuple[int, ...]) -> None:
         self._disturbance, self._random = disturbance, np.random.default_rng(disturbance.seed)
         self.wind = self._draw(disturbance.wind, shape)
 
-    def blow(self, seconds: float) -> None:
+    def advance(self, seconds: float) -> None:
         """Let the wind change for so long."""
         memory = exp(-seconds / _GUST)
         gust = self._draw(self._disturbance.wind * sqrt(1 - memory**2), self.wind.shape)

@@ -6,11 +6,11 @@ from mfc_planner.arrays import Flags, Floats
 from mfc_planner.certificate.feasibility.places import ON_PAD
 from mfc_planner.simulation.guidance import Guidance
 
-_DOWN = 1e-6  # m within which a path has not left its pad, or has reached it
+_ON_THE_GROUND = 1e-6  # m within which a path has not left its pad, or has reached it
 _SINKING = 0.5  # m/s at which a UAV drops the last bit, once its motors are off
 
 
-class Ground:
+class GroundContact:
     """No UAV sinks through its pad, and one whose path stands there has its motors off."""
 
     def __init__(self, guidance: Guidance) -> None:
@@ -26,14 +26,16 @@ class Ground:
         """The (N,) heights that the ground has under UAVs that should be at `targets`."""
         offsets = targets - self._places
         over = self._low & (np.linalg.norm(offsets[..., :2], axis=-1) <= ON_PAD)
-        pads = np.where(over & (offsets[..., 2] >= -_DOWN), self._places[..., 2], self._floor)
+        pads = np.where(
+            over & (offsets[..., 2] >= -_ON_THE_GROUND), self._places[..., 2], self._floor
+        )
         return np.where(targets[:, 2] < self._height, pads.max(axis=0), -np.inf)
 
     def hold(
         self, targets: Floats, old: Floats, new: Floats, seconds: float
     ) -> tuple[Flags, Floats]:
         """Who is held by the ground on the move from `old` to `new`, and where all end up."""
-        standing = self._low & (np.linalg.norm(targets - self._places, axis=-1) <= _DOWN)
+        standing = self._low & (np.linalg.norm(targets - self._places, axis=-1) <= _ON_THE_GROUND)
         parked, floors = standing.any(axis=0), self.floors(targets)
         ends = np.where(parked[:, None], old - [0, 0, _SINKING * seconds], new)
         held = parked | (ends[:, 2] < floors)

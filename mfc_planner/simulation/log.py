@@ -11,7 +11,7 @@ from mfc_planner.certificate.survey import Survey
 from mfc_planner.certificate.verdict import Approach, Certificate
 from mfc_planner.simulation.guidance import Guidance
 
-_WAITING = 2**15  # pieces that are measured together
+_BATCH = 2**15  # pieces that are measured together
 
 
 class FlightLog:
@@ -37,7 +37,7 @@ class FlightLog:
         """Record the move up to `end`, as a cubic's (4, N, d) Bezier points."""
         self._times.append(end)
         self._points.append(points)
-        if len(self._points) >= min(_WAITING // points.shape[1], 256):
+        if len(self._points) >= min(_BATCH // points.shape[1], 256):
             self._measure()
 
     def stand(self, end: float, positions: Floats) -> None:

@@ -7,9 +7,9 @@ import numpy as np
 from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.errors import InputError
 from mfc_planner.simulation.backends.choose import Physics
-from mfc_planner.simulation.backends.ideal.vehicles import Vehicles
-from mfc_planner.simulation.disturbance import CALM, Disturbance, Weather
-from mfc_planner.simulation.ground import Ground
+from mfc_planner.simulation.backends.ideal.vehicles import IdealVehicles
+from mfc_planner.simulation.disturbance import CALM, Disturbance, DisturbanceProcess
+from mfc_planner.simulation.ground import GroundContact
 from mfc_planner.simulation.guidance import Guidance
 from mfc_planner.simulation.log import FlightLog
 from mfc_planner.simulation.outcome import Arrival, Outcome
@@ -20,10 +20,14 @@ _CLOCK = 1e-6  # s; stamps counted from 1970 are no finer as floats
 
 
 class Simulator:
-    """A swarm that follows guidance, whose first poses are stamped `start`.
+    """A swarm that tracks a trajectory. It stands still before the start, and after the flight.
 
-    Times are seconds on any one clock. With `now` after `start`, the UAVs join their paths in
-    mid-mission. They stand still before the start, and once the flight is over.
+    Args:
+        guidance: What the UAVs follow.
+        start: When its trajectory begins. All times are seconds on any one clock.
+        now: The present time, by default `start`. If later, the UAVs begin in mid-flight.
+        disturbance: The wind and the position noise.
+        physics: Makes the back end that moves the vehicles.
     """
 
     def __init__(
@@ -33,14 +37,14 @@ class Simulator:
         *,
         now: float | None = None,
         disturbance: Disturbance = CALM,
-        physics: Physics = Vehicles,
+        physics: Physics = IdealVehicles,
     ) -> None:
         self.start = _finite(start, "start")
         self.time = start if now is None else _finite(now, "now")
         self._elapsed = min(max(self.time - start, 0.0), guidance.duration)
         self._backend = physics(guidance, self._elapsed)
-        self._weather = Weather(disturbance, guidance.goals.shape)
-        self._coming: list[tuple[Guidance, float]] = []
+        self._disturbances = DisturbanceProcess(disturbance, guidance.goals.shape)
+        self._pending: list[tuple[Guidance, float]] = []
         self._error = 0.0
         self._log = FlightLog(guidance, self._elapsed, self._backend.state()[0])
         self._follow(guidance)
@@ -58,30 +62,30 @@ class Simulator:
     @property
     def arrived(self) -> Flags:
         """Which UAVs are at their goals, or have been since the horizon, (N,)."""
-        return self._arrived | self._is_there(self._backend.state()[0])
+        return self._arrived | self._at_goal(self._backend.state()[0])
 
     @property
     def waiting(self) -> int:
         """How many switches are still to come."""
-        return len(self._coming)
+        return len(self._pending)
 
     def switch(self, guidance: Guidance, start: float) -> None:
-        """Change over to other guidance at `start`, or at once if that has passed.
+        """Change over to another trajectory at `start`, or at once if that has passed.
 
         The UAVs keep their states, and those that it does not name are left out from then on.
         It replaces the switches that would come after it.
         """
         _finite(start, "start")
-        coming = [one for one in self._coming if one[1] < start]
-        _rows(coming[-1][0] if coming else self.guidance, guidance)
-        self._coming = [*coming, (guidance, start)]
+        earlier = [one for one in self._pending if one[1] < start]
+        _rows(earlier[-1][0] if earlier else self.guidance, guidance)
+        self._pending = [*earlier, (guidance, start)]
         self.advance(self.time)
 
     def advance(self, until: float) -> None:
         """Fly on to the time `until`. The flight does not depend on how the calls are spaced."""
         self.time = max(self.time, _finite(until, "until"))
-        while self._coming and self._coming[0][1] <= self.time:
-            self._change(*self._coming.pop(0))
+        while self._pending and self._pending[0][1] <= self.time:
+            self._change(*self._pending.pop(0))
         self._fly(self.time - self.start)
 
     def outcome(self) -> Outcome:
@@ -105,17 +109,21 @@ class Simulator:
         if not self.finished and due > self._elapsed:
             self._step(due)
         self._elapsed = 0.0 if self.time < self.start else max(self._elapsed - due, 0.0)
-        self.start, self._weather.wind = start, self._weather.wind[rows]
+        self.start, self._disturbances.wind = start, self._disturbances.wind[rows]
         self._backend.follow(guidance, rows)
         self._log.switch(guidance, rows, -due, self._elapsed, self._backend.state()[0])
         self._follow(guidance)
 
     def _follow(self, guidance: Guidance) -> None:
-        self.guidance, self._ground, self._is_there = guidance, Ground(guidance), Arrival(guidance)
+        self.guidance, self._ground, self._at_goal = (
+            guidance,
+            GroundContact(guidance),
+            Arrival(guidance),
+        )
         self._arrived = np.zeros(len(guidance.goals), bool)
         tracks = [obstacle.track for obstacle in guidance.scenario.obstacles if obstacle.track]
-        self._busy_until = max((track[-1][0] for track in tracks), default=0.0)
-        self._decide()
+        self._obstacles_stop = max((track[-1][0] for track in tracks), default=0.0)
+        self._steer()
 
     def _fly(self, elapsed: float) -> None:
         """Take the whole substeps up to `elapsed`. They keep to the plan's grid."""
@@ -126,8 +134,8 @@ class Simulator:
                 return
             self._step(end)
         # An obstacle may yet run into a swarm that stands still.
-        if self.guidance.hovers and self._log.time < min(elapsed, self._busy_until):
-            self._log.stand(min(elapsed, self._busy_until), self._backend.state()[0])
+        if self.guidance.hovers and self._log.time < min(elapsed, self._obstacles_stop):
+            self._log.stand(min(elapsed, self._obstacles_stop), self._backend.state()[0])
 
     def _step(self, end: float) -> None:
         dt, (old, leaving) = end - self._elapsed, self._backend.state()
@@ -143,20 +151,20 @@ class Simulator:
         self._log.add(end, points)
         self._error = max(self._error, float(np.linalg.norm(targets - new, axis=1).max()))
         self._elapsed = end
-        self._weather.blow(dt)
-        self._decide()
+        self._disturbances.advance(dt)
+        self._steer()
 
-    def _decide(self) -> None:
+    def _steer(self) -> None:
         """See whether the flight is over, and choose the controls for the next substep."""
         guidance, backend = self.guidance, self._backend
         late, self.finished = self._elapsed - guidance.duration, False
         if late > -1e-6 * backend.substep:
             positions = backend.state()[0]
-            self._arrived |= self._is_there(positions)
+            self._arrived |= self._at_goal(positions)
             self.finished = bool(self._arrived.all() or late >= SETTLE or not guidance.hovers)
             if self.finished and guidance.hovers:
                 backend.put(np.ones(len(positions), bool), positions)
-        backend.steer(self._elapsed, self._weather.wind, self._weather.noise())
+        backend.steer(self._elapsed, self._disturbances.wind, self._disturbances.noise())
 
     def _present(self) -> tuple[Floats, Floats]:
         """The state at `time`, which lies within the substep that is yet to be taken."""
@@ -170,7 +178,7 @@ class Simulator:
 
 
 def _rows(old: Guidance, new: Guidance) -> Ints:
-    """Where the UAVs of one guidance are in the one before it."""
+    """For each UAV of `new`, its row in `old`."""
     before, after = old.scenario, new.scenario
     rows = {name: row for row, name in enumerate(before.names)}
     if (after.dim, after.dynamics) != (before.dim, before.dynamics) or set(after.names) - set(rows):

@@ -11,7 +11,7 @@ from PIL import Image
 from scipy.spatial import ConvexHull
 
 from mfc_planner.arrays import Floats
-from mfc_planner.files.plot.scene import MOVER, MUTED, Scene
+from mfc_planner.files.plot.scene import MOVING_OBSTACLE, MUTED, Scene
 from mfc_planner.files.plot.world import STYLE, dot_size, draw_world, project
 
 FRAMES = 72
@@ -43,9 +43,9 @@ def _frames(scene: Scene) -> list[Image.Image]:
     overlay = figure.add_axes((0, 0, 1, 1), xlim=figure.bbox.intervalx, ylim=figure.bbox.intervaly)
     count = len(scene.colors)
     dots = overlay.scatter([], [], s=1.5 * dot_size(count), linewidths=0)
-    movers = PolyCollection([], facecolors=MOVER, linewidths=0, alpha=0.55)
-    overlay.add_collection(movers)
-    shapes = scene.scenery.mover_faces() if scene.dim == 3 else scene.scenery.mover_outlines()
+    moving = PolyCollection([], facecolors=MOVING_OBSTACLE, linewidths=0, alpha=0.55)
+    overlay.add_collection(moving)
+    shapes = scene.scenery.moving_faces() if scene.dim == 3 else scene.scenery.moving_outlines()
     bodies = [np.unique(shape.reshape(-1, scene.dim), axis=0) for shape in shapes]
     clock = figure.text(0.98, 0.02, "", ha="right", fontsize=11, family="monospace")
     frames = []
@@ -54,11 +54,11 @@ def _frames(scene: Scene) -> list[Image.Image]:
         order = np.argsort(-depth)
         dots.set_offsets(pixels[order])
         dots.set_facecolor(list(scene.colors[order]))
-        movers.set_verts(_silhouettes(world, scene, bodies, time))
+        moving.set_verts(_silhouettes(world, scene, bodies, time))
         part = "".join([f"{part.name}, " for part in scene.parts if part.start <= time][-1:])
         clock.set_text(f"{part}t = {time:.2f} s")
         canvas.restore_region(background)
-        for artist in (movers, dots, clock):
+        for artist in (moving, dots, clock):
             figure.draw_artist(artist)
         frames.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
     return frames

@@ -45,13 +45,13 @@ def _triangles(polygons: Iterable[Floats]) -> Floats:
 def _obstacles(scene: Scene, times: Floats) -> dict[str, Any]:
     scenery = scene.scenery
     if scene.dim == 3:
-        shapes, maps, movers = [scenery.faces()], scenery.map_faces(), scenery.mover_faces()
+        shapes, maps, moving = [scenery.faces()], scenery.map_faces(), scenery.moving_faces()
     else:
-        shapes, maps, movers = scenery.outlines(), scenery.map_outlines, scenery.mover_outlines()
+        shapes, maps, moving = scenery.outlines(), scenery.map_outlines, scenery.moving_outlines()
     return {
         "triangles": _packed(_triangles(shapes)),
         "map": _packed(_triangles([maps])),
-        "movers": [_packed(_triangles([body])) for body in movers],
+        "moving": [_packed(_triangles([body])) for body in moving],
         "centres": _packed(scenery.centres(times).swapaxes(0, 1)),
         "tracks": [_packed(line) for line in scenery.tracks(scene.duration)],
     }
@@ -77,10 +77,10 @@ def _charts(scene: Scene) -> list[dict[str, Any]]:
 def _data(scene: Scene) -> dict[str, Any]:
     plan, scenario = scene.plan, scene.plan.scenario
     frames = min(max(301, len(plan.times)), 1001, _MOST_POSITIONS // scenario.num_uavs)
-    times, points = np.linspace(0, scene.duration, frames), _MOST_LINE_POINTS // len(scene.lined)
+    times, points = np.linspace(0, scene.duration, frames), _MOST_LINE_POINTS // len(scene.traced)
     _, objective, gap = plan.mixture.convergence.history.T
-    pads, slots = scene.pads()[:, scene.lined], scene.formations()[:, scene.lined]
-    most = _MOST_FORMATION_POINTS // len(scene.lined)
+    pads, slots = scene.pads()[:, scene.traced], scene.formations()[:, scene.traced]
+    most = _MOST_FORMATION_POINTS // len(scene.traced)
     return _obstacles(scene, times) | {
         "horizon": scene.duration,
         "low": scene.scenery.low.tolist(),
@@ -89,7 +89,7 @@ def _data(scene: Scene) -> dict[str, Any]:
         # Plotly reads tags in a text, and entities too.
         "names": [html.escape(label, quote=False) for label in scenario.labels],
         "colors": [to_hex(tuple(color)) for color in scene.colors],
-        "lined": scene.lined.tolist(),
+        "traced": scene.traced.tolist(),
         "lines": _packed(scene.lines(points, flown=True)),
         "planned": _packed(scene.lines(points)) if scene.flown else "",
         "frames": _packed(np.array([scene.positions(time) for time in times])),

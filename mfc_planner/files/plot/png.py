@@ -9,7 +9,13 @@ from matplotlib.ticker import MaxNLocator
 
 from mfc_planner.files.plot.charts import Chart, charts_of, error_chart
 from mfc_planner.files.plot.scene import ACCENT, ALERT, BANDS, INK, MUTED, Scene, spread_indices
-from mfc_planner.files.plot.world import STYLE, dot_size, draw_floor_plan, draw_movers, draw_world
+from mfc_planner.files.plot.world import (
+    STYLE,
+    dot_size,
+    draw_floor_plan,
+    draw_moving_obstacles,
+    draw_world,
+)
 from mfc_planner.files.summary import at_least
 
 _SLICES = 5
@@ -40,7 +46,7 @@ def _draw_paths(figure: Figure, scene: Scene) -> None:
         "\N{BLACK CIRCLE} end": True,
         "+ goal": True,
         "\N{WHITE SQUARE} pad": np.isfinite(scene.pads()).any(),
-        "orange: moving obstacles at 0 s": scene.scenery.movers,
+        "orange: moving obstacles at 0 s": scene.scenery.moving,
         "colours: flown, dark lines: planned": scene.flown,
         scene.note: True,
     }
@@ -87,7 +93,7 @@ def _draw_slices(figure: Figure, scene: Scene) -> None:
             title += f"\nseen along {'zyx'[flattest]}"
         else:
             draw_floor_plan(axes, scene, outlines)
-            draw_movers(axes, scene, time)
+            draw_moving_obstacles(axes, scene, time)
         axes.set_title(title, fontsize=9, color=hue, pad=3)
         if begin <= time <= end and begin < end:
             step = round((time - begin) / (end - begin) * (len(plan.mixture.times) - 1))

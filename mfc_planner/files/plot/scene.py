@@ -14,7 +14,7 @@ from mfc_planner.flight.plan import Plan
 MOST_LINES = 400
 MOST_LINE_POINTS = 300
 _SHADES = 15
-MOVER = "#f97316"
+MOVING_OBSTACLE = "#f97316"
 BANDS = {"takeoff": "#e5e7eb", "hold": "#fef3c7", "landing": "#e5e7eb"}
 """The colours behind those parts of a flight in a chart."""
 INK, MUTED, OBSTACLE, ACCENT, ALERT = "#1f2937", "#6b7280", "#94a3b8", "#2563eb", "#dc2626"
@@ -25,7 +25,7 @@ def spread_indices(count: int, most: int) -> Ints:
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
 
 
-class Flown(NamedTuple):
+class SimulatedFlight(NamedTuple):
     """A simulated flight: (N, P, d) positions at P times, and the worst tracking error at each."""
 
     times: Floats
@@ -33,7 +33,7 @@ class Flown(NamedTuple):
     errors: Floats
 
 
-class Part(NamedTuple):
+class FlightPart(NamedTuple):
     """A take-off, a leg, a formation or a landing, between two times."""
 
     name: str
@@ -50,9 +50,9 @@ class Scene:
     scenery: Scenery
     colors: Floats
     """(N, 3), RGB from 0 to 1."""
-    lined: Ints
+    traced: Ints
     """The UAVs whose paths are drawn. All UAVs are drawn as dots."""
-    flown: Flown | None = None
+    flown: SimulatedFlight | None = None
 
     @property
     def dim(self) -> int:
@@ -63,11 +63,13 @@ class Scene:
         return float((self.flown or self.plan).times[-1])
 
     @property
-    def parts(self) -> list[Part]:
+    def parts(self) -> list[FlightPart]:
         """The parts of a flight that has more than one."""
         legs, times = self.plan.legs, self.plan.times.tolist()
         named = zip(leg_names(self.plan), legs, strict=True) if len(legs) > 1 else ()
-        return [Part(name, leg.kind, times[leg.first], times[leg.last]) for name, leg in named]
+        return [
+            FlightPart(name, leg.kind, times[leg.first], times[leg.last]) for name, leg in named
+        ]
 
     @property
     def title(self) -> str:
@@ -83,8 +85,8 @@ class Scene:
     def note(self) -> str:
         """Says what is left out."""
         parts = []
-        if len(self.lined) < len(self.colors):
-            parts.append(f"the paths of {len(self.lined)} UAVs")
+        if len(self.traced) < len(self.colors):
+            parts.append(f"the paths of {len(self.traced)} UAVs")
         if self.scenery.shown < len(self.plan.scenario.obstacles):
             parts.append(counted(self.scenery.shown, "nearby obstacle"))
         if self.scenery.maps and self.dim == 3:
@@ -98,10 +100,10 @@ class Scene:
         return [f"{axis}{shift} (m)" for axis, shift in zip("xyz", shifts, strict=False)]
 
     def lines(self, points: int = MOST_LINE_POINTS, *, flown: bool = False) -> Floats:
-        """The (L, P, d) paths of the lined UAVs, as planned or as `flown`."""
+        """The (L, P, d) paths of the traced UAVs, as planned or as `flown`."""
         paths = self.flown.positions if flown and self.flown else self.plan.paths
         steps = spread_indices(paths.shape[1], points)
-        return paths[self.lined[:, None], steps] - self.scenery.origin
+        return paths[self.traced[:, None], steps] - self.scenery.origin
 
     def pads(self) -> Floats:
         """Each UAV's first and last position, (2, N, d), or infinity where that is no pad."""
@@ -118,8 +120,8 @@ class Scene:
         return self.plan.paths[:, steps].swapaxes(0, 1) - self.scenery.origin
 
     def goals(self) -> Floats:
-        """The distinct goals of the lined UAVs, (G, d)."""
-        return np.unique(self.plan.goals[self.lined], axis=0) - self.scenery.origin
+        """The distinct goals of the traced UAVs, (G, d)."""
+        return np.unique(self.plan.goals[self.traced], axis=0) - self.scenery.origin
 
     def positions(self, time: float) -> Floats:
         """Where the UAVs are, (N, d): as flown if they were, and otherwise as planned."""
@@ -157,8 +159,8 @@ def _colors(plan: Plan) -> Floats:
     return colormaps["plasma"](0.05 + 0.8 * shade)[:, :3]
 
 
-def make_scene(plan: Plan, flown: Flown | None = None) -> Scene:
+def make_scene(plan: Plan, flown: SimulatedFlight | None = None) -> Scene:
     """Choose the view, the colours, and the paths and obstacles to draw."""
     # A seeded draw, since an even stride could fall in step with the rows of a grid.
-    lined = np.sort(np.random.default_rng(0).permutation(len(plan.paths))[:MOST_LINES])
-    return Scene(plan, make_scenery(plan), _colors(plan), lined, flown)
+    traced = np.sort(np.random.default_rng(0).permutation(len(plan.paths))[:MOST_LINES])
+    return Scene(plan, make_scenery(plan), _colors(plan), traced, flown)

@@ -14,7 +14,7 @@ from mfc_planner.scenario.maps import MapGeometry
 from mfc_planner.scenario.values import Obstacle, group_rows
 
 MOST_SOLIDS = 1500
-MOST_MOVERS = 200
+MOST_MOVING = 200
 _MOST_MAP_FACES = 20_000  # Matplotlib sorts and draws that many in about a second.
 
 
@@ -27,7 +27,7 @@ class Scenery:
     high: Floats
     solids: list[Obstacle]
     """The shapes in view that stand still. Of too many, the nearest to the paths come first."""
-    movers: list[Obstacle]
+    moving: list[Obstacle]
     """The shapes on tracks. They keep the scenario's coordinates."""
     maps: list[MapGeometry]
     heights: tuple[float, float]
@@ -37,7 +37,7 @@ class Scenery:
     def shown(self) -> int:
         """How many obstacles are drawn."""
         solids = self.solids[:MOST_SOLIDS] if len(self.origin) == 3 else self.solids
-        return len(solids) + len(self.movers) + len(self.maps)
+        return len(solids) + len(self.moving) + len(self.maps)
 
     def _map_box(self, bottom: float) -> tuple[Floats, Floats]:
         low, high = self.low + self.origin, self.high + self.origin
@@ -70,29 +70,31 @@ class Scenery:
             np.concatenate([np.empty((0, 4, 3)), *quads]) - self.origin, self.low, self.high
         )
 
-    def mover_faces(self) -> list[Floats]:
+    def moving_faces(self) -> list[Floats]:
         """Each moving shape's (F, 4, 3) surface about its own centre."""
-        return _faces([replace(mover, center=(0.0,) * 3) for mover in self.movers])
+        return _faces([replace(obstacle, center=(0.0,) * 3) for obstacle in self.moving])
 
-    def mover_outlines(self) -> list[Floats]:
+    def moving_outlines(self) -> list[Floats]:
         """Each moving shape seen from above, about its own centre."""
-        return [outline(mover, 24) - mover.center[:2] for mover in self.movers]
+        return [outline(obstacle, 24) - obstacle.center[:2] for obstacle in self.moving]
 
     def centres(self, times: Floats | float) -> Floats:
         """Where the moving shapes are, (M, ..., d)."""
-        shape = (len(self.movers), *np.shape(times), len(self.origin))
-        return np.reshape([mover.center_at(times) for mover in self.movers], shape) - self.origin
+        shape = (len(self.moving), *np.shape(times), len(self.origin))
+        return (
+            np.reshape([obstacle.center_at(times) for obstacle in self.moving], shape) - self.origin
+        )
 
     def tracks(self, duration: float) -> list[Floats]:
         """The (P, d) line that each moving shape follows during the flight, while in view."""
-        lines = (track_line(mover, duration) - self.origin for mover in self.movers)
+        lines = (track_line(obstacle, duration) - self.origin for obstacle in self.moving)
         return [_inside(line, self.low, self.high) for line in lines]
 
 
-def track_line(mover: Obstacle, duration: float) -> Floats:
+def track_line(obstacle: Obstacle, duration: float) -> Floats:
     """The (P, d) corners of a moving shape's way from time 0 to `duration`."""
-    times = np.clip([0, *(row[0] for row in mover.track or ()), duration], 0, duration)
-    return mover.center_at(np.unique(times))
+    times = np.clip([0, *(row[0] for row in obstacle.track or ()), duration], 0, duration)
+    return obstacle.center_at(np.unique(times))
 
 
 def _inside(line: Floats, low: Floats, high: Floats) -> Floats:
@@ -184,19 +186,19 @@ def make_scenery(plan: Plan) -> Scenery:
     unit = 10.0 ** max(np.ceil(np.log10(span)), 0)
     origin = np.where(np.abs(low) > 50 * unit, np.round(low / unit) * unit, 0.0)
     solids = [o for o in near if not o.geometry and not o.track]
-    movers = [o for o in near if o.track]
+    moving = [o for o in near if o.track]
     uavs, steps = (max(count // 100, 1) for count in plan.paths.shape[:2])
     points = plan.paths[::uavs, ::steps].reshape(-1, len(low))
     if len(solids) > MOST_SOLIDS:
         solids = _nearest_first(solids, points, duration)
-    if len(movers) > MOST_MOVERS:
-        movers = _nearest_first(movers, points, duration)[:MOST_MOVERS]
+    if len(moving) > MOST_MOVING:
+        moving = _nearest_first(moving, points, duration)[:MOST_MOVING]
     return Scenery(
         origin=origin,
         low=low - origin,
         high=high - origin,
         solids=[replace(solid, center=tuple(solid.center - origin)) for solid in solids],
-        movers=movers,
+        moving=moving,
         maps=[o.geometry for o in near if o.geometry],
         heights=_heights(plan, span),
     )

@@ -13,7 +13,7 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 from mpl_toolkits.mplot3d.proj3d import proj_transform
 
 from mfc_planner.arrays import Floats
-from mfc_planner.files.plot.scene import INK, MOVER, MUTED, OBSTACLE, Scene
+from mfc_planner.files.plot.scene import INK, MOVING_OBSTACLE, MUTED, OBSTACLE, Scene
 
 GRID = "#e5e7eb"
 STYLE: Any = {
@@ -29,7 +29,7 @@ STYLE: Any = {
     "grid.color": GRID,
     "legend.frameon": False,
 }
-_GLASS = 0.45
+_MOVING_OPACITY = 0.45
 _ELEVATION = 27.0
 _LIGHT = np.array([-0.3, -0.5, 0.81])
 
@@ -40,9 +40,9 @@ def dot_size(count: int) -> float:
 
 
 def _line_style(scene: Scene, strength: float) -> dict[str, Any]:
-    count = len(scene.lined)
+    count = len(scene.traced)
     return {
-        "colors": scene.colors[scene.lined],
+        "colors": scene.colors[scene.traced],
         "linewidths": np.clip(7 / np.sqrt(count), 0.5, 1.8),
         "alpha": strength * np.clip(6 / np.sqrt(count), 0.35, 0.95),
     }
@@ -59,11 +59,13 @@ def draw_floor_plan(axes: Any, scene: Scene, outlines: list[Floats]) -> None:
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
 
 
-def draw_movers(axes: Any, scene: Scene, time: float) -> None:
+def draw_moving_obstacles(axes: Any, scene: Scene, time: float) -> None:
     """Draw the moving obstacles from above, where they are at `time`."""
     centres = scene.scenery.centres(time)[:, :2]
-    rings = [ring + at for ring, at in zip(scene.scenery.mover_outlines(), centres, strict=True)]
-    axes.add_collection(PolyCollection(rings, facecolors=MOVER, linewidths=0, alpha=_GLASS))
+    rings = [ring + at for ring, at in zip(scene.scenery.moving_outlines(), centres, strict=True)]
+    axes.add_collection(
+        PolyCollection(rings, facecolors=MOVING_OBSTACLE, linewidths=0, alpha=_MOVING_OPACITY)
+    )
 
 
 def _draw_lines(axes: Any, scene: Scene, strength: float) -> None:
@@ -77,8 +79,13 @@ def _draw_lines(axes: Any, scene: Scene, strength: float) -> None:
         layers.append(
             (list(scene.lines()), {"colors": INK, "linewidths": 0.4, "alpha": style["alpha"]})
         )
-    if scene.scenery.movers:
-        dashes = {"colors": MOVER, "linewidths": 1, "linestyles": "--", "alpha": 0.8 * strength}
+    if scene.scenery.moving:
+        dashes = {
+            "colors": MOVING_OBSTACLE,
+            "linewidths": 1,
+            "linestyles": "--",
+            "alpha": 0.8 * strength,
+        }
         layers.append((scene.scenery.tracks(scene.duration), dashes))
     for lines, look in layers:
         axes.add_collection(kind(lines, zorder=2, **look), autolim=False)
@@ -87,7 +94,7 @@ def _draw_lines(axes: Any, scene: Scene, strength: float) -> None:
 def _draw_2d(axes: Any, scene: Scene, still: bool) -> None:
     draw_floor_plan(axes, scene, scene.scenery.outlines())
     if still:
-        draw_movers(axes, scene, 0.0)
+        draw_moving_obstacles(axes, scene, 0.0)
     for goal in {group.goal for group in scene.plan.scenario.groups}:
         if goal.point and goal.tolerance:
             centre = tuple(goal.point - scene.scenery.origin)
@@ -102,8 +109,10 @@ def _azimuth(scene: Scene) -> float:
     return -25.0 if abs(way[1]) > 1.5 * abs(way[0]) + 1e-6 else -68.0
 
 
-def _draw_glass(axes: Any, quads: Floats, color: str, alpha: float, zorder: float = 3) -> None:
-    """Matplotlib cannot hide lines behind faces, so obstacles are glass."""
+def _draw_translucent(
+    axes: Any, quads: Floats, color: str, alpha: float, zorder: float = 3
+) -> None:
+    """Matplotlib cannot hide lines behind faces, so obstacles are translucent."""
     if len(quads):
         normals = np.cross(quads[:, 2] - quads[:, 0], quads[:, 3] - quads[:, 1])
         normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-30)
@@ -122,13 +131,13 @@ def _draw_3d(axes: Any, scene: Scene, still: bool) -> None:
     shadows[..., 2] = low[2]
     shade = _line_style(scene, 0.3 if still else 0.12) | {"colors": OBSTACLE}
     axes.add_collection(Line3DCollection(shadows, zorder=1, **shade), autolim=False)
-    _draw_glass(axes, scenery.faces(), OBSTACLE, 0.4 if len(scenery.solids) <= 150 else 0.15)
-    # A map's many panes would hide the paths, so they go behind.
-    _draw_glass(axes, scenery.map_faces(), OBSTACLE, 0.15, zorder=1.5)
-    if still and scenery.movers:
-        placed = zip(scenery.mover_faces(), scenery.centres(0.0), strict=True)
+    _draw_translucent(axes, scenery.faces(), OBSTACLE, 0.4 if len(scenery.solids) <= 150 else 0.15)
+    # A map's many faces would hide the paths, so they go behind.
+    _draw_translucent(axes, scenery.map_faces(), OBSTACLE, 0.15, zorder=1.5)
+    if still and scenery.moving:
+        placed = zip(scenery.moving_faces(), scenery.centres(0.0), strict=True)
         quads = np.concatenate([faces + centre for faces, centre in placed])
-        _draw_glass(axes, quads.clip(low, high), MOVER, 0.25)
+        _draw_translucent(axes, quads.clip(low, high), MOVING_OBSTACLE, 0.25)
     span = high - low
     for index, axis in enumerate((axes.xaxis, axes.yaxis, axes.zaxis)):
         axes.set(**{f"{'xyz'[index]}lim": (low[index], high[index])})
@@ -171,7 +180,7 @@ def draw_world(figure: Any, box: tuple[float, ...], scene: Scene, still: bool = 
     (_draw_3d if scene.dim == 3 else _draw_2d)(axes, scene, still)
     _draw_lines(axes, scene, 1.0 if still and (scene.flown or not len(scene.formations())) else 0.4)
     axes.set(**{f"{axis}label": text for axis, text in zip("xyz", scene.axis_labels, strict=False)})
-    goals, pads = scene.goals(), scene.pads()[:, scene.lined]
+    goals, pads = scene.goals(), scene.pads()[:, scene.traced]
     size = np.sqrt(2.5 * dot_size(len(goals)))
     pads = np.unique(pads[np.isfinite(pads[..., 0])], axis=0)
     axes.plot(*pads.T, "s", mfc="none", mec=MUTED, markersize=size, mew=size / 12, zorder=1)

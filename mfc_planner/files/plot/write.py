@@ -10,7 +10,7 @@ from scipy.interpolate import PPoly
 
 from mfc_planner.errors import InputError
 from mfc_planner.files.atomic import StrPath, atomic_file
-from mfc_planner.files.plot.scene import Flown, make_scene
+from mfc_planner.files.plot.scene import SimulatedFlight, make_scene
 from mfc_planner.flight.plan import Plan
 from mfc_planner.simulation.guidance import Guidance
 from mfc_planner.simulation.outcome import Outcome
@@ -19,10 +19,10 @@ from mfc_planner.simulation.outcome import Outcome
 _WRITERS = {".png": "png", ".gif": "gif", ".html": "html"}
 
 
-def plot(plan: Plan, path: StrPath, flown: Flown | None = None) -> None:
+def plot(plan: Plan, path: StrPath, flown: SimulatedFlight | None = None) -> None:
     """Write a picture (.png), an animation (.gif) or a self-contained web page (.html).
 
-    With `flown`, it shows that flight beside the plan.
+    The ending of `path` chooses. With `flown`, it shows that simulated flight beside the plan.
     """
     writer = writer_for(path)
     with atomic_file(path) as file:
@@ -30,12 +30,15 @@ def plot(plan: Plan, path: StrPath, flown: Flown | None = None) -> None:
 
 
 def plot_flight(plan: Plan, outcome: Outcome, path: StrPath, polynomials: PPoly | None) -> None:
-    """Draw a simulated flight beside its plan. Its error counts from any `polynomials`."""
+    """Draw what `simulate` recorded beside its plan.
+
+    If `polynomials` were flown, with (N, d) positions as values, the error counts from them.
+    """
     wanted = Guidance.of(plan, polynomials)
     states = np.stack([wanted.state_at(time)[0] for time in outcome.times], axis=1)
     misses = outcome.positions - states[..., : plan.scenario.dim]
     errors = np.linalg.norm(misses, axis=-1).max(axis=0)
-    plot(plan, path, Flown(outcome.times, outcome.positions, errors))
+    plot(plan, path, SimulatedFlight(outcome.times, outcome.positions, errors))
 
 
 def writer_for(path: StrPath) -> ModuleType:

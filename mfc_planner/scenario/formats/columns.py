@@ -42,7 +42,7 @@ _TIME = re.compile(r"(t|time|timestamp|time_?from_?start|frame)([ _/(\[].*)?")
 
 
 @dataclass(frozen=True)
-class Columns:
+class TableColumns:
     """Where each part of a row stands."""
 
     axes: tuple[int, ...]
@@ -68,7 +68,7 @@ def _not_si(what: str, line: int) -> InputError:
     return InputError(f"{what} is not in SI: {cure}", line=line)
 
 
-def headed(row: Row, role: str) -> Columns | None:
+def columns_from_header(row: Row, role: str) -> TableColumns | None:
     """Return the columns for `role`, if the row names an x and a y."""
     line, cells = row
     headings = [cell.lstrip("# ").lower()[:64] for cell in cells]
@@ -95,10 +95,10 @@ def headed(row: Row, role: str) -> Columns | None:
     directions = {"down": "down" in words, "compass": words[0] != "x" and words[1] != "y"}
     colored = _first(_COLOR, headings) is not None or {"r", "g", "b"} <= set(headings)
     key = next(ids, None)
-    return Columns(tuple(axes), len(headings), name, key, time, colored=colored, **directions)
+    return TableColumns(tuple(axes), len(headings), name, key, time, colored=colored, **directions)
 
 
-def gives_units(row: Row, columns: Columns) -> bool:
+def gives_units(row: Row, columns: TableColumns) -> bool:
     """Whether the row names units for the axes, which must be SI."""
     line, cells = row
     units = [_UNIT.fullmatch(cells[column]) for column in columns.axes if column < len(cells)]
@@ -113,7 +113,7 @@ def _has_colours(cells: list[str]) -> bool:
     return len(cells) == 7 and all(c.isdecimal() and len(c) < 4 and int(c) < 256 for c in cells[4:])
 
 
-def unheaded(rows: list[Row], delimiter: str) -> Columns:
+def columns_from_rows(rows: list[Row], delimiter: str) -> TableColumns:
     """Return the columns of a table that has no header, from its first rows."""
     line, cells = rows[0]
     first = next(column for column, cell in enumerate(cells) if cell)
@@ -129,4 +129,4 @@ def unheaded(rows: list[Row], delimiter: str) -> Columns:
             "separate the columns with semicolons",
             line=line,
         )
-    return Columns(axes, len(cells), first if named else None, colored=colored, margin=first)
+    return TableColumns(axes, len(cells), first if named else None, colored=colored, margin=first)

@@ -8,7 +8,13 @@ from itertools import islice
 
 from mfc_planner.errors import InputError
 from mfc_planner.scenario.caps import MAX_TABLE_LINES, MAX_TABLE_WIDTH, MAX_UAVS
-from mfc_planner.scenario.formats.columns import Columns, Row, gives_units, headed, unheaded
+from mfc_planner.scenario.formats.columns import (
+    Row,
+    TableColumns,
+    columns_from_header,
+    columns_from_rows,
+    gives_units,
+)
 from mfc_planner.scenario.parsing.fields import shown, to_number
 from mfc_planner.scenario.values import Vectors
 
@@ -31,7 +37,7 @@ class Table:
     rows: Vectors
     names: tuple[str, ...] | None = None
     ids: tuple[str, ...] | None = None
-    columns: Columns | None = None
+    columns: TableColumns | None = None
     """Those of the CSV text, if it came from one."""
 
     def taken(self, rows: list[int]) -> "Table":
@@ -110,10 +116,12 @@ def _check_decimal_mark(body: list[Row], delimiter: str) -> None:
         raise InputError(f"{cell} is ambiguous: write {whole} or {decimal}0", line=line)
 
 
-def _vector(row: Row) -> tuple[float, ...]:
+def _vector(row: Row, compass: bool) -> tuple[float, ...]:
     line, cells = row
     vector = []
-    for axis, cell in zip("xyz", cells, strict=False):
+    for axis, cell in zip(
+        ("east", "north", "up or down") if compass else "xyz", cells, strict=False
+    ):
         if _NUMERIC.fullmatch(cell) and cell.count(",") + cell.count(".") > 1:
             cause = f"{cell} has a mark between thousands: save plain numbers"
             raise InputError(cause, f"column {axis}", line)
@@ -124,7 +132,7 @@ def _vector(row: Row) -> tuple[float, ...]:
     return tuple(vector)
 
 
-def _split(lines: list[str], delimiter: str, role: str) -> tuple[Columns, list[Row]]:
+def _split(lines: list[str], delimiter: str, role: str) -> tuple[TableColumns, list[Row]]:
     """Find the header, and the rows that stand for UAVs."""
     columns, above, body = None, list[Row](), list[Row]()
     for index, (line, cells) in enumerate(_rows(lines, delimiter)):
@@ -132,7 +140,7 @@ def _split(lines: list[str], delimiter: str, role: str) -> tuple[Columns, list[R
             raise InputError(f"over the limit of {MAX_UAVS:,} rows")
         if columns is None and not body and not _is_data(cells):
             commented = delimiter == " " and cells[0] == "#"  # As numpy.savetxt writes a header.
-            columns = headed((line, cells[commented:]), role)
+            columns = columns_from_header((line, cells[commented:]), role)
             above.append((line, cells))
             if len(above) > 100:
                 break
@@ -144,10 +152,10 @@ def _split(lines: list[str], delimiter: str, role: str) -> tuple[Columns, list[R
         raise InputError("found no row with 2 or 3 numbers")
     if columns is None:
         _check_titles(above)
-    return columns or unheaded(body, delimiter), body
+    return columns or columns_from_rows(body, delimiter), body
 
 
-def _filled(row: Row, columns: Columns, delimiter: str) -> Row:
+def _filled(row: Row, columns: TableColumns, delimiter: str) -> Row:
     """The row with a cell for every column, if it can be a UAV's."""
     line, cells = row
     if len(cells) > columns.width:
@@ -166,7 +174,7 @@ def _keys(body: list[Row], column: int | None) -> tuple[str, ...] | None:
     return cells if any(cells) else None
 
 
-def _check_one_row_each(table: Table, body: list[Row], columns: Columns) -> None:
+def _check_one_row_each(table: Table, body: list[Row], columns: TableColumns) -> None:
     """Refuse rows that are several moments of one UAV, which would pass for several UAVs."""
     timed = len(set(_keys(body, columns.time) or ())) > 1
     cure = "give one row for each UAV, and list later formations under `via`"
@@ -194,7 +202,7 @@ def parse_table(text: str, role: str) -> Table:
     columns, body = _split(lines, delimiter, role)
     body = [_filled(row, columns, delimiter) for row in body]
     numbers = [(line, [cells[column] for column in columns.axes]) for line, cells in body]
-    rows = tuple(map(_vector, numbers))
+    rows = tuple(_vector(row, columns.compass) for row in numbers)
     _check_decimal_mark(numbers, delimiter)
     if columns.down:
         rows = tuple((east, north, 0.0 - down) for east, north, down in rows)

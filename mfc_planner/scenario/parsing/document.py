@@ -16,7 +16,7 @@ import yaml
 from mfc_planner.errors import InputError
 from mfc_planner.progress import checkpoint
 from mfc_planner.scenario.caps import MAX_DEPTH, MAX_OBSTACLES, MAX_UAVS, MAX_VALUES
-from mfc_planner.scenario.parsing.text import check_size, tidy
+from mfc_planner.scenario.parsing.text import check_size, normalized
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = {"~", "null", "Null", "NULL"}
@@ -26,7 +26,7 @@ _CHECKED = 4096  # values between two checkpoints
 _DECIMAL_COMMA = re.compile(r"(?<![\d.])-?\d+,\d+(?![\d.])")
 
 
-class Items(list[Any]):
+class YamlList(list[Any]):
     """A list, with the line of each entry and its own place in the text."""
 
     __slots__ = ("lines", "span", "text")
@@ -41,7 +41,7 @@ class Items(list[Any]):
         return match[0] if match else None
 
 
-class Pairs(dict[str, Any]):
+class YamlMapping(dict[str, Any]):
     """A mapping, with the line of each key."""
 
     __slots__ = ("lines",)
@@ -93,8 +93,8 @@ class _Builder:
                 raise _at(start, f"what begins here is over the limit of {_LONGEST:,} entries")
             yield event
 
-    def items(self, start: Any, depth: int) -> Items:
-        items = Items()
+    def items(self, start: Any, depth: int) -> YamlList:
+        items = YamlList()
         items.lines, items.text = [], self.text
         for event in self.within(start, yaml.SequenceEndEvent):
             items.lines.append(event.start_mark.line + 1)
@@ -102,8 +102,8 @@ class _Builder:
         items.span = start.start_mark.index, self.end
         return items
 
-    def pairs(self, start: Any, depth: int) -> Pairs:
-        pairs = Pairs()
+    def pairs(self, start: Any, depth: int) -> YamlMapping:
+        pairs = YamlMapping()
         pairs.lines = {}
         for event in self.within(start, yaml.MappingEndEvent):
             key, line = self.node(event, depth), event.start_mark.line + 1
@@ -115,7 +115,7 @@ class _Builder:
             pairs[key], pairs.lines[key] = self.node(next(self.events), depth), line
         merged = pairs.pop("<<", [])
         for other in merged if isinstance(merged, list) else [merged]:
-            if not isinstance(other, Pairs):
+            if not isinstance(other, YamlMapping):
                 raise InputError("only mappings can be merged", "<<", pairs.lines["<<"])
             for key in (key for key in other if key not in pairs):
                 pairs[key], pairs.lines[key] = other[key], other.lines[key]
@@ -156,9 +156,9 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str) -> InputError:
 
 
 def parse_document(text: str) -> Any:
-    """Return the tree of `Pairs`, `Items`, text and None. An empty document gives None."""
+    """Return the tree of `YamlMapping`, `YamlList`, text and None. An empty document gives None."""
     check_size(len(text), "the text")
-    text = tidy(text)
+    text = normalized(text)
     # Each of these marks stands for a value, and counting them is far quicker than parsing.
     if sum(map(text.count, (",", "[", "{", ": ", "- "))) > MAX_VALUES:
         raise InputError(f"the text is over the limit of {MAX_VALUES:,} values")

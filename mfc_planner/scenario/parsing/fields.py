@@ -12,7 +12,7 @@ import numpy as np
 
 from mfc_planner.errors import InputError
 from mfc_planner.scenario.caps import MAX_UAVS, SIZES
-from mfc_planner.scenario.parsing.document import Items, repeated
+from mfc_planner.scenario.parsing.document import YamlList, repeated
 from mfc_planner.scenario.parsing.spelling import suggestion
 
 Choice = TypeVar("Choice", bound=str)
@@ -193,7 +193,7 @@ class Field:
 
 def comma_hint(field: Field) -> str:
     """A clause for an error, if a list seems to be typed with a decimal comma."""
-    typed = field.value.decimal_comma() if isinstance(field.value, Items) else None
+    typed = field.value.decimal_comma() if isinstance(field.value, YamlList) else None
     return f"; if {typed} has a decimal comma, write {typed.replace(',', '.')}" if typed else ""
 
 

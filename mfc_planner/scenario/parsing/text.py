@@ -37,7 +37,7 @@ def check_size(size: int, what: str) -> None:
         raise InputError(f"{what} is over the limit of {MAX_TEXT_BYTES // 2**20} MiB")
 
 
-def tidy(text: str) -> str:
+def normalized(text: str) -> str:
     """Return the text with plain line ends, spaces, quotes and minus signs, and no code fence."""
     for typed, plain in _PLAIN.items():
         text = text.replace(typed, plain)
@@ -58,9 +58,9 @@ def decode(data: bytes) -> str:
     if encoding == "utf-8" and data[:2].count(0) == 1:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     if encoding != "utf-8":
-        return tidy(data.decode(encoding, errors="replace"))
+        return normalized(data.decode(encoding, errors="replace"))
     text = data.decode(errors="surrogateescape")
-    return tidy(text if text.isascii() else text.translate(_WESTERN))
+    return normalized(text if text.isascii() else text.translate(_WESTERN))
 
 
 def read_text(path: Path) -> str:

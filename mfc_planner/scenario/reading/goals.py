@@ -3,7 +3,7 @@
 from mfc_planner.scenario.caps import HORIZONS, MAX_VIA
 from mfc_planner.scenario.parsing.fields import Field
 from mfc_planner.scenario.reading.roster import Roster
-from mfc_planner.scenario.reading.sources import Sources
+from mfc_planner.scenario.reading.sources import SourceReader
 from mfc_planner.scenario.values import Goal, Start
 
 GOAL_KEYS = ("point", "positions", "home", "height", "tolerance", "assign")
@@ -15,7 +15,7 @@ HOME_TOLERANCE = 0.05
 class WrittenGoal:
     """A goal or a formation as far as it can be read before its group's UAVs are known."""
 
-    def __init__(self, field: Field, valid: tuple[str, ...], sources: Sources) -> None:
+    def __init__(self, field: Field, valid: tuple[str, ...], sources: SourceReader) -> None:
         if isinstance(field.value, str) and field.value.strip().lower() == "home":
             field = Field({"home": True}, field.key, field.line)
         self.keys = keys = field.mapping(valid)
@@ -24,7 +24,7 @@ class WrittenGoal:
         field.one_of(keys, ("point", "positions", "home"))
         if "height" in keys and "positions" not in keys:
             raise keys["height"].error("goes with `positions` only")
-        self.point = sources.space.vector(keys["point"]) if "point" in keys else None
+        self.point = sources.reader.vector(keys["point"]) if "point" in keys else None
         self.table = None
         if "positions" in keys:
             self.table = sources.vectors(keys["positions"], "goal", keys.get("height"))
@@ -49,7 +49,7 @@ class WrittenGoal:
         )
 
 
-def read_goals(group: dict[str, Field], sources: Sources) -> dict[str, WrittenGoal]:
+def read_goals(group: dict[str, Field], sources: SourceReader) -> dict[str, WrittenGoal]:
     """Return the formations in order, and the goal last, each by its key within the group."""
     stops = group["via"].items("formations", MAX_VIA) if "via" in group else []
     goals = {f"via[{i}]": WrittenGoal(stop, VIA_KEYS, sources) for i, stop in enumerate(stops)}

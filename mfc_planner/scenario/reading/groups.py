@@ -7,7 +7,7 @@ from mfc_planner.scenario.reading.goals import WrittenGoal, read_goals
 from mfc_planner.scenario.reading.limits import LIMIT_KEYS, read_limits
 from mfc_planner.scenario.reading.names import legal_name, read_label, read_name
 from mfc_planner.scenario.reading.roster import Roster
-from mfc_planner.scenario.reading.sources import Sources
+from mfc_planner.scenario.reading.sources import SourceReader
 from mfc_planner.scenario.values import Group, Start
 
 GROUP_KEYS = ("count", "names", "labels", "limits", "start", "via", "goal")
@@ -32,7 +32,7 @@ def _start_keys(field: Field, dynamics: str) -> Keys:
     return start
 
 
-def _start_tables(start: Keys, sources: Sources) -> dict[str, Table]:
+def _start_tables(start: Keys, sources: SourceReader) -> dict[str, Table]:
     """Read the parts of a start that have a row for each UAV."""
     tables = {}
     if "crazyflies" in start:
@@ -80,10 +80,10 @@ def _names(keys: Keys, start: Keys, table: Table | None, first: int) -> Roster:
     return Roster(names, labels if labels != names else ())
 
 
-def _group(field: Field, sources: Sources, top: Keys, dynamics: str, first: int) -> Group:
+def _group(field: Field, sources: SourceReader, top: Keys, dynamics: str, first: int) -> Group:
     keys = field.mapping(GROUP_KEYS, required=("start", "goal"))
     start_keys = _start_keys(keys["start"], dynamics)
-    origin = sources.space.vector(start_keys["point"]) if "point" in start_keys else None
+    origin = sources.reader.vector(start_keys["point"]) if "point" in start_keys else None
     tables, goals = _start_tables(start_keys, sources), read_goals(keys, sources)
     roster = _names(keys, start_keys, tables.get("positions"), first)
 
@@ -109,13 +109,13 @@ def _group(field: Field, sources: Sources, top: Keys, dynamics: str, first: int)
     *via, goal = (written.goal(start, roster) for written in goals.values())
     limits = None
     if "limits" in keys and keys["limits"].mapping(LIMIT_KEYS):
-        limits = read_limits(keys["limits"], dynamics, sources.space.dim, top.get("limits"))
+        limits = read_limits(keys["limits"], dynamics, sources.reader.dim, top.get("limits"))
     return Group(
         count, start, goal, roster.names or None, limits, tuple(via), roster.labels or None
     )
 
 
-def read_groups(top: Keys, sources: Sources, dynamics: str) -> tuple[Group, ...]:
+def read_groups(top: Keys, sources: SourceReader, dynamics: str) -> tuple[Group, ...]:
     """Return at least one group, with no more UAVs in all than the cap. `top` is the scenario."""
     groups: list[Group] = []
     total = stops = 0

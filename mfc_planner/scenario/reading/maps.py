@@ -13,7 +13,7 @@ from mfc_planner.progress import checkpoint
 from mfc_planner.scenario.formats.maps.clouds import read_pcd
 from mfc_planner.scenario.formats.maps.common import MAX_FILE_BYTES
 from mfc_planner.scenario.formats.maps.flatten import flattened
-from mfc_planner.scenario.formats.maps.grids import level
+from mfc_planner.scenario.formats.maps.grids import about_z_only
 from mfc_planner.scenario.formats.maps.nav2 import read_nav2
 from mfc_planner.scenario.formats.maps.octomap import read_octomap
 from mfc_planner.scenario.formats.maps.ply import read_ply
@@ -21,7 +21,7 @@ from mfc_planner.scenario.formats.maps.stl import read_stl
 from mfc_planner.scenario.formats.maps.wavefront import read_obj
 from mfc_planner.scenario.maps import MAX_REACH, MapGeometry
 from mfc_planner.scenario.parsing.fields import Field, numbers
-from mfc_planner.scenario.reading.space import Space
+from mfc_planner.scenario.reading.vectors import VectorReader
 from mfc_planner.scenario.values import rotation_matrix
 
 MAP_KEYS = ("type", "file", "position", "rpy", "scale", "unknown", "solid", "heights")
@@ -45,10 +45,12 @@ _TOO_LONG = {"triangles": (200.0, 20.0), "points": (2000.0, 100.0)}
 _TOO_SHORT = 0.05, 0.02
 
 
-def read_map(field: Field, space: Space, folder: Path | None, span: float = 0.0) -> MapGeometry:
+def read_map(
+    field: Field, reader: VectorReader, folder: Path | None, span: float = 0.0
+) -> MapGeometry:
     """Return the map in the scenario's frame. `span` is the size of the mission, in metres."""
     keys = field.mapping(MAP_KEYS, required=("file",))
-    position = space.vector(keys["position"]) if "position" in keys else ()
+    position = reader.vector(keys["position"]) if "position" in keys else ()
     rotation = rotation_matrix(numbers(keys["rpy"], (3,))) if "rpy" in keys else np.eye(3)
     scale = keys["scale"].size() if "scale" in keys else 1.0
     low, high = numbers(keys["heights"], (2,)) if "heights" in keys else (-math.inf, math.inf)
@@ -58,18 +60,18 @@ def read_map(field: Field, space: Space, folder: Path | None, span: float = 0.0)
     checkpoint("reading the map")
     geometry = _read_file(keys, folder)
     checkpoint()
-    if "heights" in keys and (space.dim == 3 or geometry.flat):
+    if "heights" in keys and (reader.dim == 3 or geometry.flat):
         raise keys["heights"].error("this is only for a 3D map in a 2D mission")
-    if geometry.kind == "cells" and (space.dim == 2 or geometry.flat):
+    if geometry.kind == "cells" and (reader.dim == 2 or geometry.flat):
         try:
-            rotation = level(rotation)
+            rotation = about_z_only(rotation)
         except InputError as error:
             raise keys["rpy"].error(error.cause) from None
     _check_unit(geometry, keys, scale, span)
     geometry = geometry.placed((*position, 0.0, 0.0, 0.0)[:3], rotation, scale)
     if not np.abs(geometry.extent).max() <= MAX_REACH:
         raise keys["file"].error(f"the map reaches further than the limit of {MAX_REACH:g} m")
-    seen = geometry if space.dim == 3 or geometry.flat else flattened(geometry, low, high)
+    seen = geometry if reader.dim == 3 or geometry.flat else flattened(geometry, low, high)
     if not len(seen):
         (_, _, bottom), (_, _, top) = geometry.extent
         cause = (

@@ -19,8 +19,8 @@ from mfc_planner.scenario.reading.groups import read_groups
 from mfc_planner.scenario.reading.limits import HONOURED_LIMITS, read_limits
 from mfc_planner.scenario.reading.names import check_unique
 from mfc_planner.scenario.reading.plausibility import check_plausible, mission_box
-from mfc_planner.scenario.reading.sources import Sources
-from mfc_planner.scenario.reading.space import Space
+from mfc_planner.scenario.reading.sources import SourceReader
+from mfc_planner.scenario.reading.vectors import VectorReader
 from mfc_planner.scenario.reading.world import read_bounds, read_obstacle
 from mfc_planner.scenario.values import Cost, Repulsion, Safety, Scenario
 
@@ -124,14 +124,14 @@ def _top_keys(tree: Any) -> dict[str, Field]:
 
 def read_tree(tree: Any, folder: Path | None = None, maps: Sequence[MapGeometry] = ()) -> Scenario:
     """Validate a parsed document. It may name files only in a `folder`, and `maps` by digest."""
-    keys, space = _top_keys(tree), Space()
-    sources = Sources(space, folder, maps)
+    keys, reader = _top_keys(tree), VectorReader()
+    sources = SourceReader(reader, folder, maps)
     horizon = keys["horizon"].size(caps.HORIZONS) if "horizon" in keys else None
     dynamics = keys["dynamics"].choice(tuple(HONOURED_LIMITS))
     groups = read_groups(keys, sources, dynamics)
     obstacles = keys.get("obstacles", Field([])).items("obstacles", caps.MAX_OBSTACLES)
     bounded = "bounds" in keys and not keys["bounds"].blank
-    bounds = read_bounds(keys["bounds"], space) if bounded else None
+    bounds = read_bounds(keys["bounds"], reader) if bounded else None
     sources.span = float(np.ptp(mission_box(groups, bounds), axis=0).max()) if obstacles else 0.0
     scenario = Scenario(
         horizon=horizon,
@@ -139,15 +139,15 @@ def read_tree(tree: Any, folder: Path | None = None, maps: Sequence[MapGeometry]
         groups=groups,
         frame=_frame(keys["frame"]) if "frame" in keys else Scenario.frame,
         steps=_steps(keys["steps"], sum(g.count for g in groups)) if "steps" in keys else None,
-        limits=read_limits(keys.get("limits", Field({}, "limits")), dynamics, space.dim),
+        limits=read_limits(keys.get("limits", Field({}, "limits")), dynamics, reader.dim),
         bounds=bounds,
-        safety=_safety(keys.get("safety"), space.dim),
+        safety=_safety(keys.get("safety"), reader.dim),
         cost=Cost(**_sizes(_section(keys.get("cost"), Cost))),
         repulsion=_repulsion(keys.get("repulsion")),
         obstacles=tuple(read_obstacle(field, sources) for field in obstacles),
         axes="enu" if "axes" in keys and keys["axes"].choice(("enu",)) else sources.axes(),
     )
-    space.check_commas()
+    reader.check_commas()
     check_unique(scenario.names, keys["groups"])
     check_unique(scenario.labels, keys["groups"])
     return scenario

@@ -14,14 +14,14 @@ from mfc_planner.scenario.formats.tables import Table, parse_table
 from mfc_planner.scenario.maps import MapGeometry
 from mfc_planner.scenario.parsing.fields import Field
 from mfc_planner.scenario.parsing.text import check_size, read_text
-from mfc_planner.scenario.reading.space import Space
+from mfc_planner.scenario.reading.vectors import VectorReader
 
 
 @dataclasses.dataclass
-class Sources:
+class SourceReader:
     """Reads lists of vectors. Without a `folder`, no file is opened or even looked for."""
 
-    space: Space
+    reader: VectorReader
     folder: Path | None
     maps: Sequence[MapGeometry] = ()
     """The maps that came attached to the text."""
@@ -47,8 +47,8 @@ class Sources:
         """
         if not isinstance(field.value, str) or field.blank:
             if height is None:
-                return Table(self.space.vectors(field))
-            typed = Space()
+                return Table(self.reader.vectors(field))
+            typed = VectorReader()
             table = Table(typed.vectors(field))
             typed.check_commas()
             return self._placed(table, field, height)
@@ -84,11 +84,11 @@ class Sources:
         return self._placed(table, Field(None, f"{field.key} ({name})", field.line), height)
 
     def _placed(self, table: Table, place: Field, height: Field | None) -> Table:
-        """The table at `height`, once it is known to fit the scenario's space."""
+        """The table at `height`, once it is known to fit the scenario's dimension."""
         if height is not None:
             z = height.number()
             table = dataclasses.replace(
                 table, rows=tuple((row[0], row[1], z) for row in table.rows)
             )
-        self.space.vectors(Field(table.rows, place.key, place.line))
+        self.reader.vectors(Field(table.rows, place.key, place.line))
         return table

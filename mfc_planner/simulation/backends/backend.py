@@ -9,7 +9,7 @@ from mfc_planner.simulation.guidance import Guidance
 class Backend(ABC):
     """N vehicles with their controllers. The simulator calls `steer` and `move` in turn.
 
-    A back end is made from guidance and a time in it, and begins in the state of that time.
+    A back end is made from a `Guidance` and a time, and begins in the planned state of that time.
     """
 
     substep: float
@@ -17,7 +17,7 @@ class Backend(ABC):
 
     @abstractmethod
     def follow(self, guidance: Guidance, rows: Ints) -> None:
-        """Go on with only the vehicles `rows`, as they are, under other guidance."""
+        """Go on with only the vehicles `rows`, as they are, on another trajectory."""
 
     @abstractmethod
     def steer(self, elapsed: float, wind: Floats, noise: Floats) -> None:

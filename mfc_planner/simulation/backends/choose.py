@@ -5,15 +5,15 @@ from functools import partial
 
 from mfc_planner.errors import InputError
 from mfc_planner.simulation.backends.backend import Backend
-from mfc_planner.simulation.backends.crazyflow.link import link_to
+from mfc_planner.simulation.backends.crazyflow.process import process_for
 from mfc_planner.simulation.backends.crazyflow.quadrotors import DRONE, Quadrotors
-from mfc_planner.simulation.backends.ideal.vehicles import Vehicles
+from mfc_planner.simulation.backends.ideal.vehicles import IdealVehicles
 from mfc_planner.simulation.guidance import Guidance
 
 PHYSICS = ("ideal", "crazyflow")
 
 Physics = Callable[[Guidance, float], Backend]
-"""Makes a back end, in the state that guidance has at a time."""
+"""Makes a back end, in the planned state of a time in seconds."""
 
 
 def choose(physics: str, drone: str | None = None) -> Physics:
@@ -21,7 +21,7 @@ def choose(physics: str, drone: str | None = None) -> Physics:
     if physics not in PHYSICS:
         raise InputError(f"must be {' or '.join(PHYSICS)}, not {physics!r}", "physics")
     if physics == "crazyflow":
-        return partial(Quadrotors, link_to(drone or DRONE))
+        return partial(Quadrotors, process_for(drone or DRONE))
     if drone:
         raise InputError("the ideal physics has no drones to choose from: use crazyflow", "drone")
-    return Vehicles
+    return IdealVehicles

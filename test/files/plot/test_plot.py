@@ -88,7 +88,7 @@ def test_each_group_is_charted_against_its_own_limit():
 
 def test_a_simulated_flight_is_drawn_as_flown_beside_its_plan():
     plan = trio()
-    flown = plot_scene.Flown(plan.times, plan.paths * [1, 0.9, 1], np.full(11, 0.3))
+    flown = plot_scene.SimulatedFlight(plan.times, plan.paths * [1, 0.9, 1], np.full(11, 0.3))
     scene = plot_scene.make_scene(plan, flown)
     assert scene.positions(2)[2] == pytest.approx([2, 2.7, 1])
     assert [scene.lines(flown=which)[2, 0, 1] for which in (True, False)] == [2.7, 3]

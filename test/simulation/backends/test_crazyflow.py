@@ -14,7 +14,7 @@ from tight_plans import flying, plan_of, under
 from mfc_planner.errors import InputError, PlannerError
 from mfc_planner.scenario.values import Limits, Safety
 from mfc_planner.simulation.backends.choose import choose
-from mfc_planner.simulation.backends.crazyflow.link import Link
+from mfc_planner.simulation.backends.crazyflow.process import WorkerProcess
 from mfc_planner.simulation.backends.crazyflow.quadrotors import body_rates
 from mfc_planner.simulation.guidance import Guidance
 from mfc_planner.simulation.simulate import simulate
@@ -134,7 +134,7 @@ def test_what_it_cannot_fly_is_refused():
 
 @needs_crazyflow
 def test_a_process_that_has_ended_is_an_error_and_no_hang():
-    link = Link("cf2x_L250")
-    link.close()
+    process = WorkerProcess("cf2x_L250")
+    process.close()
     with pytest.raises(PlannerError, match="process ended"):
-        link.fly(np.zeros((1, 48)), 1)
+        process.fly(np.zeros((1, 48)), 1)

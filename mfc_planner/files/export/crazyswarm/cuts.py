@@ -32,7 +32,7 @@ class Cuts(NamedTuple):
     normals: Floats
     room: Floats
     unit: float
-    """What a margin is a share of."""
+    """What a margin is a share of: the limit, or for a distance the size of a UAV."""
 
 
 class NearChords(NamedTuple):

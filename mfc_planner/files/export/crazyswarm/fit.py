@@ -68,7 +68,15 @@ class PolynomialFit:
 
 
 def fit_polynomials(plan: Plan, pieces: int | None = None) -> PolynomialFit:
-    """Return a certified fit, at the plan's own pace if possible, or raise `SearchFailed`."""
+    """Fit polynomials of degree 7 to each UAV's path, so that they keep every hard constraint.
+
+    The flight keeps the plan's pace if it can. Otherwise it is split where the swarm hovers, and
+    then slowed. Raises `SearchFailed` if no fit is certified.
+
+    Args:
+        plan: Of one of the integrators.
+        pieces: The most polynomials for each UAV in one upload, by default `ON_BOARD`.
+    """
     scenario, pieces = plan.scenario, ON_BOARD if pieces is None else pieces
     if scenario.dynamics == "custom" or not isinstance(plan.trajectory.dynamics, Integrator):
         raise InputError(
@@ -163,8 +171,8 @@ def _timed(plan: Plan, timing: _Timing, pieces: int) -> tuple[Trajectory, list[i
 
 def _hovers(scenario: Scenario, motion: Trajectory, rests: list[int]) -> list[int]:
     """Where the flight may wait for an upload: where it rests, once no obstacle moves any more."""
-    calm = max((o.track[-1][0] for o in scenario.obstacles if o.track), default=0.0)
-    return [0, *(step for step in rests[1:-1] if step * motion.dt >= calm), motion.steps]
+    obstacles_stop = max((o.track[-1][0] for o in scenario.obstacles if o.track), default=0.0)
+    return [0, *(step for step in rests[1:-1] if step * motion.dt >= obstacles_stop), motion.steps]
 
 
 def _ends(plan: Plan, rests: bool) -> Floats:

@@ -88,11 +88,11 @@ class FittedSpline:
         misses = [
             f * (motion.evaluate(uav, times, n) - self.at(times, n)) for n, f in factors.items()
         ]
-        normal, pull = rows.T @ rows, rows.T @ np.vstack(misses)
+        normal, gradient = rows.T @ rows, rows.T @ np.vstack(misses)
         for axis, free in enumerate(~self._held.T):
             if free.any():
                 factor = cho_factor(normal[np.ix_(free, free)])
-                self.weights[free, axis] += cho_solve(factor, pull[free, axis])
+                self.weights[free, axis] += cho_solve(factor, gradient[free, axis])
 
     def at(self, times: Floats, order: int = 0) -> Floats:
         """Positions or a derivative, (..., d). At a break, the later piece counts."""

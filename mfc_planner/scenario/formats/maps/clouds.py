@@ -25,11 +25,11 @@ from mfc_planner.scenario.maps import MAX_REACH, MapGeometry
 
 # PointField's data types, which count from 1.
 _FIELD_TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8"), 1))
-_NEGLIGIBLE = 1e-5  # m: what float32 does to a coordinate of up to 256 m
+_NEAR = 256.0  # m: up to here, float32 moves a coordinate by under 10 micrometres
 
 
 def from_points(points: NDArray[Any], dim: int = 3) -> MapGeometry:
-    """The map of the finite ones of (P, 3) points. In 2D they count at every height."""
+    """The map of (P, 3) points in metres, less those not finite. In 2D, z is ignored."""
     check_count(len(points), "points")
     finite = np.isfinite(points)
     points = points if finite.all() else points[finite.all(1)]
@@ -142,9 +142,7 @@ def _compact(points: Floats) -> NDArray[Any]:
 
     A header's type says nothing of this. Surveys have millimetres beside millions of metres.
     """
-    with np.errstate(over="ignore", invalid="ignore"):
-        single = points.astype(np.float32)
-        return points if (np.abs(single - points) > _NEGLIGIBLE).any() else single
+    return points if (np.abs(points) > _NEAR).any() else points.astype(np.float32)
 
 
 def _decompressed(path: Path, offset: int, expected: int) -> bytes:

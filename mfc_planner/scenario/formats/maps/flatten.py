@@ -4,7 +4,7 @@ import numpy as np
 
 from mfc_planner.arrays import Floats
 from mfc_planner.scenario.formats.maps.clouds import from_points
-from mfc_planner.scenario.formats.maps.grids import level, merged
+from mfc_planner.scenario.formats.maps.grids import about_z_only, merged
 from mfc_planner.scenario.maps import MapGeometry
 
 
@@ -17,7 +17,7 @@ def flattened(geometry: MapGeometry, low: float, high: float) -> MapGeometry:
         triangles = _above(geometry.triangles(), 1.0, low)
         corners = _above(triangles, -1.0, -high).reshape(-1, 3) * [1, 1, 0]
         return MapGeometry("triangles", corners, np.arange(len(corners)).reshape(-1, 3))
-    rotation, (centers, halves) = level(geometry.rotation), geometry.boxes()
+    rotation, (centers, halves) = about_z_only(geometry.rotation), geometry.boxes()
     within = (centers[:, 2] + halves[:, 2] > low) & (centers[:, 2] - halves[:, 2] < high)
     boxes = merged(np.unique(geometry.coordinates[within, :, :2], axis=0), (0, 1))
     return MapGeometry("cells", boxes).placed(geometry.origin * [1, 1, 0], rotation, geometry.scale)

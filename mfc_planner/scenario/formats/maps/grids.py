@@ -20,7 +20,15 @@ _BAND = 2**20  # cells that are merged at once, so that a noisy image is refused
 def from_occupancy(
     values: Ints, resolution: float, origin: ArrayLike, rotation: Floats, unknown_solid: bool = True
 ) -> MapGeometry:
-    """The map of an OccupancyGrid's (height, width) values, and the 3D pose of its first cell."""
+    """The map of an OccupancyGrid.
+
+    Args:
+        values: (height, width), in percent, or -1 where a cell is unknown.
+        resolution: A cell's side, in metres.
+        origin: (3,), the outer corner of the first cell, in metres.
+        rotation: (3, 3), the grid's axes as columns. It may only turn about z.
+        unknown_solid: Whether a cell that is neither free nor occupied is an obstacle.
+    """
     check_pixels(*values.shape)
     free = (values >= 0) & (values <= _FREE)
     return from_solid(~free if unknown_solid else values >= _OCCUPIED, resolution, origin, rotation)
@@ -53,10 +61,10 @@ def from_solid(solid: Flags, resolution: float, origin: ArrayLike, rotation: Flo
             )
     boxes = bands[1] if len(bands) == 2 else merged(np.concatenate(bands), (1,))
     place = np.append(np.asarray(origin, float)[:2], 0.0)
-    return MapGeometry("cells", boxes).placed(place, level(rotation), resolution)
+    return MapGeometry("cells", boxes).placed(place, about_z_only(rotation), resolution)
 
 
-def level(rotation: Floats) -> Floats:
+def about_z_only(rotation: Floats) -> Floats:
     """The rotation with its rounding errors out of the plane removed. It must not tilt a grid."""
     if not (np.isfinite(rotation).all() and np.abs(rotation[:2, 2]).max() < 1e-6):
         raise InputError("a 2D map can only be turned about z: its roll and pitch must be 0")

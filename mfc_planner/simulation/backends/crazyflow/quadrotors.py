@@ -5,7 +5,7 @@ import numpy as np
 from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.errors import InputError
 from mfc_planner.simulation.backends.backend import Backend
-from mfc_planner.simulation.backends.crazyflow.link import Link
+from mfc_planner.simulation.backends.crazyflow.process import WorkerProcess
 from mfc_planner.simulation.backends.crazyflow.worker import STATE_SIZE, TICKS_PER_SECOND
 from mfc_planner.simulation.guidance import Guidance
 
@@ -25,40 +25,42 @@ class Quadrotors(Backend):
 
     substep = 0.01  # s: the firmware takes a new setpoint at 100 Hz
 
-    def __init__(self, link: Link, guidance: Guidance, elapsed: float) -> None:
+    def __init__(self, process: WorkerProcess, guidance: Guidance, elapsed: float) -> None:
         if not guidance.hovers:
             name = guidance.scenario.dynamics
             raise InputError(f"crazyflow has quadrotors, which cannot fly a {name} plan", "physics")
-        self._link, self._guidance, self._dim = link, guidance, guidance.scenario.dim
+        self._process, self._guidance, self._dim = process, guidance, guidance.scenario.dim
         idle = np.zeros((1, STATE_SIZE))
         idle[:, _ATTITUDE] = _LEVEL
         hover = np.hstack([idle, _command(*np.zeros((3, 1, 3))), np.zeros((1, 3))])
         positions, velocities, *_ = _in_3d(guidance.setpoint(elapsed))
-        self._states = link.fly(hover, int(_SPIN_UP * TICKS_PER_SECOND)).repeat(len(positions), 0)
+        self._states = process.fly(hover, int(_SPIN_UP * TICKS_PER_SECOND)).repeat(
+            len(positions), 0
+        )
         self._states[:, _POSITION], self._states[:, _VELOCITY] = positions, velocities
-        self._owed = 0.0
+        self._lag = 0.0
         """Seconds, less than a tick, by which the states are behind."""
 
     def follow(self, guidance: Guidance, rows: Ints) -> None:
         self._guidance, self._states = guidance, self._states[rows]
 
     def steer(self, elapsed: float, wind: Floats, noise: Floats) -> None:
-        positions, *motion = _in_3d(self._guidance.setpoint(elapsed - self._owed))
+        positions, *motion = _in_3d(self._guidance.setpoint(elapsed - self._lag))
         self._target = positions - _in_3d(noise)
         self._inputs = np.hstack([_command(*motion), _in_3d(wind)])
 
     def move(self, seconds: float) -> None:
-        ticks = round((seconds + self._owed) * TICKS_PER_SECOND)
-        self._owed += seconds - ticks / TICKS_PER_SECOND
+        ticks = round((seconds + self._lag) * TICKS_PER_SECOND)
+        self._lag += seconds - ticks / TICKS_PER_SECOND
         # The library works in float32, so it sees only the offset from the setpoint.
         rows = np.hstack([self._states, self._inputs])
         rows[:, _POSITION] -= self._target
-        self._states = self._link.fly(rows, ticks)
+        self._states = self._process.fly(rows, ticks)
         self._states[:, _POSITION] += self._target
 
     def state(self, ahead: float = 0.0) -> tuple[Floats, Floats]:
         velocities = self._states[:, _VELOCITY]
-        positions = self._states[:, _POSITION] + (ahead + self._owed) * velocities
+        positions = self._states[:, _POSITION] + (ahead + self._lag) * velocities
         return positions[:, : self._dim], velocities[:, : self._dim].copy()
 
     def put(self, rows: Flags, positions: Floats) -> None:

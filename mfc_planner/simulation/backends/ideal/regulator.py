@@ -4,7 +4,7 @@ import numpy as np
 
 from mfc_planner.arrays import Floats
 from mfc_planner.scenario.defaults import scales_of
-from mfc_planner.simulation.backends.ideal.tracker import capped
+from mfc_planner.simulation.backends.ideal.tracker import clip_norms
 from mfc_planner.simulation.guidance import Guidance
 from mfc_planner.vehicles.differences import jacobian
 from mfc_planner.vehicles.dynamics import Limit
@@ -13,7 +13,7 @@ _ERROR = 0.5  # in bodies: a position error that is worth a control of the usual
 _PROJECTIONS = 3
 
 
-class Regulator:
+class LqrTracker:
     """Time-varying gains for each UAV, from a Riccati sweep over the linearised plan."""
 
     def __init__(self, guidance: Guidance) -> None:
@@ -23,30 +23,30 @@ class Regulator:
         for limit in dynamics.limits:
             if limit.on == "control" and np.isfinite(limit.high):
                 usual[limit.start : limit.stop] = limit.high
-        effort = np.diag((_ERROR * scales_of(guidance.scenario).body / usual) ** 2)
-        miss = np.diag(np.arange(dynamics.state_size) < dynamics.dim).astype(float)
+        control_cost = np.diag((_ERROR * scales_of(guidance.scenario).body / usual) ** 2)
+        state_cost = np.diag(np.arange(dynamics.state_size) < dynamics.dim).astype(float)
         self._gains = np.empty((*planned.controls.shape, dynamics.state_size))
-        value = miss
+        value = state_cost
         for step in reversed(range(planned.steps)):
             a, b = dynamics.linearise(
                 planned.states[:, step], planned.controls[:, step], planned.dt
             )
-            pull = b.swapaxes(-1, -2) @ value
-            gain = self._gains[:, step] = np.linalg.solve(effort + pull @ b, pull @ a)
+            coupling = b.swapaxes(-1, -2) @ value
+            gain = self._gains[:, step] = np.linalg.solve(control_cost + coupling @ b, coupling @ a)
             closed = a - b @ gain
             value = closed.swapaxes(-1, -2) @ value @ closed
-            value += miss + gain.swapaxes(-1, -2) @ effort @ gain
+            value += state_cost + gain.swapaxes(-1, -2) @ control_cost @ gain
 
     def command(
         self, elapsed: float, states: Floats, wind: Floats, noise: Floats, dt: float
     ) -> Floats:
         """Return the controls to hold for up to `dt`. They do not know of the wind."""
         planned = self._planned
-        target, ahead = planned.state_at(elapsed)
+        target, feedforward = planned.state_at(elapsed)
         error = target - states
         error[:, : planned.dynamics.dim] -= noise
         step = min(int(elapsed / planned.dt + 1e-6), planned.steps - 1)
-        controls = ahead + np.einsum("nij,nj->ni", self._gains[:, step], error)
+        controls = feedforward + np.einsum("nij,nj->ni", self._gains[:, step], error)
         for _ in range(_PROJECTIONS):
             controls = self._within_state_limits(states, self._within_control_limits(controls), dt)
         return self._within_control_limits(controls)
@@ -60,7 +60,7 @@ class Regulator:
                 if limit.sign:
                     entries[:, 0] = limit.sign * np.minimum(limit.sign * entries[:, 0], limit.high)
                 elif np.isfinite(limit.high):
-                    entries[:] = capped(entries, limit.high)
+                    entries[:] = clip_norms(entries, limit.high)
         return controls
 
     def _within_state_limits(self, states: Floats, controls: Floats, dt: float) -> Floats:

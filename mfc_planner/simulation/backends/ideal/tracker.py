@@ -16,79 +16,102 @@ _MULTIROTOR_RESERVE = 2.0
 _UNLIMITED = 1e100  # unlike infinity, it may be multiplied by 0
 
 
-class Tracker:
+class FeedbackTracker:
     """Each UAV keeps its own group's limits. A multirotor may correct with as much again."""
 
     def __init__(self, guidance: Guidance) -> None:
         self._guidance, scenario = guidance, guidance.scenario
-        own = [limits_of(scenario, group) for group in scenario.groups for _ in range(group.count)]
-        given = {k: np.array([[getattr(x, k) or np.inf] for x in own]) for k in vars(Limits())}
+        velocity = [
+            limits_of(scenario, group) for group in scenario.groups for _ in range(group.count)
+        ]
+        given = {k: np.array([[getattr(x, k) or np.inf] for x in velocity]) for k in vars(Limits())}
         if isinstance(guidance.trajectory.dynamics, FixedWing):
             unset = np.isinf(given["descent_rate"])
             given["descent_rate"][unset] = given["climb_rate"][unset]
         factor = (
             _MULTIROTOR_RESERVE if isinstance(guidance.trajectory.dynamics, Multirotor) else 1.0
         )
-        self._most = {name: np.minimum(factor * limit, _UNLIMITED) for name, limit in given.items()}
+        self._limits = {
+            name: np.minimum(factor * limit, _UNLIMITED) for name, limit in given.items()
+        }
 
     def command(
         self, elapsed: float, states: Floats, wind: Floats, noise: Floats, dt: float
     ) -> Floats:
-        """Return the controls to hold for up to `dt`."""
-        model, most, dim = self._guidance.trajectory.dynamics, self._most, wind.shape[1]
-        target, ahead = self._guidance.feedforward(elapsed, dt)
+        """Return the (N, m) controls to hold for up to `dt` seconds, `elapsed` into the plan.
+
+        `states` is (N, n). `wind`, in m/s, and the position `noise`, in m, are (N, d).
+        """
+        model, limits, dim = self._guidance.trajectory.dynamics, self._limits, wind.shape[1]
+        target, feedforward = self._guidance.feedforward(elapsed, dt)
         error = target[:, :dim] - states[:, :dim] - noise
         gain = min(_WING_BANDWIDTH if isinstance(model, FixedWing) else _BANDWIDTH, 0.25 / dt)
         if isinstance(model, SingleIntegrator):
-            return self._allowed(ahead + gain * error)
-        planned, own = (model.derivative(state, ahead)[:, :dim] for state in (target, states))
+            return self._allowed(feedforward + gain * error)
+        planned, velocity = (
+            model.derivative(state, feedforward)[:, :dim] for state in (target, states)
+        )
         # Far from its path a UAV closes in no faster than it can brake, or it would overshoot.
         distance = _lengths(error)
-        closing = capped(gain / 2 * error, np.sqrt(most["acceleration"] * distance))
+        closing_velocity = clip_norms(gain / 2 * error, np.sqrt(limits["acceleration"] * distance))
         if isinstance(model, FixedWing):
-            return self._wing(model, states, ahead, 2 * gain * (closing + planned - own - wind), dt)
+            return self._wing(
+                model,
+                states,
+                feedforward,
+                2 * gain * (closing_velocity + planned - velocity - wind),
+                dt,
+            )
         if isinstance(model, Multirotor):
             # The same holds one level up: it tilts no further than it can level out in time.
-            closing = capped(closing, np.cbrt(most["jerk"] * distance**2) / 2)
-            lag = self._allowed(planned + closing) - own
-            push = capped(2 * gain * lag, np.sqrt(most["jerk"] * _lengths(lag)))
-            wanted = capped(target[:, 2 * dim :] + dt * ahead + push, most["acceleration"])
-            return capped((wanted - states[:, 2 * dim :]) / dt, most["jerk"])
-        push = 2 * gain * (closing + planned - own)
-        wanted = self._allowed(own + dt * capped(ahead + push, most["acceleration"]))
-        return capped((wanted - own) / dt, most["acceleration"])
+            closing_velocity = clip_norms(
+                closing_velocity, np.cbrt(limits["jerk"] * distance**2) / 2
+            )
+            speed_error = self._allowed(planned + closing_velocity) - velocity
+            correction = clip_norms(
+                2 * gain * speed_error, np.sqrt(limits["jerk"] * _lengths(speed_error))
+            )
+            wanted = clip_norms(
+                target[:, 2 * dim :] + dt * feedforward + correction, limits["acceleration"]
+            )
+            return clip_norms((wanted - states[:, 2 * dim :]) / dt, limits["jerk"])
+        correction = 2 * gain * (closing_velocity + planned - velocity)
+        wanted = self._allowed(
+            velocity + dt * clip_norms(feedforward + correction, limits["acceleration"])
+        )
+        return clip_norms((wanted - velocity) / dt, limits["acceleration"])
 
     def _allowed(self, velocities: Floats) -> Floats:
-        most = self._most
-        vertical = velocities[:, 2:].clip(-most["descent_rate"], most["climb_rate"])
-        return capped(np.hstack([velocities[:, :2], vertical]), most["speed"])
+        limits = self._limits
+        vertical = velocities[:, 2:].clip(-limits["descent_rate"], limits["climb_rate"])
+        return clip_norms(np.hstack([velocities[:, :2], vertical]), limits["speed"])
 
     def _wing(
-        self, wing: FixedWing, states: Floats, ahead: Floats, push: Floats, dt: float
+        self, wing: FixedWing, states: Floats, feedforward: Floats, correction: Floats, dt: float
     ) -> Floats:
-        most, dim = self._most, wing.dim
+        limits, dim = self._limits, wing.dim
         speed, climb = states[:, dim + 1 : dim + 2], states[:, dim + 2 :]
-        controls = rotated_about_z(push, -states[:, dim])
+        controls = rotated_about_z(correction, -states[:, dim])
         controls[:, 1:2] *= wing.top_speed / speed
-        controls += ahead
-        steepest = np.sqrt(most["speed"] ** 2 - most["min_speed"] ** 2)
-        down, up = (np.minimum(most[name], steepest) for name in ("descent_rate", "climb_rate"))
+        controls += feedforward
+        steepest = np.sqrt(limits["speed"] ** 2 - limits["min_speed"] ** 2)
+        down, up = (np.minimum(limits[name], steepest) for name in ("descent_rate", "climb_rate"))
         climbing = (climb + dt * controls[:, 2:]).clip(-down, up)
-        fastest = np.sqrt(most["speed"] ** 2 - _lengths(climbing) ** 2)
-        forward = (speed + dt * controls[:, :1]).clip(most["min_speed"], fastest)
-        turn = most["turn_rate"] * wing.top_speed
+        fastest = np.sqrt(limits["speed"] ** 2 - _lengths(climbing) ** 2)
+        forward = (speed + dt * controls[:, :1]).clip(limits["min_speed"], fastest)
+        turn = limits["turn_rate"] * wing.top_speed
         parts = [
             (forward - speed) / dt,
             controls[:, 1:2].clip(-turn, turn),
             (climbing - climb) / dt,
         ]
-        return capped(np.hstack(parts), most["acceleration"])
+        return clip_norms(np.hstack(parts), limits["acceleration"])
 
 
 def _lengths(vectors: Floats) -> Floats:
     return np.sqrt(np.einsum("ni,ni->n", vectors, vectors))[:, None]
 
 
-def capped(vectors: Floats, limit: Floats | float) -> Floats:
+def clip_norms(vectors: Floats, limit: Floats | float) -> Floats:
     """Shorten those of the (N, k) vectors that are longer than `limit`."""
     return vectors * np.minimum(1, limit / np.maximum(_lengths(vectors), 1e-150))

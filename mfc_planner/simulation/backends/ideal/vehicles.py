@@ -6,8 +6,8 @@ import numpy as np
 
 from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.simulation.backends.backend import Backend
-from mfc_planner.simulation.backends.ideal.regulator import Regulator
-from mfc_planner.simulation.backends.ideal.tracker import Tracker
+from mfc_planner.simulation.backends.ideal.regulator import LqrTracker
+from mfc_planner.simulation.backends.ideal.tracker import FeedbackTracker
 from mfc_planner.simulation.guidance import Guidance
 from mfc_planner.vehicles.models import Integrator
 
@@ -16,7 +16,7 @@ _SUBSTEPS = 100
 _DRAG = 0.3  # m/s^2 for each m/s of wind
 
 
-class Vehicles(Backend):
+class IdealVehicles(Backend):
     """Wind drags a double integrator and a multirotor, and carries the other models along."""
 
     def __init__(self, guidance: Guidance, elapsed: float) -> None:
@@ -26,18 +26,18 @@ class Vehicles(Backend):
 
     def follow(self, guidance: Guidance, rows: Ints) -> None:
         self._model = model = guidance.trajectory.dynamics
-        self._dragged = isinstance(model, Integrator) and model.order > 1
+        self._has_drag = isinstance(model, Integrator) and model.order > 1
         self._states, self._controls = self._states[rows], self._controls[rows]
         self._wind = self._wind[rows]
         self.substep = guidance.trajectory.dt / min(
             ceil(guidance.trajectory.dt / _SUBSTEP - 1e-9), _SUBSTEPS
         )
-        law = Regulator if guidance.scenario.dynamics == "custom" else Tracker
-        self._law = law(guidance)
+        tracker = LqrTracker if guidance.scenario.dynamics == "custom" else FeedbackTracker
+        self._tracker = tracker(guidance)
 
     def steer(self, elapsed: float, wind: Floats, noise: Floats) -> None:
         self._wind = wind
-        self._controls = self._law.command(elapsed, self._states, wind, noise, self.substep)
+        self._controls = self._tracker.command(elapsed, self._states, wind, noise, self.substep)
 
     def move(self, seconds: float) -> None:
         self._states = self._after(seconds)
@@ -45,7 +45,7 @@ class Vehicles(Backend):
     def state(self, ahead: float = 0.0) -> tuple[Floats, Floats]:
         states, dim = self._after(ahead) if ahead else self._states, self._model.dim
         own = self._model.derivative(states, self._controls)[:, :dim]
-        return states[:, :dim].copy(), own.copy() if self._dragged else own + self._wind
+        return states[:, :dim].copy(), own.copy() if self._has_drag else own + self._wind
 
     def put(self, rows: Flags, positions: Floats) -> None:
         # The ground takes no thrust away, or a multirotor could not build it up against a gust.
@@ -55,7 +55,7 @@ class Vehicles(Backend):
 
     def _after(self, seconds: float) -> Floats:
         states, dim = self._model.step(self._states, self._controls, seconds), self._model.dim
-        if self._dragged:
+        if self._has_drag:
             states[:, :dim] += _DRAG * self._wind * seconds**2 / 2
             states[:, dim : 2 * dim] += _DRAG * self._wind * seconds
         else:

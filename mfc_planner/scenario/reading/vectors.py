@@ -18,7 +18,7 @@ def _are_vectors(rows: list[Any], dim: int) -> bool:
 
 
 @dataclass
-class Space:
+class VectorReader:
     """Takes the dimension from the first vector, and holds all others to it."""
 
     dim: int = 0

@@ -1,4 +1,4 @@
-"""The line to a process that runs crazyflow.
+"""The pipe to a process that runs crazyflow.
 
 The library needs SciPy in another mode, which can only be chosen before SciPy is first imported.
 A process of its own lets it be used at any time, and leaves the planner's SciPy as it is.
@@ -21,7 +21,7 @@ from mfc_planner.errors import InputError, PlannerError
 from mfc_planner.simulation.backends.crazyflow import worker
 
 
-class Link:
+class WorkerProcess:
     """One kind of drone. Its process starts at once, and compiles while the caller goes on."""
 
     def __init__(self, drone: str) -> None:
@@ -62,11 +62,11 @@ class Link:
             pass
 
 
-_LINKS: dict[str, Link] = {}
+_PROCESSES: dict[str, WorkerProcess] = {}
 
 
-def link_to(drone: str) -> Link:
-    """Return the link for a drone. It is kept, since each takes a while to compile."""
+def process_for(drone: str) -> WorkerProcess:
+    """Return the process for a drone. It is kept, since each takes a while to compile."""
     spec = find_spec("crazyflow")
     if spec is None or spec.origin is None:
         raise InputError(
@@ -77,6 +77,6 @@ def link_to(drone: str) -> Link:
     drones = sorted(model.stem for model in Path(spec.origin).parent.glob("drones/*.xml"))
     if drone not in drones:
         raise InputError(f"must be one of {', '.join(drones)}, not {drone!r}", "drone")
-    if drone not in _LINKS or not _LINKS[drone].alive:
-        _LINKS[drone] = Link(drone)
-    return _LINKS[drone]
+    if drone not in _PROCESSES or not _PROCESSES[drone].alive:
+        _PROCESSES[drone] = WorkerProcess(drone)
+    return _PROCESSES[drone]
