@@ -124,6 +124,16 @@ def tour(shifts=([3, 0, 0], [0, 2, 1]), dynamics="multirotor", hold=3, **keys):
     )
 
 
+def with_mixtures(plan):
+    """A tour in which each leg has a mixture: the UAVs' own paths."""
+    first, *later = (
+        replace(plan.mixture, states=plan.states[:, leg.first : leg.last + 1])
+        for leg in plan.legs
+        if leg.kind == "leg"
+    )
+    return replace(plan, mixture=replace(first, later_legs=tuple(later)))
+
+
 def under(plan, **changes):
     """The same paths under a changed scenario."""
     scenario = replace(plan.scenario, **changes)

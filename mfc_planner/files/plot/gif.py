@@ -1,4 +1,4 @@
-"""The animation: the swarm flying over its paths."""
+"""The animation: the swarm and its mixtures, flying over the paths."""
 
 from typing import Any, BinaryIO
 
@@ -12,7 +12,7 @@ from scipy.spatial import ConvexHull
 
 from mfc_planner.arrays import Floats
 from mfc_planner.files.plot.scene import MOVING_OBSTACLE, MUTED, Scene
-from mfc_planner.files.plot.world import STYLE, dot_size, draw_world, project
+from mfc_planner.files.plot.world import STYLE, dot_size, draw_world, mixture_colors, project
 
 FRAMES = 72
 _FRAME_MS, _HOLD_MS = 70, 900
@@ -36,13 +36,14 @@ def _frames(scene: Scene) -> list[Image.Image]:
     box = (0.09, 0.09, 0.88, 0.79) if scene.dim == 2 else (0.07, 0.1, 0.82, 0.82)
     world = draw_world(figure, box, scene, still=False)
     figure.text(0.02, 0.95, scene.title, fontsize=12, weight="bold")
-    figure.text(0.02, 0.915, scene.note, color=MUTED)
+    figure.text(0.02, 0.915, f"Pale blue: the mixture of the leg.  {scene.note}", color=MUTED)
     canvas.draw()
     background = canvas.copy_from_bbox(figure.bbox)
 
     overlay = figure.add_axes((0, 0, 1, 1), xlim=figure.bbox.intervalx, ylim=figure.bbox.intervaly)
     count = len(scene.colors)
     dots = overlay.scatter([], [], s=1.5 * dot_size(count), linewidths=0)
+    atoms = overlay.scatter([], [], s=max(9 * dot_size(count), 12), linewidths=0)
     moving = PolyCollection([], facecolors=MOVING_OBSTACLE, linewidths=0, alpha=0.55)
     overlay.add_collection(moving)
     shapes = scene.scenery.moving_faces() if scene.dim == 3 else scene.scenery.moving_outlines()
@@ -55,10 +56,14 @@ def _frames(scene: Scene) -> list[Image.Image]:
         dots.set_offsets(pixels[order])
         dots.set_facecolor(list(scene.colors[order]))
         moving.set_verts(_silhouettes(world, scene, bodies, time))
+        atoms.set_visible(bool(mixture := scene.mixture_at(time)))
+        if mixture:
+            atoms.set_offsets(project(world, mixture.at(time))[0])
+            atoms.set_facecolor(list(mixture_colors(mixture)))
         part = "".join([f"{part.name}, " for part in scene.parts if part.start <= time][-1:])
         clock.set_text(f"{part}t = {time:.2f} s")
         canvas.restore_region(background)
-        for artist in (moving, dots, clock):
+        for artist in (atoms, moving, dots, clock):
             figure.draw_artist(artist)
         frames.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
     return frames
@@ -68,7 +73,10 @@ def write(scene: Scene, file: BinaryIO) -> None:
     """Write the GIF. One palette for all frames keeps it small and free of flicker."""
     with style.context(["default", STYLE]):
         frames = _frames(scene)
-    palette = frames[FRAMES // 2].quantize(255, method=Image.Quantize.MAXCOVERAGE)
+    # The middle of a flight may be a hold, which has none of a mixture's blue.
+    leg = max(scene.mixtures, key=lambda mixture: mixture.end - mixture.start)
+    typical = frames[round((FRAMES - 1) * min((leg.start + leg.end) / 2 / scene.duration, 1))]
+    palette = typical.quantize(255, method=Image.Quantize.MAXCOVERAGE)
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
     durations = [_FRAME_MS] * (FRAMES - 1) + [_HOLD_MS]
     first.save(file, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)

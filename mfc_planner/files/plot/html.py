@@ -18,6 +18,7 @@ from mfc_planner.files.plot.scene import BANDS, Scene, spread_indices
 from mfc_planner.files.summary import summary_rows
 
 _MOST_POSITIONS = 600_000
+_MOST_ATOM_POSITIONS, _ATOM_FRAMES = 200_000, 61
 _MOST_FORMATION_POINTS = 5_000
 _MOST_LINE_POINTS = 16_000  # Each move of the slider redraws them.
 
@@ -57,6 +58,23 @@ def _obstacles(scene: Scene, times: Floats) -> dict[str, Any]:
     }
 
 
+def _mixtures(scene: Scene) -> list[dict[str, Any]]:
+    """Each leg's atoms as frames, cut down to the heaviest."""
+    legs, most = [], max(_MOST_ATOM_POSITIONS // _ATOM_FRAMES // len(scene.mixtures), 1)
+    for whole in scene.mixtures:
+        leg = whole._replace(atoms=whole.atoms[:most], shares=whole.shares[:most])
+        times = np.linspace(leg.start, leg.end, min(leg.atoms.shape[1], _ATOM_FRAMES))
+        frames, shares = _packed(np.array([leg.at(time) for time in times])), _listed(leg.shares)
+        legs.append({"start": leg.start, "end": leg.end, "frames": frames, "shares": shares})
+    return legs
+
+
+def _convergence(history: Floats) -> dict[str, Any]:
+    _, objective, gap = history.T
+    seen = np.where(gap > 1e-9 * np.abs(objective), gap, np.nan)
+    return {"objective": _listed(objective), "gap": _listed(seen)}
+
+
 def _listed(values: Floats) -> list[float | None]:
     return [float(f"{value:.6g}") if np.isfinite(value) else None for value in values]
 
@@ -78,7 +96,6 @@ def _data(scene: Scene) -> dict[str, Any]:
     plan, scenario = scene.plan, scene.plan.scenario
     frames = min(max(301, len(plan.times)), 1001, _MOST_POSITIONS // scenario.num_uavs)
     times, points = np.linspace(0, scene.duration, frames), _MOST_LINE_POINTS // len(scene.traced)
-    _, objective, gap = plan.mixture.convergence.history.T
     pads, slots = scene.pads()[:, scene.traced], scene.formations()[:, scene.traced]
     most = _MOST_FORMATION_POINTS // len(scene.traced)
     return _obstacles(scene, times) | {
@@ -98,8 +115,8 @@ def _data(scene: Scene) -> dict[str, Any]:
         "formations": _packed(slots[spread_indices(len(slots), most)]),
         "parts": [part._asdict() | {"color": BANDS.get(part.kind)} for part in scene.parts],
         "charts": _charts(scene),
-        "objective": _listed(objective),
-        "gap": _listed(np.where(gap > 1e-9 * np.abs(objective), gap, np.nan)),
+        "mixtures": _mixtures(scene),
+        "solves": [_convergence(leg.convergence.history) for leg in plan.mixture.legs],
     }
 
 

@@ -4,17 +4,28 @@ from typing import Any, BinaryIO
 
 import numpy as np
 from matplotlib import style
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from mfc_planner.files.plot.charts import Chart, charts_of, error_chart
-from mfc_planner.files.plot.scene import ACCENT, ALERT, BANDS, INK, MUTED, Scene, spread_indices
+from mfc_planner.files.plot.scene import (
+    ACCENT,
+    ALERT,
+    BANDS,
+    INK,
+    MOST_LINES,
+    MUTED,
+    Scene,
+    spread_indices,
+)
 from mfc_planner.files.plot.world import (
     STYLE,
     dot_size,
     draw_floor_plan,
     draw_moving_obstacles,
     draw_world,
+    mixture_colors,
 )
 from mfc_planner.files.summary import at_least
 
@@ -64,6 +75,9 @@ def _slice_times(scene: Scene) -> dict[float, tuple[str, str]]:
     legs = [(leg.first, leg.last) for leg in scene.plan.legs if leg.kind == "leg"] or [(0, 0)]
     bounds = steps[[legs[0][0], legs[-1][1]]].tolist()
     inner = [time for begin, end in legs for time in steps[begin + 1 : end].tolist()]
+    # A formation shows the mixture that led to it. The last leg ends in none, so it comes first.
+    if holds and len(scene.mixtures) > len(holds):
+        ends.insert(0, (scene.mixtures[-1].start + scene.mixtures[-1].end) / 2)
     while len(chosen) < _SLICES and (ends or inner):
         if not ends:
             gaps = np.abs(np.subtract.outer(inner, [*chosen, *bounds])).min(axis=1)
@@ -73,14 +87,11 @@ def _slice_times(scene: Scene) -> dict[float, tuple[str, str]]:
 
 
 def _draw_slices(figure: Figure, scene: Scene) -> None:
-    plan, scenery, outlines = scene.plan, scene.scenery, scene.scenery.outlines()
+    scenery, outlines = scene.scenery, scene.scenery.outlines()
     grid = figure.add_gridspec(
         1, _SLICES, left=0.02, right=0.66, bottom=0.02, top=0.18, wspace=0.05
     )
-    opacity = 0.04 + 0.16 * plan.mixture.weights / plan.mixture.weights.max()
     size = dot_size(len(scene.colors)) / 3
-    first = next((leg for leg in plan.legs if leg.kind == "leg"), plan.legs[0])
-    begin, end = plan.times[[first.first, first.last]]
     for index, (time, (name, hue)) in enumerate(_slice_times(scene).items()):
         axes: Any = figure.add_subplot(grid[index], xticks=[], yticks=[])
         uavs, title = scene.positions(time), f"{name or 't ='} {'at ' * bool(name)}{time:.3g} s"
@@ -95,33 +106,33 @@ def _draw_slices(figure: Figure, scene: Scene) -> None:
             draw_floor_plan(axes, scene, outlines)
             draw_moving_obstacles(axes, scene, time)
         axes.set_title(title, fontsize=9, color=hue, pad=3)
-        if begin <= time <= end and begin < end:
-            step = round((time - begin) / (end - begin) * (len(plan.mixture.times) - 1))
-            atoms = (plan.mixture.atoms[:, step] - scenery.origin)[:, view]
-            axes.scatter(*atoms.T, s=max(8 * size, 8), c="#38bdf8", alpha=opacity, linewidths=0)
+        if mixture := scene.mixture_at(time):
+            lines = list(mixture.atoms[:MOST_LINES, :, view])
+            look: Any = {"colors": mixture_colors(mixture)[:MOST_LINES], "linewidths": 0.6}
+            axes.add_collection(LineCollection(lines, zorder=0.9, **look), autolim=False)
+            dots = mixture.at(time)[:, view]
+            axes.scatter(*dots.T, s=max(8 * size, 8), c=mixture_colors(mixture), linewidths=0)
         axes.scatter(*uavs[:, view].T, s=size, c=scene.colors, linewidths=0)
-    above, leg = ", from above" * (scene.dim == 3), " in the first leg" * bool(scene.parts)
+    above, leg = ", from above" * (scene.dim == 3), " for that leg" * bool(scene.parts)
     caption = f"Time slices{above}: the UAVs, and in pale blue the mixture that they drew from{leg}"
     figure.text(0.02, 0.228, caption, fontsize=10)
 
 
 def _draw_convergence(axes: Any, scene: Scene) -> None:
-    convergence = scene.plan.mixture.convergence
-    _, objective, gap = convergence.history.T
-    rounds = np.arange(1, len(objective) + 1)
-    marker = "o" if len(rounds) < 30 else ""
-    for values, color, label in (
-        (objective, ACCENT, "objective J"),
-        (gap, "#f59e0b", "estimated gap"),
-    ):
-        # A gap that is zero but for rounding would flatten the rest.
-        seen = np.where(values > 1e-9 * abs(convergence.objective), values, np.nan)
-        axes.plot(rounds, seen, color=color, marker=marker, markersize=3, label=label)
-    if (objective > 0).any():
-        axes.set_yscale("log")
+    legs = [mixture.convergence for mixture in scene.plan.mixture.legs]
+    for leg in legs:
+        _, objective, gap = leg.history.T
+        look = {"marker": "o" if len(objective) < 30 else "", "markersize": 3}
+        for values, color in ((objective, ACCENT), (gap, "#f59e0b")):
+            # A gap that is zero but for rounding would flatten the rest.
+            seen = np.where(values > 1e-9 * abs(leg.objective), values, np.nan)
+            axes.plot(np.arange(1, len(seen) + 1), seen, color=color, **look)
+        if (objective > 0).any():
+            axes.set_yscale("log")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    axes.set(title=f"Frank-Wolfe: J = {convergence.objective:.4g}", xlabel="iteration")
-    axes.legend(fontsize=8)
+    about = f"{len(legs)} legs" if len(legs) > 1 else f"J = {legs[0].objective:.4g}"
+    axes.set(title=f"Frank-Wolfe: {about}", xlabel="iteration")
+    axes.legend(["objective J", "estimated gap"], fontsize=8)
 
 
 def _draw_chart(axes: Any, scene: Scene, chart: Chart) -> None:

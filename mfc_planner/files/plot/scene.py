@@ -1,6 +1,7 @@
 """What every kind of plot shows, cut down to what can be seen."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,9 @@ from mfc_planner.flight.plan import Plan
 
 MOST_LINES = 400
 MOST_LINE_POINTS = 300
+_MOST_ATOMS = 1000  # of one leg: the heaviest
 _SHADES = 15
+MIXTURE = "#38bdf8"
 MOVING_OBSTACLE = "#f97316"
 BANDS = {"takeoff": "#e5e7eb", "hold": "#fef3c7", "landing": "#e5e7eb"}
 """The colours behind those parts of a flight in a chart."""
@@ -40,6 +43,29 @@ class FlightPart(NamedTuple):
     kind: str
     start: float
     end: float
+
+
+class LegMixture(NamedTuple):
+    """One leg's mixture, between the two times of the flight at which it is flown."""
+
+    start: float
+    end: float
+    atoms: Floats
+    """(K, S+1, d) positions, the heaviest first."""
+    shares: Floats
+    """(K,), each atom's weight over that of the heaviest."""
+
+    def at(self, time: float) -> Floats:
+        """The atoms' (K, d) positions."""
+        times = np.linspace(self.start, self.end, self.atoms.shape[1])
+        return _interpolated(times, self.atoms, time)
+
+
+def _interpolated(times: Floats, positions: Floats, time: float) -> Floats:
+    """The (N, d) positions on the straight lines through (N, P, d) samples at (P,) times."""
+    place = np.interp(time, times, np.arange(len(times)))
+    before, after = positions[:, int(place)], positions[:, int(np.ceil(place))]
+    return before + place % 1 * (after - before)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +96,23 @@ class Scene:
         return [
             FlightPart(name, leg.kind, times[leg.first], times[leg.last]) for name, leg in named
         ]
+
+    @cached_property
+    def mixtures(self) -> list[LegMixture]:
+        """Each leg's mixture. It ends with its leg, which may begin with a wait."""
+        plan, found = self.plan, []
+        legs = [leg for leg in plan.legs if leg.kind == "leg"] or plan.legs[-1:]
+        # A plan file of an older format holds only the first mixture.
+        for leg, mixture in zip(legs, plan.mixture.legs, strict=False):
+            end, heaviest = float(plan.times[leg.last]), np.argsort(-mixture.weights)[:_MOST_ATOMS]
+            atoms = mixture.atoms[heaviest] - self.scenery.origin
+            shares = mixture.weights[heaviest] / mixture.weights.max()
+            found.append(LegMixture(max(end - mixture.scenario.duration, 0), end, atoms, shares))
+        return found
+
+    def mixture_at(self, time: float) -> LegMixture | None:
+        """The mixture that is flown at a time, if any. Where two meet, it is the one that ends."""
+        return next((m for m in self.mixtures if m.start - 1e-9 <= time <= m.end + 1e-9), None)
 
     @property
     def title(self) -> str:
@@ -127,9 +170,7 @@ class Scene:
         """Where the UAVs are, (N, d): as flown if they were, and otherwise as planned."""
         if self.flown is None:
             return self.planned(time)
-        place = np.interp(time, self.flown.times, np.arange(len(self.flown.times)))
-        around = self.flown.positions[:, [int(place), int(np.ceil(place))]] - self.scenery.origin
-        return around[:, 0] + place % 1 * (around[:, 1] - around[:, 0])
+        return _interpolated(self.flown.times, self.flown.positions, time) - self.scenery.origin
 
     def planned(self, time: float) -> Floats:
         """The (N, d) positions, on the cubic through the steps where there are velocities."""

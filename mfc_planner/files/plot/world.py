@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import to_rgb
+from matplotlib.colors import to_rgb, to_rgba_array
 from matplotlib.patches import Circle, PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
@@ -13,7 +13,15 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 from mpl_toolkits.mplot3d.proj3d import proj_transform
 
 from mfc_planner.arrays import Floats
-from mfc_planner.files.plot.scene import INK, MOVING_OBSTACLE, MUTED, OBSTACLE, Scene
+from mfc_planner.files.plot.scene import (
+    INK,
+    MIXTURE,
+    MOVING_OBSTACLE,
+    MUTED,
+    OBSTACLE,
+    LegMixture,
+    Scene,
+)
 
 GRID = "#e5e7eb"
 STYLE: Any = {
@@ -37,6 +45,11 @@ _LIGHT = np.array([-0.3, -0.5, 0.81])
 def dot_size(count: int) -> float:
     """A marker's area in points squared, which shrinks as the swarm grows."""
     return float(np.clip(130 / np.sqrt(count), 0.8, 36))
+
+
+def mixture_colors(mixture: LegMixture, strength: float = 1.0) -> Floats:
+    """(K, 4) RGBA for the atoms, whose opacity grows with their weight."""
+    return to_rgba_array(MIXTURE, alpha=strength * (0.04 + 0.16 * mixture.shares))
 
 
 def _line_style(scene: Scene, strength: float) -> dict[str, Any]:

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from made_plans import straight_plan, tour, trio, under
+from made_plans import straight_plan, tour, trio, under, with_mixtures
+from matplotlib.collections import LineCollection
 from PIL import Image
 
 from mfc_planner.errors import InputError
@@ -73,6 +74,19 @@ def test_a_tour_shows_its_parts_and_its_peaks_against_the_limits():
     titles = [axes.get_title() for axes in plot_png.make_figure(scene).axes]
     assert {"formation 1 at 8 s", "formation 2 at 13.2 s"} <= set(titles)
     assert "t = 22.4 s" not in titles, "the end is the start again"
+
+
+def test_each_legs_mixture_is_shown_while_that_leg_is_flown():
+    plan = with_mixtures(tour())
+    scene = plot_scene.make_scene(plan)
+    for time in (4.4, 8, 10, 16.4):
+        np.testing.assert_allclose(
+            np.sort(scene.mixture_at(time).at(time), 0), np.sort(scene.positions(time), 0)
+        )
+    assert [scene.mixture_at(time) for time in (2, 8.6, 20)] == [None] * 3
+    slices = plot_png.make_figure(scene).axes[1:6]
+    drawn = [c for axes in slices for c in axes.collections if isinstance(c, LineCollection)]
+    assert len({lines.get_segments()[0].round(6).tobytes() for lines in drawn}) >= 3
 
 
 def test_each_group_is_charted_against_its_own_limit():

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from made_plans import straight_plan, tour, trio, under
+from made_plans import straight_plan, tour, trio, under, with_mixtures
 from PIL import Image
 from selenium import webdriver
 from selenium.webdriver.common.keys import Keys
@@ -86,12 +86,17 @@ def test_the_view_orbits_and_the_slider_flies_the_swarm(browser, tmp_path):
 
 def test_a_tour_names_its_part_moves_its_obstacle_and_takes_no_name_for_markup(browser, tmp_path):
     crate = {"type": "box", "size": [1, 1, 1], "track": [[0, 0, -1, 1], [22.4, 4, -1, 1]]}
-    plan = tour(obstacles=[crate])
+    plan = with_mixtures(tour(obstacles=[crate]))
     group = replace(plan.scenario.groups[0], labels=("Drone 1", "<b>", "</script>"))
     visit(browser, under(plan, groups=(group,)), tmp_path / "a.html")
     browser.execute_script("slider.value = 375; show()")
     wait(browser, "part.textContent == 'formation 1'")
     assert browser.execute_script("return Math.min(...world.data[1].x)") == pytest.approx(1)
+    assert browser.execute_script("return world.data[2].x") == [], "a hold has no mixture"
+    browser.execute_script("slider.value = 750; show()")
+    wait(browser, "part.textContent == 'leg 3'")
+    uavs, atoms = (sorted(browser.execute_script(f"return world.data[{n}].y")) for n in (0, 2))
+    assert atoms == pytest.approx(uavs, abs=0.01)
     names = browser.execute_script("return world.data[0].text")
     assert names == ["Drone 1", "&lt;b&gt;", "&lt;/script&gt;"]
     assert_quiet(browser)
