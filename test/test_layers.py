@@ -45,15 +45,18 @@ def test_a_layer_imports_no_later_one_and_no_ros(layer):
     assert not [(path, name) for path, name in found if f"{name}.".startswith(barred)]
 
 
-def test_the_certificate_reaches_nothing_of_the_optimiser_even_indirectly():
-    reached, waiting = set(), set((PACKAGE / "certificate").rglob("*.py"))
+def reached_from(folder):
+    """The package's files that a folder imports, directly or not."""
+    reached, waiting = set(), set((PACKAGE / folder).rglob("*.py"))
     while waiting:
         reached |= waiting
-        waiting = {file_of(name) for path in waiting for name in imports_of(path)} - {
-            None,
-            *reached,
-        }
-    names = {path.relative_to(PACKAGE).with_suffix("").as_posix() for path in reached}
+        imported = {file_of(name) for path in waiting for name in imports_of(path)}
+        waiting = imported - {None, *reached}
+    return {path.relative_to(PACKAGE).with_suffix("").as_posix() for path in reached}
+
+
+def test_the_certificate_reaches_nothing_of_the_optimiser_even_indirectly():
+    names = reached_from("certificate")
     allowed = (
         "certificate/",
         "scenario/",
@@ -77,3 +80,9 @@ def test_the_optimiser_shares_with_the_certificate_only_what_the_manual_lists():
     assert shared == {("table.py", "Tree"), ("table.py", "make_tree"), ("mapped.py", "solid_map")}
     used = re.findall(r"_solid\.(\w+)", (PACKAGE / "geometry/fast/mapped.py").read_text())
     assert set(used) == {"tree", "axes", "local", "encloses"}
+
+
+def test_the_sampler_reaches_nothing_of_the_solver_even_indirectly():
+    names = reached_from("sampling")
+    assert "flight/mixture" in names
+    assert not [name for name in names if name.startswith(("meanfield/", "planning/"))]

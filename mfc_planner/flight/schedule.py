@@ -65,12 +65,6 @@ class Schedule:
         timing = Timing.of(replace(mission, horizon=self.horizon), model)
         return replace(timing, dt=self.dt, slowness=self.slowness)
 
-    def delayed(self, steps: int, reason: str) -> "Schedule | None":
-        """The same with a longer wait before the take-off, if the flight has such a wait."""
-        if (index := _first_wait(self.layout)) is None:
-            return None
-        return self.waiting(index, self.steps[index] + steps, reason)
-
     def waiting(self, index: int, steps: int, reason: str) -> "Schedule":
         """The same, where the wait at `index` has these steps and says its `reason`."""
         segments, lengths = list(self.layout.segments), list(self.steps)
@@ -91,7 +85,9 @@ def _first_wait(layout: Layout) -> int | None:
     return next((index for index in _waits(layout) if index < len(layout.segments) - 1), None)
 
 
-def schedule_of(mission: Scenario, layout: Layout, model: Model, horizon: float | None) -> Schedule:
+def schedule_of(
+    mission: Scenario, layout: Layout, model: Model, horizon: float | None, patient: bool = False
+) -> Schedule:
     """Time the segments of a mission.
 
     Args:
@@ -99,6 +95,7 @@ def schedule_of(mission: Scenario, layout: Layout, model: Model, horizon: float 
         layout: Its segments. Waits of an earlier schedule are timed anew.
         model: The user's parts of the problem.
         horizon: The seconds to fill, or None for a quick flight.
+        patient: Whether a quick flight also waits until no obstacle moves across its legs.
 
     Raises:
         SearchFailed: If the manoeuvres leave the legs no steps of the horizon.
@@ -113,7 +110,7 @@ def schedule_of(mission: Scenario, layout: Layout, model: Model, horizon: float 
         segments[index] = Hold(kind=wait.kind, name="", starts=wait.starts, ends=wait.ends)
     layout = replace(layout, segments=tuple(segments))
     scheduler = _Scheduler(Timing.of(replace(mission, horizon=horizon), model), layout)
-    return scheduler.quick() if horizon is None else scheduler.filling(horizon)
+    return scheduler.quick(patient) if horizon is None else scheduler.filling(horizon)
 
 
 def first_schedule(mission: Scenario, model: Model) -> Schedule:
@@ -146,7 +143,7 @@ class _Scheduler:
         self.longest = max([*legs, *(seconds / 4 for seconds in manoeuvres), 0.0])
         self.most = most_steps(self.world.num_uavs)
 
-    def quick(self) -> Schedule:
+    def quick(self, patient: bool) -> Schedule:
         """Each segment as short as is likely to work, after the least wait that they need."""
         needed = self.moving + self.held
         # Leave steps for legs that take longer than they seem to need, and if need be for a wait.
@@ -163,8 +160,8 @@ class _Scheduler:
             lengthened = _lengthened(schedule, windows)
             lost = sum(lengthened.steps) - sum(schedule.steps)
             # Waiting on the pads is worth a somewhat later arrival.
-            latest = lost + sum(schedule.steps) if windows else 0
-            schedule = _delayed(schedule, windows, latest) or lengthened
+            latest = windows.calm if patient else lost + sum(schedule.steps) * bool(windows)
+            schedule = _delayed(schedule, windows, latest, patient) or lengthened
             if sum(schedule.steps) + self.moving / 2 / dt <= self.most:
                 break
         return schedule

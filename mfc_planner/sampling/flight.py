@@ -127,10 +127,10 @@ class FlightSampler:
             for flown, planned in zip(flight.steps, schedule.steps, strict=True)
             if flown > 2 * planned
         )
-        waits = lost and calm_after(self._mission)
-        if waits and (later := schedule.delayed(lost, "an obstacle that moves")):
+        if lost and calm_after(self._mission):
+            later = schedule_of(self._mission, schedule.layout, self._model, None, patient=True)
             with suppress(SearchFailed):
-                other = self._fly(later)
+                other = flight if later.steps == schedule.steps else self._fly(later)
                 if sum(other.steps) < sum(flight.steps) + lost / 2:
                     return other
         return flight

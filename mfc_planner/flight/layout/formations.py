@@ -9,10 +9,13 @@ from scipy.spatial import cKDTree
 from mfc_planner.arrays import Flags, Floats
 from mfc_planner.control.starts import spaced
 from mfc_planner.errors import Cause, SearchFailed
-from mfc_planner.flight.layout.places import places_near, problem_of, vectors
+from mfc_planner.flight.layout.places import places_near, vectors
 from mfc_planner.flight.pads.stack import pad_separation
 from mfc_planner.flight.segments import EXACT
+from mfc_planner.geometry.fast import Obstacles
 from mfc_planner.geometry.matching import match
+from mfc_planner.geometry.roadmap import regions
+from mfc_planner.geometry.space import FreeSpace
 from mfc_planner.scenario.values import Goal, Scenario, downwash_scale_of, group_rows, places_of
 
 _ROUNDING = 1e-7
@@ -24,32 +27,86 @@ def is_pad(world: Scenario, points: Floats) -> Flags:
     return points[:, -1] < (-np.inf if least is None else least)
 
 
-def _usable(world: Scenario, slots: Floats, taken: Floats, apart: float, lands: bool) -> Flags:
-    """Which slots are in free air, or are pads under it, and `apart` from those `taken`."""
-    low, hovering, downwash_scale = is_pad(world, slots), slots.copy(), downwash_scale_of(world)
-    hovering[low, -1] = world.safety.min_height
-    usable = problem_of(world).space.contains(hovering, -_ROUNDING) & (lands | ~low)
-    return usable & (cKDTree(taken * downwash_scale).query(slots * downwash_scale)[0] >= apart)
+def _hovering(world: Scenario, slots: Floats) -> Floats:
+    """Where a leg ends for each slot: in it, or over it at the least height."""
+    hovering = slots.copy()
+    hovering[is_pad(world, slots), -1] = world.safety.min_height
+    return hovering
+
+
+def _clear(world: Scenario, slots: Floats) -> Flags:
+    """Which slots have a free column over them if they are pads, and no obstacle that parks there.
+
+    One that only passes can be waited for.
+    """
+    parked = [
+        replace(one, center=one.track[end][1:], track=None)
+        for one in world.obstacles
+        if one.track
+        for end in ((0, -1) if one.track[0][0] > 0 else (-1,))
+    ]
+    tops, least = _hovering(world, slots), world.safety.clearance
+    shapes = tuple(one for one in world.obstacles if one.geometry is None)
+    clear = (
+        Obstacles((*shapes, *parked)).probe(slots, tops, least + 1e-3)[:, 0] >= least - _ROUNDING
+    )
+    for one in world.obstacles:
+        if one.geometry is None:
+            continue
+        feet = slots.copy()  # A pad may lie on a map's own floor.
+        feet[:, -1] = np.minimum(slots[:, -1] + max(one.geometry.ground + least, 0.0), tops[:, -1])
+        clear &= Obstacles((one,)).probe(feet, tops, least + 1e-3)[:, 0] >= least - _ROUNDING
+    return clear
+
+
+def _reachable(space: FreeSpace, slots: Floats, here: Floats) -> Flags:
+    """Which of the free slots have a route from a UAV. A line of sight spares the search."""
+    nearest = here[cKDTree(here).query(slots)[1]]
+    reachable = (
+        space.obstacles.probe(nearest, slots, space.clearance + 1e-3)[:, 0] >= space.clearance
+    )
+    if not reachable.all():
+        labels = regions(space, np.vstack([here, slots[~reachable]]))
+        reachable[~reachable] = np.isin(labels[len(here) :], labels[: len(here)])
+    return reachable
+
+
+def _spread_choice(world: Scenario, pool: Floats, here: Floats, apart: float) -> Floats | None:
+    """A near slot of the `pool` for each UAV, no two of them closer than `apart`."""
+    scale, nearest_first = (
+        downwash_scale_of(world),
+        np.argsort(cKDTree(here).query(pool)[0], kind="stable"),
+    )
+    # Thinning along the axes packs a lattice more densely than thinning from the nearest on.
+    for order in (None, nearest_first, np.lexsort(pool.T)):
+        choice = pool if order is None else pool[order][spaced(pool[order], scale, apart)]
+        if len(choice) >= len(here):
+            chosen = choice[match(here, choice)]
+            if not apart or spaced(chosen, scale, apart).all():
+                return chosen
+    return None
 
 
 def _picked(world: Scenario, slots: Floats, here: Floats, taken: Floats, lands: bool) -> Floats:
-    """Of more slots than UAVs, near ones that they can all be in at once.
+    """Of more slots than UAVs, near ones that they can reach and all be in at once.
 
     If there are not enough such, the nearest go to the sampler, which may use their tolerance.
     """
-    safety, downwash_scale = world.safety, downwash_scale_of(world)
+    safety, scale, space = world.safety, downwash_scale_of(world), FreeSpace.of(world)
     on_pads = lands and is_pad(world, slots).all()
     apart = max((pad_separation(safety) if on_pads else safety.separation) - _ROUNDING, 0.0)
-    pool = slots[_usable(world, slots, taken, apart, lands)]
-    nearest_first = np.argsort(cKDTree(here).query(pool)[0], kind="stable")
-    # Thinning along the axes packs a lattice more densely than thinning from the nearest on.
-    for order in (None, nearest_first, np.lexsort(pool.T)):
-        choice = pool if order is None else pool[order][spaced(pool[order], downwash_scale, apart)]
-        if len(choice) >= len(here):
-            chosen = choice[match(here, choice)]
-            if not apart or spaced(chosen, downwash_scale, apart).all():
-                return chosen
-    return slots[match(here, slots)]
+    free = space.contains(_hovering(world, slots), -_ROUNDING) & (lands | ~is_pad(world, slots))
+    free = slots[free & (cKDTree(taken * scale).query(slots * scale)[0] >= apart)]
+    clear = free[_clear(world, free)]
+    chosen = _spread_choice(world, clear, here, apart)
+    if chosen is not None and space.obstacles.count:
+        if not _reachable(space, _hovering(world, chosen), _hovering(world, here)).all():
+            clear = clear[_reachable(space, _hovering(world, clear), _hovering(world, here))]
+            better = _spread_choice(world, clear, here, apart)
+            chosen = chosen if better is None else better
+    elif chosen is None:
+        chosen = _spread_choice(world, free, here, apart)
+    return slots[match(here, slots)] if chosen is None else chosen
 
 
 def slots_of(world: Scenario, goals: Sequence[Goal], here: Floats, lands: bool) -> Floats:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Flags, Floats
 from mfc_planner.control.starts import draw_starts
@@ -16,7 +17,7 @@ from mfc_planner.flight.pads.rounds import departure, reversed_segments
 from mfc_planner.flight.pads.stack import close_pairs, columns_over
 from mfc_planner.flight.segments import EXACT, Hold, Layout, Segment, Timing, Transit
 from mfc_planner.geometry.matching import match
-from mfc_planner.scenario.values import Goal, Scenario, group_rows
+from mfc_planner.scenario.values import Goal, Scenario, group_indices, group_rows, places_of
 from mfc_planner.vehicles.custom import Model
 from mfc_planner.vehicles.dynamics import Dynamics
 from mfc_planner.vehicles.limits import limit_table
@@ -105,7 +106,7 @@ def _check_aloft(world: Scenario, goals: list[Goal], slots: Floats, index: int) 
 
 
 def _tour(world: Scenario, here: Floats, flying: Flags, hovers: bool) -> list[Segment]:
-    """A leg and a hold for each formation. A group without any waits, and makes way if need be."""
+    """A leg and a hold for each formation. A group without any waits, in the air if it flies."""
     segments: list[Segment] = []
     for index in range(max(len(group.via) for group in world.groups)):
         wanted = [
@@ -121,6 +122,18 @@ def _tour(world: Scenario, here: Floats, flying: Flags, hovers: bool) -> list[Se
         segments.append(Hold(kind="hold", name=name, starts=ends, ends=ends, duration=hold))
         here = ends
     return segments
+
+
+def _can_wait(world: Scenario, here: Floats) -> Flags:
+    """Who could sit all formations out where it is: it has none, and no slot is near or over it."""
+    goals = [goal for group in world.groups for goal in group.via]
+    idle = np.array([not group.via for group in world.groups])[group_indices(world)]
+    if not (goals and idle.any()):
+        return np.zeros(len(here), bool)
+    slots, safety = np.concatenate([*map(places_of, goals)]), world.safety
+    # A UAV that takes off later needs the air up to the least height, and a separation more.
+    low = slots[slots[:, 2] < (safety.min_height or 0.0) + 2 * safety.separation * safety.downwash]
+    return idle & (cKDTree(low[:, :2]).query(here[:, :2])[0] >= safety.separation)
 
 
 def _homecoming(world: Scenario, here: Floats, flying: Flags) -> tuple[list[Segment], Floats]:
@@ -211,11 +224,14 @@ def _placed(world: Scenario, dynamics: Dynamics) -> Layout:
     _check_model(world, dynamics)
     here, first, flying = starts_of(world), None, np.ones(world.num_uavs, bool)
     segments: list[Segment] = []
+    waiting = ~flying
     if beginning := _under_least_height(world, dynamics):
         first, on_pads = beginning
         here = first[:, :3]
         slots, below = _goals_below(world, here)
-        parked = on_pads & (below == here).all(1) & ~first[:, 3:].any(1)
+        standing = on_pads & ~first[:, 3:].any(1)
+        waiting = standing & _can_wait(world, here) & (below != here).any(1)
+        parked = waiting | (standing & (below == here).all(1))
         if first[:, 3:].any() and (on_pads & ~parked).any():
             pads = np.where(is_pad(world, below)[:, None], below, np.nan)
             here = stopping_places(first, limit_table(world, dynamics).or_walking(), on_pads, pads)
@@ -231,9 +247,11 @@ def _placed(world: Scenario, dynamics: Dynamics) -> Layout:
                     Vertical(kind="landing", name="the descent", starts=here, ends=below)
                 )
             return Layout(tuple(segments), slots, first)
-        segments += departure(world, here, is_pad(world, here), flying)
+        segments += departure(world, here, is_pad(world, here), flying & ~waiting)
         here = segments[-1].ends if segments else here
 
-    segments += _tour(world, here, flying, isinstance(dynamics, Integrator))
+    segments += _tour(world, here, flying & ~waiting, isinstance(dynamics, Integrator))
+    if waiting.any():
+        segments += departure(world, segments[-1].ends, waiting, flying)
     ending, slots = _homecoming(world, segments[-1].ends if segments else here, flying)
     return Layout(tuple(segments + ending), slots, first)
