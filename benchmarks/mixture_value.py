@@ -10,12 +10,18 @@ from functools import partial
 import numpy as np
 
 import mfc_planner
-from benchmarks import missions
+from benchmarks import grids, missions
+from benchmarks.passages import INERTIA, crowd
 from benchmarks.report import Report, machine, parser, table
-from mfc_planner.control.follow import progress_profile
 from mfc_planner.control.objective import own_costs
 from mfc_planner.control.problem import Problem
 from mfc_planner.flight.mixture import Mixture
+
+
+def on_map(make: Callable[..., np.ndarray], count: int, seed: int) -> missions.Mission:
+    """Scattered starts and goals on a grid map, with twice the time of the longest trip."""
+    return crowd(make(np.random.default_rng(seed)), count, 2.0, seed, **INERTIA)
+
 
 MISSIONS: dict[str, Callable[..., missions.Mission]] = {
     "60 UAVs, 4 doors": partial(missions.doors, 10, 6, 4),
@@ -25,14 +31,17 @@ MISSIONS: dict[str, Callable[..., missions.Mission]] = {
     "200 UAVs, forest": partial(missions.forest, 20, 10),
     "80 UAVs across a ring": lambda seed: missions.ring(80),
     "200 UAVs shuffled in a room": partial(missions.shuffle, 200),
+    "80 UAVs shuffled on a floor": partial(missions.shuffle, 80, 2),
+    "40 UAVs scattered in 16 rooms": partial(on_map, partial(grids.rooms, 4, 5), 40),
+    "60 UAVs scattered in clutter": partial(on_map, partial(grids.cluttered, 20, 0.12), 60),
+    "300 UAVs scattered among pillars": partial(on_map, partial(grids.cluttered, 40, 0.02), 300),
 }
 
 
 def from_lines(mixture: Mixture, seed: int, cap: float) -> tuple[float, float]:
     """Sample from atoms that were pulled straight, and return the cost and the seconds."""
     atoms, states = mixture.atoms, mixture.states.copy()
-    lengths = np.linalg.norm(atoms[:, -1] - atoms[:, 0], axis=1)
-    shares = progress_profile(Problem(mixture.scenario), lengths)[..., None]
+    shares = np.linspace(0, 1, atoms.shape[1])[:, None]  # A free flight is timed by the sampler.
     states[..., : atoms.shape[2]] = atoms[:, :1] + shares * (atoms[:, -1:] - atoms[:, :1])
     cost, seconds = from_atoms(replace(mixture, states=states), seed, cap)
     return cost, seconds - mixture.convergence.seconds

@@ -3,12 +3,15 @@
 import numpy as np
 
 from mfc_planner.arrays import Floats
+from mfc_planner.control.batch import BatchDynamics
 from mfc_planner.control.costs import OwnCost, Penalties
 from mfc_planner.control.ilqr import minimise
-from mfc_planner.control.motion import Motion
 from mfc_planner.control.problem import Problem
 from mfc_planner.control.riccati import newton_step
 from mfc_planner.vehicles.expansion import Expansion
+from mfc_planner.vehicles.limits import limit_table
+from mfc_planner.vehicles.profile import rest_to_rest
+from mfc_planner.vehicles.spline import knots_of
 from mfc_planner.vehicles.trajectory import Trajectory
 
 _NONLINEAR_ITERATIONS = 15
@@ -21,7 +24,7 @@ def follow(
 
     Details shorter than `lag` seconds are smoothed away, or taken from `controls` if given.
     """
-    motion, power = Motion(problem), 2 * problem.order
+    motion, power = BatchDynamics(problem), 2 * problem.order
     tracking, firm = lag**-power, 1e5 * problem.dt ** (1 - power)
     ends = np.ascontiguousarray(guides[:, -1])
     limits = None
@@ -44,22 +47,15 @@ def follow(
     return motion.advance(batch, step, 1.0, None)
 
 
-def progress_profile(problem: Problem, lengths: Floats) -> Floats:
-    """The (B, S+1) shares of a route of each length that a UAV has covered at each step.
-
-    A model that ends at rest speeds up and brakes evenly, as gently as its speed limit allows.
-    """
-    share = problem.times / problem.horizon
-    if not problem.stops:
-        return np.tile(share, (len(lengths), 1))
-    usable = 0.9 * (problem.scenario.limits.speed or np.inf) * problem.horizon
-    ramp = np.clip(1 - lengths / usable, 0.02, 1 / 3)[:, None]
-    early, late = np.minimum(share, ramp), np.maximum(share - 1 + ramp, 0)
-    return (share - early + (early**2 - late**2) / (2 * ramp)) / (1 - ramp)
+def progress(problem: Problem, lengths: Floats) -> Floats:
+    """The (B, S+1) shares of routes of these lengths, in metres, that are covered at each step."""
+    order = problem.order if problem.linear else 1
+    table = limit_table(problem.scenario, problem.dynamics)
+    limits = table.per_step(problem.dt)[:, :3].min(0) / (lengths[:, None] + 1e-100)
+    return knots_of(np.array([rest_to_rest(own, problem.steps, order) for own in limits]), order)
 
 
-def blend(problem: Problem, paths: Floats, at_start: Floats, at_end: Floats) -> Floats:
-    """Offsets for the (B, S+1, d) `paths` that pass from `at_start` to `at_end`, each (B, d)."""
-    lengths = np.linalg.norm(paths[:, -1] - paths[:, 0], axis=1)
-    share = progress_profile(problem, lengths)[..., None]
-    return at_start[:, None] + share * (at_end - at_start)[:, None]
+def blend(problem: Problem, at_start: Floats, at_end: Floats) -> Floats:
+    """Offsets, (B, S+1, d), that pass smoothly from `at_start` to `at_end`, each (B, d)."""
+    shares = progress(problem, np.zeros(1))[..., None]
+    return at_start[:, None] + shares * (at_end - at_start)[:, None]

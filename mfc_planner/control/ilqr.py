@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mfc_planner.arrays import Floats, Ints
-from mfc_planner.control.motion import Motion
+from mfc_planner.control.batch import BatchDynamics
 from mfc_planner.control.riccati import newton_step
 from mfc_planner.vehicles.expansion import Expansion
 from mfc_planner.vehicles.trajectory import Trajectory
@@ -29,7 +29,7 @@ class Solution:
 
 
 def minimise(
-    motion: Motion,
+    motion: BatchDynamics,
     cost: Cost,
     start: Trajectory,
     iterations: int,

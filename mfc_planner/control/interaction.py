@@ -56,12 +56,15 @@ class Gaussian:
 
     def gram(self, paths: Floats, exact: bool = False) -> Floats:
         """The (K, K) repulsion between every two paths, in float64 throughout if `exact`."""
-        out = np.empty((len(paths), len(paths)))
-        self._pairs(paths, np.zeros(len(paths)), exact, out)
+        out = np.zeros((len(paths), len(paths)))
+        if self.shares.any():
+            self._pairs(paths, np.zeros(len(paths)), exact, out)
         return out
 
     def energy(self, paths: Floats, weights: Floats, exact: bool = True) -> float:
         """Half of weights' G weights, without holding the Gram matrix G."""
+        if not self.shares.any():
+            return 0.0
         if exact:
             return float(self._pairs(paths, weights, True, np.empty((0, 0))).sum())
         # This counts each pair twice, but one step of a large swarm fits the processor's cache.
@@ -76,7 +79,7 @@ class Gaussian:
         packed, shares = np.zeros((count, 3, padded), kind), np.zeros(padded, kind)
         positions = paths[..., : self.dim]
         packed[:, : self.dim, :knots] = ((positions - positions[0]) * self.scale).swapaxes(1, 2)
-        shares[:knots] = self.shares / self.shares.max() if self.shares.any() else 0.0
+        shares[:knots] = self.shares / self.shares.max()
         rows = np.zeros(count)
         in_parallel(
             _triangle, (count + 1) // 2, count * knots, packed, shares, self.shares.max(), weights,

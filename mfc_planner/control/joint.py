@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from mfc_planner.arrays import Floats
+from mfc_planner.control.batch import BatchDynamics, mix, slope
 from mfc_planner.control.ilqr import Cost, Solution
-from mfc_planner.control.motion import Motion, mix, slope
 from mfc_planner.control.riccati import newton_step
 from mfc_planner.vehicles.expansion import Expansion
 from mfc_planner.vehicles.trajectory import Trajectory
@@ -27,7 +27,7 @@ def total(solution: Solution | Expansion, weights: Floats) -> float:
 
 
 def descend(
-    motion: Motion, cost: Cost, batch: Trajectory, weights: Floats, passes: int, slack: float
+    motion: BatchDynamics, cost: Cost, batch: Trajectory, weights: Floats, passes: int, slack: float
 ) -> Iterator[Solution]:
     """Yield the best solution so far after each evaluation of the cost, `passes` steps in all.
 

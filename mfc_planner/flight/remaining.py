@@ -31,6 +31,8 @@ def as_asked(scenario: Scenario) -> Scenario:
     limits = replace(scenario.limits, jerk=None)
     bare = replace(scenario, steps=None, limits=limits, cost=Cost(), repulsion=Repulsion())
     derived = resolve(bare)
+    if scenario.repulsion.derived:  # The solve may have found that the swarm needs none.
+        scenario = replace(scenario, repulsion=replace(scenario.repulsion, strength=None))
 
     def given(own: object, other: object) -> dict:
         return {key: value for key, value in vars(own).items() if value != getattr(other, key)}

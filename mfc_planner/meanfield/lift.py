@@ -16,7 +16,7 @@ from scipy.sparse import diags, identity
 from scipy.sparse.linalg import splu
 
 from mfc_planner.arrays import Floats, Ints
-from mfc_planner.control.motion import Motion
+from mfc_planner.control.batch import BatchDynamics
 from mfc_planner.control.problem import Problem
 from mfc_planner.meanfield.sources import Sources
 from mfc_planner.vehicles.custom import Model
@@ -54,23 +54,24 @@ def lowered(problem: Problem) -> Problem:
     return lower
 
 
-def _start_accelerations(problem: Problem, sources: Sources) -> Floats:
-    """Each source's acceleration at time 0, (C, d), which is that of one of its UAVs."""
+def first_states(problem: Problem, sources: Sources) -> Floats:
+    """The sources' (C, n) states in the problem's own model. An acceleration is one UAV's."""
+    if problem.order < 3:
+        return sources.states
     groups, dim = problem.scenario.groups, problem.dim
     given = np.concatenate([g.start.accelerations or np.zeros((g.count, dim)) for g in groups])
     accelerations, known = np.zeros((len(sources), dim)), sources.of_uavs >= 0
     accelerations[sources.of_uavs[known]] = given[known]
-    return accelerations
+    return np.hstack([sources.states, accelerations])
 
 
 def lifted(problem: Problem, sources: Sources, owners: Ints, batch: Trajectory) -> Trajectory:
     """The trajectories of `problem`'s own model that follow those of the lowered problem."""
     if problem.order < 3:
-        return Motion(problem).roll_out(batch.states[:, 0], batch.controls)
+        return BatchDynamics(problem).roll_out(batch.states[:, 0], batch.controls)
     dim, dt, steps, limits = problem.dim, problem.dt, problem.steps, problem.scenario.limits
-    acceleration = _start_accelerations(problem, sources)[owners]
-    first = np.hstack([batch.states[:, 0], acceleration])
-    position, velocity = first[:, :dim], first[:, dim : 2 * dim]
+    first = first_states(problem, sources)[owners]
+    position, velocity, acceleration = np.hsplit(first, 3)
 
     # Time comes first here, and positions count from the start.
     points = np.pad(batch.states[..., :dim] - position[:, None], ((0, 0), (1, 1), (0, 0)), "edge")
@@ -87,4 +88,4 @@ def lifted(problem: Problem, sources: Sources, owners: Ints, batch: Trajectory) 
         normal = splu((identity(steps - 3) + weight * free.T @ free).tocsc())
         points[3:-3] -= normal.solve(weight * free.T @ (third @ points))
     jerks = (third @ points / dt**3).reshape(steps, -1, dim).swapaxes(0, 1)
-    return Motion(problem).roll_out(first, np.ascontiguousarray(jerks))
+    return BatchDynamics(problem).roll_out(first, np.ascontiguousarray(jerks))

@@ -7,12 +7,19 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Floats, Ints
+from mfc_planner.control.joint import descend
 from mfc_planner.meanfield.active_set import Atoms
-from mfc_planner.meanfield.oracle import Oracle
+from mfc_planner.meanfield.guesses import along_roadmap, bent_lines, blocked_sources, perturbed
+from mfc_planner.meanfield.oracle import MeanField, oracle
 from mfc_planner.meanfield.weights import frank_wolfe_step, fully_corrective
 from mfc_planner.vehicles.trajectory import Trajectory
 
-_NEIGHBOURS, _BORROWED = 16, 0.4
+# This share of the oracle's starts is borrowed from one of a source's so many nearest.
+_BORROWED, _NEIGHBOURS = 0.4, 16
+# In units: the most by which moving all atoms at once may raise the cost of one.
+_SLACK = 1e-2
+# The roadmap gives about so many routes in all, and at most so many to one source.
+_ROUTES, _ROUTES_EACH = 96, 4
 
 
 class Method:
@@ -22,9 +29,11 @@ class Method:
     iterations: int
     """The default number of iterations."""
 
-    def __init__(self, oracle: Oracle) -> None:
-        self.oracle, self.problem, self.rng = oracle, oracle.problem, oracle.rng
-        self.masses = oracle.sources.masses
+    def __init__(self, mean_field: MeanField, rng: np.random.Generator) -> None:
+        self.mean_field, self.problem, self.rng = mean_field, mean_field.problem, rng
+        self.masses = mean_field.sources.masses
+        self.routes: Atoms | None = None
+        """Trajectories along the roadmap, which later iterations start from again."""
         self.everyone = np.arange(len(self.masses))
 
     def begin(self) -> Iterator[Atoms]:
@@ -39,12 +48,13 @@ class Method:
         """Take in what the oracle found."""
         raise NotImplementedError
 
-    def weighed(
+    def moved(
         self, batch: Trajectory, owners: Ints, weights: Floats, passes: int = 0
     ) -> Iterator[Atoms]:
-        """Yield the trajectories as a mixture, and then ever better ones by moving them."""
-        unknown = np.zeros(len(owners))
-        return self.oracle.move(Atoms(batch, owners, weights, unknown, unknown, unknown), passes)
+        """Yield the trajectories as a mixture, and then ever better ones by moving them all."""
+        cost, slack = self.mean_field.cost(owners, among=weights), _SLACK * self.problem.unit
+        for solution in descend(self.mean_field.dynamics, cost, batch, weights, passes, slack):
+            yield Atoms.of(solution, owners, weights)
 
     def resume(
         self, batch: Trajectory, owners: Ints, weights: Floats, passes: int, enough: float = 0.0
@@ -54,29 +64,32 @@ class Method:
         Settling ends after `passes`, or with a pass that gains less than `enough` times J.
         """
         before = np.inf
-        for atoms in self.weighed(batch, owners, weights, passes):
+        for atoms in self.moved(batch, owners, weights, passes):
             yield atoms
             if 0 < before - atoms.objective < enough * atoms.objective:
                 break
             before = atoms.objective
-        self.oracle.guarded = True
+        self.mean_field = replace(self.mean_field, solid=True)
         if self.problem.pierces(atoms.batch.states).any():
-            yield (atoms := next(self.oracle.move(atoms, 0)))
-        if len(stuck := self.oracle.stuck(atoms.batch, owners)):
-            routes = self.oracle.search(stuck)
-            best = routes[routes.cheapest()]
+            yield (atoms := next(self.moved(atoms.batch, owners, weights)))
+        if len(blocked := blocked_sources(self.mean_field, atoms.batch, owners)):
+            each = int(np.clip(_ROUTES // len(blocked), 1, _ROUTES_EACH))
+            starts = along_roadmap(self.mean_field, blocked, each, self.rng)
+            self.routes = oracle(self.mean_field, None, starts, blocked.repeat(each), 25)
+            best = self.routes[self.routes.cheapest()]
             best = replace(best, weights=self.masses[best.sources])
-            yield next(self.oracle.move(atoms[~np.isin(owners, stuck)].joined(best), 0))
+            atoms = atoms[~np.isin(owners, blocked)].joined(best)
+            yield next(self.moved(atoms.batch, atoms.sources, atoms.weights))
 
     def _starts(self, atoms: Atoms, owners: Ints) -> Trajectory:
-        """Shaken copies of atoms and roadmap routes: the sources' own, or a neighbour's."""
-        problem, routes, count = self.problem, self.oracle.routes, len(owners)
+        """Perturbed copies of atoms and roadmap routes: the sources' own, or a neighbour's."""
+        problem, routes, count = self.problem, self.routes, len(owners)
         pool = atoms if routes is None else atoms.joined(routes)
         odds = np.where(pool.weights > 0, pool.weights, 0.1 * self.masses[pool.sources])
         order = np.argsort(pool.sources, kind="stable")
         edges = np.r_[0.0, np.bincount(pool.sources, odds).cumsum()]
         # A neighbour may know a better side of an obstacle.
-        sources = self.oracle.sources
+        sources = self.mean_field.sources
         trips = np.hstack([sources.states[:, : problem.dim], sources.goals])
         near = cKDTree(trips).query(trips, range(1, min(_NEIGHBOURS, len(trips)) + 1))[1]
         neighbours = near[owners, self.rng.integers(near.shape[1], size=count)]
@@ -85,7 +98,7 @@ class Method:
         parents = order[np.searchsorted(odds[order].cumsum(), marks)]
         reach = min(problem.width, problem.scales.trip / 10) / (1 if routes is None else 3)
         sway = reach * self.rng.choice([0.5, 1.0, 2.0], count)
-        return self.oracle.shaken(pool.batch[parents], lenders, owners, sway)
+        return perturbed(self.mean_field, pool.batch[parents], lenders, owners, sway, self.rng)
 
 
 class Vanilla(Method):
@@ -96,18 +109,20 @@ class Vanilla(Method):
     _STARTS = 8
 
     def begin(self) -> Iterator[Atoms]:
-        straight = self.oracle.straight(self.everyone, self.problem.scales.body)
-        yield next(self.weighed(straight, self.everyone, self.masses))
-        alone = self.oracle.solve(straight, self.everyone, None, 20)
+        straight = bent_lines(self.mean_field, self.everyone, self.problem.scales.body, self.rng)
+        yield next(self.moved(straight, self.everyone, self.masses))
+        alone = oracle(self.mean_field, None, straight, self.everyone, 20)
         yield from self.resume(alone.batch, self.everyone, self.masses, 0)
 
     def propose(self, atoms: Atoms) -> Atoms:
         owners = np.repeat(self.everyone, max(self._STARTS // len(self.masses), 2))
         starts = self._starts(atoms, owners)
-        if self.oracle.routes is None:
+        if self.routes is None:
             fresh = np.arange(1, len(owners), 2)
-            starts[fresh] = self.oracle.straight(owners[fresh], self.problem.scales.cloud)
-        found = Atoms.of(self.oracle.solve(starts, owners, atoms, 20), owners)
+            starts[fresh] = bent_lines(
+                self.mean_field, owners[fresh], self.problem.scales.cloud, self.rng
+            )
+        found = oracle(self.mean_field, atoms, starts, owners, 20)
         return found[found.cheapest()]
 
     def step_size(self, iteration: int) -> float | None:
@@ -116,7 +131,7 @@ class Vanilla(Method):
 
     def update(self, atoms: Atoms, found: Atoms, iteration: int) -> Iterator[Atoms]:
         size = self.step_size(iteration)
-        yield frank_wolfe_step(self.oracle.interaction, atoms, found, self.masses, size)
+        yield frank_wolfe_step(self.mean_field.interaction, atoms, found, self.masses, size)
 
 
 class LineSearch(Vanilla):
@@ -142,17 +157,17 @@ class Corrective(Method):
         owners = self._owners(self._FIRST if self.problem.strength else 4)
         weights = (self.masses / np.bincount(owners))[owners]
         sway = min(self.problem.scales.cloud, 3 * self.problem.width) / np.sqrt(len(self.masses))
-        batch = self.oracle.straight(owners, sway)
+        batch = bent_lines(self.mean_field, owners, sway, self.rng)
         if not self.problem.linear:
-            yield next(self.weighed(batch, owners, weights))
-            batch = self.oracle.solve(batch, owners, None, 2).batch
+            yield next(self.moved(batch, owners, weights))
+            batch = oracle(self.mean_field, None, batch, owners, 2).batch
         yield from self.resume(batch, owners, weights, self._MOVES)
 
     def propose(self, atoms: Atoms) -> Atoms:
         room = min(self._GROWTH * len(atoms), self._MOST - len(atoms))
         owners = self._owners(int(max(room, self._FIRST / 2)))
         starts = self._starts(atoms, owners)
-        found = Atoms.of(self.oracle.solve(starts, owners, atoms, self._ORACLE_ITERATIONS), owners)
+        found = oracle(self.mean_field, atoms, starts, owners, self._ORACLE_ITERATIONS)
         return (
             found if room > self._FIRST / 2 or len(atoms) < self._FIRST else found[found.cheapest()]
         )
@@ -160,10 +175,10 @@ class Corrective(Method):
     def update(self, atoms: Atoms, found: Atoms, iteration: int) -> Iterator[Atoms]:
         tolerance = 1e-4 * self.problem.unit
         atoms = fully_corrective(
-            self.oracle.interaction, atoms.joined(found), self.masses, tolerance
+            self.mean_field.interaction, atoms.joined(found), self.masses, tolerance
         )
         yield atoms
-        yield from self.oracle.move(atoms, self._MOVES)
+        yield from self.moved(atoms.batch, atoms.sources, atoms.weights, self._MOVES)
 
 
 METHODS: dict[str, type[Method]] = {

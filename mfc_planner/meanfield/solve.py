@@ -2,27 +2,32 @@
 
 import math
 from collections.abc import Iterable
+from functools import reduce
 
 import numpy as np
 
+from mfc_planner.arrays import Floats, Ints
 from mfc_planner.compiled import stopwatch
 from mfc_planner.control.objective import objective_of
 from mfc_planner.control.problem import Problem
 from mfc_planner.errors import Cause, SearchFailed
 from mfc_planner.flight.mixture import Convergence, Mixture, Settings, Stop
 from mfc_planner.meanfield.active_set import Atoms
+from mfc_planner.meanfield.free_flow import CROWDED, FreeFlow, crowding, free_flow
 from mfc_planner.meanfield.lift import lifted, lowered
-from mfc_planner.meanfield.methods import METHODS
-from mfc_planner.meanfield.oracle import Oracle
-from mfc_planner.meanfield.sources import sources_of
+from mfc_planner.meanfield.methods import METHODS, Method
+from mfc_planner.meanfield.oracle import MeanField
+from mfc_planner.meanfield.sources import Sources, sources_of
 from mfc_planner.meanfield.warm import carried_over
 from mfc_planner.progress import current_watch
 from mfc_planner.scenario.values import Scenario
 from mfc_planner.vehicles.custom import Model
+from mfc_planner.vehicles.trajectory import Trajectory
 
 # Separating the UAVs changes the cost by more than 1%, so there a closer solve would gain nothing.
 _GAP, _GAP_WITH_SEPARATION = 0.001, 0.01
-_WARM_PASSES, _WARM_GAIN = 8, 0.005
+# Atoms that pass to a changed problem move so often, or until J falls by less than this share.
+_PASSES, _LEAST_GAIN = 8, 0.005
 
 
 class _OutOfTime(Exception):
@@ -95,9 +100,8 @@ def frank_wolfe(
     iterations, time_budget, gap = settings.iterations, settings.time_budget, settings.gap
     run, variant = _Run(time_budget, deadline), METHODS[settings.method]
     problem = Problem(scenario, model)
-    lower = lowered(problem)
-    sources = sources_of(lower, variant.source_budget)
-    steps = variant(Oracle(lower, sources, np.random.default_rng(seed), run.tick))
+    sources, rng = sources_of(lowered(problem), variant.source_budget), np.random.default_rng(seed)
+    flow = free_flow(problem, sources, warm_start)
     usual, enough = variant.iterations, 0.0
     # Bending an atom keeps it nearly optimal only under linear dynamics.
     if warm_start is not None and problem.linear and time_budget is None:
@@ -108,46 +112,38 @@ def frank_wolfe(
         iterations = usual
     if gap is None:
         gap = _GAP_WITH_SEPARATION if scenario.safety.separation else _GAP
+
+    def method_for(problem: Problem) -> Method:
+        return variant(MeanField(lowered(problem), sources, run.tick), rng)
+
+    stop = Stop.GAP
     try:
-        if warm_start is None:
-            atoms = run.adopt(steps.begin())
+        if flow is None or not flow.complete:
+            steps = method_for(problem if flow is None else flow.problem)
+            atoms = run.adopt(_first_mixtures(steps, warm_start, elapsed))
+            if flow and crowding(problem, atoms.batch, atoms.sources, atoms.weights) > CROWDED:
+                flow, steps = None, method_for(problem)  # The obstacles make a bottleneck.
+                atoms = run.adopt(steps.resume(atoms.batch, atoms.sources, atoms.weights, _PASSES))
+            stop = _iterate(run, steps, atoms, iterations, gap, enough)
         else:
-            carried = carried_over(lower, sources, warm_start, elapsed)
-            atoms = run.adopt(steps.resume(*carried, _WARM_PASSES, _WARM_GAIN))
-        while True:
-            found = steps.propose(atoms)
-            known = atoms.joined(found)
-            least = (sources.masses * known.variation[known.cheapest()]).sum()
-            estimate = (atoms.weights * atoms.variation).sum() - least
-            run.gap = max(float(estimate), 0.0)
-            run.record()
-            if estimate <= max(gap if run.iteration else 0.0, enough) * abs(atoms.objective):
-                stop = Stop.GAP
-                break
-            if run.iteration == iterations:
-                stop = Stop.ITERATIONS
-                break
             run.tick()
-            run.iteration += 1
-            atoms = run.adopt(steps.update(atoms, found, run.iteration))
     except _OutOfTime:
         stop = Stop.TIME
         run.record()
 
-    assert run.atoms is not None
-    atoms = run.atoms[np.argsort(run.atoms.sources, kind="stable")]
-    batch = lifted(problem, sources, atoms.sources, atoms.batch)
-    goals = sources.goals[atoms.sources]
-    value = objective_of(problem, batch.states, batch.controls, atoms.weights, goals, exact=True)
-    history = np.array(run.history[1:] or run.history)
+    problem = problem if flow is None else flow.problem
+    batch, owners, weights = _final_atoms(problem, sources, run.atoms, flow)
+    goals = sources.goals[owners]
+    value = objective_of(problem, batch.states, batch.controls, weights, goals, exact=True)
+    history = np.array(run.history[1:] or run.history or [(run.clock(), value, 0.0)])
     history[-1, 1] = value
     return Mixture(
         scenario=problem.scenario,
         states=batch.states,
         controls=batch.controls,
-        weights=atoms.weights,
-        groups=sources.groups[atoms.sources],
-        sources=atoms.sources,
+        weights=weights,
+        groups=sources.groups[owners],
+        sources=owners,
         uav_sources=sources.of_uavs,
         uav_goals=sources.uav_goals,
         convergence=Convergence(
@@ -161,3 +157,48 @@ def frank_wolfe(
         model=problem.model,
         settings=settings,
     )
+
+
+def _first_mixtures(method: Method, warm_start: Mixture | None, elapsed: float) -> Iterable[Atoms]:
+    if warm_start is None:
+        return method.begin()
+    carried = carried_over(method.problem, method.mean_field.sources, warm_start, elapsed)
+    return method.resume(*carried, _PASSES, _LEAST_GAIN)
+
+
+def _iterate(
+    run: _Run, method: Method, atoms: Atoms, iterations: int | None, gap: float, first_gap: float
+) -> Stop:
+    """Improve the mixture, and say why that ended. `first_gap` ends it even before an iteration."""
+    while True:
+        found = method.propose(atoms)
+        known = atoms.joined(found)
+        least = (method.masses * known.variation[known.cheapest()]).sum()
+        estimate = (atoms.weights * atoms.variation).sum() - least
+        run.gap = max(float(estimate), 0.0)
+        run.record()
+        if estimate <= max(gap if run.iteration else 0.0, first_gap) * abs(atoms.objective):
+            return Stop.GAP
+        if run.iteration == iterations:
+            return Stop.ITERATIONS
+        run.tick()
+        run.iteration += 1
+        atoms = run.adopt(method.update(atoms, found, run.iteration))
+
+
+def _final_atoms(
+    problem: Problem, sources: Sources, atoms: Atoms | None, flow: FreeFlow | None
+) -> tuple[Trajectory, Ints, Floats]:
+    """Trajectories of the problem's own model, their sources in order, and their weights."""
+    parts = []
+    if flow is not None:
+        parts.append((flow.batch, flow.sources, flow.weights))
+        atoms = atoms and atoms[~np.isin(atoms.sources, flow.sources)]
+    if atoms is not None:
+        parts.append(
+            (lifted(problem, sources, atoms.sources, atoms.batch), atoms.sources, atoms.weights)
+        )
+    batches, *columns = zip(*parts, strict=True)
+    owners, weights = map(np.concatenate, columns)
+    order = np.argsort(owners, kind="stable")
+    return reduce(Trajectory.joined, batches)[order], owners[order], weights[order]

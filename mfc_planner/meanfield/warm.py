@@ -67,7 +67,7 @@ def carried_over(
     old_goals = old.uav_goals[cKDTree(old.uav_goals).query(ends[:, 1])[1]]
     to_start, to_goal = first[:, :dim] - paths[:, 0], (sources.goals - old_goals[parents])[owners]
     none = np.zeros_like(to_goal)
-    turn = blend(problem, paths, none, to_goal) * _freedom(problem, paths, to_goal)[..., None]
-    guides = paths + blend(problem, paths, to_start, none) + turn
+    turn = blend(problem, none, to_goal) * _freedom(problem, paths, to_goal)[..., None]
+    guides = paths + blend(problem, to_start, none) + turn
     lag = problem.horizon / 40 if elapsed or not problem.linear else problem.dt / 4
     return follow(problem, first, guides, lag), owners, np.concatenate(weights)

@@ -38,7 +38,7 @@ def assign(
                 mixture.groups == index if source < 0 else mixture.sources == source
             )
             drawn = atoms[draw(mixture.weights[atoms], len(members), rng, low_variance)]
-            if group.start.positions and len(members) > 1:
+            if group.start.positions and min(len(members), len(atoms)) > 1:
                 # A UAV on the left of its source takes an atom that swings out to the left.
                 drawn = drawn[match(starts[members], midway[drawn])]
             assignment[members] = drawn

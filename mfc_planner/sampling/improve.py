@@ -54,6 +54,9 @@ def improve(descent: Descent, with_polish: bool) -> Iterator[tuple[Descent, Desc
 
     Each comes twice: on the grid that it was worked on, and on the scenario's own steps.
     """
+    if descent.finished:
+        yield descent, descent
+        descent.finished = False  # The certificate refused it.
     if not isinstance(descent, LinearDescent):
         descent.settle()
         yield descent, descent
@@ -106,9 +109,10 @@ def resampled(old: LinearDescent, task: Task, steps: int | None = None) -> Linea
     points = old.points.copy()
     if steps != old.steps:
         points = spline.refinement(old.steps, steps, old.order) @ old.points
-    if old.fixed.any():
-        points[old.fixed] = sketch.straight_lines(task, steps)[old.fixed]
+    if (straight := old.fixed | old.finished).any():
+        points[straight] = sketch.straight_lines(task, steps)[straight]
     points = sketch.launched(task, points, max(2 * steps / old.steps, 2.0))
     descent = LinearDescent(task, points, old.fixed, old.exact)
+    descent.finished = old.finished
     descent.restart(1 / 24)
     return descent

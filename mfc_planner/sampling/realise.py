@@ -104,7 +104,9 @@ def _improved(guess: Descent, polish: bool) -> tuple[Paths, Descent]:
         current_watch().report("certifying", 1.0)  # The best paths so far outlast the timeout.
         trajectory = candidate.batch()
         linear = working if isinstance(working, LinearDescent) else None
-        paths = Paths(task, trajectory, task.certify(trajectory), linear, final=polish)
+        paths = Paths(
+            task, trajectory, task.certify(trajectory), linear, polish or working.finished
+        )
         if paths.certificate.safe:
             break
     return paths, candidate

@@ -3,8 +3,10 @@
 import numpy as np
 from scipy.ndimage import minimum_filter1d, uniform_filter1d
 
-from mfc_planner.arrays import Floats, Ints
+from mfc_planner.arrays import Flags, Floats, Ints
+from mfc_planner.control.free_flight import common_limits, free_flight
 from mfc_planner.control.problem import Problem
+from mfc_planner.flight.mixture import Mixture
 from mfc_planner.geometry.roadmap import find_routes, lengths_along, resample
 from mfc_planner.sampling.task import Task
 from mfc_planner.vehicles import spline
@@ -14,24 +16,57 @@ from mfc_planner.vehicles.profile import rest_to_rest
 _CRUISE = 1.15
 # In bodies. A path that is shifted by less than this into an obstacle is easily pushed out again.
 _FAR = 1.0
+# In bodies. Far more than rounding, and far less than any manoeuvre.
+_STRAIGHT = 1e-3
 
 
-def bent_draws(task: Task, atoms: Floats, assignment: Ints, steps: int) -> Floats:
-    """Shift each drawn atom, by an offset that passes from its start's to its end's.
+def drawn_paths(task: Task, mixture: Mixture, assignment: Ints, steps: int) -> Floats:
+    """Each UAV's free flight, plus its atom's deviation from the atom's own free flight.
 
-    An atom that stands for several UAVs may be behind a wall from one, who then gets its own route.
+    The atoms are read by share of their duration, so they may have any horizon and steps. An atom
+    that stands for several UAVs may be behind a wall from one, who then gets its own route.
+    Returns (N, steps + order, 3) control points.
     """
-    problem, order = task.problem, _order(task)
-    paths = spline.sampled(atoms, spline.point_times(steps, order))[assignment]
-    at_start, at_end = task.starts - paths[:, 0], task.ends - paths[:, -1]
-    shares = rest_to_rest(np.full(3, np.inf), steps, order)[:, None]
-    paths += _narrowed(problem, paths, at_start[:, None] + shares * (at_end - at_start)[:, None])
-    paths[:, 0], paths[:, -1] = task.starts, task.ends
-    far = np.linalg.norm([at_start, at_end], axis=2).max(0) > _FAR * problem.scales.body
-    far[far] = problem.obstacles.closer_than(paths[far], problem.dim, 0.0)
-    if len(lost := np.flatnonzero(far)):
-        paths[lost] = _own_routes(task, lost, steps)
-    return launched(task, spline.in_3d(np.clip(paths, *problem.bounds)), steps / 3)
+    problem, order, dim = task.problem, _order(task), task.problem.dim
+    points, atoms = straight_lines(task, steps), mixture.atoms
+    offsets = np.stack([task.starts, task.ends], 1) - atoms[:, [0, -1]][assignment]
+    far = np.linalg.norm(offsets, axis=2).max(1) > _FAR * problem.scales.body
+    bent = deviates(task, mixture)[assignment]
+    # Without a repulsion only obstacles bend an atom, and they are not in everyone's way.
+    if not mixture.scenario.repulsion.strength:
+        chords = atoms[:, [0, -1]]
+        detours = problem.obstacles.closer_than(chords, dim, problem.potential[1])[assignment]
+        bent &= ~(far & detours & ~task.obstructed)
+    if bent.any():
+        drawn, rows = np.unique(assignment[bent], return_inverse=True)
+        first, paths = mixture.states[drawn, 0, : order * dim], atoms[drawn]
+        timing = _common_limits(task, steps), mixture.scenario.duration, steps, order
+        free = free_flight(first, paths[:, -1], *timing)[rows, :, :dim]
+        paths = spline.sampled(paths, spline.point_times(steps, order))[rows]
+        paths += _narrowed(problem, paths, points[bent, :, :dim] - free)
+        paths[:, 0], paths[:, -1] = task.starts[bent], task.ends[bent]
+        points[bent, :, :dim] = np.clip(paths, *problem.bounds)
+    far[far] = problem.obstacles.closer_than(points[far], dim, 0.0)
+    if far.any():
+        points[far, :, :dim] = _own_routes(task, np.flatnonzero(far), steps)
+    return launched(task, points, steps / 3)
+
+
+def deviates(task: Task, mixture: Mixture) -> Flags:
+    """Which atoms are not a free flight.
+
+    Whatever its limits, that is straight and symmetric in time, but for what its start adds.
+    """
+    order, dim, dt = _order(task), task.problem.dim, mixture.times[1]
+    first, steps = mixture.states[:, 0, : order * dim], mixture.controls.shape[1]
+    starts = spline.in_3d(first[:, None, :dim]).repeat(steps + order, axis=1)
+    starts = spline.launched(starts, first, order, dt, steps)
+    paths = mixture.atoms - spline.knots_of(starts, order)[..., :dim]
+    trips = paths[:, -1:]
+    shares = (paths * trips).sum(2) / ((trips**2).sum(2) + 1e-100)
+    symmetric = (shares + 1 - shares[:, ::-1]) / 2
+    misses = np.abs(paths - symmetric[..., None] * trips).max((1, 2))
+    return np.asarray(misses > _STRAIGHT * task.problem.scales.body)
 
 
 def _own_routes(task: Task, uavs: Ints, steps: int) -> Floats:
@@ -47,14 +82,14 @@ def _own_routes(task: Task, uavs: Ints, steps: int) -> Floats:
 
 def straight_lines(task: Task, steps: int) -> Floats:
     """All UAVs fly straight to their ends, and are always the same share of the way there."""
-    trips, order = spline.in_3d(task.ends - task.starts), _order(task)
-    lengths = np.linalg.norm(trips, axis=1, keepdims=True)
-    asked = np.hstack([lengths, lengths, lengths, trips[:, 2:], -trips[:, 2:]])
-    in_a_step = task.limits.per_step(task.problem.horizon / steps)
-    speed, *others, climb, descent = (in_a_step / np.maximum(asked, 1e-100)).min(0)
-    shares = rest_to_rest(np.array([min(speed, climb, descent), *others]), steps, order)
-    points = spline.in_3d(task.starts)[:, None] + shares[:, None] * trips[:, None]
-    return launched(task, points, steps)
+    problem, order = task.problem, _order(task)
+    first, limits = task.first[:, : order * problem.dim], _common_limits(task, steps)
+    return free_flight(first, task.ends, limits, problem.horizon, steps, order)
+
+
+def _common_limits(task: Task, steps: int) -> Floats:
+    limits = task.limits.per_step(task.problem.horizon / steps)
+    return common_limits(limits, task.ends - task.starts)
 
 
 def along_routes(task: Task, uavs: Ints, routes: Floats) -> Floats:
@@ -81,17 +116,11 @@ def _order(task: Task) -> int:
 def launched(task: Task, points: Floats, fade: float) -> Floats:
     """Make the points begin in the UAVs' first states, by changes that `fade` in so many steps."""
     order = _order(task)
-    steps, first = points.shape[1] - order, task.first[:, : order * task.problem.dim]
-    misses = spline.first_points(first, order, task.problem.horizon / steps) - points[:, :order]
-    index = np.arange(steps + order)
-    growths = np.ones(len(index)), index, index * (index - 1) / 2
-    for q in range(order):
-        left = np.clip(1 - (index - order + 1) / max(fade / (1, 1, 6)[q], 1), 0, 1)
-        left[steps:] = 0.0
-        shape = growths[q] * (left**2 * (3 - 2 * left) if q == 0 else left ** (q + 1))
-        if (miss := np.diff(misses, q, axis=1)[:, :1]).any():
-            points += shape[:, None] * miss
-    return points
+    first, dt = (
+        task.first[:, : order * task.problem.dim],
+        task.problem.horizon / (points.shape[1] - order),
+    )
+    return spline.launched(points, first, order, dt, fade)
 
 
 def _narrowed(problem: Problem, paths: Floats, offsets: Floats) -> Floats:

@@ -140,7 +140,7 @@ def with_jerk(scenario: Scenario) -> Scenario:
     return replace(scenario, limits=filled(scenario.limits), groups=groups)
 
 
-def _squeeze(scenario: Scenario, width: float, loose: float) -> float:
+def _compression(scenario: Scenario, width: float, loose: float) -> float:
     """How many times denser than at either end, or than `loose`, straight lines make the swarm."""
     lines = []
     for group in scenario.groups:
@@ -171,7 +171,7 @@ def _strength(scenario: Scenario, scales: Scales, unit: float, width: float) -> 
         return strength
     # A bottleneck lasts only part of the flight, so it takes more to open it. The factors are
     # those with which rings, head-on blocks and doors took the least effort in the end.
-    jam = np.clip((_squeeze(scenario, width, overlap) ** (1 / dim) - 1.25) / 0.12, 0, 1)
+    jam = np.clip((_compression(scenario, width, overlap) ** (1 / dim) - 1.25) / 0.12, 0, 1)
     crossing = min(2 + 0.7 * reach**2, 150) if dim == 2 else 3
     return float(strength * (1 + crowd * max(jam * crossing, 2.5 * bool(scenario.obstacles))))
 

@@ -8,12 +8,10 @@ obey the dynamics, and the solvers need no roll-out.
 Points always have three coordinates. In 2D the third is 0.
 """
 
-import math
-
 import numpy as np
 
-from mfc_planner.arrays import Floats, Ints
-from mfc_planner.compiled import in_parallel, kernel
+from mfc_planner.arrays import Floats
+from mfc_planner.compiled import in_parallel
 from mfc_planner.vehicles.dynamics import Dynamics
 from mfc_planner.vehicles.trajectory import Trajectory
 
@@ -105,41 +103,19 @@ def trajectory_of(points: Floats, first: Floats, dynamics: Dynamics, dt: float) 
     return batch
 
 
-@kernel
-def advance(
-    first: int,
-    last: int,
-    rows: Ints,
-    changes: Floats,
-    momentum: float,
-    paths: tuple[Floats, Floats, Floats, Floats],
-) -> None:
-    """Add the `changes` to the points of `rows`, and bring their knots, bulges and drift along.
+def launched(points: Floats, first: Floats, order: int, dt: float, fade: float) -> Floats:
+    """Make the points begin in the (N, n) states `first`, in place.
 
-    A UAV that turns against its drift loses its momentum.
+    The change dies away within `fade` steps. Over the whole flight, it is the one of least effort.
     """
-    points, knots, bulges, drift = paths
-    order = points.shape[1] - bulges.shape[1]
-    second, third = ((0.0, 0.0), (1 / 2, 0.0), (4 / 6, 1 / 6))[order - 1]
-    for b in rows[first:last]:
-        onward = 0.0
-        for p in range(points.shape[1]):
-            for i in range(3):
-                onward += changes[b, p, i] * (changes[b, p, i] - 0.5 * drift[b, p, i])
-        for p in range(points.shape[1]):
-            for i in range(3):
-                points[b, p, i] += changes[b, p, i]
-                drift[b, p, i] = momentum * changes[b, p, i] if onward > 0.0 else 0.0
-        for k in range(knots.shape[1]):
-            for i in range(3):
-                here = points[b, k, i]
-                knots[b, k, i] = here + second * (points[b, k + min(order - 1, 1), i] - here)
-                knots[b, k, i] += third * (points[b, k + order - 1, i] - here)
-        for k in range(bulges.shape[1]):
-            most = 0.0
-            for p in range(k, k + order - 1):
-                square = 0.0
-                for i in range(3):
-                    square += (points[b, p, i] - 2 * points[b, p + 1, i] + points[b, p + 2, i]) ** 2
-                most = max(most, square)
-            bulges[b, k] = math.sqrt(most) / 8
+    steps = points.shape[1] - order
+    misses = first_points(first, order, dt) - points[:, :order]
+    index = np.arange(steps + order)
+    growths = np.ones(len(index)), index, index * (index - 1) / 2
+    for q in range(order):
+        left = np.clip(1 - (index - order + 1) / max(fade / (1, 1, 6)[q], 1), 0, 1)
+        left[steps:] = 0.0
+        shape = growths[q] * (left**2 * (3 - 2 * left) if q == 0 else left ** (q + 1))
+        if (miss := np.diff(misses, q, axis=1)[:, :1]).any():
+            points += shape[:, None] * miss
+    return points

@@ -6,9 +6,9 @@ from scipy.spatial.distance import cdist
 
 from benchmarks.missions import each_to, mission
 from mfc_planner import Model, parse_scenario
+from mfc_planner.control.batch import BatchDynamics, slope
 from mfc_planner.control.costs import OwnCost, Penalties
 from mfc_planner.control.interaction import FAST_ERROR, interaction_of
-from mfc_planner.control.motion import Motion
 from mfc_planner.control.problem import Problem
 from mfc_planner.control.riccati import newton_step
 from mfc_planner.vehicles.expansion import Expansion
@@ -126,7 +126,7 @@ def test_the_fast_gaussian_keeps_its_error_bound(spread, origin):
 @pytest.mark.parametrize("kind", ["single_integrator", "double_integrator"])
 def test_one_riccati_step_solves_a_quadratic_problem(kind):
     rng, problem = np.random.default_rng(5), problem_of(dynamics=kind, limits={})
-    motion, add = Motion(problem), own_cost(problem, 5, False)
+    motion, add = BatchDynamics(problem), own_cost(problem, 5, False)
     states, controls = wandering(rng, problem)
     batch = motion.roll_out(states[:, 0], controls)
     before, after, step = blank(states, controls), blank(states, controls), batch.copy()
@@ -139,4 +139,4 @@ def test_one_riccati_step_solves_a_quadratic_problem(kind):
     assert before.value - after.value == pytest.approx(promised)
     assert best.states == pytest.approx(motion.roll_out(states[:, 0], best.controls).states)
     sideways = motion.roll_out(0 * states[:, 0], rng.normal(size=controls.shape))
-    assert sideways.slope(after) == pytest.approx(0, abs=1e-8)
+    assert slope(sideways, after) == pytest.approx(0, abs=1e-8)

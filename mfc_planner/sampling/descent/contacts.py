@@ -21,11 +21,14 @@ STEP, WEIGHTS, NORMAL, DEPTH, STIFFNESS, COLUMNS = 0, 1, 5, 8, 9, 10
 ROWS_FOR_EACH_STEP = 10
 # A crowd must not press a UAV through a thin wall: on the far side nothing would push it back.
 _WALL = 16.0
+# UAVs that clash at the very same height are pushed this much up and down too. Otherwise a level
+# mission would stay in its plane, and never find the room above. In 2D it has no effect.
+_TILT = 0.2
 
 Vector = tuple[float, float, float]
 
 
-class Rules(NamedTuple):
+class ContactSettings(NamedTuple):
     """The numbers that all rows share. Times count in steps."""
 
     order: int
@@ -75,7 +78,7 @@ def _bends(points: Floats, b: int, k: int, order: int, n: Vector) -> tuple[float
 
 @inlined
 def _row(
-    rules: Rules,
+    rules: ContactSettings,
     margin: float,
     k: int,
     steps: int,
@@ -171,7 +174,7 @@ def _sidestep(move: Vector, b: int, c: int) -> Vector:
 @kernel
 def add_pairs(
     uavs: Ints,
-    rules: Rules,
+    rules: ContactSettings,
     paths: tuple[Floats, Floats, Floats, Floats],
     held: tuple[Flags, Flags],
     downwash_scale: Floats,
@@ -243,6 +246,8 @@ def add_pairs(
                         n = n[0] / distance, n[1] / distance, n[2] / distance
                     else:
                         n = _sidestep(move, b, c)
+                    if abs(n[2]) < 1e-6 and distance < 0.9 * separation:
+                        n = n[0], n[1], _TILT if b < c else -_TILT
                     chord = distance - separation - bulge * rules.padded, s, _dot(n, move)
                     n = n[0] * downwash_scale[0], n[1] * downwash_scale[1], n[2] * downwash_scale[2]
                     mine = _bends(points, b, k, rules.order, n)
@@ -267,7 +272,7 @@ def add_pairs(
 @kernel
 def add_walls(
     uavs: Ints,
-    rules: Rules,
+    rules: ContactSettings,
     paths: tuple[Floats, Floats, Floats, Floats],
     exact: Flags,
     bounds: Floats,

@@ -7,10 +7,17 @@ size over a span. The points are the knots, from whose chords the path strays by
 import numpy as np
 
 from mfc_planner.arrays import Floats, Ints
+from mfc_planner.control.batch import BatchDynamics, mix, slope
 from mfc_planner.control.costs import OwnCost, Penalties
-from mfc_planner.control.motion import Motion, mix, slope
 from mfc_planner.control.riccati import newton_step
-from mfc_planner.sampling.descent.contacts import DEPTH, NORMAL, STEP, STIFFNESS, WEIGHTS, Rules
+from mfc_planner.sampling.descent.contacts import (
+    DEPTH,
+    NORMAL,
+    STEP,
+    STIFFNESS,
+    WEIGHTS,
+    ContactSettings,
+)
 from mfc_planner.sampling.descent.descent import AWAKE, Descent
 from mfc_planner.sampling.task import Task
 from mfc_planner.vehicles.expansion import Expansion
@@ -28,7 +35,7 @@ class CurvedDescent(Descent):
     def __init__(self, task: Task, batch: Trajectory) -> None:
         problem, count = task.problem, len(batch)
         super().__init__(task, np.zeros((count, problem.steps + 1, 3)), order=1, padded=True)
-        self.knots, self._batch, self._motion = self.points, batch, Motion(problem)
+        self.knots, self._batch, self._motion = self.points, batch, BatchDynamics(problem)
         self._steps = batch.zeros()
         self._last, self._gains = self._steps.copy(), self._motion.gains_for(batch)
         self._trust, self._pierced = np.ones(count), problem.pierces(batch.states)
@@ -43,7 +50,7 @@ class CurvedDescent(Descent):
         self._batch[uavs], self.bulges[uavs] = batch, peaks * self.dt**2 / 8
         self.points[uavs, :, : problem.dim] = batch.states[..., : problem.dim]
 
-    def _expand(self, uavs: Ints, rules: Rules, rows: Floats, counts: Ints) -> Expansion:
+    def _expand(self, uavs: Ints, rules: ContactSettings, rows: Floats, counts: Ints) -> Expansion:
         task, problem, batch, dim = (
             self.task,
             self.task.problem,
@@ -74,16 +81,16 @@ class CurvedDescent(Descent):
         normal, weight = row[:, NORMAL : NORMAL + dim], 2 * wall * self.dt * rules.margin**2
         for end in range(2):
             where = item, row[:, STEP].astype(int) + end
-            push = (weight * row[:, STIFFNESS] * row[:, WEIGHTS + end])[:, None] * normal
-            np.add.at(out.gx[..., :dim], where, -push * row[:, DEPTH, None])
-            np.add.at(out.hx[..., :dim, :dim], where, push[:, :, None] * normal[:, None])
+            force = (weight * row[:, STIFFNESS] * row[:, WEIGHTS + end])[:, None] * normal
+            np.add.at(out.gx[..., :dim], where, -force * row[:, DEPTH, None])
+            np.add.at(out.hx[..., :dim, :dim], where, force[:, :, None] * normal[:, None])
         out.shift[:] = inertia * self.dt
         # The end is heavy where the goal is tight, or every step would overshoot its tolerance.
         tolerances = task.tolerances[uavs] + 1e-4 * self.body
         out.shift[:, -1] += 2 * wall * self.dt * rules.margin / tolerances
         return out
 
-    def _propose(self, uavs: Ints, rules: Rules, rows: Floats, counts: Ints) -> None:
+    def _propose(self, uavs: Ints, rules: ContactSettings, rows: Floats, counts: Ints) -> None:
         assert self._gains is not None
         dim, batch, out = (
             self.task.problem.dim,

@@ -16,8 +16,13 @@ from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.compiled import in_parallel
-from mfc_planner.sampling.descent.contacts import COLUMNS, ROWS_FOR_EACH_STEP, Rules, add_pairs
-from mfc_planner.sampling.descent.neighbours import Neighbours
+from mfc_planner.sampling.descent.contacts import (
+    COLUMNS,
+    ROWS_FOR_EACH_STEP,
+    ContactSettings,
+    add_pairs,
+)
+from mfc_planner.sampling.descent.neighbours import NeighbourGrid
 from mfc_planner.sampling.task import Task
 from mfc_planner.scenario.values import downwash_scale_of
 from mfc_planner.vehicles.trajectory import Trajectory
@@ -59,13 +64,15 @@ class Descent(ABC):
         """In bodies, and in steps."""
         self.pair_margin = 1.0
         """The margin between UAVs, in margins."""
+        self.finished = False
+        """Whether the paths are straight and apart as they were drawn, so no sweep can gain."""
         self._surveying = False
         self.fixed, self.exact = np.zeros(count, bool), np.zeros(count, bool)
         """Who may not move at all, and whose end may not."""
         self.depths, self._due = np.zeros(count), np.ones(count, bool)
         self.overlaps = np.zeros(count)
         """By how many bodies each UAV came too near to another, when last measured."""
-        self._neighbours: Neighbours | None = None
+        self._neighbours: NeighbourGrid | None = None
         self._buffers = threading.local()
         self._turns = cKDTree(points[:, self.steps // 2]).indices
         """Neighbours take their turns together, while what they share is in the cache."""
@@ -75,7 +82,7 @@ class Descent(ABC):
         """The present trajectories."""
 
     @abstractmethod
-    def _propose(self, uavs: Ints, rules: Rules, rows: Floats, counts: Ints) -> None:
+    def _propose(self, uavs: Ints, rules: ContactSettings, rows: Floats, counts: Ints) -> None:
         """Complete the depths of `uavs`, and work out their steps, given rows of separation."""
 
     @abstractmethod
@@ -111,11 +118,11 @@ class Descent(ABC):
             self.span = max(self.span * _SHRINK ** (1 + stalled // 3), 1.0)
         return False
 
-    def survey(self, uavs: Flags) -> None:
-        """Find the depths of these UAVs, and propose no steps."""
-        self._surveying, self._due[:] = True, uavs
+    def survey(self) -> None:
+        """Find the depths, and propose no steps."""
+        self._surveying = True
         self.measure()
-        self._surveying, self._due[:] = False, True
+        self._surveying = False
 
     def restart(self, span: float) -> None:
         """Begin again from the present paths, with bumps of this share of the horizon.
@@ -132,7 +139,7 @@ class Descent(ABC):
     def measure(self) -> Ints:
         """Find the depths and propose the steps of the UAVs that are due, and return those."""
         scenario, body = self.task.problem.scenario, self.body
-        rules = Rules(
+        rules = ContactSettings(
             order=self.order,
             separation=float(scenario.safety.separation),
             clearance=float(scenario.safety.clearance),
@@ -148,7 +155,7 @@ class Descent(ABC):
         if self._neighbours is None and rules.separation:
             downwash_scale = np.append(downwash_scale_of(scenario), 1.0)[:3]
             reach = rules.separation + MARGIN * body + rules.lookahead
-            self._neighbours = Neighbours(self.knots, downwash_scale, reach)
+            self._neighbours = NeighbourGrid(self.knots, downwash_scale, reach)
             self._neighbours.update(self.knots, self.bulges, np.arange(len(self.knots)))
         if self._neighbours is not None:
             self._neighbours.reach = rules.separation + rules.pair_margin + rules.lookahead
@@ -163,7 +170,9 @@ class Descent(ABC):
         )
         return uavs
 
-    def _measure(self, first: int, last: int, due: Ints, rules: Rules, woken: Flags) -> None:
+    def _measure(
+        self, first: int, last: int, due: Ints, rules: ContactSettings, woken: Flags
+    ) -> None:
         size, near = min(max(_STEPS_AT_ONCE // self.steps, 1), len(self.points)), self._neighbours
         if not hasattr(self._buffers, "rows"):
             self._buffers.rows = np.empty((size, 2 * ROWS_FOR_EACH_STEP * self.steps, COLUMNS))

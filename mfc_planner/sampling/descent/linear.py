@@ -4,7 +4,8 @@ import numpy as np
 
 from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.compiled import in_parallel
-from mfc_planner.sampling.descent.contacts import Rules, add_walls
+from mfc_planner.sampling.descent.advance import advance
+from mfc_planner.sampling.descent.contacts import ContactSettings, add_walls
 from mfc_planner.sampling.descent.descent import AWAKE, Descent
 from mfc_planner.sampling.descent.newton import Terms, take_steps
 from mfc_planner.sampling.task import Task
@@ -96,7 +97,7 @@ class LinearDescent(Descent):
             awake=AWAKE,
         )
 
-    def _propose(self, uavs: Ints, rules: Rules, rows: Floats, counts: Ints) -> None:
+    def _propose(self, uavs: Ints, rules: ContactSettings, rows: Floats, counts: Ints) -> None:
         task, problem = self.task, self.task.problem
         weight, felt, _ = problem.potential
         potential = felt, self.pull * 2 * weight * self.dt / self.unit
@@ -120,4 +121,4 @@ class LinearDescent(Descent):
 
     def _advance(self, uavs: Ints) -> None:
         arrays = uavs, self._changes, self.momentum, self.paths
-        in_parallel(spline.advance, len(uavs), 20 * self.steps, *arrays)
+        in_parallel(advance, len(uavs), 20 * self.steps, *arrays)

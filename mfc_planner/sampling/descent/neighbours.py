@@ -16,7 +16,7 @@ _CELLS_FOR_EACH_UAV = 4
 _LONGEST_WINDOW = 8
 
 
-class Neighbours:
+class NeighbourGrid:
     """The grids of (N, S+1, 3) knots whose axes are scaled by `downwash_scale`."""
 
     def __init__(self, knots: Floats, downwash_scale: Floats, reach: float) -> None:

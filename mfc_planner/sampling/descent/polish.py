@@ -25,8 +25,9 @@ _SMALL = 1000
 _WIDEST = 8.0
 # A queue is a long chain of springs, which needs more momentum than a crowd that is separated.
 _MOMENTUM = 0.9
-# The depth that nine UAVs in ten should stay under, and the first pull, against the inertia.
-_DEPTH, _FIRST_PULL = 1.1, 0.005
+# The depth that nine UAVs in ten should stay under, and the overlap in bodies that all should.
+_DEPTH, _OVERLAP = 1.1, 0.35
+_FIRST_PULL = 0.005  # against the inertia
 # The gains of the steering, on logarithms. Depths follow the pull about eight sweeps late.
 _PROPORTIONAL, _INTEGRAL = 0.7, 0.12
 _FIRST_MASS, _LEAST_MASS = 0.1, 0.01
@@ -36,22 +37,39 @@ _FIRST_MASS, _LEAST_MASS = 0.1, 0.01
 _MENDABLE, _LOST = 0.15, 0.4
 # In bodies. Where no step is longer, the sweeps have converged, and the schedule hurries on.
 _CRAWL = 0.1
+# The schedule waits while a sweep lowers the cost by this share, for at most so many UAV-steps.
+# In open space, where the fewest sweeps are planned, it does not wait.
+_WORTHWHILE, _EXTRA_WORK = 0.005, 2e5
+# If the last paths cannot be separated, so many earlier ones are tried, the latest first.
+_CHECKPOINTS = 4
 _SPAN = 1 / 12
 _MOST_REPELLING = 500
 
 
 def polish(descent: LinearDescent) -> None:
-    """Sweep with a pull, in half of the time that is left. The paths may end a little too deep."""
+    """Lower the paths' cost in half of the time that is left, and separate them again."""
     task, usual, lines = descent.task, descent.momentum, straight_lines(descent.task, descent.steps)
     if not task.repelled:  # Who still flies straight has nothing to gain.
         straight = np.abs(descent.points - lines).max((1, 2)) < 1e-6 * descent.body
         descent.fixed |= straight & descent.exact & ~task.obstructed
-    sweeps = _sweeps(descent, lines)
-    reserve, mendable, patience = task.seconds_left() / 2, descent.points.copy(), sweeps // 4
     descent.restart(_SPAN)
+    descent.momentum = _MOMENTUM
+    checkpoints = _pull(descent, _sweeps(descent, lines))
+    descent.pull, descent.momentum, descent.pair_margin, descent.masses[:] = 0.0, usual, 1.0, 1.0
+    descent.restart(_SPAN)
+    while not descent.settle() and checkpoints:
+        descent.go_back(checkpoints.pop())
+        descent.restart(_SPAN)
+
+
+def _pull(descent: LinearDescent, sweeps: int) -> list[Floats]:
+    """Sweep with a pull, which may leave the paths too deep. Return their points along the way."""
+    task, checkpoints = descent.task, list[Floats]()
+    reserve, mendable, patience = task.seconds_left() / 2, descent.points.copy(), sweeps // 4
     descent.pull = steady = _FIRST_PULL * descent.inertia
-    descent.momentum, descent.masses[:] = _MOMENTUM, _FIRST_MASS
-    left = 1.0
+    descent.masses[:] = _FIRST_MASS
+    extra = min(3 * (sweeps - _FEWEST_SWEEPS), _EXTRA_WORK // descent.bulges.size)
+    left, cost = 1.0, _cost(descent) if extra else 0.0
     while left > 1e-9:
         task.tick("polishing", left)
         if task.seconds_left() < reserve:
@@ -60,26 +78,40 @@ def polish(descent: LinearDescent) -> None:
             descent.forces = _repulsion(descent)
         descent.pair_margin = 1 + (_WIDEST - 1) * np.clip(2 * left - 0.3, 0, 1)
         descent.wake()
-        uavs = descent.measure()
-        left -= np.clip(_CRAWL * descent.body / (descent.lengths.max() + 1e-100), 1, 5) / sweeps
-        patience -= descent.overlaps.max() > _LOST
-        if descent.overlaps.max() > _LOST and patience < 0:
+        uavs, overlap = descent.measure(), descent.overlaps.max()
+        before, cost = cost, _cost(descent) if extra else cost
+        if cost < (1 - _WORTHWHILE) * before:
+            extra -= 1
+        else:
+            haste = np.clip(_CRAWL * descent.body / (descent.lengths.max() + 1e-100), 1, 5)
+            left -= haste / sweeps
+        patience -= overlap > _LOST
+        if overlap > _LOST and patience < 0:
             descent.go_back(mendable)
             descent.pull = steady = min(steady, descent.pull) / 2
             descent.masses[:] = _FIRST_MASS
             continue
-        if descent.overlaps.max() < _MENDABLE:
+        if overlap < _MENDABLE:
             mendable[:] = descent.points
+        if len(checkpoints) + 0.5 < (1 - left) * _CHECKPOINTS and descent.bulges.size < _EXTRA_WORK:
+            checkpoints.append(descent.points.copy())
         descent.move(uavs)
         depth = np.sort(descent.depths)[int(0.9 * (len(descent.depths) - 1) + 0.5)]
-        spare = np.log(_DEPTH / np.clip(depth, _DEPTH / 4, _DEPTH * 4))
+        spare = -np.log(np.clip(max(depth / _DEPTH, overlap / _OVERLAP), 1 / 4, 4))
         steady *= np.exp(_INTEGRAL * spare)
         descent.pull = steady * np.exp(_PROPORTIONAL * spare)
         # As in Levenberg-Marquardt: a UAV whose step outran the trust gets heavier, others lighter.
         descent.masses *= np.where(descent.lengths > TRUST * descent.body, 2.0, 0.6)
         np.maximum(descent.masses, _LEAST_MASS * descent.pull / descent.inertia, out=descent.masses)
-    descent.pull, descent.momentum, descent.pair_margin, descent.masses[:] = 0.0, usual, 1.0, 1.0
-    descent.restart(_SPAN)
+    return checkpoints
+
+
+def _cost(descent: LinearDescent) -> float:
+    """The swarm's effort and terminal cost, in J's units."""
+    task, dim = descent.task, descent.task.problem.dim
+    effort = np.square(np.diff(descent.points, min(descent.order, 2), axis=1)).sum()
+    misses = np.square(descent.points[:, -1, :dim] - task.goals).sum()
+    return float(descent.unit * effort + task.problem.terminal * misses) / 2
 
 
 def _sweeps(descent: LinearDescent, lines: Floats) -> int:

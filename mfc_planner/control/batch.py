@@ -23,7 +23,7 @@ def mix(changes: Trajectory, kept: Floats, other: Trajectory, added: Floats) -> 
         mine += added[:, None, None] * theirs
 
 
-class Motion:
+class BatchDynamics:
     """One problem's dynamics, for whole batches."""
 
     def __init__(self, problem: Problem) -> None:
