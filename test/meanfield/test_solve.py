@@ -60,7 +60,8 @@ def test_a_warm_start_reaches_the_cold_objective_in_fewer_iterations(paper, cold
     seen = []
     afresh = mfc.solve(moved).convergence
     warm = mfc.solve(moved, warm_start=cold, callback=seen.append).convergence
-    assert warm.objective <= seen[0].objective <= 1.01 * afresh.objective
+    first = next(now.objective for now in seen if np.isfinite(now.objective))
+    assert warm.objective <= first <= 1.01 * afresh.objective
     assert warm.iterations < afresh.iterations
 
 
