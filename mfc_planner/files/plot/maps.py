@@ -9,6 +9,7 @@ import numpy as np
 
 from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.files.plot.shapes import unit_faces
+from mfc_planner.scenario.formats.maps.grids import merged
 from mfc_planner.scenario.maps import MapGeometry
 
 _MOST_CUBES = 3_000_000
@@ -140,8 +141,8 @@ def _surface(solid: Flags) -> Floats:
     """The (F, 4, 3) outer faces of a grid's solid cubes, merged into rectangles."""
     faces = []
     for axis in range(3):
-        turned = solid.transpose(np.roll(np.arange(3), -axis)).astype(np.int8)
-        steps = np.diff(turned, axis=0, prepend=np.int8(0), append=np.int8(0))
+        rolled = solid.transpose(np.roll(np.arange(3), -axis)).astype(np.int8)
+        steps = np.diff(rolled, axis=0, prepend=np.int8(0), append=np.int8(0))
         for step in (-1, 1):
             plane, top, bottom, left, right = _rectangles(steps == step)
             ring = [(top, left), (bottom, left), (bottom, right), (top, right)][::-step]
@@ -152,10 +153,7 @@ def _surface(solid: Flags) -> Floats:
 
 def _rectangles(marked: Flags) -> tuple[Ints, ...]:
     """Cover each plane's marks with runs, and join equal runs in rows that follow each other."""
-    plane, row, column = np.nonzero(np.diff(marked, axis=2, prepend=False, append=False))
-    runs = np.stack([row[::2], column[1::2], column[::2], plane[::2]])
-    runs = runs[:, np.lexsort(runs)]
-    fresh = np.ones(runs.shape[1], bool)
-    fresh[1:] = (np.diff(runs, axis=1) != np.array([[1], [0], [0], [0]])).any(axis=0)
-    row, right, left, plane = runs[:, fresh]
-    return plane, row, runs[0, np.roll(fresh, -1)] + 1, left, right
+    edges = np.argwhere(np.diff(marked, axis=2, prepend=False, append=False))
+    runs = edges.reshape(-1, 2, 3) + np.array([[0, 0, 0], [0, 1, 0]])
+    (plane, top, left), (_, bottom, right) = merged(runs, (1,)).transpose(1, 2, 0)
+    return plane, top, bottom, left, right

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from mfc_planner.errors import InputError
+from mfc_planner.progress import checkpoint
 from mfc_planner.scenario.caps import MAX_TABLE_LINES, MAX_TABLE_WIDTH, MAX_UAVS
 from mfc_planner.scenario.formats.columns import (
     Row,
@@ -52,6 +53,7 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
     for number, line in enumerate(lines, 1):
         if number <= joined or not line.strip(" \t,;|\"'"):
             continue
+        checkpoint()
         if line.count('"') % 2 and (line[0] == '"' or f'{delimiter}"' in line):
             joined = number + _continued(lines[number : number + _CELL_LINES], delimiter)
             line = "\n".join(lines[number - 1 : joined])

@@ -52,9 +52,9 @@ def _read_text(data: bytes, solid: bool) -> MapGeometry:
             if index % BATCH == 0:
                 checkpoint()
             words, end = loop[1].split()[:-1], loop.end()
-            sides = len(words) // 4
-            if words[::4] != [b"vertex"] * max(sides, 3):
-                raise ValueError(f"facet {index + 1:,} does not have 3 vertices of 3 numbers")
+            sides, surplus = divmod(len(words), 4)
+            if surplus or words[::4] != [b"vertex"] * sides:
+                raise ValueError(f"facet {index + 1:,} has a vertex that is not 3 numbers")
             del words[::4]
             firsts[sides].append(len(corners) // 3)
             corners.extend(map(float, words))

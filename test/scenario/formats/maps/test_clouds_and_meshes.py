@@ -195,7 +195,11 @@ def test_a_text_stl_may_have_any_name(tmp_path, name):
     data = mesh_bytes("text.stl", CUBE, CUBE_SIDES).replace(b"T\xfcr", name.encode())
     data = data.rstrip() + b" " + name.encode()
     assert volume(map_of(written(tmp_path, "stl", data))) == pytest.approx(1)
-    for old, new in ((b"vertex 0.0 0.0 1.0", b"vertex 0.0 1.0"), (b"endloop", b"")):
+    for old, new in (
+        (b"0.0 0.0 1.0", b"0.0 1.0"),
+        (b" 0.0\nendloop", b" endloop"),
+        (b"endloop", b""),
+    ):
         with pytest.raises(InputError, match="damaged"):
             map_of(written(tmp_path, "stl", data.replace(old, new, 1)))
 
