@@ -265,13 +265,13 @@ def _delayed(
     """
     layout, ends = schedule.layout, np.cumsum(schedule.steps)
     wait, last = _first_wait(layout), len(ends) - 1
-    # Each run of manoeuvres: its first segment, when that begins, and the approach before it.
-    runs = [(index + 1, int(ends[index]), windows.approach) for index in layout.transits]
-    runs += [] if wait is None else [(wait, int(ends[wait]), 0)]
+    # Each run of manoeuvres: its first segment, and when that begins.
+    runs = [(index + 1, int(ends[index])) for index in layout.transits]
+    runs += [] if wait is None else [(wait, int(ends[wait]))]
     spare = schedule.steps[last] if last in _waits(layout) else 0
 
-    def clear(delay: int) -> bool:
-        if any(windows.blocked(index, begin + delay, before) for index, begin, before in runs):
+    def clear(delay: int, margin: int) -> bool:
+        if any(windows.blocked(index, begin + delay, margin) for index, begin in runs):
             return False
         lines = {index: (delay, delay) for index in layout.transits if on_the_way}
         lines |= {last: (delay, 0)} if spare else {}
@@ -286,7 +286,8 @@ def _delayed(
     if wait is None or schedule.horizon is not None:
         latest = 0 if wait is None else spare
     tries = windows.tries(range(latest + 1), int(ends[-1]) - spare)
-    if (delay := next(filter(clear, tries), None)) is None:
+    delays = (delay for margin in (windows.approach, 0) for delay in tries if clear(delay, margin))
+    if (delay := next(delays, None)) is None:
         return None
     if not delay or wait is None:
         return schedule

@@ -16,6 +16,7 @@ from mfc_planner.scenario.values import Scenario
 _NEAR = 4.0
 # A search tries so many beginnings within a path's own duration. More would save next to no time.
 _TRIES = 32
+_INSTANT = 1e-6  # of a step, so that no two points of a path have the same time
 
 
 def calm_after(scenario: Scenario) -> float:
@@ -41,7 +42,7 @@ class Windows:
 
     @cached_property
     def approach(self) -> int:
-        """The steps in which UAVs cover the last few bodies of a leg, too slow to dodge."""
+        """The steps in which UAVs cover the first or last few bodies of a leg, too slow to dodge."""
         limits, world = self._timing.paced, self._timing.world
         room = np.full(world.num_uavs, _NEAR * body_of(world))
         return round(float(limits.seconds(room, limits.speed).max()) / self._timing.dt)
@@ -65,20 +66,30 @@ class Windows:
         times, obstacles = steps * self._timing.dt, obstacles or self._obstacles
         return bool(obstacles.closer_than(paths, paths.shape[2], self._clearance, times).any())
 
-    def blocked(self, index: int, step: int, approach: int = 0) -> bool:
+    def _timed(self, index: int, step: int, margin: int) -> tuple[Floats, Floats] | None:
+        """The paths of `run_from` and each point's step, with a `margin` on each side of a leg."""
+        if not self or (paths := self.run_from(index)) is None:
+            return None
+        transits, last = self._layout.transits, step + paths.shape[1] - 1
+        before, after = (
+            margin * (index - 1 in transits),
+            margin * (index < max(transits, default=0)),
+        )
+        steps = np.r_[step - before - _INSTANT, step : last + 1, last + after + _INSTANT]
+        return np.pad(paths, ((0, 0), (1, 1), (0, 0)), "edge"), steps
+
+    def blocked(self, index: int, step: int, margin: int) -> bool:
         """Whether the manoeuvres from `index` on are hit if they begin at `step`.
 
-        Their first places must also be free for the `approach` steps before.
+        The UAVs' places must also be free for `margin` steps of the legs before and after.
         """
-        paths = self.run_from(index) if self else None
-        return paths is not None and self.hit(*_timed(paths, step, approach))
+        timed = self._timed(index, step, margin)
+        return timed is not None and self.hit(*timed)
 
-    def blocker(self, index: int, step: int, approach: int = 0) -> int | None:
+    def blocker(self, index: int, step: int) -> int | None:
         """The number of an obstacle for which those manoeuvres are `blocked`."""
-        if (paths := self.run_from(index)) is None:
-            return None
-        timed, movers = _timed(paths, step, approach), self._movers.items()
-        return next((n for n, one in movers if self.hit(*timed, Obstacles((one,)))), None)
+        timed, movers = self._timed(index, step, self.approach), self._movers.items()
+        return next((n for n, one in movers if timed and self.hit(*timed, Obstacles((one,)))), None)
 
     def tries(self, steps: range, span: int) -> range:
         """Those of `steps` that are worth a try as beginnings of motion that lasts `span` steps."""
@@ -95,9 +106,3 @@ class Windows:
                 if not self.blocked(index, step, approach):
                     return step
         return None
-
-
-def _timed(paths: Floats, step: int, approach: int) -> tuple[Floats, Floats]:
-    """Paths that stand for `approach` steps and then begin at `step`, and each point's step."""
-    steps = np.r_[step - approach - 1e-6, step + np.arange(paths.shape[1])]
-    return np.concatenate([paths[:, :1], paths], axis=1), steps

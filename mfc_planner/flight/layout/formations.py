@@ -71,18 +71,33 @@ def _reachable(space: FreeSpace, slots: Floats, here: Floats) -> Flags:
     return reachable
 
 
-def _spread_choice(world: Scenario, pool: Floats, here: Floats, apart: float) -> Floats | None:
-    """A near slot of the `pool` for each UAV, no two of them closer than `apart`."""
-    scale, nearest_first = (
-        downwash_scale_of(world),
-        np.argsort(cKDTree(here).query(pool)[0], kind="stable"),
+def _apart(world: Scenario, slots: Floats, others: Floats) -> Flags:
+    """Which slots keep their distance from the `others`. A pad needs only the pad separation."""
+    scale, safety = downwash_scale_of(world), world.safety
+    to_pads, to_air = (
+        cKDTree(others[rows] * scale).query(slots * scale)[0] + _ROUNDING
+        for rows in (is_pad(world, others), ~is_pad(world, others))
     )
+    in_air = np.where(is_pad(world, slots), pad_separation(safety), safety.separation)
+    return np.asarray((to_pads >= pad_separation(safety)) & (to_air >= in_air))
+
+
+def _spread_choice(world: Scenario, pool: Floats, here: Floats) -> Floats | None:
+    """A near slot of the `pool` for each UAV, such that all can be taken at once."""
+    scale, safety = downwash_scale_of(world), world.safety
+
+    def thinned(slots: Floats) -> Floats:
+        slots = slots[spaced(slots, scale, max(pad_separation(safety) - _ROUNDING, 0.0))]
+        keep = is_pad(world, slots)
+        keep[~keep] = spaced(slots[~keep], scale, max(safety.separation - _ROUNDING, 0.0))
+        return slots[keep]
+
+    nearest_first = np.argsort(cKDTree(here).query(pool)[0], kind="stable")
     # Thinning along the axes packs a lattice more densely than thinning from the nearest on.
     for order in (None, nearest_first, np.lexsort(pool.T)):
-        choice = pool if order is None else pool[order][spaced(pool[order], scale, apart)]
-        if len(choice) >= len(here):
+        if len(choice := pool if order is None else thinned(pool[order])) >= len(here):
             chosen = choice[match(here, choice)]
-            if not apart or spaced(chosen, scale, apart).all():
+            if not safety.separation or len(thinned(chosen)) == len(chosen):
                 return chosen
     return None
 
@@ -92,21 +107,16 @@ def _picked(world: Scenario, slots: Floats, here: Floats, taken: Floats, lands: 
 
     If there are not enough such, the nearest go to the sampler, which may use their tolerance.
     """
-    safety, scale, space = world.safety, downwash_scale_of(world), FreeSpace.of(world)
-    on_pads = lands and is_pad(world, slots).all()
-    apart = max((pad_separation(safety) if on_pads else safety.separation) - _ROUNDING, 0.0)
+    space, origins = FreeSpace.of(world), _hovering(world, here)
     free = space.contains(_hovering(world, slots), -_ROUNDING) & (lands | ~is_pad(world, slots))
-    free = slots[free & (cKDTree(taken * scale).query(slots * scale)[0] >= apart)]
+    free = slots[free & _apart(world, slots, taken)]
     clear = free[_clear(world, free)]
-    chosen = _spread_choice(world, clear, here, apart)
-    if chosen is not None and space.obstacles.count:
-        if not _reachable(space, _hovering(world, chosen), _hovering(world, here)).all():
-            clear = clear[_reachable(space, _hovering(world, clear), _hovering(world, here))]
-            better = _spread_choice(world, clear, here, apart)
-            chosen = chosen if better is None else better
-    elif chosen is None:
-        chosen = _spread_choice(world, free, here, apart)
-    return slots[match(here, slots)] if chosen is None else chosen
+    chosen = _spread_choice(world, clear, here)
+    if chosen is not None and _reachable(space, _hovering(world, chosen), origins).all():
+        return chosen
+    reachable = clear[_reachable(space, _hovering(world, clear), origins)]
+    choices = (_spread_choice(world, pool, here) for pool in (reachable, clear, free))
+    return next((one for one in choices if one is not None), slots[match(here, slots)])
 
 
 def slots_of(world: Scenario, goals: Sequence[Goal], here: Floats, lands: bool) -> Floats:
