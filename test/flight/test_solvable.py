@@ -1,0 +1,9 @@
+"""A few of the flights that `scripts/soak flights` tries by the thousand."""
+
+import pytest
+from solvable_flights import fly_with_interruptions
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_solvable_flight_is_planned_replanned_paused_resumed_and_landed(seed):
+    fly_with_interruptions(seed)
