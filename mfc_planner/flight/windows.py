@@ -42,7 +42,7 @@ class Windows:
 
     @cached_property
     def approach(self) -> int:
-        """The steps in which UAVs cover the first or last few bodies of a leg, too slow to dodge."""
+        """The steps in which UAVs cover the few bodies at an end of a leg, too slow to dodge."""
         limits, world = self._timing.paced, self._timing.world
         room = np.full(world.num_uavs, _NEAR * body_of(world))
         return round(float(limits.seconds(room, limits.speed).max()) / self._timing.dt)

@@ -60,11 +60,13 @@ def check_same_swarm(mission: Scenario, flying: Scenario, dropped: list[str]) ->
 
 
 def _outside_manoeuvres(flight: Flight, step: int) -> int:
-    """A take-off, a landing and a stop are flown to their end: they leave no room to turn in."""
+    """A take-off, a landing and a stop leave no room to turn in. They end, or come to a wait."""
     for leg in flight.plan.legs:
         whole = flight.kind != MISSION or leg.kind in ("takeoff", "landing")
         if whole and leg.first < step < leg.last:
-            return leg.last
+            ahead = flight.plan.trajectory.cut(step, leg.last)
+            idle = np.flatnonzero(~ahead.controls.any(axis=(0, 2)))
+            return step + int(np.intersect1d(idle, ahead.rest_steps()).min(initial=ahead.steps))
     return step
 
 
