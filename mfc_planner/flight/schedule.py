@@ -219,8 +219,10 @@ class _Scheduler:
         """A step that suits the `longest` segment, and of which a plan holds `room` seconds."""
         # Short hops between long holds get fewer steps, since the holds have to have them too.
         dt = min(max(longest / FEWEST_STEPS, duration / MOST_STEPS), longest / 2 / FEWEST_LEG_STEPS)
-        dt = min(dt, step_seconds(replace(self.world, horizon=duration)))
-        return rounded(max(dt, longest / MOST_STEPS, room / self.most), 2)
+        dt = max(min(dt, step_seconds(replace(self.world, horizon=duration))), longest / MOST_STEPS)
+        for index, manoeuvre in self.layout.manoeuvres.items():
+            dt = min(dt, manoeuvre.longest_step(self.timing, self.states[index]))
+        return rounded(max(dt, room / self.most), 2)
 
 
 def _shares(total: int, weights: list[float]) -> list[int]:

@@ -117,6 +117,10 @@ class Manoeuvre(Segment, ABC):
     def seconds(self, timing: Timing, first: Floats) -> float:
         """About how long it moves for, from the (N, n) states `first`. It needs no `timing.dt`."""
 
+    def longest_step(self, timing: Timing, first: Floats) -> float:
+        """The most seconds that a step should have, for it to be flown from the states `first`."""
+        return math.inf
+
     @abstractmethod
     def fly(self, timing: Timing, first: Floats) -> Trajectory:
         """The motion from the (N, n) states `first`, which may be a tolerance off the `starts`."""

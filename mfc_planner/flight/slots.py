@@ -52,6 +52,8 @@ class Region:
         """The free points, within `radius`, of a hexagonal or a face-centred cubic lattice."""
         dim = len(self.centre)
         pitch = spacing * self.unit * ([0.5, 0.75**0.5] if dim == 2 else 0.5**0.5)
+        if dim == 2 and self.box[1, 0] - self.box[0, 0] < 2 * pitch[0]:
+            pitch = pitch[::-1]  # Its rows then run along a narrow strip.
         inset = np.minimum(self.margin(spacing), (self.box[1] - self.box[0]) / 4)
         low, high = self.box[0] + inset, self.box[1] - inset
         # The lattice has a point in the box, even if that is thinner than its layers are apart.

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from mfc_planner.arrays import Flags, Floats
+from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.control.starts import spaced
 from mfc_planner.errors import Cause, SearchFailed
 from mfc_planner.flight.layout.places import places_near, vectors
@@ -18,6 +18,8 @@ from mfc_planner.geometry.roadmap import regions
 from mfc_planner.geometry.space import FreeSpace
 from mfc_planner.scenario.values import Goal, Scenario, downwash_scale_of, group_rows, places_of
 
+THERE = 0.01
+"""In metres. A UAV that is this close to a goal without a tolerance is there."""
 _ROUNDING = 1e-7
 
 
@@ -119,6 +121,20 @@ def _picked(world: Scenario, slots: Floats, here: Floats, taken: Floats, lands: 
     return next((one for one in choices if one is not None), slots[match(here, slots)])
 
 
+def _held_pads(world: Scenario, goal: Goal, slots: Floats, here: Floats) -> tuple[Ints, Ints]:
+    """The UAVs that are on a pad among `slots`, or landing on one, and which pad each keeps."""
+    pads, low = np.flatnonzero(is_pad(world, slots)), is_pad(world, here)
+    if not len(pads):
+        return pads, pads
+    apart, nearest = cKDTree(slots[pads, :2]).query(here[:, :2])
+    # Those that are still high count only if all the swarm is over pads.
+    low |= bool(apart.max() <= EXACT)
+    uavs = np.flatnonzero(low & (apart <= (goal.tolerance or THERE)))
+    uavs = uavs[np.lexsort((apart[uavs], here[uavs, 2]))]
+    own, first = np.unique(nearest[uavs], return_index=True)
+    return uavs[first], pads[own]
+
+
 def slots_of(world: Scenario, goals: Sequence[Goal], here: Floats, lands: bool) -> Floats:
     """The (N, d) slots of UAVs that are now `here`. Groups with the least choice pick first."""
     slots, known = np.empty_like(here), np.zeros(len(here), bool)
@@ -128,10 +144,15 @@ def slots_of(world: Scenario, goals: Sequence[Goal], here: Floats, lands: bool) 
     ]
     for spare, goal, rows in sorted(groups, key=lambda group: group[0]):
         offered = np.array(places_of(goal), float)
-        if spare > 0:
-            slots[rows] = _picked(world, offered, here[rows], slots[known], lands)
-        elif goal.positions and goal.assign == "any":
-            slots[rows] = offered[match(here[rows], offered)]
+        if goal.positions and goal.assign == "any":
+            uavs = np.arange(len(here))[rows]
+            held, own = _held_pads(world, goal, offered if lands else offered[:0], here[rows])
+            slots[uavs[held]], known[uavs[held]] = offered[own], True
+            uavs, offered = np.delete(uavs, held), np.delete(offered, own, axis=0)
+            if len(uavs) and spare > 0:
+                slots[uavs] = _picked(world, offered, here[uavs], slots[known], lands)
+            elif len(uavs):
+                slots[uavs] = offered[match(here[uavs], offered)]
         else:
             slots[rows] = offered
         known[rows] = goal.positions is not None
@@ -161,24 +182,30 @@ def _crowd(world: Scenario, goal: Goal, count: int, taken: Floats) -> Floats | N
 
 
 def formation(
-    world: Scenario, goals: Sequence[Goal], here: Floats, slots: Floats, spread_crowds: bool
+    world: Scenario,
+    goals: Sequence[Goal],
+    here: Floats,
+    slots: Floats,
+    spread_crowds: bool,
+    flying: Flags,
 ) -> tuple[Floats, tuple[Goal, ...]]:
     """Return the places of UAVs that have these `slots`, and goals that keep that pairing.
 
     UAVs that share a point get places of their own with `spread_crowds`, so that the next stage
-    knows where each is. Otherwise that is left to the sampler.
+    knows where each is. Otherwise that is left to the sampler. Those not `flying` stay `here`.
     """
     groups = group_rows(world)
-    ends, paired = slots.copy(), []
+    ends, paired = np.where(flying[:, None], slots, here), []
     settled = np.repeat([g.positions is not None for g in goals], [g.count for g, _ in groups])
     for goal, (group, rows) in zip(goals, groups, strict=True):
         crowded = goal.positions is None and group.count > 1 and world.safety.separation > 0
         if goal.positions is not None:
             goal = Goal(positions=vectors(slots[rows]), tolerance=goal.tolerance)
-        elif crowded and spread_crowds:
-            places = _crowd(world, goal, group.count, ends[settled])
+        elif crowded and spread_crowds and flying[rows].any():
+            uavs = rows.start + np.flatnonzero(flying[rows])
+            places = _crowd(world, goal, len(uavs), ends[settled | ~flying])
             if places is not None:
-                ends[rows] = places[match(here[rows], places)]
+                ends[uavs] = places[match(here[uavs], places)]
                 goal = Goal(positions=vectors(ends[rows]), tolerance=goal.tolerance and EXACT)
         settled[rows] = True
         paired.append(replace(goal, hold=0.0))

@@ -6,25 +6,20 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Flags, Floats
-from mfc_planner.control.starts import draw_starts
 from mfc_planner.errors import ImpossibleMission, InputError
 from mfc_planner.flight.layout.estimate import estimate
 from mfc_planner.flight.layout.formations import formation, is_pad, slots_of
-from mfc_planner.flight.layout.places import problem_of, starts_of, vectors
-from mfc_planner.flight.pads.braking import soonest_stops, stopping_places
+from mfc_planner.flight.layout.opening import first_states, goals_below, opening
+from mfc_planner.flight.layout.places import starts_of, vectors
 from mfc_planner.flight.pads.manoeuvres import Braking, Vertical
 from mfc_planner.flight.pads.rounds import departure, reversed_segments
-from mfc_planner.flight.pads.stack import close_pairs, columns_over
-from mfc_planner.flight.segments import EXACT, Hold, Layout, Segment, Timing, Transit
+from mfc_planner.flight.pads.stack import PadNeighbours
+from mfc_planner.flight.segments import Hold, Layout, Segment, Timing, Transit
 from mfc_planner.geometry.matching import match
 from mfc_planner.scenario.values import Goal, Scenario, group_indices, group_rows, places_of
 from mfc_planner.vehicles.custom import Model
 from mfc_planner.vehicles.dynamics import Dynamics
-from mfc_planner.vehicles.limits import limit_table
-from mfc_planner.vehicles.models import REST_SPEED, Integrator, initial_states
-
-# In metres. A UAV that is this close to a goal without a tolerance is there.
-_THERE = 0.01
+from mfc_planner.vehicles.models import Integrator
 
 
 def is_plain(scenario: Scenario) -> bool:
@@ -37,43 +32,6 @@ def is_plain(scenario: Scenario) -> bool:
 def has_spare_slots(scenario: Scenario) -> bool:
     """Whether a last goal has more positions than its group has UAVs."""
     return any(len(group.goal.positions or ()) > group.count for group in scenario.groups)
-
-
-def _drawn(world: Scenario, starts: Floats) -> Floats:
-    """The starts, with those of Gaussian groups drawn. A take-off must know where each UAV is."""
-    known = np.repeat([not g.start.spread for g in world.groups], [g.count for g in world.groups])
-    rng, starts = np.random.default_rng(0), starts.copy()
-    for group, rows in group_rows(world):
-        if group.start.spread:
-            starts[rows] = draw_starts(problem_of(world), group, starts[known], rng)
-            known[rows] = True
-    return starts
-
-
-def _goals_below(world: Scenario, here: Floats) -> tuple[Floats, Floats]:
-    """Each UAV's last slot, and the place where it would reach that by sinking straight down.
-
-    The place is NaN for a UAV that has formations to visit, or is elsewhere.
-    """
-    slots = slots_of(world, [group.goal for group in world.groups], here, lands=True)
-    places = np.full_like(here, np.nan)
-    for group, rows in group_rows(world):
-        if not group.via:
-            goal, place = slots[rows], here[rows].copy()
-            place[:, 2] = np.where(is_pad(world, goal), goal[:, 2], np.inf).clip(max=place[:, 2])
-            reach = _THERE if group.goal.tolerance is None else group.goal.tolerance
-            reached = np.linalg.norm(place - goal, axis=1) <= reach
-            reached &= is_pad(world, place) == is_pad(world, goal)
-            places[rows] = np.where(reached[:, None], place, np.nan)
-    return slots, places
-
-
-def _can_sink(world: Scenario, here: Floats, places: Floats) -> bool:
-    """Whether the swarm, as it hovers, is a stack over `places`."""
-    if np.isnan(places).any() or (columns_over(world, places).ceilings < here[:, 2] - EXACT).any():
-        return False
-    lower, upper, _ = close_pairs(here, world.safety.separation)
-    return bool((is_pad(world, places[lower]) | ~is_pad(world, places[upper])).all())
 
 
 def _check_model(world: Scenario, dynamics: Dynamics) -> None:
@@ -115,7 +73,7 @@ def _tour(world: Scenario, here: Floats, flying: Flags, hovers: bool) -> list[Se
         ]
         slots = slots_of(world, wanted, here, lands=False)
         _check_aloft(world, wanted, slots, index)
-        ends, goals = formation(world, wanted, here, slots, spread_crowds=hovers)
+        ends, goals = formation(world, wanted, here, slots, hovers, flying)
         name, hold = f"via[{index}]", max(goal.hold for goal in wanted)
         leg = Transit.between(world, "leg", f"the leg to {name}", here, ends, flying)
         segments.append(replace(leg, goals=goals))
@@ -136,18 +94,18 @@ def _can_wait(world: Scenario, here: Floats) -> Flags:
     return idle & (cKDTree(low[:, :2]).query(here[:, :2])[0] >= safety.separation)
 
 
-def _homecoming(world: Scenario, here: Floats, flying: Flags) -> tuple[list[Segment], Floats]:
+def _homecoming(timing: Timing, here: Floats, flying: Flags) -> tuple[list[Segment], Floats]:
     """The last leg and the landing, and each UAV's last slot."""
+    world = timing.world
     wanted, name = [group.goal for group in world.groups], "the last leg"
     slots = slots_of(world, wanted, here, lands=True)
-    ends, goals = formation(world, wanted, here, slots, bool(is_pad(world, slots).any()))
-    ends[~flying] = here[~flying]
+    ends, goals = formation(world, wanted, here, slots, bool(is_pad(world, slots).any()), flying)
     if not (is_pad(world, ends) & flying).any():
         return [
             replace(Transit.between(world, "leg", name, here, ends, flying), goals=goals)
         ], slots
 
-    segments = departure(world, ends, is_pad(world, ends), flying)
+    segments = departure(timing, ends, flying, here[:, 2].max(), rising=False)
     # Where the pads are not assigned, it is the places in the stack that should suit the UAVs.
     order = np.arange(len(here))
     for group, rows in group_rows(world):
@@ -164,37 +122,13 @@ def _homecoming(world: Scenario, here: Floats, flying: Flags) -> tuple[list[Segm
     return [last, *reversed_segments(world, segments)], slots[order]
 
 
-def _under_least_height(world: Scenario, dynamics: Dynamics) -> tuple[Floats, Flags] | None:
-    """The states at time 0, and who is on the way up or down. It is None if nobody is."""
-    here = starts_of(world)
-    moving = any(group.start.velocities for group in world.groups)
-    if not isinstance(dynamics, Integrator) or world.safety.min_height is None:
-        return None
-    if not (moving or is_pad(world, here).any()):
-        return None
-    here = _drawn(world, here)
-    first, low = (
-        initial_states(replace(world, horizon=1.0), dynamics, here, here),
-        is_pad(world, here),
-    )
-    if first[:, 3:].any():
-        upright = np.linalg.norm(first[:, 3:5], axis=1) <= REST_SPEED
-        if world.safety.recovery:  # Any other has strayed there in mid-flight.
-            low &= upright
-        stops = soonest_stops(first, limit_table(world, dynamics).or_walking())
-        below = _goals_below(world, here)[1]
-        landing = upright.all() and is_pad(world, below).all()
-        low |= upright & (is_pad(world, stops) | landing)
-    return (first, low) if low.any() else None
-
-
 def lay_out(mission: Scenario, model: Model) -> Layout:
     """The segments of a mission as it was asked for, with an estimate for each transit.
 
     Raises `NoSafePlan` if there is no room for the swarm over its pads, or around a shared goal.
     """
     timing = Timing.of(mission, model)
-    layout = _placed(timing.world, timing.dynamics)
+    layout = _placed(timing)
     segments = list(layout.segments)
     for index, transit in layout.transits.items():
         own = estimate(mission, model, transit, opening=index == 0, alone=layout.one_leg)
@@ -219,39 +153,36 @@ def _with_waits(segments: list[Segment], starts: Floats) -> list[Segment]:
     return waits
 
 
-def _placed(world: Scenario, dynamics: Dynamics) -> Layout:
-    """Where each segment ends, for a mission whose margins are folded in."""
+def _first_height(world: Scenario) -> float:
+    """The top of the first formation. It is unbounded if that is a stack over close pads."""
+    places = np.concatenate([places_of((*group.via, group.goal)[0]) for group in world.groups])
+    pads = places[is_pad(world, places)]
+    stacked = len(pads) and len(PadNeighbours(pads, world.safety.separation).crowded)
+    return np.inf if stacked else float(places[:, 2].max())
+
+
+def _placed(timing: Timing) -> Layout:
+    """Where each segment ends."""
+    world, dynamics = timing.world, timing.dynamics
     _check_model(world, dynamics)
     here, first, flying = starts_of(world), None, np.ones(world.num_uavs, bool)
     segments: list[Segment] = []
     waiting = ~flying
-    if beginning := _under_least_height(world, dynamics):
-        first, on_pads = beginning
-        here = first[:, :3]
-        slots, below = _goals_below(world, here)
-        standing = on_pads & ~first[:, 3:].any(1)
-        waiting = standing & _can_wait(world, here) & (below != here).any(1)
-        parked = waiting | (standing & (below == here).all(1))
-        if first[:, 3:].any() and (on_pads & ~parked).any():
-            pads = np.where(is_pad(world, below)[:, None], below, np.nan)
-            here = stopping_places(first, limit_table(world, dynamics).or_walking(), on_pads, pads)
-            segments.append(
-                Braking(kind="takeoff", name="the stop", starts=first[:, :3], ends=here)
-            )
-            slots, below = _goals_below(world, here)
-        flying = ~(is_pad(world, here) & (below == here).all(1))
-        if _can_sink(world, here, below) and (segments or not first[:, 3:].any()):
-            segments = [replace(segment, kind="landing") for segment in segments]
-            if (below != here).any():
-                segments.append(
-                    Vertical(kind="landing", name="the descent", starts=here, ends=below)
-                )
+    if beginning := first_states(timing):
+        first, low = beginning
+        waiting = low & ~first[:, 3:].any(1) & _can_wait(world, first[:, :3])
+        segments = opening(timing, first, low, waiting)
+        here = segments[-1].ends if segments else first[:, :3]
+        slots, below = goals_below(world, here)
+        if (below == here).all() and (segments or not first[:, 3:].any()):
             return Layout(tuple(segments), slots, first)
-        segments += departure(world, here, is_pad(world, here), flying & ~waiting)
+        flying = ~(is_pad(world, here) & (below == here).all(1))
+        waiting &= flying
+        segments += departure(timing, here, flying & ~waiting, _first_height(world), rising=True)
         here = segments[-1].ends if segments else here
 
     segments += _tour(world, here, flying & ~waiting, isinstance(dynamics, Integrator))
     if waiting.any():
-        segments += departure(world, segments[-1].ends, waiting, flying)
-    ending, slots = _homecoming(world, segments[-1].ends if segments else here, flying)
+        segments += departure(timing, segments[-1].ends, flying, np.inf, rising=True)
+    ending, slots = _homecoming(timing, segments[-1].ends if segments else here, flying)
     return Layout(tuple(segments + ending), slots, first)

@@ -1,28 +1,23 @@
-"""Come to rest, for a flight that begins in motion while some UAVs are under the least height.
+"""Braking straight ahead, for a pause, and for a flight that begins in a climb or a descent."""
 
-Such a UAV can be in no leg, and waves begin at rest. So all UAVs first stop as soon as they can.
-Where they stop depends a little on the step, so they then move on to the places that were laid out.
-"""
-
-import math
-from itertools import pairwise
 from typing import TypeVar, cast
 
 import numpy as np
 
 from mfc_planner.arrays import Flags, Floats
+from mfc_planner.certificate.feasibility.places import ON_PAD
 from mfc_planner.errors import Cause, SearchFailed
+from mfc_planner.flight.pads.stack import PadNeighbours, gaps
 from mfc_planner.scenario.caps import MAX_STEPS
+from mfc_planner.scenario.values import Safety
 from mfc_planner.vehicles.limits import UNLIMITED, LimitTable
-from mfc_planner.vehicles.profile import least_time
-from mfc_planner.vehicles.spline import first_points, in_3d
+from mfc_planner.vehicles.spline import first_points
 
 # So many steps stand for continuous time in the longest stop.
 _FINE = 50
-# A blend of two stops lasts as long as the later, which is then an eighth of a stop too long.
-_DELAYS = 8
-# In metres a step, and in metres.
-_STILL, _THERE = 1e-12, 1e-9
+# Stops keep this many separations, for the few millimetres by which they depend on the step.
+_SPARE = 1.01
+_STILL = 1e-12  # m a step
 
 Rate = TypeVar("Rate", float, Floats)
 
@@ -41,9 +36,7 @@ def hardest_braking(speed: Rate, jerk: Rate) -> Rate:
     return cast(Rate, speed / terms + jerk * (terms - 1) / 2)
 
 
-def straight_stop(
-    first: Floats, limits: LimitTable, order: int, dt: float, coasting: int = 0
-) -> Floats:
+def straight_stop(first: Floats, limits: LimitTable, order: int, dt: float) -> Floats:
     """The soonest stop of each UAV on its own, straight ahead.
 
     Args:
@@ -51,7 +44,6 @@ def straight_stop(
         limits: Each UAV's limits.
         order: 2 for a double integrator, and 3 for a multirotor.
         dt: The seconds of a step.
-        coasting: For so many steps the UAVs only level out.
 
     Returns:
         The (N, steps + order, 3) control points of their B-splines, in metres.
@@ -59,21 +51,14 @@ def straight_stop(
     points = list(first_points(first, order, dt).swapaxes(0, 1))
     velocity = points[-1] - points[-2]
     acceleration = velocity - (points[1] - points[0])
-    jerk = allowed = limits.jerk * dt**3
-    if order > 2:  # One that stops within this step must not level out before it has.
-        rates = in_3d(first.reshape(len(first), order, -1))
-        _, speed, braking = np.linalg.norm(rates, axis=2).T
-        turns = (velocity * rates[:, 1]).sum(1) < 0
-        just = braking**2 / np.maximum(2 * speed, 1 / UNLIMITED) * dt**3
-        allowed = np.where(turns, np.minimum(just, jerk), jerk)
+    jerk = limits.jerk * dt**3
     while max(np.abs(velocity).max(), np.abs(acceleration).max()) > _STILL:
         if len(points) > MAX_STEPS:
             raise SearchFailed("the UAVs take too long to stop", cause=Cause.NO_ROOM)
         hardest = hardest_braking(np.linalg.norm(velocity, axis=1), jerk)
         hardest = np.minimum(hardest, limits.acceleration * dt**2)
-        hardest *= len(points) >= order + coasting
-        acceleration = acceleration + _capped(_capped(-velocity, hardest) - acceleration, allowed)
-        velocity, allowed = velocity + acceleration, jerk
+        acceleration = acceleration + _capped(_capped(-velocity, hardest) - acceleration, jerk)
+        velocity = velocity + acceleration
         points.append(points[-1] + velocity)
     return np.stack(points, axis=1)
 
@@ -85,19 +70,26 @@ def soonest_stops(first: Floats, limits: LimitTable) -> Floats:
     )[:, -1]
 
 
-def stopping_places(first: Floats, limits: LimitTable, low: Flags, pads: Floats) -> Floats:
-    """Where UAVs in the states `first` stop. Those that are `low` keep to their vertical.
+def stopping_places(
+    first: Floats, safety: Safety, limits: LimitTable, low: Flags, pads: Floats
+) -> Floats:
+    """The (N, 3) places where UAVs in the (N, n) states `first` come to rest.
 
-    A UAV that is about to touch down on its pad does so, since the next one above it counts on
-    that. `pads` is NaN where a UAV has none under it.
+    Those that are `low` keep to their vertical. One touches down on its pad if it has next to no
+    room to stop, or if the next one above it counts on that. `pads` is NaN where a UAV has none.
     """
-    here, sinking = first[:, :3], np.maximum(-first[:, 5], 0.0)
-    ends = soonest_stops(first, limits)
+    here, ends = first[:, :3], soonest_stops(first, limits)
     ends[low, :2] = here[low, :2]
-    fastest = np.full(len(here), sinking.max())
-    near = here[:, 2] - pads[:, 2] <= fastest * limits.ramp(fastest)
-    landing = (sinking > 0) & (near | (ends[:, 2] < pads[:, 2]))
-    ends[landing] = pads[landing]
+    ways, sinking = here[:, 2] - ends[:, 2], first[:, 5] < 0
+    lands = (ends[:, 2] - pads[:, 2] < ways + ON_PAD) & (first[:, 5] <= 0)
+    ends[lands] = pads[lands]
+    near = PadNeighbours(ends, safety.separation)
+    for uav in near.crowded[np.argsort(-here[near.crowded, 2], kind="stable")]:
+        if sinking[uav] or lands[uav]:
+            others, apart = near.of(uav)
+            close = ends[uav, 2] - ends[others, 2] < gaps(safety, apart, _SPARE * safety.separation)
+            others = others[close & (here[others, 2] < here[uav, 2]) & (pads[others, 2] < np.inf)]
+            ends[others], lands[others] = pads[others], True
     return ends
 
 
@@ -105,39 +97,3 @@ def stopping_seconds(first: Floats, limits: LimitTable, dim: int = 3) -> float:
     """About how long the slowest UAV takes to level out and stop, from (N, n) states."""
     speed, acceleration = (np.linalg.norm(first[:, k * dim :][:, :dim], axis=1) for k in (1, 2))
     return float((limits.ramp(speed) + 2 * acceleration / limits.jerk).max())
-
-
-def _halt_near(first: Floats, ends: Floats, limits: LimitTable, order: int, dt: float) -> Floats:
-    """A stop that is put off for UAVs whose `ends` lie a little further on, such as on a pad.
-
-    The limits are convex, so a blend of two stops that keep them does too.
-    """
-    longest = math.ceil(stopping_seconds(first, limits) / dt) + 1
-    delays = range(0, longest + 1, math.ceil(longest / _DELAYS))
-    halts = [straight_stop(first, limits, order, dt, delay) for delay in delays]
-    size = max(halt.shape[1] for halt in halts)
-    halts = [np.pad(halt, ((0, 0), (0, size - halt.shape[1]), (0, 0)), "edge") for halt in halts]
-    points, velocity = halts[0].copy(), first[:, 3:6]
-    for sooner, later in pairwise(halts):
-        gained, wanted = ((x - sooner[:, -1]) * velocity for x in (later[:, -1], ends))
-        share = np.clip(wanted.sum(1) / np.maximum(gained.sum(1), 1 / UNLIMITED), 0, 1)
-        points += (share * (gained.sum(1) > _STILL))[:, None, None] * (later - sooner)
-    moving = np.flatnonzero(np.abs(np.diff(points, axis=1)).max((0, 2)) > _STILL)
-    return points[:, : moving.max(initial=0) + order + 1]
-
-
-def braking_points(
-    first: Floats, ends: Floats, limits: LimitTable, order: int, dt: float
-) -> Floats:
-    """The control points with which the UAVs stop, and then fly straight to their `ends`."""
-    halt = _halt_near(first, ends, limits, order, dt)
-    offsets = ends - halt[:, -1]
-    lengths = np.linalg.norm(offsets, axis=1)
-    if lengths.max() < _THERE:
-        return halt
-    limits = limits.strictest(lengths >= _THERE)
-    shares = least_time(
-        lengths, np.minimum(limits.vertical_speed(True), limits.descent), limits, order, dt
-    )
-    shares = np.pad(shares[:, 1:], ((0, 0), (0, order - 1)), "edge")
-    return np.hstack([halt, halt[:, -1:] + shares[..., None] * offsets[:, None]])

@@ -1,7 +1,7 @@
 """The segments between the pads and the air, where the legs begin or end.
 
-One stack usually holds the whole swarm. Under a low ceiling it cannot, so the swarm leaves in
-rounds: those that fit climb, and fly aside to make room for the rest.
+One stack usually holds the whole swarm. Where that would be too tall, the swarm fans out. Without
+room for either, it leaves in rounds: those that fit climb, and fly aside to make way for the rest.
 """
 
 from dataclasses import replace
@@ -11,16 +11,21 @@ from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Flags, Floats
 from mfc_planner.errors import Cause, SearchFailed
+from mfc_planner.flight.layout.formations import is_pad
 from mfc_planner.flight.layout.places import places_near
+from mfc_planner.flight.pads.fan import fan_tops
 from mfc_planner.flight.pads.manoeuvres import Vertical
 from mfc_planner.flight.pads.stack import columns_over, stack
-from mfc_planner.flight.segments import Transit
+from mfc_planner.flight.segments import Timing, Transit
 from mfc_planner.geometry.matching import match
 from mfc_planner.scenario.values import Scenario
 
 # In separations. Some slack eases the next leg, but the stack's height grows with its cube. The
 # tighter stack is for where it saves a round.
 _LOOSENESS = (1.1, 1.02)
+# Fanning out takes a quarter longer than stacking. It pays if the leg is then much shorter: if the
+# fan, and where the swarm is going, are under this share of the stack's height.
+_DETOUR = 0.55
 
 
 def _heights(world: Scenario, here: Floats, waiting: Flags, present: Flags) -> Floats:
@@ -63,14 +68,39 @@ def _aside(world: Scenario, here: Floats, waiting: Flags, aloft: Flags, parked: 
     return there
 
 
+def _fanned(
+    timing: Timing, pads: Floats, flying: Flags, highest: float, rising: bool
+) -> Floats | None:
+    """The (N, 3) places to fan out to, if there are such up to the height `highest`."""
+    limits, there = timing.limits.or_walking().strictest(flying), pads.copy()
+    tops = fan_tops(timing.world, limits, pads[flying], rising)
+    if tops is None or tops[:, 2].max() > highest:
+        return None
+    there[flying] = tops
+    return there
+
+
 def departure(
-    world: Scenario, bases: Floats, on_pads: Flags, flying: Flags
+    timing: Timing, bases: Floats, flying: Flags, aim: float, rising: bool
 ) -> list[Vertical | Transit]:
-    """The segments that lift the `flying` UAVs that are `on_pads` from their (N, 3) `bases`."""
-    segments: list[Vertical | Transit] = []
-    here, waiting, parked = bases, on_pads & flying, np.zeros(len(bases), bool)
+    """The segments that lift UAVs from under the least height to where a leg can begin.
+
+    Args:
+        timing: The flight.
+        bases: (N, 3), where the UAVs stand or hover.
+        flying: (N,). The others stay on their pads.
+        aim: The height in metres that the leg takes the swarm to.
+        rising: False if they are to be played backwards, at the speeds of a landing.
+    """
+    world, segments = timing.world, list[Vertical | Transit]()
+    here, waiting, parked = bases, is_pad(world, bases) & flying, np.zeros(len(bases), bool)
     while waiting.any():
         heights = _heights(world, here, waiting, flying)
+        highest = np.nan_to_num(_DETOUR * heights.max(), nan=np.inf)
+        if (waiting == flying).all() and aim <= highest:
+            there = _fanned(timing, here, flying, highest, rising)
+            if there is not None:
+                return [Vertical(kind="takeoff", name="the climb", starts=here, ends=there)]
         leaving = waiting & ~np.isnan(heights)
         if leaving.any():
             there = np.column_stack([here[:, :2], np.where(np.isnan(heights), here[:, 2], heights)])

@@ -26,16 +26,6 @@ _STEEPEST_GROUND = 0.25
 _HALVINGS = 20
 
 
-def close_pairs(points: Floats, spacing: float) -> tuple[Ints, Ints, Floats]:
-    """The lower and upper UAV, and the level distance, of each pair that is within `spacing`."""
-    reach = max(spacing - _ROUNDING, 0.0)
-    pairs = cKDTree(points[:, :2]).query_pairs(reach, output_type="ndarray")[: None if reach else 0]
-    first, second = pairs.T
-    swapped = points[first, 2] > points[second, 2]
-    apart = np.linalg.norm(points[first, :2] - points[second, :2], axis=1)
-    return np.where(swapped, second, first), np.where(swapped, first, second), apart
-
-
 class PadNeighbours:
     """Which of (N, 3) points are within `reach` of each other, seen from above.
 
@@ -149,6 +139,7 @@ class _Crowd:
         self, safety: Safety, bases: Floats, afloat: Flags, aloft: Flags, looseness: float
     ) -> None:
         self._safety, self._bases, self._afloat, self._aloft = safety, bases, afloat, aloft
+        self._airborne = aloft | afloat
         self._spacing = looseness * safety.separation
         self._near = PadNeighbours(bases, self._spacing)
         self._shelved = pad_separation(safety) - _ROUNDING
@@ -176,7 +167,7 @@ class _Crowd:
             others, gap, ordered = self._pairs(uav)
             under = ordered & (others < uav)
             awaited[uav] = under.sum()
-            if aloft[uav]:  # A UAV in the air has to fit, so those under it leave it room.
+            if self._airborne[uav]:  # It has to fit, so those under it leave it room.
                 np.minimum.at(ceilings, others[under], ceilings[uav] - gap[under])
 
         turns = np.lexsort((*self._bases.T[:2], ceilings))
@@ -193,10 +184,11 @@ class _Crowd:
             awaited[others] -= ordered & (others > uav)
             queue[turn_of[others]] = np.where(awaited[others], np.inf, lowest[others])
 
-        # Nor may a UAV climb through one that has to wait on a pad above it.
+        # Nor may a UAV climb through one that has to wait above it.
         for uav in downwards:
             if np.isnan(heights[uav]):
                 others, apart = self._near.of(uav)
-                under = (apart < self._shelved) & (self._bases[others, 2] < self._bases[uav, 2])
+                reach = self._safety.separation if self._afloat[uav] else self._shelved
+                under = (apart < reach) & (self._bases[others, 2] < self._bases[uav, 2])
                 heights[others[under & ~aloft[others]]] = np.nan
         return heights

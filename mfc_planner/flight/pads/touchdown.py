@@ -1,0 +1,95 @@
+"""Touching down from a moving start, on the steps of a new flight.
+
+Each UAV solves a linear programme for the control points z of its height, the lowest UAV first:
+
+    minimise the sum of z,  subject to its limits,  z >= its pad,  and
+    z >= z' + gap for each lower neighbour z', until that one stands.
+
+So each is down no later than on the flight that it was following.
+"""
+
+import math
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from mfc_planner.arrays import Floats
+from mfc_planner.certificate.feasibility.places import ON_PAD
+from mfc_planner.flight.pads.stack import PadNeighbours, gaps
+from mfc_planner.scenario.values import Safety
+from mfc_planner.vehicles.limits import UNLIMITED, LimitTable
+
+# The shares of the limits, in the order of their table. They are no less than a landing's own, and
+# leave some for a drift to the side, and for the next replan.
+_USED = np.array([0.99, 0.92, 0.92, 0.99, 0.99])
+
+
+def touchdown_step(first: Floats, floors: Floats, limits: LimitTable) -> float:
+    """The longest step, in seconds, on which UAVs in (N, n) states stop at the heights `floors`.
+
+    One that touches down within a step goes on braking for the rest of it, and so bounces.
+    """
+    order, sinking = first.shape[1] // 3, np.maximum(-first[:, 5], 1 / UNLIMITED)
+    until_down = order * (first[:, 2] - floors) / sinking
+    # A bounce is up to a dt^2 high, or for a multirotor a fifth of j dt^3. Half a pad is allowed.
+    rate = limits.acceleration if order == 2 else limits.jerk / 5
+    return float(np.maximum(until_down, (ON_PAD / 2 / rate) ** (1 / order)).min(initial=np.inf))
+
+
+def touchdowns(
+    stops: Floats, pads: Floats, safety: Safety, limits: LimitTable, order: int, dt: float
+) -> Floats:
+    """The heights at which UAVs sink onto their pads.
+
+    Args:
+        stops: The (N, P) control points of the heights in their soonest stops.
+        pads: (N, 3), straight under them.
+        safety: The distances, with their margins.
+        limits: Each UAV's limits.
+        order: Of the integrator, 2 or 3.
+        dt: The seconds of a step.
+
+    Returns:
+        (N, Q) control points, with Q >= P. A UAV that is too fast to land keeps its stop.
+    """
+    depths = np.abs(stops[:, -1] - pads[:, 2])
+    # Twice the time from rest leaves room for waiting on a neighbour, and for whole steps.
+    more = math.ceil(2 * limits.seconds(depths, limits.vertical_speed(False)).max() / dt) + order
+    heights, landed = np.pad(stops, ((0, 0), (0, more)), "edge"), np.zeros(len(pads), bool)
+    near, per_step = PadNeighbours(pads, safety.separation), limits.per_step(dt)
+    for uav in np.argsort(stops[:, order - 1], kind="stable"):
+        others, apart = near.of(uav)
+        lower, gap = others[landed[others]], gaps(safety, apart[landed[others]], safety.separation)
+        flying = heights[lower] > pads[lower, 2:] + ON_PAD / 2
+        flying[:, order:] |= flying[:, :-order]  # A point bears on the steps up to `order` on.
+        floors = np.where(flying, heights[lower] + gap[:, None], -np.inf).max(0, initial=-np.inf)
+        # No UAV can do more than to stop, so that stays a solution.
+        floors = np.minimum(floors, heights[uav]) - pads[uav, 2]
+        lowest = _lowest(heights[uav] - pads[uav, 2], floors.clip(0), per_step[uav], order)
+        heights[uav], landed[uav] = pads[uav, 2] + lowest, True
+    moving = np.flatnonzero((heights != heights[:, -1:]).any(0))
+    return heights[:, : max(moving.max(initial=0) + 1 + order, stops.shape[1])]
+
+
+def _lowest(stop: Floats, floors: Floats, limits: Floats, order: int) -> Floats:
+    """The lowest points over the `floors` that begin as `stop` does and end at 0, or else it."""
+    speed, acceleration, jerk, climb, descent = _USED * limits
+    ranges = [(min(speed, descent), min(speed, climb)), (acceleration,) * 2, (jerk,) * 2]
+    unit, constraints = min(ranges[0][0], acceleration, jerk), []
+    for degree, (down, up) in enumerate(ranges[:order], 1):
+        rows = np.diff(np.eye(len(stop)), degree, axis=0)[order - degree :]
+        own = rows @ stop
+        least, most = np.minimum(-down, own) / unit, np.maximum(up, own) / unit
+        constraints.append(LinearConstraint(rows, least, most))
+    low, high = floors.copy(), np.full(len(stop), np.inf)
+    # The start may fix points under the pad. The next one then keeps the curve above it.
+    if order == 3:
+        low[3] = max(low[3], -2 * stop[2], -stop[1] - 4 * stop[2])
+    elif stop[1] < 0 < stop[0] + stop[1]:
+        low[2] = max(low[2], 4 * stop[1] ** 2 / (stop[0] + stop[1]) - stop[1])
+    low[:order] = high[:order] = stop[:order]
+    low[-order:] = high[-order:] = 0.0
+    found = milp(
+        np.ones(len(stop)), bounds=Bounds(low / unit, high / unit), constraints=constraints
+    )
+    return stop if found.x is None else (unit * found.x).clip(low, high)
