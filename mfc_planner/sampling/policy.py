@@ -13,6 +13,7 @@ from mfc_planner.errors import Cause, SearchFailed
 class Remedy(Enum):
     """Each is tried for one leg."""
 
+    RETIME = "let the stuck UAVs come sooner or later on their paths"
     REROUTE_STUCK = "reroute the stuck UAVs alone"
     REROUTE_CROWD = "reroute them with the UAVs around them, on one roadmap after another"
     STRETCH = "give the leg more time"
@@ -20,8 +21,8 @@ class Remedy(Enum):
 
 
 POLICY: dict[Cause, tuple[Remedy, ...]] = {
-    Cause.CONFLICT: (Remedy.REROUTE_STUCK, Remedy.REROUTE_CROWD, Remedy.STRETCH),
-    Cause.NO_SLACK: (Remedy.REROUTE_CROWD, Remedy.STRETCH),
+    Cause.CONFLICT: (Remedy.RETIME, Remedy.REROUTE_STUCK, Remedy.REROUTE_CROWD, Remedy.STRETCH),
+    Cause.NO_SLACK: (Remedy.RETIME, Remedy.REROUTE_CROWD, Remedy.STRETCH),
     Cause.TOO_SHORT: (Remedy.STRETCH,),
     Cause.DEADLOCK: (Remedy.WAIT,),
     Cause.NO_ROUTE: (Remedy.WAIT,),

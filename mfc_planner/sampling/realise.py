@@ -22,7 +22,8 @@ from mfc_planner.sampling.descent.linear import LinearDescent
 from mfc_planner.sampling.diagnosis import Diagnosis
 from mfc_planner.sampling.improve import descent_from, improve, resampled
 from mfc_planner.sampling.policy import POLICY, Remedy
-from mfc_planner.sampling.search.route import ALONE, ATTEMPTS, joint_routes
+from mfc_planner.sampling.search.retime import retime
+from mfc_planner.sampling.search.route import ALONE, ATTEMPTS, is_costly, joint_routes
 from mfc_planner.sampling.task import Task
 from mfc_planner.vehicles.trajectory import Trajectory
 
@@ -31,6 +32,8 @@ _MOST_MEMBERS = 2000
 # Up to this share of the swarm, the stuck UAVs are routed without the others, which spares good
 # paths. That is repeated for as long as it leaves at most the second share of them stuck.
 _FEW, _FEWER = 1 / 3, 0.8
+# Rounds of retiming that may fall short of that.
+_PATIENCE = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,15 +62,18 @@ def realise(guess: Descent, rng: np.random.Generator, polish: bool) -> Paths:
             return paths
         stuck = diagnosis.note_paths(paths.trajectory, paths.certificate) | descent.stuck
         task.note(action, f"{diagnosis.cause.value}, with {stuck.sum()} stuck")
-        if not (found := next(rerouter.routes(stuck), None)):
-            raise diagnosis.error()
-        uavs, routes = found
         points, still = descent.points, task.parked.copy()
-        points[uavs] = sketch.along_routes(task, uavs, routes)
-        still[uavs] &= ~np.diff(routes, axis=1).any((1, 2))
+        if len(uavs := rerouter.retimed(points, stuck)):
+            action = f"retime {len(uavs)}"
+        elif found := next(rerouter.routes(stuck), None):
+            uavs, routes = found
+            points[uavs] = sketch.along_routes(task, uavs, routes)
+            still[uavs] &= ~np.diff(routes, axis=1).any((1, 2))
+            action = f"reroute {len(uavs)}"
+        else:
+            raise diagnosis.error()
         descent = descent_from(task, sketch.launched(task, points, descent.steps / 10), still)
         descent.restart(1 / 20)
-        action = f"reroute {len(uavs)}"
 
 
 def shortened(paths: Paths, problem: Problem) -> Paths:
@@ -119,6 +125,17 @@ class _Rerouter:
         self._task, self._diagnosis, self._rng = guess.task, diagnosis, rng
         self._guides = guess.knots[..., : guess.task.problem.dim].copy()
         self._roadmaps, self._few = iter(ATTEMPTS), _FEW * len(self._guides)
+        self._fewest_stuck, self._idle = np.inf, 0
+
+    def retimed(self, points: Floats, stuck: Flags) -> Ints:
+        """Change the stuck UAVs' timing in `points`, while that pays. Return who has changed."""
+        task, count = self._task, stuck.sum()
+        self._idle = 0 if count <= _FEWER * self._fewest_stuck else self._idle + 1
+        self._fewest_stuck = min(self._fewest_stuck, count)
+        allowed = Remedy.RETIME in POLICY[self._diagnosis.cause] and task.problem.linear
+        if allowed and self._idle <= _PATIENCE and is_costly(task, self._guides[stuck]):
+            return retime(task, points, stuck)
+        return np.empty(0, int)
 
     def routes(self, stuck: Flags) -> Iterator[tuple[Ints, Floats]]:
         """Yield M UAVs and their joint (M, T+1, d) routes, for as long as the policy allows."""

@@ -48,7 +48,7 @@ def drawn_paths(task: Task, mixture: Mixture, assignment: Ints, steps: int) -> F
         points[bent, :, :dim] = np.clip(paths, *problem.bounds)
     far[far] = problem.obstacles.closer_than(points[far], dim, 0.0)
     if far.any():
-        points[far, :, :dim] = _own_routes(task, np.flatnonzero(far), steps)
+        points[far, :, :dim] = own_routes(task, np.flatnonzero(far), steps)
     return launched(task, points, steps / 3)
 
 
@@ -69,7 +69,8 @@ def deviates(task: Task, mixture: Mixture) -> Flags:
     return np.asarray(misses > _STRAIGHT * task.problem.scales.body)
 
 
-def _own_routes(task: Task, uavs: Ints, steps: int) -> Floats:
+def own_routes(task: Task, uavs: Ints, steps: int) -> Floats:
+    """The (M, steps + order, d) control points of these UAVs' shortest routes, each flown alone."""
     problem, paths = task.problem, []
     routes = find_routes(problem.space, task.starts[uavs], task.ends[uavs], problem.reach)
     for uav, route in zip(uavs, routes, strict=True):

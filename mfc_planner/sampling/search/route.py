@@ -15,6 +15,8 @@ from mfc_planner.sampling.task import Task
 
 # These keep a roadmap to a few seconds, and each table over its nodes to 200 MB.
 _MOST_NODES, _MOST_ENTRIES = 30_000, 50_000_000
+# A search on so many nodes takes some tenths of a second. Mazes for ten UAVs have fewer.
+_CHEAP_NODES = 5_000
 # Successors for each tick of the first way. More seldom shorten it further.
 _SHORTENING = 5
 # Among obstacles that move, a tick is one link at this share of the top speed, which leaves room to
@@ -52,6 +54,14 @@ ATTEMPTS = (
     Attempt(0.7, 64, 64, 50000),
     Attempt(0.5, 16, 64, 50000),
 )
+
+
+def is_costly(task: Task, paths: Floats) -> bool:
+    """Whether a joint search near (M, P, d) paths takes longer than a few separations do."""
+    space = task.problem.space
+    corners = paths.min((0, 1)) - 4 * space.body, paths.max((0, 1)) + 4 * space.body
+    low, high = np.clip(corners, *space.bounds)
+    return bool(np.maximum((high - low) / space.body, 1.0).prod() > _CHEAP_NODES)
 
 
 def joint_routes(
