@@ -10,9 +10,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mfc_planner.control.free_flight import common_limits
 from mfc_planner.errors import Cause, SearchFailed
 from mfc_planner.flight.layout.lay_out import lay_out
-from mfc_planner.flight.segments import Hold, Layout, Timing
+from mfc_planner.flight.segments import Hold, Layout, Timing, Transit
 from mfc_planner.flight.windows import Windows, calm_after
 from mfc_planner.progress import checkpoint
 from mfc_planner.scenario.defaults import (
@@ -24,14 +25,18 @@ from mfc_planner.scenario.defaults import (
 )
 from mfc_planner.scenario.values import Scenario
 from mfc_planner.vehicles.custom import Model
+from mfc_planner.vehicles.models import Integrator
+from mfc_planner.vehicles.profile import rest_to_rest
 
 FEWEST_LEG_STEPS = 8
 """A leg that has next to nothing to do still needs a few steps to start and to stop."""
 
 FIRST_TRY = 1.13
-"""Without a horizon, a leg is scheduled for this many times its estimate. Most legs in open air
-succeed with it, and it is within what the search for a duration accepts."""
+"""Without a horizon, a leg gets at most this many times its estimate at first. That leaves most
+legs the time to go round obstacles and each other."""
 
+# Where UAVs must give way to each other, the descent needs this share of each limit as its margin.
+_TIGHTEST = 1.03
 # Legs take about this much more than their estimates, as UAVs make way for each other.
 _TRAFFIC = 1.3
 
@@ -101,7 +106,10 @@ def schedule_of(
         SearchFailed: If the manoeuvres leave the legs no steps of the horizon.
     """
     if layout.one_leg:
-        duration = horizon or rounded(FIRST_TRY * layout.transits[0].estimate.likely, 3)
+        leg = layout.transits[0]
+        fine = Timing.of(replace(mission, horizon=leg.estimate.likely), model)
+        fine = replace(fine, dt=leg.estimate.likely / FEWEST_STEPS)
+        duration = horizon or rounded(_first_steps(leg, fine) * fine.dt, 3)
         steps = resolve(Timing.of(replace(mission, horizon=duration), model).world).steps or 0
         return Schedule(layout, (steps,), duration / steps, horizon=horizon)
     segments = list(layout.segments)
@@ -111,6 +119,20 @@ def schedule_of(
     layout = replace(layout, segments=tuple(segments))
     scheduler = _Scheduler(Timing.of(replace(mission, horizon=horizon), model), layout)
     return scheduler.quick(patient) if horizon is None else scheduler.filling(horizon)
+
+
+def _first_steps(transit: Transit, timing: Timing) -> int:
+    """The steps to try first: just enough for straight lines, if those are the likely ways."""
+    bound, likely = (seconds / timing.dt for seconds in transit.estimate)
+    most = max(round(FIRST_TRY * likely), FEWEST_LEG_STEPS)
+    if likely > bound or not isinstance(timing.dynamics, Integrator):
+        return most
+    limits = common_limits(timing.limits.per_step(timing.dt), transit.ends - transit.starts)
+    for steps in range(max(math.ceil(_TIGHTEST * likely), FEWEST_LEG_STEPS), most):
+        shares = rest_to_rest(limits, steps, timing.order)
+        if all(np.abs(np.diff(shares, q + 1)).max() <= limits[q] for q in range(timing.order)):
+            return steps
+    return most
 
 
 def first_schedule(mission: Scenario, model: Model) -> Schedule:
@@ -150,10 +172,7 @@ class _Scheduler:
         for room in (needed + self.moving / 2, 2 * needed + calm_after(self.world)):
             dt = self._step(self.longest or 1.0, needed or 1.0, room)
             timing = replace(self.timing, dt=dt)
-            legs = {
-                index: max(round(FIRST_TRY * seconds / dt), FEWEST_LEG_STEPS)
-                for index, seconds in self.likely.items()
-            }
+            legs = {i: _first_steps(one, timing) for i, one in self.layout.transits.items()}
             steps = self._manoeuvre_steps(timing) | legs
             schedule = Schedule(self.layout, tuple(steps[i] for i in range(len(steps))), dt)
             windows = Windows(timing, self.layout)

@@ -16,9 +16,14 @@ from mfc_planner.sampling.policy import Remedy, time_remedy
 
 Result = TypeVar("Result")
 
-CLOSE_ENOUGH = 1.15
+CLOSE_ENOUGH = 1.05
 """The search ends with a success that is at most this many times a duration that is too short."""
 
+# On a grid, the least duration is about this many times the bound of continuous time.
+_BOUND_TO_LEAST = 1.02
+# The first shortening ends the search if it fails. Each success lengthens the stride, up to what
+# local changes can take.
+_FIRST_STRIDE, _LONGEST_SHORTENING = 1.045, 1.25
 # If a leg fails in a hundred times what it should take, time is not what it lacks.
 _FURTHEST = 100.0
 # A failure's figure for the time that is lacking is for the paths that it had. Better ones need
@@ -42,10 +47,11 @@ class DurationSearch(Generic[Result]):
 
     def shortest(self, first: float) -> Result:
         """The result for a short duration, from a `first` try on. Raises the last failure."""
-        short, longest, best = self._climb(self.snap(first))
-        duration = longest
+        longest, best = self._climb(self.snap(first))
+        # A new draw may fail where certified paths can still be shortened, so only those count.
+        short, duration = _BOUND_TO_LEAST * self.estimate.bound, longest
         while duration > CLOSE_ENOUGH * short and not self.hurried():
-            stride = max(FIRST_TRY, longest / duration)
+            stride = min(max(_FIRST_STRIDE, longest / duration), _LONGEST_SHORTENING)
             shorter = self.snap(max(math.sqrt(short * duration), duration / stride))
             if not short < shorter < duration:
                 break
@@ -57,13 +63,18 @@ class DurationSearch(Generic[Result]):
                 short = shorter
         return best
 
-    def _climb(self, duration: float) -> tuple[float, float, Result]:
-        """Return the longest duration that is too short, and a longer one with its result."""
+    @staticmethod
+    def ends_search(seconds: float, estimate: Estimate) -> bool:
+        """Whether a success in so many seconds is close enough to the bound."""
+        return seconds <= CLOSE_ENOUGH * _BOUND_TO_LEAST * estimate.bound
+
+    def _climb(self, duration: float) -> tuple[float, Result]:
+        """Return the first duration that succeeds, and its result."""
         short, likely = self.estimate
         growth, failure = FIRST_TRY, None
         while True:
             try:
-                return short, duration, self.attempt(duration, None)
+                return duration, self.attempt(duration, None)
             except SearchFailed as error:
                 if error.cause is Cause.TIMEOUT and failure:
                     raise error.reworded(f"{error}. In {short:g} s, {failure}") from None

@@ -208,8 +208,7 @@ class FlightSampler:
             with suppress(SearchFailed):
                 paths = sampler.fitted(paths, leg_of(failed))
         else:
-            first = planned if own_grid else FIRST_TRY * likely
-            paths, assignment = sampler.quickest(leg_of, transit.estimate, first, snap, calm)
+            paths, assignment = sampler.quickest(leg_of, transit.estimate, planned, snap, calm)
         whole = paths.task.problem
         if not flying.all():
             whole = Problem(leg_of(whole.horizon, everyone), self._model)

@@ -12,7 +12,7 @@ from mfc_planner.flight.mixture import Mixture
 from mfc_planner.flight.segments import Estimate
 from mfc_planner.progress import checkpoint, current_watch
 from mfc_planner.sampling.draw import assign
-from mfc_planner.sampling.duration import CLOSE_ENOUGH, DurationSearch
+from mfc_planner.sampling.duration import DurationSearch
 from mfc_planner.sampling.ends import choose_ends
 from mfc_planner.sampling.guess import first_guess
 from mfc_planner.sampling.realise import Paths, polished, realise, shortened
@@ -64,7 +64,9 @@ class LegSampler:
 
         def attempt(seconds: float, best: tuple[Paths, Ints] | None) -> tuple[Paths, Ints]:
             if best is None or best[0].descent is None:
-                return self.at(leg_of(seconds), polish=seconds <= CLOSE_ENOUGH * estimate.bound)
+                return self.at(
+                    leg_of(seconds), polish=DurationSearch.ends_search(seconds, estimate)
+                )
             return shortened(best[0], Problem(leg_of(seconds), self.mixture.model)), best[1]
 
         def hurried() -> bool:

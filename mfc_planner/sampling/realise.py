@@ -13,6 +13,7 @@ from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.certificate.verdict import Certificate
+from mfc_planner.control.free_flight import within_limits
 from mfc_planner.control.problem import Problem
 from mfc_planner.errors import Cause, SearchFailed
 from mfc_planner.progress import current_watch
@@ -82,12 +83,14 @@ def shortened(paths: Paths, problem: Problem) -> Paths:
     assert old is not None
     coarse = old.steps < old.task.problem.steps and old.steps < problem.steps
     descent = resampled(old, replace(paths.task, problem=problem), old.steps if coarse else None)
-    shorter = _improved(descent, polish=False)[0]
-    safe = shorter.certificate.safe
-    descent.task.note("shorten", "certified" if safe else Cause.TOO_SHORT.value)
-    if not safe:
-        raise SearchFailed(shorter.certificate.violations[0].message, cause=Cause.TOO_SHORT)
-    return shorter
+    limits = descent.task.limits.per_step(descent.dt)
+    # Nothing is quicker than a free flight at its limits.
+    hopeful = not descent.finished or within_limits(descent.points, limits, descent.order).all()
+    if hopeful and (shorter := _improved(descent, polish=False)[0]).certificate.safe:
+        descent.task.note("shorten", "certified")
+        return shorter
+    descent.task.note("shorten", Cause.TOO_SHORT.value)
+    raise SearchFailed("the paths cannot be flown so fast", cause=Cause.TOO_SHORT)
 
 
 def polished(paths: Paths) -> Paths:

@@ -35,7 +35,7 @@ def rest_to_rest(limits: Floats, steps: int, order: int) -> Floats:
     for spare in (_SPARE, 1e-6):
         speed, acceleration, jerk = limits * (1 - spare)
         # Averaging a double integrator's speeds over `tilt` steps bounds the jerk.
-        tilt = 1 if order == 2 else max(moves // 16, 1)
+        tilt = max(moves // 16, 1) if order == 3 and spare == _SPARE else 1
         while tilt <= (moves + 1) // 2:
             speeds = _speeds(moves - tilt + 1, speed, acceleration)
             speeds = np.convolve(speeds, np.full(tilt, 1 / tilt))
