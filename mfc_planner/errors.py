@@ -33,6 +33,8 @@ class Cause(Enum):
 
     CONFLICT = "conflict"
     """Paths break a constraint, and local changes do not mend that."""
+    JAM = "jam"
+    """The same, for a crowd that queues."""
     NO_SLACK = "no slack"
     """The same, and the UAVs concerned have no time to wait for each other."""
     TOO_SHORT = "too short"

@@ -14,6 +14,8 @@ _NO_SLACK = 0.8
 _MOST_SHORTENING = 2.2
 # One roadmap may be unlucky. So many that agree are believed.
 _ROADMAPS_TO_AGREE = 3
+# From so many stuck UAVs on, a joint search costs more than a new draw with more time.
+_CROWD = 20
 _MOST_NAMED = 6
 _ADVICE = {
     Cause.CONFLICT: "There is a way, but it could not be flown: try more steps",
@@ -79,18 +81,26 @@ class Diagnosis:
             return Cause.TOO_SHORT
         if self._shut_in >= _ROADMAPS_TO_AGREE and not loads:
             return Cause.NO_ROUTE
-        return Cause.NO_SLACK if no_slack else Cause.CONFLICT
+        if no_slack:
+            return Cause.NO_SLACK
+        return Cause.JAM if self._fewest_stuck >= _CROWD else Cause.CONFLICT
 
     def error(self) -> SearchFailed:
         """The error to raise once no remedy within the leg's duration is left."""
         cause, loads, stretch = self.cause, self._route_loads, None
         if self._shut_in and not loads:
             cause = Cause.NO_ROUTE
-        elif cause in (Cause.TOO_SHORT, Cause.NO_SLACK):
+        elif cause in (Cause.TOO_SHORT, Cause.NO_SLACK) or (
+            cause is Cause.JAM and self._task.may_stretch
+        ):
             cause = Cause.TOO_SHORT
-            stretch = max(self._load / _NO_SLACK, min(loads, default=0.0) * _NO_SLACK, 1.05)
-        elif not loads:
-            cause = Cause.DEADLOCK
+            # Where the whole swarm is stuck among obstacles, it must queue, which doubles its time.
+            queue = 1 + bool(self._task.problem.obstacles.count) * self._fewest_stuck / len(
+                self._task.ends
+            )
+            stretch = max(self._load / _NO_SLACK, min(loads, default=0.0) * _NO_SLACK, queue, 1.05)
+        else:
+            cause = Cause.CONFLICT if loads else Cause.DEADLOCK
         words = f"the search found no safe plan, although one may exist. {self._words}"
         return SearchFailed(f"{words}. {_ADVICE[cause]}", stretch=stretch, cause=cause)
 

@@ -28,7 +28,7 @@ _FIRST_STRIDE, _LONGEST_SHORTENING = 1.045, 1.25
 _FURTHEST = 100.0
 # A failure's figure for the time that is lacking is for the paths that it had. Better ones need
 # less, and paths that are far from the limits are no guide.
-_TRUSTED, _LONGEST_STRIDE = 0.9, 5.0
+_TRUSTED, _LONGEST_STRIDE = 0.9, 2.5
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class DurationSearch(Generic[Result]):
                     min(stretch**_TRUSTED, _LONGEST_STRIDE),
                 )
                 wanted = short * max(growth, stride)
-                growth = growth**2 if growth > stride else growth
+                growth = min(growth**2, _LONGEST_STRIDE) if growth > stride else growth
                 if remedy is None or wanted > _FURTHEST * likely + 2 * self.calm:
                     raise
             while (duration := self.snap(wanted)) <= short:

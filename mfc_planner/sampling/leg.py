@@ -21,6 +21,9 @@ from mfc_planner.sampling.task import Log, Task
 from mfc_planner.scenario.values import Scenario, group_rows
 from mfc_planner.vehicles.trajectory import Trajectory
 
+# A jam that lasts with so many times the estimated time is not for want of time.
+_AMPLE = 3.0
+
 
 @dataclass(frozen=True, eq=False)
 class LegSampler:
@@ -32,14 +35,17 @@ class LegSampler:
     low_variance: bool
     log: Log
 
-    def at(self, leg: Scenario, polish: bool = True) -> tuple[Paths, Ints]:
+    def at(
+        self, leg: Scenario, polish: bool = True, may_stretch: bool = False
+    ) -> tuple[Paths, Ints]:
         """Return the paths for the leg's own horizon, and the atom that each UAV drew."""
         checkpoint("drawing", 1.0)
         problem, rng = Problem(leg, self.mixture.model), np.random.default_rng(self.seed)
         mixture = self.mixture if problem.linear else stretched(self.mixture, problem)
         assignment, first = assign(problem, mixture, rng, self.low_variance)
         ends, exact = choose_ends(problem, mixture, assignment, first[:, : problem.dim])
-        task = Task(problem, first, np.ascontiguousarray(mixture.uav_goals), ends, exact, self.log)
+        goals = np.ascontiguousarray(mixture.uav_goals)
+        task = Task(problem, first, goals, ends, exact, self.log, may_stretch)
         if paths := _unchanged(task, mixture, assignment):
             return paths, assignment
         return realise(first_guess(task, mixture, assignment), rng, polish), assignment
@@ -64,8 +70,9 @@ class LegSampler:
 
         def attempt(seconds: float, best: tuple[Paths, Ints] | None) -> tuple[Paths, Ints]:
             if best is None or best[0].descent is None:
+                last = DurationSearch.ends_search(seconds, estimate)
                 return self.at(
-                    leg_of(seconds), polish=DurationSearch.ends_search(seconds, estimate)
+                    leg_of(seconds), last, may_stretch=seconds < _AMPLE * estimate.likely
                 )
             return shortened(best[0], Problem(leg_of(seconds), self.mixture.model)), best[1]
 

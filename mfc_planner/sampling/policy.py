@@ -22,13 +22,22 @@ class Remedy(Enum):
 
 POLICY: dict[Cause, tuple[Remedy, ...]] = {
     Cause.CONFLICT: (Remedy.RETIME, Remedy.REROUTE_STUCK, Remedy.REROUTE_CROWD, Remedy.STRETCH),
-    Cause.NO_SLACK: (Remedy.RETIME, Remedy.REROUTE_CROWD, Remedy.STRETCH),
+    Cause.JAM: (Remedy.RETIME, Remedy.STRETCH, Remedy.REROUTE_STUCK, Remedy.REROUTE_CROWD),
+    Cause.NO_SLACK: (Remedy.RETIME, Remedy.STRETCH, Remedy.REROUTE_CROWD),
     Cause.TOO_SHORT: (Remedy.STRETCH,),
     Cause.DEADLOCK: (Remedy.WAIT,),
     Cause.NO_ROUTE: (Remedy.WAIT,),
     Cause.NO_ROOM: (),
     Cause.TIMEOUT: (),
 }
+
+
+def allows(remedy: Remedy, cause: Cause, may_stretch: bool) -> bool:
+    """Whether a remedy is due. One after `STRETCH` waits until more time is no option."""
+    remedies = POLICY[cause]
+    if may_stretch and Remedy.STRETCH in remedies:
+        remedies = remedies[: remedies.index(Remedy.STRETCH)]
+    return remedy in remedies
 
 
 def time_remedy(failure: SearchFailed, duration: float, calm: float) -> Remedy | None:

@@ -22,7 +22,7 @@ from mfc_planner.sampling.descent.descent import Descent
 from mfc_planner.sampling.descent.linear import LinearDescent
 from mfc_planner.sampling.diagnosis import Diagnosis
 from mfc_planner.sampling.improve import descent_from, improve, resampled
-from mfc_planner.sampling.policy import POLICY, Remedy
+from mfc_planner.sampling.policy import Remedy, allows
 from mfc_planner.sampling.search.retime import retime
 from mfc_planner.sampling.search.route import ALONE, ATTEMPTS, is_costly, joint_routes
 from mfc_planner.sampling.task import Task
@@ -135,20 +135,23 @@ class _Rerouter:
         task, count = self._task, stuck.sum()
         self._idle = 0 if count <= _FEWER * self._fewest_stuck else self._idle + 1
         self._fewest_stuck = min(self._fewest_stuck, count)
-        allowed = Remedy.RETIME in POLICY[self._diagnosis.cause] and task.problem.linear
+        allowed = self._allows(Remedy.RETIME) and task.problem.linear
         if allowed and self._idle <= _PATIENCE and is_costly(task, self._guides[stuck]):
             return retime(task, points, stuck)
         return np.empty(0, int)
+
+    def _allows(self, remedy: Remedy) -> bool:
+        return allows(remedy, self._diagnosis.cause, self._task.may_stretch)
 
     def routes(self, stuck: Flags) -> Iterator[tuple[Ints, Floats]]:
         """Yield M UAVs and their joint (M, T+1, d) routes, for as long as the policy allows."""
         task, guides, diagnosis = self._task, self._guides, self._diagnosis
         uavs = _members(guides, stuck, 0.0)
-        if Remedy.REROUTE_STUCK in POLICY[diagnosis.cause] and len(uavs) <= self._few:
+        if self._allows(Remedy.REROUTE_STUCK) and len(uavs) <= self._few:
             self._few = _FEWER * len(uavs)
             if (routes := joint_routes(task, uavs, guides[uavs], ALONE, self._rng)) is not None:
                 yield uavs, routes
-        while Remedy.REROUTE_CROWD in POLICY[diagnosis.cause]:
+        while self._allows(Remedy.REROUTE_CROWD):
             if (roadmap := next(self._roadmaps, None)) is None:
                 return
             uavs = _members(guides, stuck, roadmap.company * task.problem.scales.body)

@@ -47,6 +47,8 @@ class Task:
     exact: Flags
     """Whether that place is final, or only a first guess."""
     log: Log = field(default_factory=Log)
+    may_stretch: bool = False
+    """Whether the horizon is an early try, so that a longer one is the cheaper remedy."""
 
     def note(self, action: str, outcome: str) -> None:
         """Record an attempt at this task."""

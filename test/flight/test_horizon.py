@@ -17,7 +17,7 @@ TOUR = tour(via=[formation(LINE, 2), formation(np.add(WALL, [0, 12, 0]), 1)])
 MISSIONS = {"tour": TOUR, "ring": ring(8), "door": doors(2, 2, 1)}
 
 
-def searched(least, hint=lambda duration: None, **options):
+def searched(least, hint=lambda duration: None, first=11.3, **options):
     """The durations that the search tries, when all from `least` on succeed, and its answer."""
     tried = []
 
@@ -29,25 +29,25 @@ def searched(least, hint=lambda duration: None, **options):
             raise mfc.SearchFailed("too short", stretch=stretch, cause=cause)
         return duration
 
-    return tried, DurationSearch(attempt, Estimate(9.9, 10.0), float, **options).shortest(11.3)
+    return tried, DurationSearch(attempt, Estimate(9.9, 10.0), float, **options).shortest(first)
 
 
-@pytest.mark.parametrize("least", np.geomspace(10, 300, 12))
-def test_the_search_ends_within_15_percent_and_uses_a_hint(least):
-    for hint, most in ((lambda _: None, 13), (lambda duration: least / duration, 5)):
+@pytest.mark.parametrize("least", np.geomspace(10.1, 300, 12))
+def test_the_search_ends_within_5_percent_and_a_hint_spares_it_failures(least):
+    for hint, most in ((lambda _: None, 9), (lambda duration: least / duration, 7)):
         tried, found = searched(least, hint)
-        assert least <= found <= 1.15 * least and len(tried) <= most
+        assert least <= found <= 1.05 * least and sum(np.less(tried, least)) <= most
 
 
-def test_a_good_estimate_needs_one_attempt():
-    assert len(searched(10.5)[0]) == 1
+def test_a_first_try_near_the_bound_is_the_only_one():
+    assert searched(10.1, first=10.5) == ([10.5], 10.5)
 
 
 def test_the_search_gives_up_where_time_cannot_help_unless_an_obstacle_still_moves():
     for hint in (None, math.inf):
         with pytest.raises(mfc.SearchFailed, match="too short"):
             searched(math.inf, lambda _, hint=hint: hint)
-    assert 50 <= searched(50, lambda _: math.inf, calm=45)[1] <= 57.5
+    assert 50 <= searched(50, lambda _: math.inf, calm=45)[1] <= 52.5
 
 
 def test_a_timeout_in_the_search_gives_the_best_so_far_or_the_last_failure():
