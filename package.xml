@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>mfc_planner</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>Mean-field flight planning for UAV swarms, with certified paths</description>
   <maintainer email="maintainers@users.noreply.mfcplanner.example">The mfc_planner maintainers</maintainer>
   <license>Apache-2.0</license>
