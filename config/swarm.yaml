@@ -20,6 +20,7 @@
     stop_when_unsafe: true
     sense_obstacles: false
     uav_radius: 0.0
+    sensor_timeout: 0.0
     discovery_time: 10.0
 
 /**/sampler:
@@ -28,6 +29,7 @@
     start_delay: 1.0
     switch_margin: 0.25
     publish_trajectories: false
+    max_yaw_rate: 1.0
     discovery_time: 10.0
 
 /**/simulator:

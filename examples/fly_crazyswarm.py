@@ -7,17 +7,31 @@ For its `sim` back end, add: --ros-args -p use_sim_time:=true
 import argparse
 import math
 import re
+import signal
 import sys
 from pathlib import Path
 
 SETTLE = 1.0  # s for a drone to reach a setpoint that is close by
 VERTICAL_SPEED = 0.3  # m/s, to and from a flight that begins or ends in the air
 STANDING = 0.04  # m from the floor to a Crazyflie's centre
+POLL = 0.1  # s between two looks for a signal
 STALE = 1.0  # s after which a position no longer counts
 
 
 class NotReady(Exception):
     """The drones or the files are not as the flight needs them."""
+
+
+class Signals:
+    """Takes SIGINT and SIGTERM from rclpy, whose handlers would end ROS with the drones in the air.
+
+    Make it after `rclpy.init`.
+    """
+
+    def __init__(self):
+        self.caught = []
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda number, _: self.caught.append(signal.Signals(number).name))
 
 
 def find_parts(folder, names):
@@ -53,12 +67,21 @@ def check_places(places, locate, tolerance, from_below=False):
         raise NotReady("; ".join(faults))
 
 
-def fly(everyone, sleep, locate, parts, tolerance=0.1, floor=0.0):
+def fly(everyone, sleep, locate, parts, tolerance=0.1, floor=0.0, caught=()):
     """Fly `parts`, which map each drone's name to its `Trajectory`, and land.
 
     `locate(name)` gives a drone's position, or None. No motor turns until all are in place.
+    A signal's name in `caught` cuts the flight short, but never the landing.
     """
     drones = everyone.crazyfliesByName
+
+    def wait(seconds):
+        for _ in range(math.ceil(seconds / POLL)):
+            if caught:
+                break
+            sleep(POLL)
+        if caught:
+            raise NotReady(f"got {caught[0]}")
 
     def places(part, share):
         return {name: tuple(path.eval(share * path.duration).pos) for name, path in part.items()}
@@ -73,7 +96,7 @@ def fly(everyone, sleep, locate, parts, tolerance=0.1, floor=0.0):
         check_places(starts, locate, tolerance)
         for name, start in starts.items():
             drones[name].goTo(start, 0.0, SETTLE)
-        sleep(2 * SETTLE)
+        wait(2 * SETTLE)
 
     def vertical_seconds(targets):
         return SETTLE + max(abs(z - floor) for _, _, z in targets.values()) / VERTICAL_SPEED
@@ -81,24 +104,28 @@ def fly(everyone, sleep, locate, parts, tolerance=0.1, floor=0.0):
     upload(parts[0])
     here = places(parts[0], 0)
     check_places(here, locate, tolerance, from_below=True)
-    everyone.arm(True)
-    sleep(SETTLE)
+    wait(POLL)
     try:
+        everyone.arm(True)
+        wait(SETTLE)
         seconds = vertical_seconds(here)
         for name, (_, _, z) in here.items():  # On a pad, this only spins the rotors up.
             drones[name].takeoff(float(z), seconds)
-        sleep(seconds + SETTLE)
+        wait(seconds + SETTLE)
         for index, part in enumerate(parts):
             hold(here)
             if index:
                 upload(part)
             check_places(here, locate, tolerance)
+            wait(POLL)
             everyone.startTrajectory(0, relative=False)
-            sleep(max(path.duration for path in part.values()) + SETTLE)
+            wait(max(path.duration for path in part.values()) + SETTLE)
             here = places(part, 1)
         check_places(here, locate, tolerance)
     finally:
-        seconds = vertical_seconds(here)
+        # Cut short, the drones may be higher than `here`, and must not come down too fast.
+        seen = {name: at for name in here if (at := locate(name)) is not None}
+        seconds = max(vertical_seconds(here), vertical_seconds(here | seen))
         for name, (_, _, z) in here.items():
             drones[name].land(float(min(z, floor + STANDING)), seconds)
         sleep(seconds + SETTLE)
@@ -122,6 +149,7 @@ def main():
 
     swarm, transforms = Crazyswarm(), Buffer()
     everyone, clock = swarm.allcfs, swarm.timeHelper
+    signals = Signals()
     TransformListener(transforms, everyone)  # All back ends send tf, but `sim` sends no pose.
 
     def locate(name):
@@ -143,7 +171,7 @@ def main():
         parts = [{name: load(file) for name, file in part.items()} for part in files]
         for _ in range(3):  # Discovery takes a moment, and simulated time begins with a jump.
             clock.sleep(SETTLE)
-        fly(everyone, clock.sleep, locate, parts, args.tolerance, args.floor)
+        fly(everyone, clock.sleep, locate, parts, args.tolerance, args.floor, signals.caught)
     except NotReady as error:
         sys.exit(f"Flight refused or cut short: {error}")
 

@@ -27,3 +27,8 @@ string danger                   # How a stop that cannot avoid an obstacle meets
 
 int64[] later_atoms             # (L-1, N), as `atoms`, for each leg after the first.
 string[] attempts               # What the sampler tried, waited for and gave up, in order.
+
+# With publish_trajectories: these and the paths determine the yaw in each <uav>/trajectory.
+float64[] start_yaws            # (N), in radians.
+float64[] start_yaw_rates       # (N), in rad/s.
+float64 max_yaw_rate

@@ -30,6 +30,11 @@ class Mission:
         return self.scenario.obstacles[: len(self.scenario.obstacles) - len(self.sensed)]
 
     @property
+    def sensed_obstacles(self) -> dict[str, Obstacle]:
+        """The others, by their topics."""
+        return dict(zip(self.sensed, self.scenario.obstacles[len(self.own) :], strict=True))
+
+    @property
     def formations(self) -> list[list[object]]:
         """The places of each group's formations, however long they are held."""
         return [[one.positions or one.point for one in g.via] for g in self.scenario.groups]
@@ -55,10 +60,9 @@ class Mission:
         all_ = (*self.own, *self.lacks(obstacles), *self.scenario.obstacles[len(self.own) :])
         return replace(self, scenario=replace(self.scenario, obstacles=all_))
 
-    def sensing(self, news: Mapping[str, Obstacle]) -> "Mission":
-        """With the newest obstacle from each of these topics in place of the last."""
-        last = self.scenario.obstacles[len(self.own) :]
-        sensed = dict(zip(self.sensed, last, strict=True)) | dict(news)
+    def sensing(self, news: Mapping[str, Obstacle | None]) -> "Mission":
+        """With the newest obstacle from each of these topics in place of the last, or with none."""
+        sensed = {topic: one for topic, one in {**self.sensed_obstacles, **news}.items() if one}
         scenario = replace(self.scenario, obstacles=(*self.own, *sensed.values()))
         return Mission(scenario, self.epoch, tuple(sensed))
 

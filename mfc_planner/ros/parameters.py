@@ -91,7 +91,8 @@ PLANNER = (
     Setting("recovery_time", 3.0, "Seconds in which a measured breach must end.", (0, 3600)),
     Setting("stop_when_unsafe", True, "Brake when the flight becomes unsafe."),
     Setting("sense_obstacles", False, "Take map and obstacle_cloud.", read_only=True),
-    Setting("uav_radius", 0.0, "Metres within which a point is on a UAV. 0 derives it.", (0, 100)),
+    Setting("uav_radius", 0.0, "Metres within which a UAV's body lies. 0 derives it.", (0, 100)),
+    Setting("sensor_timeout", 0.0, "Seconds of silence that stop the swarm. 0 warns.", (0, 86400)),
     _DISCOVERY,
 )
 SAMPLER = (
@@ -101,6 +102,7 @@ SAMPLER = (
     Setting("start_delay", 1.0, "Seconds between sending a mission and its start.", (0, 3600)),
     Setting("switch_margin", 0.25, "Least seconds from sending paths to a switch.", (0, 3600)),
     Setting("publish_trajectories", False, "Also publish <uav>/trajectory.", read_only=True),
+    Setting("max_yaw_rate", 1.0, "Of <uav>/trajectory, in rad/s. 0 holds the yaw.", (0, 100)),
     _DISCOVERY,
 )
 SIMULATOR = (

@@ -13,6 +13,7 @@ CLOUD = "obstacle_cloud"
 DIAGNOSTICS = "/diagnostics"
 # Hidden topics, which are no part of the supported interface.
 HAZARDS = "swarm/_hazards"
+STATE_RULES = "swarm/_state_rules"
 SAMPLING = "swarm/_sampling"
 
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -22,6 +23,11 @@ NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 def path(name: str) -> str:
     """The topic of a UAV's path."""
     return f"{name}/path"
+
+
+def pose(name: str) -> str:
+    """The topic on which a real UAV may give its position."""
+    return f"{name}/pose"
 
 
 def trajectory(name: str) -> str:

@@ -160,7 +160,11 @@ def test_a_2d_scenario_flies_at_the_altitude_parameter(swarm):
 def test_bad_requests_get_a_code_and_a_cause_and_change_nothing(swarm):
     verdict, _ = swarm.fly()
     misspelt = json.dumps({key.replace("obstacles", "obstacels"): v for key, v in MISSION.items()})
+    crowd = text(
+        groups=[MISSION["groups"][0] | {"start": {"positions": [[0, i, 2] for i in range(999)]}}]
+    )
     for fields, code, words in [
+        ({"scenario": crowd, "timeout": 1e-6}, ErrorCode.SEARCH_FAILED, "maps were read"),
         ({"scenario": misspelt}, ErrorCode.INVALID_INPUT, "obstacels"),
         ({"scenario": "{"}, ErrorCode.INVALID_INPUT, "not valid YAML"),
         ({"num_uavs": 10**9}, ErrorCode.INVALID_INPUT, "num_uavs"),

@@ -21,11 +21,12 @@ from rcl_interfaces.srv import SetParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
+from sensor_msgs.msg import PointCloud2, PointField
 from std_srvs.srv import Trigger
 
 from mfc_planner import msg
 from mfc_planner.ros.client import SwarmClient
-from mfc_planner.ros.messages.convert import nanoseconds, vectors
+from mfc_planner.ros.messages.convert import header, nanoseconds, vectors
 from mfc_planner.ros.node import CLOCK_SECONDS
 from mfc_planner.ros.topics import latched
 from mfc_planner.srv import Plan
@@ -77,6 +78,23 @@ def position_at(path, stamp):
 def sphere(center, radius):
     x, y, z = map(float, center)
     return msg.Obstacle(type="sphere", center=Point(x=x, y=y, z=z), radius=radius)
+
+
+def cloud(points, stamp=0, frame="map"):
+    points = np.array(points, "<f4").reshape(-1, 3)
+    fields = [
+        PointField(name=name, offset=4 * i, datatype=PointField.FLOAT32, count=1)
+        for i, name in enumerate("xyz")
+    ]
+    return PointCloud2(
+        header=header(stamp, frame),
+        height=1,
+        width=len(points),
+        fields=fields,
+        point_step=12,
+        row_step=points.nbytes,
+        data=points.tobytes(),
+    )
 
 
 def least_distance(paths, center):

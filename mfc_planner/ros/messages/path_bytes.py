@@ -20,22 +20,40 @@ _STEEPEST = np.radians(89)
 """Short of the vertical, where a follower could no longer read the yaw."""
 
 
-def facing(paths: Floats, *, level: bool = False) -> Floats:
-    """Return (N, P, 4) quaternions x, y, z, w whose x axes point along the (N, P, 3) paths.
-
-    There is no roll, and with `level` no pitch. A UAV that hovers or climbs straight up keeps its
-    last heading, or has its first one already.
-    """
+def _moves(paths: Floats) -> tuple[Floats, Floats]:
+    """The (N, P, d) moves along paths, and each path's (N, 1) shortest one that has a direction."""
     moves = np.gradient(paths, axis=1) if paths.shape[1] > 1 else np.zeros_like(paths)
-    x, y, z = np.moveaxis(moves, -1, 0)
+    return moves, np.maximum(_STILL * np.abs(moves).max(axis=(1, 2), initial=0), 1e-9)[:, None]
+
+
+def _headings(moves: Floats, least: Floats) -> Floats:
+    x, y = moves[..., 0], moves[..., 1]
+    return _held(np.arctan2(y, x), x * x + y * y > least**2)
+
+
+def headings(paths: Floats) -> Floats:
+    """Return the (N, P) directions over the ground of (N, P, d) paths, in radians from x.
+
+    A UAV that hovers or climbs straight up keeps its last heading, or has its first one already.
+    """
+    return _headings(*_moves(paths))
+
+
+def facing(paths: Floats) -> Floats:
+    """Return (N, P, 4) quaternions x, y, z, w, with no roll, that face along (N, P, 3) paths."""
+    moves, least = _moves(paths)
+    (x, y, z), yaw = np.moveaxis(moves, -1, 0), _headings(moves, least) / 2
     across = np.sqrt(x * x + y * y)
-    lengths = np.maximum(across, np.abs(z))
-    least = np.maximum(_STILL * lengths.max(axis=1, keepdims=True, initial=0), 1e-9)
-    yaw = _held(np.arctan2(y, x), across > least) / 2
     climb = np.clip(np.arctan2(z, across), -_STEEPEST, _STEEPEST)
-    pitch = np.where((lengths > least) & (not level), -climb / 2, 0)
+    pitch = np.where(np.maximum(across, np.abs(z)) > least, -climb / 2, 0)
     sy, cy, sp, cp = np.sin(yaw), np.cos(yaw), np.sin(pitch), np.cos(pitch)
     return np.stack([-sy * sp, cy * sp, sy * cp, cy * cp], axis=-1)
+
+
+def level(yaws: Floats) -> Floats:
+    """Return the (..., 4) quaternions x, y, z, w of level attitudes with these yaws."""
+    zero = np.zeros_like(yaws)
+    return np.stack([zero, zero, np.sin(yaws / 2), np.cos(yaws / 2)], axis=-1)
 
 
 def path_bytes(frame: str, stamps: Ints, paths: Floats) -> list[bytes]:
@@ -54,19 +72,22 @@ def trajectory_bytes(
     frame: str,
     stamps: Ints,
     names: tuple[str, ...],
-    paths: Floats,
-    velocities: Floats,
-    accelerations: Floats,
+    motion: Floats,
+    yaws: Floats,
 ) -> list[bytes]:
-    """Return a `trajectory_msgs/MultiDOFJointTrajectory` for each UAV, from (N, P, 3) arrays.
+    """Return a `trajectory_msgs/MultiDOFJointTrajectory` for each UAV, with a joint of its name.
 
-    The one joint has the UAV's name. Its attitude is level, and its angular rates are left at 0.
+    Args:
+        stamps: (P,), in nanoseconds.
+        motion: (3, N, P, 3), the positions, velocities and accelerations.
+        yaws: (3, N, P), likewise about z. The attitude is level.
     """
     one, twist = _padded(_count(1), 8), bytes(48)
     point = bytes(_POSE) + one + twist + one + twist
     times = [_time(stamp) for stamp in (stamps - stamps[0]).tolist()]
     template = one.join(point + time for time in times)
-    fields = {0: paths, 24: facing(paths, level=True), 64: velocities, 120: accelerations}
+    fields = {0: motion[0], 24: level(yaws[0]), 64: motion[1], 120: motion[2]}
+    fields |= {104: yaws[1, ..., None], 160: yaws[2, ..., None]}
     header = _padded(_header(frame, int(stamps[0])), 4) + _count(1)
     return [
         _PREAMBLE

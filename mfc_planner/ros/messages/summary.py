@@ -25,7 +25,7 @@ def outcome_text(status: msg.Status) -> str:
 def stop_text(stop: msg.Assignment, reason: bool = True) -> str:
     """One line on a pause or a landing. It begins with the plan's id, which the client reads."""
     what = "lands" if stop.kind == msg.Assignment.LANDING else "brakes to a hover"
-    seconds = (nanoseconds(stop.end) - nanoseconds(stop.header.stamp)) / SECOND
+    seconds = max(nanoseconds(stop.end) - nanoseconds(stop.header.stamp), 0) / SECOND
     return (
         f"Plan {stop.plan_id}: the swarm {what} within {seconds:.1f} s"
         + (f", since {stop.stop_reason}" if reason and stop.stop_reason else "")

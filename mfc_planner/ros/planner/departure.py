@@ -1,15 +1,17 @@
 """Where and when a replan takes over from the plan that is flying."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mfc_planner.arrays import Floats, Ints
+from mfc_planner.arrays import Floats
 from mfc_planner.errors import InputError
-from mfc_planner.ros.flight import MISSION, Flight, flying_at
-from mfc_planner.ros.messages.convert import SECOND
+from mfc_planner.ros.flight import MISSION, Flight
+from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.planner.recovery import trimmed_velocities
-from mfc_planner.ros.uavs.states import HOVER_SPEED, Measured
+from mfc_planner.ros.uavs.expected import HOVER_SPEED, coasted, path_errors, planned, rows_of
+from mfc_planner.ros.uavs.states import Measured
 from mfc_planner.scenario.override import override
 from mfc_planner.scenario.values import Scenario
 
@@ -19,7 +21,7 @@ STUCK_SHARE = 0.5
 
 @dataclass(frozen=True, eq=False)
 class Departure:
-    """The swarm's state at `time`. Unless that is `fixed`, it is at rest and can leave later."""
+    """The swarm's (N, d) state at `time`. Unless `fixed`, it is at rest and can leave later."""
 
     time: int
     fixed: bool
@@ -28,7 +30,7 @@ class Departure:
     accelerations: Floats
 
     def scenario(self, mission: Scenario, horizon: float | None, recovery: float) -> Scenario:
-        """The mission, begun from here. With a `recovery`, that may be in breach of it."""
+        """The mission, begun from here. It may keep a breach for `recovery` seconds."""
         velocities, accelerations = self.velocities, self.accelerations
         if recovery:
             velocities, in_breach = trimmed_velocities(mission, self.positions, velocities)
@@ -44,19 +46,16 @@ class Departure:
         )
 
 
-def rows_of(names: tuple[str, ...], flight: Flight) -> list[int]:
-    """Where these UAVs are in a flight's arrays."""
-    rows = {name: row for row, name in enumerate(flight.scenario.names)}
-    return [rows[name] for name in names]
-
-
 def check_same_swarm(mission: Scenario, flying: Scenario, dropped: list[str]) -> None:
     """Refuse a mission that the flying UAVs cannot change over to."""
     names = tuple(name for name in flying.names if name not in dropped)
     kept = {"UAVs": mission.names == names, "number of dimensions": mission.dim == flying.dim}
     kept |= {key: getattr(mission, key) == getattr(flying, key) for key in ("dynamics", "frame")}
     for what in (what for what, same in kept.items() if not same):
-        raise InputError(f"a replan must keep the flying plan's {what}: send mode NEW_MISSION")
+        raise InputError(
+            f"a plan that takes over in flight must keep the {what}. Pause or land first, "
+            "and send the mission with the mode AUTO once the swarm is at rest"
+        )
 
 
 def _outside_manoeuvres(flight: Flight, step: int) -> int:
@@ -89,28 +88,15 @@ def on_plan(flight: Flight, names: tuple[str, ...], earliest: int) -> Departure:
 
 
 def coasting(measured: Measured, earliest: int) -> Departure:
-    """With no plan to follow, a UAV keeps the velocity that its odometry gives."""
-    moving = np.linalg.norm(measured.velocities, axis=-1) > HOVER_SPEED
-    velocities = measured.velocities * (moving & measured.has_odometry)[:, None]
-    positions = measured.positions + (earliest - measured.stamps)[:, None] / SECOND * velocities
+    """With no plan to follow, a UAV keeps its velocity."""
+    positions, velocities = coasted(measured, earliest)
     fixed = bool(velocities.any())
     return Departure(earliest * fixed, fixed, positions, velocities, np.zeros_like(positions))
 
 
-def planned(
-    flights: tuple[Flight, ...], names: tuple[str, ...], stamps: Ints
-) -> tuple[Floats, Floats]:
-    """Where each of these UAVs should have been, and how fast, at a stamp of its own."""
-    positions, velocities = np.empty((2, len(names), flights[-1].scenario.dim))
-    # Reports come in bursts. Within a hundredth of a second, a path is as good as straight.
-    ticks = np.rint(stamps / (SECOND // 100)).astype(np.int64) * (SECOND // 100)
-    for tick in np.unique(ticks).tolist():
-        flight, these = flying_at(flights, tick), np.flatnonzero(ticks == tick)
-        rows = rows_of(tuple(names[index] for index in these), flight)
-        where, velocity, _ = flight.plan.trajectory.at(flight.elapsed(tick))
-        later = (stamps[these] - tick)[:, None] / SECOND
-        positions[these], velocities[these] = where[rows] + later * velocity[rows], velocity[rows]
-    return positions, velocities
+def path_tolerance(node: SwarmNode, scenario: Scenario) -> float:
+    """The metres within which a UAV is on its path. Beyond `tracking`, its plan is stopped."""
+    return float(min(node.setting("state_tolerance"), scenario.safety.tracking or math.inf))
 
 
 def corrected(
@@ -120,9 +106,9 @@ def corrected(
 
     Such a UAV keeps its offset, unless it is stuck while its path moves on: then it stays.
     """
-    offsets = measured.positions - planned(flights, measured.names, measured.stamps)[0]
+    offsets, stamps = path_errors(flights, measured), [one.stamp for one in measured.estimates]
     astray = np.linalg.norm(offsets, axis=-1) > tolerance
-    due = np.linalg.norm(planned(flights, measured.names, measured.velocity_stamps)[1], axis=-1)
+    due = np.linalg.norm(planned(flights, measured.names, np.array(stamps))[1], axis=-1)
     slow = np.linalg.norm(measured.velocities, axis=-1) < np.minimum(STUCK_SHARE * due, HOVER_SPEED)
     stuck, carried = (astray & slow)[:, None], departure.positions + astray[:, None] * offsets
     return replace(

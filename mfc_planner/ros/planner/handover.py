@@ -47,7 +47,8 @@ class Handover:
         self._node, self._on_flight, self._on_stop = node, on_flight, on_stop
         self._open: list[SentMixture] = []
         self._latched = msg.Mixture()
-        self._last_id = self._flying_id = self._stop_id = 0
+        self._last_id = self._flying_id = 0
+        self._last_stop = 0, 0
         self._told = False
         FlightBackup(node, "planner", self._hear_flight)
         if not node.setting("sim"):
@@ -129,11 +130,12 @@ class Handover:
     def _note(self, assignment: msg.Assignment) -> None:
         """A verdict comes on its own and inside its flight, and either may be first."""
         self._told = True
-        if assignment.kind != MISSION and assignment.plan_id > self._stop_id:
-            self._stop_id = assignment.plan_id
+        time = convert.nanoseconds(assignment.header.stamp)
+        if assignment.kind != MISSION and (assignment.plan_id, time) > self._last_stop:
+            self._last_stop = assignment.plan_id, time
             self._last_id = max(self._last_id, assignment.plan_id)
             if not assignment.stop_reason:
-                self._on_stop(convert.nanoseconds(assignment.header.stamp))
+                self._on_stop(time)
 
     def _hear_verdict(self, assignment: msg.Assignment) -> None:
         self._note(assignment)

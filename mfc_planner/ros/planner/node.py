@@ -3,6 +3,7 @@
 A request goes from here to `request` to be read, to `solver`, and to `handover` to be published.
 """
 
+from functools import partial
 from typing import Any
 
 from geometry_msgs.msg import Point, PoseStamped
@@ -13,17 +14,17 @@ from mfc_planner.action import PlanSwarm
 from mfc_planner.errors import InputError, PlannerError
 from mfc_planner.ros import parameters, topics
 from mfc_planner.ros.diagnostics import ERROR, OK, WARN, Health, publish_health
-from mfc_planner.ros.flight import MISSION, Flight
+from mfc_planner.ros.flight import MISSION, Flight, next_plan_id
 from mfc_planner.ros.memory import remember_clock
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.codes import PlanRefused
 from mfc_planner.ros.messages.summary import stop_text
-from mfc_planner.ros.mission import Mission
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.planner.action import PlanAction
+from mfc_planner.ros.planner.bystanders import name_of
 from mfc_planner.ros.planner.fields import is_replan, sets_starts
 from mfc_planner.ros.planner.handover import Handover
-from mfc_planner.ros.planner.hazards import KnownObstacles
+from mfc_planner.ros.planner.obstacles import KnownObstacles
 from mfc_planner.ros.planner.request import (
     ASKED,
     AUTOSTART,
@@ -57,11 +58,17 @@ class PlannerNode(SwarmNode):
         self._last_replan = 0
         self._refusal = ""
         self._handover = handover = Handover(self, self._on_flight, self._on_stop)
-        self._states = states = None if self.setting("sim") else UavStates(self)
-        self._hazards = KnownObstacles(self, handover, states)
-        self._reader = MissionReader(self, handover, self._hazards)
-        self._switches = Switches(self, handover, states)
-        self._guard = Safeguard(self, handover, self._hazards, states, lambda: self._ask(SENSED))
+        timeout = partial(self.setting, "state_timeout")
+        self._states = states = None if self.setting("sim") else UavStates(self, timeout)
+        self._rules = msg.StateRules(first_plan_id=next_plan_id(0))
+        self._rules_publisher = self.create_publisher(
+            msg.StateRules, topics.STATE_RULES, topics.latched()
+        )
+        self._watch(())
+        self._obstacles = KnownObstacles(self, handover, states)
+        self._reader = MissionReader(self, handover, self._obstacles)
+        self._switches = Switches(self, handover, states, self._obstacles.bystanders)
+        self._guard = Safeguard(self, handover, self._obstacles, states, lambda: self._ask(SENSED))
         self._solver = Solver(self, handover, self._reader, self._switches, self._guard)
         remember_clock(self)
 
@@ -103,7 +110,7 @@ class PlannerNode(SwarmNode):
             setattr(answer, name, getattr(mixture, name))
         if (flight := self._handover.flight) and flight.plan_id == mixture.plan_id:
             answer.recovery = flight.message.assignment.recovery
-            self._hazards.forget(request.considered)
+            self._obstacles.forget(request.considered)
         self._refusal = ""
         self.log.info(
             f"Plan {mixture.plan_id}: {len(mixture.weights)} atoms, J = {mixture.objective:.4g}, "
@@ -118,22 +125,30 @@ class PlannerNode(SwarmNode):
             raise PlanRefused(Code.PREEMPTED, "a request came first")
         for one in earlier:
             one.stop = PlanRefused(Code.PREEMPTED, "a newer request took its place")
-        if await self._begins_at_uavs(request, mission) or is_replan(request.fields):
+        names, fields = mission.scenario.names, request.fields
+        self._watch(names)
+        measured = False
+        if (
+            (states := self._states)
+            and fields.mode != fields.NEW_MISSION
+            and not sets_starts(fields)
+        ):
+            heard = states.heard(states.watched)
+            measured = await self._find_uavs(request, states, names)
+            if states.heard(states.watched) != heard:  # The sensed world must allow for them.
+                base, mission = await self._reader.read(request)
+        if measured or is_replan(fields):
             return await self._solver.replan(request, base, mission)
         return await self._solver.begin(request, base, mission)
 
-    async def _begins_at_uavs(self, request: Request, mission: Mission) -> bool:
-        """Whether real UAVs say where the mission begins. They get time to be discovered."""
-        states, fields, names = self._states, request.fields, mission.scenario.names
-        self._watch(names)
-        if not states or fields.mode == fields.NEW_MISSION or sets_starts(fields):
-            return False
+    async def _find_uavs(self, request: Request, states: UavStates, names: tuple[str, ...]) -> bool:
+        """Give real UAVs time to be discovered, and say whether there are any."""
         search = states.search(names)
         await request.until(lambda: states.heard(names) == names or search.exhausted())
-        if states.heard(names) or search.found() or is_replan(fields):
-            return True
-        self.log.warning("No UAV publishes its state: using the scenario's starts")
-        return False
+        await states.gather(names)
+        if not (found := bool(states.heard(names) or search.found() or is_replan(request.fields))):
+            self.log.warning("No UAV publishes its state: using the scenario's starts")
+        return found
 
     async def _refuse(self, request: Request, refused: PlanRefused, answer: Any) -> None:
         """Say why there is no plan, once a flight that it showed to be unsafe is stopped."""
@@ -204,7 +219,7 @@ class PlannerNode(SwarmNode):
             if request.kind == AUTOSTART and not request.handed_over:
                 request.stop = PlanRefused(Code.PREEMPTED, f"plan {flight.plan_id} is flying")
         if flight.message.mixture.replaces == msg.Mixture.REPLACES_ANY:
-            self._hazards.forget(self._hazards.remembered)
+            self._obstacles.forget(self._obstacles.remembered)
         if not self._requests:
             self._watch(())
         self._solver.warm_ups.of(flight.scenario)
@@ -219,18 +234,31 @@ class PlannerNode(SwarmNode):
             request.progress = progress if request.handed_over else request.progress
 
     def _watch(self, names: tuple[str, ...]) -> None:
+        """Listen to these UAVs and to the flying plan's, and have the sampler do so too."""
+        rules = msg.StateRules(first_plan_id=self._rules.first_plan_id)
+        for name in ("sim", "state_timeout", "state_tolerance"):
+            setattr(rules, name, self.setting(name))
         if self._states:
-            flight = self._handover.flight
-            self._states.watch({*names, *(flight.scenario.names if flight else ())})
+            if flight := self._handover.flight:
+                names += (
+                    *flight.scenario.names,
+                    *filter(None, map(name_of, flight.mission.sensed)),
+                )
+            self._states.watch(names)
+            rules.names = list(self._states.watched)
+            rules.topics = [topic for both in self._states.watched.values() for topic in both]
+        if rules != self._rules:
+            self._rules = rules
+            self._rules_publisher.publish(rules)
 
     def _health(self) -> Health:
-        flight, sensors = self._handover.flight, self._hazards.sensors
+        flight, sensors = self._handover.flight, self._obstacles.sensors
         values = {"flying plan": flight.plan_id if flight else 0, "requests": len(self._requests)}
         if alarm := self._guard.alarm():
             return Health(ERROR, alarm, values)
-        warnings = [*(sensors.faults() if sensors else ()), self._refusal]
+        warnings = [*(sensors.warnings() if sensors else ()), self._refusal]
         if self._handover.sampler.absent():
             warnings.insert(0, "No sampler is running, so nothing can be sent or stopped")
         if any(warnings):
-            return Health(WARN, str(next(filter(None, warnings))), values)
+            return Health(WARN, "; ".join(filter(None, warnings)), values)
         return Health(OK, "Planning" if self._requests else "Ready", values)

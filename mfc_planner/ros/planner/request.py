@@ -1,14 +1,17 @@
 """A request, and the mission that it means given the loaded scenario and the flying plan."""
 
-from collections.abc import Callable
-from concurrent.futures import Executor, ThreadPoolExecutor
+import math
+from collections.abc import Awaitable, Callable
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import partial
 from statistics import fmean
 from typing import Any, TypeVar
 
+from mfc_planner.compiled import stopwatch
+from mfc_planner.errors import Cause, SearchFailed
 from mfc_planner.msg import ErrorCode
-from mfc_planner.progress import Progress
+from mfc_planner.progress import Progress, watching
 from mfc_planner.ros.flight import MISSION, Flight
 from mfc_planner.ros.messages.codes import PlanRefused
 from mfc_planner.ros.mission import Mission
@@ -21,7 +24,8 @@ from mfc_planner.ros.planner.fields import (
     obstacles_of,
 )
 from mfc_planner.ros.planner.handover import Handover
-from mfc_planner.ros.planner.hazards import KnownObstacles, danger
+from mfc_planner.ros.planner.obstacles import KnownObstacles
+from mfc_planner.ros.threats import danger
 from mfc_planner.scenario.override import override
 from mfc_planner.scenario.reading.read import load_scenario, parse_scenario
 from mfc_planner.scenario.values import Scenario
@@ -30,6 +34,8 @@ T = TypeVar("T")
 
 ASKED = "request"
 AUTOSTART, PERIODIC, SENSED = "autostart", "periodic replan", "replan round new obstacles"
+MOMENT = 1e-3
+"""Seconds that stand for no time left, since a timeout of 0 sets no bound."""
 
 
 @dataclass(eq=False)
@@ -53,9 +59,17 @@ class Request:
     """How the flying plan meets the request's obstacles."""
     considered: tuple[Mission, ...] = ()
     """The remembered obstacles that its plan would settle."""
+    reading_seconds: float = 0.0
+    """Of its timeout, what its scenario and the sensed maps have taken."""
 
     def __post_init__(self) -> None:
         self.received = self.node.now()
+
+    @property
+    def timeout(self) -> float | None:
+        """The seconds that are left for solving and sampling, if there is a bound."""
+        timeout = self.fields.timeout or self.node.setting("timeout")
+        return max(timeout - self.reading_seconds, MOMENT) if timeout else None
 
     async def until(self, condition: Callable[[], object]) -> None:
         """Wait for the condition. Raises `stop` as soon as that is set."""
@@ -69,14 +83,42 @@ class Request:
         await self.until(future.done)
         return future.result()
 
+    async def read(self, worker: Executor, work: Callable[..., T], *args: Any) -> T:
+        """As `compute`, but `stop` and the timeout also end the work, at its next checkpoint."""
+        timeout = self.timeout
+
+        def watched() -> T:
+            with watching("solve", lambda _: bool(self.stop), timeout):
+                return work(*args)
+
+        return await self.within_timeout(self.node.compute, worker, watched)
+
+    async def within_timeout(self, reading: Callable[..., Awaitable[T]], *args: Any) -> T:
+        """Wait for a coroutine, up to `stop` or the timeout. It runs on after them."""
+        clock, timeout, outcome = stopwatch(), self.timeout or math.inf, Future[T]()
+
+        async def run() -> None:
+            try:
+                outcome.set_result(await reading(*args))
+            except Exception as error:
+                outcome.set_exception(error)
+
+        self.node.start(run)
+        await self.until(lambda: outcome.done() or clock() > timeout)
+        self.reading_seconds += clock()
+        if not outcome.done():
+            cause = "the timeout passed while the scenario and its maps were read; raise it"
+            raise SearchFailed(cause, cause=Cause.TIMEOUT)
+        return outcome.result()
+
 
 class MissionReader:
     """Reads on a worker of its own, so a bad request gets its answer while a solve runs."""
 
-    def __init__(self, node: SwarmNode, handover: Handover, hazards: KnownObstacles) -> None:
+    def __init__(self, node: SwarmNode, handover: Handover, obstacles: KnownObstacles) -> None:
         self.worker = ThreadPoolExecutor(1)
         """For what is short beside a solve, but too long for the node's own thread."""
-        self._node, self._handover, self._hazards = node, handover, hazards
+        self._node, self._handover, self.obstacles = node, handover, obstacles
         self._loaded: Scenario | None = None
 
     def loaded(self) -> Scenario:
@@ -98,7 +140,7 @@ class MissionReader:
         if fields.scenario:
             return Mission(parse_scenario(fields.scenario), epoch)
         if flight and is_replan(fields):
-            return self._hazards.with_remembered(flight.mission).at(epoch)
+            return self.obstacles.with_remembered(flight.mission).at(epoch)
         loaded = self.loaded()
         # The request's number of UAVs applies to the file, not to the parameter's part of it.
         resized = fields.num_uavs or fields.starts or fields.goals
@@ -106,7 +148,7 @@ class MissionReader:
 
     async def read(self, request: Request) -> tuple[Mission, Mission]:
         """Return the mission before and after the request's fields, and note any danger in it."""
-        fields, sensors = request.fields, self._hazards.sensors
+        fields, sensors = request.fields, self.obstacles.sensors
         if is_replan(fields) or not self._node.setting("sim") or request.kind == AUTOSTART:
             await request.until(self._handover.up_to_date)
         request.flight = flight = self._handover.flight
@@ -122,16 +164,19 @@ class MissionReader:
         if flight and not self._node.now():
             await request.until(self._node.now)  # A planner that has restarted, before /clock.
         epoch = request.received = request.received or self._node.now()
-        request.considered = self._hazards.remembered
+        request.considered = self.obstacles.remembered
         try:
             check_options(fields)
-            base = await request.compute(self.worker, self._base, fields, flight, epoch)
-            mission = await request.compute(self.worker, mission_of, fields, base)
-            if sensors and not (flight and is_replan(fields)):
+            base = await request.read(self.worker, self._base, fields, flight, epoch)
+            mission = await request.read(self.worker, mission_of, fields, base)
+            mission = self.obstacles.bystanders.inherited(fields, mission)
+            in_flight = bool(flight and is_replan(fields))
+            if sensors and not in_flight:
                 await request.until(sensors.settled)
-            mission = await self._hazards.with_sensed(mission, anew=True)
-            if sensors and not (flight and is_replan(fields)) and sensors.faults(blind=True):
-                raise sensors.faults(blind=True)[0]
+            at_rest = not flight or (self._node.now() >= flight.end and not in_flight)
+            mission = await request.within_timeout(self.obstacles.with_sensed, mission, at_rest)
+            if sensors:
+                sensors.check(in_flight)
             return base, mission
         finally:
             if flight and not request.stop:
@@ -156,7 +201,7 @@ class MissionReader:
             mission = replace(mission, scenario=replace(mission.scenario, obstacles=still))
         flights, now = self._handover.flights, self._node.now()
         request.danger = await request.compute(self.worker, danger, flights, mission, now)
-        known = self._hazards.with_remembered(flight.mission).at(mission.epoch)
+        known = self.obstacles.with_remembered(flight.mission).at(mission.epoch)
         if (request.danger or (replan and flight.kind != MISSION)) and known.lacks(mission.own):
-            self._hazards.remembered += (mission,)
+            self.obstacles.remembered += (mission,)
             request.considered += (mission,)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,11 @@ from mfc_planner.ros.messages.codes import PlanRefused
 from mfc_planner.ros.messages.summary import stop_text
 from mfc_planner.ros.mission import Mission
 from mfc_planner.ros.node import SwarmNode
-from mfc_planner.ros.planner.departure import planned
 from mfc_planner.ros.planner.handover import Handover
-from mfc_planner.ros.planner.hazards import KnownObstacles, danger
+from mfc_planner.ros.planner.obstacles import KnownObstacles
 from mfc_planner.ros.planner.request import Request
+from mfc_planner.ros.threats import danger
+from mfc_planner.ros.uavs.expected import airborne, path_errors
 from mfc_planner.ros.uavs.states import UavStates
 from mfc_planner.scenario.values import Scenario
 from mfc_planner.stopping.brake import brake
@@ -40,20 +42,21 @@ def _can_wait(flights: tuple[Flight, ...], world: Mission, time: int) -> bool:
 class Safeguard:
     """A threatened plan flies on while another is sought, but only for as long as it can stop.
 
-    `replan` starts that search, and says whether it did.
+    `replan` starts that search, and says whether it did. A swarm that hovers after its plan is
+    watched too. There is nothing to brake, so a fault then raises the alarm and moves nothing.
     """
 
     def __init__(
         self,
         node: SwarmNode,
         handover: Handover,
-        hazards: KnownObstacles,
+        obstacles: KnownObstacles,
         states: UavStates | None,
         replan: Callable[[], bool],
     ) -> None:
         self._threat = self._lost = ""
-        """How an obstacle, and how a UAV, makes the flying plan unsafe."""
-        self._node, self._handover, self._hazards = node, handover, hazards
+        """How an obstacle, and how a UAV or a sensor, makes the flying plan unsafe."""
+        self._node, self._handover, self._obstacles = node, handover, obstacles
         self._states, self._replan, self._worker = states, replan, ThreadPoolExecutor(1)
         self._examined: tuple[int, Mission | None] = 0, None
         self._wants_replan, self._stopped_id = False, 0
@@ -65,8 +68,8 @@ class Safeguard:
         """Check what is sensed against this scenario while nothing flies, to name a fault early."""
 
         async def look() -> None:
-            while self._hazards.sensors and not self._handover.flight:
-                await self._hazards.with_sensed(Mission(scenario, 0))
+            while (sensors := self._obstacles.sensors) and not self._handover.flight:
+                await sensors.obstacles(scenario, lambda _: np.empty((0, scenario.dim)))
                 await self._node.until(lambda: False, LOOK_SECONDS)
 
         self._node.start(look)
@@ -75,8 +78,13 @@ class Safeguard:
         """What makes the flight unsafe, or had it stopped."""
         if (flight := self._handover.flight) and flight.message.assignment.stop_reason:
             return stop_text(flight.message.assignment)
-        fault = self._threat or self._lost
+        fault = (self._threat or self._lost) if flight and self._in_air(flight) else ""
         return fault and f"The flying plan is unsafe: {fault}"
+
+    def _in_air(self, flight: Flight) -> tuple[str, ...]:
+        """The UAVs to watch: all of a plan under way, and after it those that have not landed."""
+        names, now = flight.scenario.names, self._node.now()
+        return names if now < flight.end else tuple(compress(names, airborne(flight, now)))
 
     async def stop_for(self, request: Request) -> bool:
         """Stop a mission that the request's obstacles threaten. Say if it now hovers safely."""
@@ -90,7 +98,7 @@ class Safeguard:
         """Return the stop that a refused request's obstacles call for, if any."""
         if not (flight := self._handover.flight):
             return None
-        is_news = self._hazards.with_remembered(flight.mission) != flight.mission
+        is_news = self._obstacles.with_remembered(flight.mission) != flight.mission
         if request.danger:
             stopped = flight.kind != MISSION and not is_news
             return flight if stopped else await self._stop(flight, _MEETS + request.danger)
@@ -110,17 +118,17 @@ class Safeguard:
                 self._node.log.error(f"The flight was not checked: {self._node.explain(error)}")
 
     async def _look_at_obstacles(self, flight: Flight) -> None:
-        node, hazards, flights = self._node, self._hazards, self._handover.flights
-        if not (hazards.remembered or hazards.sensors):
+        node, obstacles, flights = self._node, self._obstacles, self._handover.flights
+        if not (obstacles.remembered or obstacles.sensors or self._states):
             self._threat = ""
             return
-        world = await hazards.with_sensed(hazards.with_remembered(flight.mission))
+        world = await obstacles.with_sensed(obstacles.with_remembered(flight.mission))
         if (flight.plan_id, world) != self._examined:
             self._examined = flight.plan_id, world
             self._threat = await node.compute(self._worker, danger, flights, world, node.now())
             if world != flight.mission and self._stopped_id != flight.plan_id:
                 await self._tell(flight, world)
-            self._wants_replan = bool(hazards.sensors or node.setting("stop_when_unsafe"))
+            self._wants_replan = bool(obstacles.sensors or node.setting("stop_when_unsafe"))
         if flight is not self._handover.flight or node.now() >= flight.end or not self._threat:
             return
         if flight.kind == MISSION and self._wants_replan and self._replan():
@@ -135,32 +143,27 @@ class Safeguard:
             await self._stop(flight, _MEETS + self._threat)
 
     async def _look_at_uavs(self, flight: Flight) -> None:
-        watched = flight.kind == MISSION and self._node.now() < flight.end
-        before, self._lost = self._lost, self._uav_fault(flight) if watched else ""
+        sensors, before = self._obstacles.sensors, self._lost
+        self._lost = self._uav_fault(flight) or (sensors.timed_out() if sensors else "")
         # One bad report, or one late look at them, is no reason to stop a swarm.
-        if before and self._lost:
+        if before and self._lost and flight.kind == MISSION and self._node.now() < flight.end:
             await self._stop(flight, self._lost)
 
     def _uav_fault(self, flight: Flight) -> str:
         """Name a UAV that has fallen silent, or is further from its path than the plan allows."""
         scenario, flights = flight.scenario, self._handover.flights
-        if not (self._states and (names := self._states.heard(scenario.names))):
+        if not (self._states and (names := self._states.heard(self._in_air(flight)))):
             return ""
         try:
             measured = self._states.measure(scenario, names)
         except PlanRefused as refused:
             return str(refused)
         # Until its new path begins, a UAV may be off the old one for the very reason of the replan.
-        flying = flying_at(flights, int(measured.stamps.min()))
-        if (
-            not scenario.safety.tracking
-            or flying.kind != MISSION
-            or flying.start > self._node.now()
-        ):
+        flying = flying_at(flights, time := int(measured.stamps.min()))
+        replaced = flying is not flight and (flying.kind != MISSION or time >= flying.end)
+        if not scenario.safety.tracking or replaced or flying.start > time:
             return ""
-        errors = np.linalg.norm(
-            measured.positions - planned(flights, names, measured.stamps)[0], axis=1
-        )
+        errors = np.linalg.norm(path_errors(flights, measured), axis=1)
         if errors.max() <= scenario.safety.tracking:
             return ""
         return (
@@ -185,7 +188,7 @@ class Safeguard:
                 # What was sensed last is in already. A cloud that is still being read cannot wait.
                 plan_id, world = self._examined
                 world = world if world and plan_id == flight.plan_id else flight.mission
-                await self._tell(flight, self._hazards.with_remembered(world), reason)
+                await self._tell(flight, self._obstacles.with_remembered(world), reason)
             await node.until(
                 lambda: flight is not handover.flight or handover.sampler.absent(),
                 node.setting("discovery_time"),

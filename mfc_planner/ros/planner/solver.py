@@ -16,11 +16,11 @@ from mfc_planner.ros.messages.mixture import mixture_message
 from mfc_planner.ros.mission import Mission
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.planner.fields import is_replan
-from mfc_planner.ros.planner.handover import Handover
-from mfc_planner.ros.planner.hazards import danger
-from mfc_planner.ros.planner.request import AUTOSTART, PERIODIC, MissionReader, Request
+from mfc_planner.ros.planner.handover import Handover, SentMixture
+from mfc_planner.ros.planner.request import AUTOSTART, MOMENT, PERIODIC, MissionReader, Request
 from mfc_planner.ros.planner.safeguard import Safeguard
 from mfc_planner.ros.planner.switch import Switch, Switches
+from mfc_planner.ros.threats import danger
 from mfc_planner.ros.warm_up import WarmUps
 from mfc_planner.scenario.values import Scenario
 
@@ -28,8 +28,8 @@ Code = msg.ErrorCode
 
 ATTEMPTS = 12
 """Tries at one replan. Each late one doubles the lead, so these reach past half an hour."""
-_MOMENT = 1e-3
-"""Seconds that stand for no time left, since a timeout of 0 sets no bound."""
+_OVERTAKEN = Code.OUTDATED, Code.PREEMPTED, Code.WRONG_START
+"""Refusals for what happened during the solve: another plan flies, or a UAV has moved."""
 
 
 class _Unavoidable(PlanRefused):
@@ -51,22 +51,27 @@ class Solver:
         self._switches, self._worker = switches, ThreadPoolExecutor(1)
         self.warm_ups = WarmUps(self._worker, sampling=False, maps=node.setting("sense_obstacles"))
 
-    def _timeout(self, request: Request) -> float | None:
-        return request.fields.timeout or self._node.setting("timeout") or None
-
     async def begin(self, request: Request, base: Mission, mission: Mission) -> msg.Mixture:
-        """Solve a new mission from its own starts."""
-        mission = self._switches.at_starts(request.fields, base, mission)
-        mixture, message = await self._solve(
-            request, mission, mission.scenario, self._timeout(request)
-        )
+        """Solve a new mission from its own starts. With real UAVs, wait for the verdict on it."""
+        bystanders = self._reader.obstacles.bystanders
+        mission = bystanders.leaving(request.fields, base.scenario, mission, None)
+        mixture, message = await self._solve(request, mission, mission.scenario, request.timeout)
         if request.kind == AUTOSTART:
             message.replaces = msg.Mixture.REPLACES_PREVIOUS
         elif flight := self._handover.flight:
             message.previous_plan_id = flight.plan_id
-        self._handover.send(mixture, message)
+        offer = self._handover.send(mixture, message)
         self.warm_ups.of(mission.scenario)
+        if not self._node.setting("sim"):
+            await self._await_verdict(request, offer)
         return message
+
+    async def _await_verdict(self, request: Request, offer: SentMixture) -> None:
+        request.handed_over = True
+        try:
+            await self._handover.verdict(offer)
+        finally:
+            request.handed_over = False
 
     async def replan(self, request: Request, base: Mission, mission: Mission) -> msg.Mixture:
         """Try until the sampler accepts: with a later switch if late, or more time if short.
@@ -75,7 +80,7 @@ class Solver:
         """
         node, fields = self._node, request.fields
         await request.until(self.warm_ups.of(mission.scenario).done)
-        lead, timeout = self._switches.first_lead(fields.time_budget), self._timeout(request)
+        lead, timeout = self._switches.first_lead(fields.time_budget), request.timeout
         new_task = fields.goal or fields.goals or fields.horizon or fields.scenario
         # A mission with no horizon was flown as fast as it could be, so it has no time to spare.
         has_time = mission.scenario.horizon or request.kind == PERIODIC
@@ -86,7 +91,7 @@ class Solver:
                 raise PlanRefused(Code.TOO_LATE, "the flight ends before a replan could take over")
             try:
                 return await self._attempt(
-                    request, mission, switch, timeout and max(timeout - spent(), _MOMENT)
+                    request, mission, switch, timeout and max(timeout - spent(), MOMENT)
                 )
             except Exception as error:
                 refused = node.explain(error)
@@ -99,10 +104,10 @@ class Solver:
                     lead *= 2
                 elif no_way and switch.keeps_arrival:
                     keep_arrival = False
-                elif (code in (Code.OUTDATED, Code.PREEMPTED) and may_differ) or (
+                elif (code in _OVERTAKEN and may_differ) or (
                     (no_way or unavoidable) and await self._guard.stop_for(request)
                 ):
-                    # Another plan flies now. It may be a stop that this request's obstacles forced.
+                    # What flies now may be a stop that this request's obstacles forced.
                     threat = request.danger
                     base, mission = await self._reader.read(request)
                     request.danger = request.danger or threat
@@ -145,11 +150,7 @@ class Solver:
             message.previous_plan_id, message.altitude = flight.plan_id, flight.altitude
         if departure:
             message.start, message.fixed_start = convert.stamp(departure.time), departure.fixed
-        offer, request.handed_over = self._handover.send(mixture, message), True
-        try:
-            await self._handover.verdict(offer)
-        finally:
-            request.handed_over = False
+        await self._await_verdict(request, self._handover.send(mixture, message))
         return message
 
     async def _solve(
@@ -182,7 +183,7 @@ class Solver:
         def work() -> tuple[Mixture, msg.Mixture]:
             spent = stopwatch()
             mixture = solve(scenario, **options)
-            left = max(timeout - spent(), _MOMENT) if timeout else 0.0
+            left = max(timeout - spent(), MOMENT) if timeout else 0.0
             more = {"sensed": list(mission.sensed), "seed": seed, "timeout": left}
             return mixture, mixture_message(mixture, mission.scenario, **more)
 

@@ -1,28 +1,25 @@
 """What is left of a mission at the instant when a replan takes over."""
 
-import math
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from mfc_planner.arrays import Floats
 from mfc_planner.flight.remaining import without
 from mfc_planner.ros.flight import MISSION, PAUSE, Flight
 from mfc_planner.ros.messages.convert import SECOND
 from mfc_planner.ros.mission import Mission
 from mfc_planner.ros.node import SwarmNode
+from mfc_planner.ros.planner.bystanders import Bystanders
 from mfc_planner.ros.planner.departure import (
     Departure,
     check_same_swarm,
     coasting,
     corrected,
     on_plan,
+    path_tolerance,
 )
-from mfc_planner.ros.planner.dropping import uav_obstacle
 from mfc_planner.ros.planner.fields import Fields, is_replan
 from mfc_planner.ros.planner.handover import Handover
 from mfc_planner.ros.uavs.states import UavStates
-from mfc_planner.scenario.values import Scenario, group_rows
+from mfc_planner.scenario.values import Scenario
 
 LEAD_FACTOR = 2.0
 """A replan first allows this many times the seconds that the flying plan took."""
@@ -67,8 +64,11 @@ def _time_left(flight: Flight, time: int) -> float | None:
 class Switches:
     """Chooses switches on the flying plan. `states` is None under the simulator."""
 
-    def __init__(self, node: SwarmNode, handover: Handover, states: UavStates | None) -> None:
+    def __init__(
+        self, node: SwarmNode, handover: Handover, states: UavStates | None, bystanders: Bystanders
+    ) -> None:
         self._node, self._handover, self._states = node, handover, states
+        self._bystanders = bystanders
 
     def first_lead(self, time_budget: float) -> float:
         """Seconds from a replan's first attempt to its switch."""
@@ -81,6 +81,9 @@ class Switches:
     def _departure(self, scenario: Scenario, fields: Fields, earliest: int) -> Departure | None:
         flight, flights = self._handover.flight, self._handover.flights
         measured = self._states.measure(scenario, scenario.names) if self._states else None
+        if measured and any(overruled := [one.overruled for one in measured.estimates]):
+            name = measured.names[overruled.index(True)]
+            self._node.log.warning(f"{name}/odom: the twist contradicts the poses, and is not used")
         # A pause is a flight under way: the UAVs follow its last poses for as long as it lasts.
         paused = flight and flight.kind == PAUSE and is_replan(fields)
         if measured and not (paused or (flight and self._node.now() < flight.end)):
@@ -91,9 +94,7 @@ class Switches:
         departure = on_plan(flight, scenario.names, earliest)
         if measured is None:
             return departure
-        # A UAV that began further off than `tracking` would have the new plan stopped at once.
-        tolerance = min(self._node.setting("state_tolerance"), scenario.safety.tracking or math.inf)
-        return corrected(departure, flights, measured, tolerance)
+        return corrected(departure, flights, measured, path_tolerance(self._node, scenario))
 
     def choose(
         self, fields: Fields, base: Mission, mission: Mission, lead: float, keep_arrival: bool
@@ -102,7 +103,7 @@ class Switches:
         flight, now = self._handover.flight, self._node.now()
         earliest = now + int(lead * SECOND)
         if not (departure := self._departure(mission.scenario, fields, earliest)):
-            return Switch(self.at_starts(fields, base, mission))
+            return Switch(self._bystanders.leaving(fields, base.scenario, mission, None))
         if flight and is_replan(fields):
             if mission.moves_after(now) and not departure.fixed:
                 departure = replace(departure, time=max(departure.time, earliest), fixed=True)
@@ -110,7 +111,7 @@ class Switches:
                 left = flight.formations_after(flight.elapsed(departure.time or now), base)
                 mission = mission.visiting(without(left.scenario, fields.drop))
             mission = mission.at(max(departure.time, now))
-        mission = self._avoiding(fields, base, mission, flight, departure.time or now)
+        mission = self._bystanders.leaving(fields, base.scenario, mission, departure.time or now)
         # A start that no plan chose may be too near something, and so may one beside a dropped UAV.
         unsure = self._states or fields.drop
         if flight and (flight.scenario.safety.recovery or flight.message.assignment.danger):
@@ -119,33 +120,3 @@ class Switches:
         return Switch(
             mission, departure, time_left, self._node.setting("recovery_time") * bool(unsure)
         )
-
-    def at_starts(self, fields: Fields, base: Mission, mission: Mission) -> Mission:
-        """A mission that begins at its own starts, on which its dropped UAVs stay."""
-        return self._avoiding(fields, base, mission, None, 0)
-
-    def _avoiding(
-        self, fields: Fields, base: Mission, mission: Mission, flight: Flight | None, time: int
-    ) -> Mission:
-        places = [
-            place
-            for name in fields.drop
-            for place in self._places(name, base.scenario, flight, time)
-        ]
-        return mission.adding(uav_obstacle(mission.scenario, place) for place in places)
-
-    def _places(self, name: str, base: Scenario, flight: Flight | None, time: int) -> list[Floats]:
-        """Where a dropped UAV was last seen, and where its path ends: it may still follow that."""
-        seen = self._states.last_seen(name, base) if self._states else None
-        places = [] if seen is None else [seen]
-        if flight and name in flight.scenario.names:
-            end = on_plan(flight, (name,), time).positions[0]
-            if seen is None or np.linalg.norm(end - seen) > self._node.setting("state_tolerance"):
-                places.append(end)
-        elif seen is None:
-            row = base.names.index(name)
-            group, rows = next(pair for pair in group_rows(base) if row < pair[1].stop)
-            places += (
-                [np.array(group.start.positions[row - rows.start])] if group.start.positions else []
-            )
-        return places

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 from typing import Any
 
 from visualization_msgs.msg import MarkerArray
@@ -18,6 +19,9 @@ from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.codes import PlanRefused
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.sampler.path_topics import PathTopics
+from mfc_planner.ros.sampler.start_check import StartCheck
+from mfc_planner.ros.sampler.yaw import start_yaws
+from mfc_planner.scenario.values import limits_of
 from mfc_planner.vehicles.custom import dynamics_of
 
 
@@ -41,11 +45,14 @@ class Dispatcher:
         """The plan being flown, and after it any that are waiting for their switch."""
         self.verdict = msg.Assignment()
         """The last that was published."""
+        self.confirmed = 0
+        """When a call last asked for the stop that was flying already."""
         self._node, self._worker, self._send_seconds = node, ThreadPoolExecutor(1), 0.0
         self.paths = PathTopics(node, node.setting("publish_trajectories"))
         self._flights = node.create_publisher(msg.Flight, topics.FLIGHT, topics.latched())
         self._verdicts = node.create_publisher(msg.Assignment, topics.ASSIGNMENT, topics.latched())
         self._markers = node.create_publisher(MarkerArray, topics.MARKERS, topics.latched())
+        self.start_check = StartCheck(node)
         self.recovery = FlightRecovery(node, on_news)
 
     @property
@@ -80,6 +87,27 @@ class Dispatcher:
             elif not self.is_old(flight.plan_id):
                 self._publish(flight, self.paths.pack(flight), math.inf)
                 node.log.info(f"Plan {flight.plan_id}: sent the same paths again")
+
+    def pack(self, flight: Flight) -> dict[str, bytes]:
+        """Give a new flight its yaw, and serialise its messages by topic."""
+        if self._node.setting("publish_trajectories"):
+            scenario, verdict = flight.scenario, flight.message.assignment
+            # A fixed wing faces where it flies.
+            turn_rates = [limits_of(scenario, group).turn_rate or 0.0 for group in scenario.groups]
+            verdict.max_yaw_rate = float(max(self._node.setting("max_yaw_rate"), *turn_rates))
+            measured = self.start_check.states.fresh(
+                scenario, scenario.names * (flight.kind == MISSION)
+            )
+            start = start_yaws(flight, self.flights, measured, verdict.max_yaw_rate)
+            verdict.start_yaws, verdict.start_yaw_rates = map(convert.floats, start)
+        return self.paths.pack(flight)
+
+    def confirm(self, flight: Flight) -> msg.Assignment:
+        """Publish the verdict on the flying plan again, as of now, and return it."""
+        self.confirmed, verdict = self._node.now(), copy(flight.message.assignment)
+        verdict.header = convert.header(self.confirmed, flight.scenario.frame)
+        self._judge(verdict)
+        return verdict
 
     def send(self, flight: Flight, packed: dict[str, bytes]) -> None:
         """Publish a new flight, and be done `switch_margin` before it begins."""

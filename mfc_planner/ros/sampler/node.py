@@ -120,7 +120,12 @@ class SamplerNode(SwarmNode):
         previous = message.previous_plan_id
         if message.replaces == msg.Mixture.REPLACES_PREVIOUS and previous != flying:
             return PlanRefused(Code.OUTDATED, f"it follows plan {previous}, but {flying} is flying")
-        if (flight := self._out.flight) and flight.was_called and 0 < previous < flying:
+        solved_before = convert.nanoseconds(message.header.stamp) < self._out.confirmed
+        if (
+            (flight := self._out.flight)
+            and flight.was_called
+            and (0 < previous < flying or solved_before)
+        ):
             return PlanRefused(Code.PREEMPTED, _STOPPED)
         needed = self._out.notice(order.mixture.scenario.num_uavs)
         if message.fixed_start and convert.nanoseconds(message.start) - self.now() < needed:
@@ -155,6 +160,9 @@ class SamplerNode(SwarmNode):
         message, out = order.message, self._out
         if out.is_old(message.plan_id):
             return
+        await out.start_check.prepare(
+            message.plan_id, order.mixture.scenario, lambda: order.dropped
+        )
         plan = await self._sample(order)
         if plan.mixture is not order.mixture:  # A leg was stretched.
             message = with_mixture(message, plan.mixture)
@@ -171,8 +179,9 @@ class SamplerNode(SwarmNode):
         if not message.fixed_start:
             start = max(start, self.now() + out.notice(len(plan.paths), "start_delay"))
         flight = schedule(plan, message, start, self.now())
-        packed = out.paths.pack(flight)
+        packed = out.pack(flight)
         self._check(order)
+        out.start_check.check(flight, out.flights)
         out.send(flight, packed)
         self.log.info(
             f"Plan {flight.plan_id}: {len(plan.paths)} paths certified in {plan.seconds:.2f} s, "

@@ -14,6 +14,7 @@ from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.path_bytes import path_bytes, trajectory_bytes
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.sampler.pacing import send_paced, sending_seconds
+from mfc_planner.ros.sampler.yaw import yaws_of
 
 LINGER_SECONDS = 1.0, 30.0
 """The least and the most time for which a retired topic stays, to deliver its empty message."""
@@ -65,9 +66,11 @@ class PathTopics:
         messages = path_bytes(scenario.frame, stamps, paths)
         packed = dict(zip(map(topics.path, names), messages, strict=True))
         if self._trajectories:
-            trajectory = plan.trajectory
-            rates = np.stack([trajectory.at(time)[1:] for time in plan.times], axis=2)
-            messages = trajectory_bytes(scenario.frame, stamps, names, paths, *convert.in_3d(rates))
+            trajectory, (yaws, yaw_rates) = plan.trajectory, yaws_of(flight)
+            motion = convert.in_3d(np.stack([trajectory.at(time) for time in plan.times], axis=2))
+            motion[0], turning = paths, np.diff(yaw_rates, append=0) / trajectory.dt
+            about_z = np.array([yaws, yaw_rates, turning])
+            messages = trajectory_bytes(scenario.frame, stamps, names, motion, about_z)
             packed.update(zip(map(topics.trajectory, names), messages, strict=True))
         return packed
 

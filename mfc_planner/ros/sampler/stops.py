@@ -31,6 +31,7 @@ from mfc_planner.ros.messages.summary import stop_text
 from mfc_planner.ros.mission import Mission, read_mission
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.sampler.dispatcher import Dispatcher
+from mfc_planner.ros.threats import danger
 from mfc_planner.ros.triggers import serve_trigger
 from mfc_planner.stopping.brake import brake
 from mfc_planner.stopping.land import check_lands, land
@@ -132,7 +133,7 @@ class Stops:
             kind = LANDING if last.kind == LANDING and time >= last.end else PAUSE
             start = flying.start + round(stop.begins * SECOND)
             flight = self._scheduled(stop, start, left, plan_id, kind, reason)
-            packed = out.paths.pack(flight)
+            packed = out.pack(flight)
             # A stop that takes half the margin is better than one that comes later still.
             took = int((node.age() - began) * SECOND)
             if took <= (start - now) / node.clock_speed - notice / 2:
@@ -143,6 +144,13 @@ class Stops:
     async def _land(self) -> str:
         last = await self._flight_to_stop()
         check_lands(last.scenario)
+        flights, now = self._out.flights, self._node.now()
+        if last.kind == LANDING and (
+            now >= last.end or not danger(flights, self._mission(last), now)
+        ):
+            # The descent goes on. The verdict's new stamp ends the planner's requests.
+            self._drop_waiting()
+            return stop_text(self._out.confirm(last))
         hover = self._brake(last)
         try:
             flight = hover if hover.kind == LANDING else await self._descend(hover)
@@ -174,7 +182,7 @@ class Stops:
             if start >= earliest or not mission.moves_after(start):
                 plan_id = next_plan_id(self._drop_waiting(), stop=True)
                 flight = self._scheduled(stop, max(start, earliest), mission, plan_id, LANDING)
-                return self._send(flight, out.paths.pack(flight))
+                return self._send(flight, out.pack(flight))
             lead *= 2
 
     def _scheduled(
@@ -204,9 +212,9 @@ class Stops:
             sensed=list(left.sensed),
             legs=[],
         )
-        danger = violations[0].message if violations else ""
+        breach = violations[0].message if violations else ""
         flight = schedule(
-            stop.plan, mixture, start, now, kind=kind, stop_reason=reason, danger=danger
+            stop.plan, mixture, start, now, kind=kind, stop_reason=reason, danger=breach
         )
         to_go = max(last.end - start, 0) / SECOND
         flight.message.mission_left = to_go if last.kind == MISSION else last.message.mission_left

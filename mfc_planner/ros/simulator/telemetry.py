@@ -14,14 +14,13 @@ from mfc_planner.ros import topics
 from mfc_planner.ros.flight import Flight
 from mfc_planner.ros.markers import arrays as markers
 from mfc_planner.ros.messages import convert
-from mfc_planner.ros.messages.path_bytes import facing, pose_array_bytes
+from mfc_planner.ros.messages.path_bytes import headings, level, pose_array_bytes
 from mfc_planner.ros.node import SwarmNode
+from mfc_planner.ros.sampler.yaw import TURNING_SPEED
 from mfc_planner.vehicles.trajectory import rotated_about_z
 
 MARKER_SECONDS = 0.03
 """RViz draws about 30 frames a second."""
-TURNING_SPEED = 0.05
-"""A UAV that is slower than this over the ground, in m/s, keeps its heading."""
 
 
 class Telemetry:
@@ -44,8 +43,7 @@ class Telemetry:
             yaws = dict(zip(last.scenario.names, self._yaws, strict=True))
             self._yaws = np.array([yaws[name] for name in names])
         else:
-            turns = facing(convert.in_3d(flight.plan.paths), level=True)[:, 0]
-            self._yaws = 2 * np.arctan2(turns[:, 2], turns[:, 3])
+            self._yaws = headings(flight.plan.paths)[:, 0]
         self._flight, self._drawn = flight, np.empty(0)
         old, names = self._odometry, names if self._wants_odometry else ()
         self._odometry = {
@@ -64,8 +62,7 @@ class Telemetry:
         points, velocities = convert.in_3d(positions, altitude), convert.in_3d(velocities)
         x, y = velocities[:, 0], velocities[:, 1]
         self._yaws = np.where(np.hypot(x, y) > TURNING_SPEED, np.arctan2(y, x), self._yaws)
-        turns = np.zeros((len(points), 4))
-        turns[:, 2], turns[:, 3] = np.sin(self._yaws / 2), np.cos(self._yaws / 2)
+        turns = level(self._yaws)
         self._poses.publish(pose_array_bytes(scenario.frame, now, points, turns))
         if self._odometry:
             rows = np.hstack([points, turns, rotated_about_z(velocities, -self._yaws)])

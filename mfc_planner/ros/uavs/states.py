@@ -1,158 +1,217 @@
-"""The state of real UAVs, from `<uav>/pose` or `<uav>/odom`."""
+"""The state of real UAVs, from `<uav>/odom` or `<uav>/pose`."""
 
-from collections.abc import Iterable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from rclpy.serialization import deserialize_message
 
-from mfc_planner.arrays import Flags, Floats, Ints
+from mfc_planner.arrays import Floats, Ints
 from mfc_planner.msg import ErrorCode
 from mfc_planner.ros import topics
 from mfc_planner.ros.discovery import PublisherSearch
 from mfc_planner.ros.messages.codes import PlanRefused
-from mfc_planner.ros.messages.convert import SECOND, nanoseconds, rotation, vectors
+from mfc_planner.ros.messages.convert import SECOND
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.polled_topics import PolledTopics
+from mfc_planner.ros.uavs.reports import Report, Velocity, read_report, velocity_of
 from mfc_planner.scenario.values import Scenario
 
-HOVER_SPEED = 0.2
-"""A UAV that is slower than this, in m/s, may be standing still."""
-BASELINE = SECOND // 2
-"""The velocity of a UAV with no odometry comes from poses at least this far apart."""
 COLLECT_SECONDS = 0.25
+BASELINE = SECOND // 5
+"""Between the reports that are kept. Over less, a centimetre of noise would look like flight."""
+HISTORY_SECONDS = 1.0
+"""The longest wait for the three reports that a velocity needs, of a UAV that was just found."""
 _KINDS = {"odom": Odometry, "pose": PoseStamped}
-
-
-class _Report(NamedTuple):
-    stamp: int
-    position: Floats
-    velocity: Floats
-    velocity_stamp: int
-    has_odometry: bool
 
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    """The last report of each of some UAVs."""
+    """Fresh reports of N UAVs, in a scenario's frame. Arrays are (N,) or (N, d)."""
 
     names: tuple[str, ...]
-    stamps: Ints
-    positions: Floats
-    velocities: Floats
-    velocity_stamps: Ints
-    """When each velocity held. From poses, that is halfway between the two."""
-    has_odometry: Flags
+    reports: list[list[Report]]
+    """Each UAV's last few, oldest first."""
+    dim: int
+
+    @cached_property
+    def stamps(self) -> Ints:
+        """Of the last reports."""
+        return np.array([reports[-1].stamp for reports in self.reports])
+
+    @cached_property
+    def positions(self) -> Floats:
+        """At those stamps."""
+        return np.reshape([one[-1].position for one in self.reports], (-1, 3))[:, : self.dim]
+
+    @cached_property
+    def estimates(self) -> list[Velocity]:
+        """Each velocity, with what is known about it."""
+        return [velocity_of(reports) for reports in self.reports]
+
+    @property
+    def velocities(self) -> Floats:
+        """The values of those estimates."""
+        return np.array([estimate.value[: self.dim] for estimate in self.estimates])
 
 
-class _Topic:
-    """The last message on one topic, and an earlier one. They are unpacked only when needed."""
+@dataclass(eq=False)
+class _RawReport:
+    """A message that is unpacked only if it is needed."""
 
-    def __init__(self, kind: Any, data: bytes, now: int) -> None:
-        self._kind, self._since = kind, now
-        self._latest = self._recent = self._earlier = data
+    kind: Any
+    data: bytes
+    received: int
 
-    def hear(self, data: bytes, now: int) -> None:
-        self._latest = data
-        if abs(now - self._since) >= BASELINE:
-            self._earlier, self._recent, self._since = self._recent, data, now
+    @cached_property
+    def report(self) -> Report:
+        return read_report(deserialize_message(self.data, self.kind))
 
-    def read(self, dim: int) -> tuple[str, _Report]:
-        """The frame of the last message, and what it says."""
-        message = deserialize_message(self._latest, self._kind)
-        frame, stamp = message.header.frame_id, nanoseconds(message.header.stamp)
-        if isinstance(message, Odometry):
-            pose, velocity = message.pose.pose, vectors([message.twist.twist.linear], 3)[0]
-            if message.child_frame_id != frame:
-                velocity = rotation(pose.orientation) @ velocity
-            position = vectors([pose.position], dim)[0]
-            return frame, _Report(stamp, position, velocity[:dim], stamp, True)
-        earlier = deserialize_message(self._earlier, self._kind)
-        before, position = vectors([earlier.pose.position, message.pose.position], dim)
-        between = stamp - nanoseconds(earlier.header.stamp)
-        if between <= 0 or not np.isfinite(before).all():
-            return frame, _Report(stamp, position, np.zeros(dim), stamp, False)
-        velocity = (position - before) * SECOND / between
-        return frame, _Report(stamp, position, velocity, stamp - between // 2, False)
+
+class _ReportHistory:
+    """The last message on one topic, and earlier ones that are at least `BASELINE` apart."""
+
+    def __init__(self, first: _RawReport) -> None:
+        self.last, self.kept = first, deque([first], maxlen=3)
+
+    def add(self, message: _RawReport) -> None:
+        self.last = message
+        if abs(message.received - self.kept[-1].received) >= BASELINE:
+            self.kept.append(message)
+
+    def reports(self) -> list[Report]:
+        """The last, after those earlier ones that it can be compared with."""
+        found = [self.last.report]
+        for one in (message.report for message in list(self.kept)[-2::-1]):
+            usable = one.frame == found[0].frame and np.isfinite(one.position).all()
+            if usable and one.stamp < found[0].stamp:
+                found.insert(0, one)
+        return found
 
 
 class UavStates:
-    """Listens to the UAVs that fly, and to those of the last request."""
+    """Listens to UAVs by name. `timeout` gives the age in seconds at which a report is stale."""
 
-    def __init__(self, node: SwarmNode) -> None:
-        self._node, self._polled = node, PolledTopics(node, topics.NEWEST)
-        self._heard: dict[str, _Topic] = {}
+    def __init__(self, node: SwarmNode, timeout: Callable[[], float]) -> None:
+        self._node, self._timeout = node, timeout
+        self._polled = PolledTopics(node, topics.NEWEST)
+        self._heard: dict[str, dict[str, _ReportHistory]] = {}
+        self.watched: dict[str, tuple[str, ...]] = {}
+        """For each UAV that is listened to, the full names of its odometry's and pose's topics."""
+        self._owners: dict[str, tuple[str, str]] = {}
         node.every(COLLECT_SECONDS, self._collect)
 
-    def watch(self, names: Iterable[str]) -> None:
-        """Listen to these UAVs, and to no others."""
-        self._polled.listen(
-            {f"{name}/{end}": kind for name in names for end, kind in _KINDS.items()}
-        )
+    def watch(
+        self, names: Iterable[str], known: Mapping[str, tuple[str, ...]] | None = None
+    ) -> None:
+        """Listen to these UAVs, and to those that have reported: they are still out there.
+
+        `known` is another node's `watched`, whose UAVs and remappings then hold here too.
+        """
+        resolve, old = self._node.resolve_topic_name, self.watched
+        self.watched = {
+            name: old.get(name) or tuple(resolve(f"{name}/{end}") for end in _KINDS)
+            for name in sorted({*names, *self._heard})
+        } | dict(known or {})
+        self._owners = {
+            topic: (name, end)
+            for name, both in self.watched.items()
+            for topic, end in zip(both, _KINDS, strict=False)
+        }
+        self._polled.listen({topic: _KINDS[end] for topic, (_, end) in self._owners.items()})
 
     def _collect(self) -> None:
         now = self._node.now()
         for topic, data in self._polled.collect():
-            if topic in self._heard:
-                self._heard[topic].hear(data, now)
-            else:
-                self._heard[topic] = _Topic(_KINDS[topic.rpartition("/")[2]], data, now)
+            name, end = self._owners[topic]
+            message, histories = (
+                _RawReport(_KINDS[end], data, now),
+                self._heard.setdefault(name, {}),
+            )
+            histories.setdefault(end, _ReportHistory(message)).add(message)
 
-    def _topics(self, name: str) -> list[_Topic]:
-        return [self._heard[topic] for end in _KINDS if (topic := f"{name}/{end}") in self._heard]
+    def _histories(self, name: str) -> list[_ReportHistory]:
+        return [one for end in _KINDS if (one := self._heard.get(name, {}).get(end))]
 
-    def heard(self, names: Sequence[str]) -> tuple[str, ...]:
+    def heard(self, names: Iterable[str]) -> tuple[str, ...]:
         """Those of these UAVs that have ever reported."""
-        return tuple(name for name in names if self._topics(name))
+        return tuple(name for name in names if name in self._heard)
 
     def search(self, names: Sequence[str]) -> PublisherSearch:
         """Begin to look for those that have not."""
-        silent = (name for name in names if not self._topics(name))
-        return PublisherSearch(self._node, *(f"{name}/{end}" for name in silent for end in _KINDS))
+        silent = (name for name in names if name not in self._heard)
+        return PublisherSearch(
+            self._node, *(topic for name in silent for topic in self.watched[name])
+        )
+
+    async def gather(self, names: Sequence[str]) -> None:
+        """Wait a moment, if these UAVs have not yet reported often enough to give a velocity."""
+
+        def is_new(history: _ReportHistory) -> bool:
+            age = self._node.now() - history.kept[0].received
+            return len(history.kept) < 3 and age < HISTORY_SECONDS * SECOND
+
+        histories = [history for name in names for history in self._histories(name)]
+        await self._node.until(lambda: not any(map(is_new, histories)), HISTORY_SECONDS)
 
     def last_seen(self, name: str, scenario: Scenario) -> Floats | None:
-        """Where a UAV last said that it was, however long ago."""
+        """The (d,) position that a UAV last gave in the scenario's frame, however long ago."""
         reports = [
             report
-            for frame, report in (topic.read(scenario.dim) for topic in self._topics(name))
-            if frame == scenario.frame and np.isfinite(report.position).all()
+            for report in (history.last.report for history in self._histories(name))
+            if report.frame == scenario.frame and np.isfinite(report.position).all()
         ]
-        return max(reports, key=lambda report: report.stamp).position if reports else None
+        last = max(reports, key=lambda report: report.stamp, default=None)
+        return last.position[: scenario.dim] if last else None
 
-    def _report(self, name: str, scenario: Scenario, now: int) -> _Report:
-        """The first that can be used: a UAV's odometry may be in a frame of its own."""
-        timeout, fault = self._node.setting("state_timeout"), "there is no message"
-        other_frame = None
-        for topic in self._topics(name):
-            frame, report = topic.read(scenario.dim)
-            if abs(age := (now - report.stamp) / SECOND) > timeout:
-                when = "old" if age > 0 else "ahead of the planner's clock"
+    def forget_silent(self, scenario: Scenario) -> None:
+        """Forget the UAVs that are not in the scenario, and have no fresh state."""
+        others = self._heard.keys() - set(scenario.names)
+        for name in others.difference(self.fresh(scenario, others).names):
+            del self._heard[name]
+
+    def _reports(self, name: str, frame: str, now: int) -> list[Report]:
+        """Of the first topic that can be used: a UAV's odometry may be in a frame of its own."""
+        timeout, fault, other_frame = self._timeout(), "there is no message", None
+        for history in self._histories(name):
+            last = history.last.report
+            if abs(age := (now - last.stamp) / SECOND) > timeout:
+                when = "old" if age > 0 else "ahead of the node's clock"
                 fault = f"the last is {abs(age):.2f} s {when}, and state_timeout is {timeout:g} s"
-            elif frame != scenario.frame:
-                other_frame = frame
+            elif last.frame != frame:
+                other_frame = last.frame
                 continue
-            elif not np.isfinite([report.position, report.velocity]).all():
+            elif not np.isfinite(last.position).all():
                 fault = "the last is not finite"
             else:
-                return report
+                return history.reports()
             # A topic in the right frame that has failed is the likelier cause.
-            other_frame = None if frame == scenario.frame else other_frame
+            other_frame = None if last.frame == frame else other_frame
         if other_frame is not None:
-            raise PlanRefused(
-                ErrorCode.WRONG_FRAME,
-                f"{name} reports in the frame {other_frame!r}, and the scenario is in "
-                f"{scenario.frame!r}",
-            )
+            cause = f"{name} reports in the frame {other_frame!r}, and the scenario is in {frame!r}"
+            raise PlanRefused(ErrorCode.WRONG_FRAME, cause)
         raise PlanRefused(
             ErrorCode.STALE_STATE, f"no fresh state on {name}/pose or {name}/odom: {fault}"
         )
 
-    def measure(self, scenario: Scenario, names: tuple[str, ...]) -> Measured:
-        """Return the state of these UAVs, from odometry where it serves. Raises `PlanRefused`."""
+    def measure(self, scenario: Scenario, names: Sequence[str]) -> Measured:
+        """The state of these UAVs. Raises `PlanRefused` if one has none that is fresh."""
         self._collect()
         now = self._node.now()
-        reports = [self._report(name, scenario, now) for name in names]
-        return Measured(names, *map(np.array, zip(*reports, strict=True)))
+        reports = [self._reports(name, scenario.frame, now) for name in names]
+        return Measured(tuple(names), reports, scenario.dim)
+
+    def fresh(self, scenario: Scenario, names: Iterable[str]) -> Measured:
+        """The state of those of these UAVs that have a fresh one."""
+        self._collect()
+        now, found = self._node.now(), {}
+        for name in names:
+            with suppress(PlanRefused):
+                found[name] = self._reports(name, scenario.frame, now)
+        return Measured(tuple(found), list(found.values()), scenario.dim)

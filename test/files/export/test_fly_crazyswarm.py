@@ -1,5 +1,8 @@
 """The example's decisions, on a model of the firmware whose broadcast start is always relative."""
 
+import subprocess
+import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -40,6 +43,7 @@ class Drone:
             self.position, self.reads_memory = self.position + end - begin, True
 
     def land(self, height, duration):
+        assert self.position[2] - height <= 0.3 * duration, "it comes down too fast"
         self.motors, self.position[2] = False, height
 
 
@@ -99,6 +103,37 @@ def test_a_drone_that_missed_the_start_ends_the_flight():
     with pytest.raises(NotReady, match=r"b is 1\.41 m"):
         fleet.fly(tour(0))
     assert (len(a.flown), a.motors, b.motors) == (1, False, False)
+
+
+@pytest.mark.parametrize("after", [0.5, 2, 6, 12])
+def test_a_signal_ends_the_flight_with_a_gentle_landing_and_disarms(after):
+    fleet, caught, slept = Fleet(a=[0, 0, 0], b=[0, 1, 0]), [], []
+    drones = fleet.crazyfliesByName
+
+    def sleep(seconds):
+        slept.append(seconds)
+        caught.extend(["SIGTERM"] * bool(sum(slept) >= after))
+
+    with pytest.raises(NotReady, match="got SIGTERM"):
+        fly(fleet, sleep, lambda name: drones[name].position, tour(0), caught=caught)
+    assert fleet.armed == [True, False]
+    assert all(not d.motors and d.position[2] <= 0.04 and len(d.flown) < 2 for d in drones.values())
+
+
+def test_ros_outlives_the_signals_so_that_the_landing_can_be_sent():
+    pytest.importorskip("rclpy", reason="ROS 2 is not sourced: run scripts/test")
+    program = """
+import signal, time, rclpy
+from examples.fly_crazyswarm import Signals
+rclpy.init()
+signals = Signals()
+signal.raise_signal(signal.SIGTERM)
+signal.raise_signal(signal.SIGINT)
+time.sleep(0.2)
+print(rclpy.ok(), *signals.caught)
+"""
+    said = subprocess.check_output([sys.executable, "-c", program], cwd=Path(__file__).parents[3])
+    assert said.split() == [b"True", b"SIGTERM", b"SIGINT"]
 
 
 def test_the_files_must_be_one_whole_flight_for_these_drones(tmp_path):

@@ -15,6 +15,7 @@ from benchmarks.publishing import path_objects
 from mfc_planner.ros.messages.convert import header, nanoseconds, vectors
 from mfc_planner.ros.messages.path_bytes import (
     facing,
+    headings,
     path_bytes,
     pose_array_bytes,
     trajectory_bytes,
@@ -33,8 +34,8 @@ def quaternions(turns):
     return np.array([(turn.x, turn.y, turn.z, turn.w) for turn in turns]).reshape(-1, 4)
 
 
-def forward(path, **options):
-    return Rotation.from_quat(facing(np.array([path], float), **options)[0]).apply([1, 0, 0])
+def forward(path):
+    return Rotation.from_quat(facing(np.array([path], float))[0]).apply([1, 0, 0])
 
 
 @pytest.mark.parametrize("frame", FRAMES)
@@ -54,7 +55,10 @@ def test_any_layout_of_the_array_gives_the_same_bytes():
 def test_trajectories_hold_each_array(frame):
     names = tuple("u" * length for length in range(1, 10))
     stamps, paths, velocities, accelerations = made(len(names), 5)
-    packed = trajectory_bytes(frame, stamps, names, paths, velocities, accelerations)
+    yaws = np.random.default_rng(1).normal(size=(3, len(names), 5))
+    packed = trajectory_bytes(
+        frame, stamps, names, np.array([paths, velocities, accelerations]), yaws
+    )
     assert len(packed) == len(names)
     for uav, data in enumerate(packed):
         message = deserialize_message(data, MultiDOFJointTrajectory)
@@ -65,11 +69,13 @@ def test_trajectories_hold_each_array(frame):
         moves = [move for point in message.points for move in point.transforms]
         assert np.array_equal(vectors([move.translation for move in moves], 3), paths[uav])
         turns = quaternions(move.rotation for move in moves)
-        assert np.array_equal(turns, facing(paths, level=True)[uav])
-        for field, expected in (("velocities", velocities), ("accelerations", accelerations)):
+        assert np.allclose(turns, Rotation.from_rotvec(np.outer(yaws[0, uav], [0, 0, 1])).as_quat())
+        rates = {"velocities": velocities, "accelerations": accelerations}
+        for (field, linear), about_z in zip(rates.items(), yaws[1:, uav], strict=True):
             twists = [twist for point in message.points for twist in getattr(point, field)]
-            assert np.array_equal(vectors([twist.linear for twist in twists], 3), expected[uav])
-            assert not vectors([twist.angular for twist in twists], 3).any()
+            assert np.array_equal(vectors([twist.linear for twist in twists], 3), linear[uav])
+            angular = vectors([twist.angular for twist in twists], 3)
+            assert np.array_equal(angular, np.outer(about_z, [0, 0, 1]))
 
 
 @pytest.mark.parametrize("frame", FRAMES)
@@ -88,14 +94,14 @@ def test_poses_face_along_a_helix_without_roll():
     helix = np.column_stack([np.cos(t), np.sin(t), t])
     tangent = np.column_stack([-np.sin(t), np.cos(t), 1 + 0 * t])
     assert forward(helix) == pytest.approx(tangent / 2**0.5, abs=0.02)
-    assert forward(helix, level=True) == pytest.approx(tangent * [1, 1, 0], abs=0.02)
+    assert np.unwrap(headings(helix[None])[0]) == pytest.approx(t + np.pi / 2, abs=0.02)
     left = Rotation.from_quat(facing(helix[None])[0]).apply([0, 1, 0])
     assert left[:, 2] == pytest.approx(0, abs=1e-12)
 
 
 def test_a_uav_keeps_its_heading_while_it_hovers_or_climbs():
     path = [[0, 0, 0], [0, 0, 0], [0, 0, 1], [0, 1, 1], [0, 2, 1], [0, 2, 1], [1e-6, 2, 1]]
-    assert forward(path, level=True) == pytest.approx(np.tile([0, 1, 0], (7, 1)), abs=1e-5)
+    assert headings(np.array([path])) == pytest.approx(np.pi / 2, abs=1e-5)
     ahead = forward(path)
     assert np.arctan2(ahead[:, 1], ahead[:, 0]) == pytest.approx(np.pi / 2, abs=1e-5)
     assert ahead[1, 2] > 0.999

@@ -5,6 +5,7 @@ import pytest
 from ros_harness import (
     Swarm,
     assert_takes_over,
+    cloud,
     latched,
     least_distance,
     points_of,
@@ -17,7 +18,7 @@ from ros_harness import (
 # isort: split
 from diagnostic_msgs.msg import DiagnosticStatus
 from nav_msgs.msg import OccupancyGrid
-from sensor_msgs.msg import PointCloud2, PointField
+from sensor_msgs.msg import PointCloud2
 
 from mfc_planner.msg import Assignment, ErrorCode, Flight, Status
 from mfc_planner.ros.client import PlanRefused
@@ -25,23 +26,6 @@ from mfc_planner.ros.flight import read_flight
 from mfc_planner.ros.messages.convert import SECOND, header
 
 BOUNDED = text(bounds={"min": [-10, -20, 0], "max": [320, 30, 12]})
-
-
-def cloud(points, stamp=0, frame="map"):
-    points = np.array(points, "<f4").reshape(-1, 3)
-    fields = [
-        PointField(name=name, offset=4 * i, datatype=PointField.FLOAT32, count=1)
-        for i, name in enumerate("xyz")
-    ]
-    return PointCloud2(
-        header=header(stamp, frame),
-        height=1,
-        width=len(points),
-        fields=fields,
-        point_step=12,
-        row_step=points.nbytes,
-        data=points.tobytes(),
-    )
 
 
 def grid(*columns):
@@ -192,7 +176,9 @@ def test_the_others_go_on_without_a_dropped_uav(swarm, first):
         [points_of(path)[0] for path in paths], [points_of(hover[i])[-1] for i in (0, 2, 3)]
     )
     assert least_distance(paths, points_of(hover[1])[-1]) >= 0.5 - 1e-5
+    verdict, _ = swarm.fly(replace_obstacles=True)
     obstacles = read_flight(swarm.latest(Flight, "swarm/flight")).scenario.obstacles
-    assert np.allclose(obstacles[1].center, points_of(hover[1])[-1])
+    (left_behind,) = (one for one in obstacles if not one.geometry)
+    assert np.allclose(left_behind.center, points_of(hover[1])[-1])
     status = swarm.land(verdict.plan_id)
     assert (status.state, status.num_arrived) == (Status.ARRIVED, 3)

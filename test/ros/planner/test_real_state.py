@@ -11,6 +11,7 @@ from nav_msgs.msg import Odometry
 from mfc_planner.msg import Assignment, ErrorCode, Flight
 from mfc_planner.ros.messages.convert import SECOND, header, nanoseconds
 from mfc_planner.ros.uavs.states import BASELINE
+from mfc_planner.srv import Plan
 
 GOAL = Point(x=250.0, y=80.0, z=9.0)
 ELSEWHERE = np.add(STARTS, [1.0, 5.0, 0.5])
@@ -71,7 +72,7 @@ class Uavs:
 @pytest.fixture
 def swarm(tmp_path):
     with Swarm(tmp_path, sim=False, state_timeout=20.0) as swarm:
-        yield swarm.start("planner", "sampler", remap=REMAP)
+        yield swarm.start("planner", remap=REMAP).start("sampler")
 
 
 def starts_of(paths):
@@ -79,7 +80,7 @@ def starts_of(paths):
 
 
 def test_state_comes_from_poses_and_bad_state_is_refused(swarm):
-    assert swarm.set("planner", discovery_time=0.3)
+    assert all(swarm.set(node, discovery_time=0.3) for node in ("planner", "sampler"))
     assert swarm.plan(goal=[GOAL]).error_code == ErrorCode.STALE_STATE
     # Where no UAV has a publisher, a mission can be tried from the scenario's own starts.
     stay = {"start": {"positions": STARTS}, "goal": {"positions": STARTS, "tolerance": 0.1}}
@@ -105,6 +106,11 @@ def test_state_comes_from_poses_and_bad_state_is_refused(swarm):
     assert uavs.refusal("horizon") == ErrorCode.IMPOSSIBLE
 
     uavs.wait(nanoseconds(first.end))
+    uavs.where = lambda now: np.vstack([ELSEWHERE[0], STARTS[1:]])
+    uavs.wait(uavs.now() + 4 * BASELINE)
+    assert "uav_0 will be 5.12 m from" in swarm.plan(mode=Plan.Request.NEW_MISSION).error_msg
+    uavs.where = lambda now: ELSEWHERE
+    uavs.wait(uavs.now() + 4 * BASELINE)
     slow = {
         "start": {"positions": STARTS},
         "goal": {"positions": np.add(ELSEWHERE, [60, 0, 0]).tolist()},
@@ -117,7 +123,7 @@ def test_state_comes_from_poses_and_bad_state_is_refused(swarm):
     uavs.where = lambda now: np.vstack(
         [[position_at(p, now) for p in paths[:3]] + drift, ELSEWHERE[3]]
     )
-    uavs.wait(nanoseconds(first.start) + 4 * BASELINE)
+    uavs.wait(nanoseconds(first.start) + 10 * BASELINE)
     second, new_paths = swarm.fly(goal=[GOAL])
     offsets = starts_of(new_paths) - [
         position_at(path, nanoseconds(second.start)) for path in paths

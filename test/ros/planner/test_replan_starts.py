@@ -9,8 +9,8 @@ from mfc_planner import InputError, parse_scenario, sample, solve
 from mfc_planner.flight.remaining import without
 from mfc_planner.ros.messages.convert import SECOND
 from mfc_planner.ros.mission import Mission
+from mfc_planner.ros.planner.bystanders import uav_obstacle
 from mfc_planner.ros.planner.departure import Departure
-from mfc_planner.ros.planner.dropping import uav_obstacle
 from mfc_planner.scenario.values import Obstacle
 
 BOUNDS = {"min": [-5, -5, 0], "max": [30, 20, 12]}

@@ -106,8 +106,14 @@ def test_a_landing_goes_straight_down_from_the_hover(swarm, first):
     for points in map(points_of, paths):
         assert np.ptp(points[:, :2], axis=0).max() < 0.01
         assert points[-1, 2] == pytest.approx(0, abs=0.05)
+
+    # Another call changes no path, but still ends a request.
+    swarm.flying(verdict.plan_id)
+    solving, sent = solve_without_end(swarm), len(swarm.paths["uav_0"])
+    assert swarm.client.land().plan_id == verdict.plan_id
+    assert swarm.result(solving).result.error_code == ErrorCode.PREEMPTED
     status = swarm.land(verdict.plan_id)
-    assert (status.state, status.safe) == (Status.LANDED, True)
+    assert (status.state, status.safe, len(swarm.paths["uav_0"])) == (Status.LANDED, True, sent)
     with pytest.raises(NotArrived, match="landed"):
         swarm.client.wait_for_arrival(first[0].plan_id)
     assert swarm.client.pause().kind == Assignment.LANDING

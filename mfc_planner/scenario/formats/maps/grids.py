@@ -29,9 +29,13 @@ def from_occupancy(
         rotation: (3, 3), the grid's axes as columns. It may only turn about z.
         unknown_solid: Whether a cell that is neither free nor occupied is an obstacle.
     """
+    return from_solid(solid_cells(values, unknown_solid), resolution, origin, rotation)
+
+
+def solid_cells(values: Ints, unknown_solid: bool = True) -> Flags:
+    """Which of an OccupancyGrid's (height, width) values are solid."""
     check_pixels(*values.shape)
-    free = (values >= 0) & (values <= _FREE)
-    return from_solid(~free if unknown_solid else values >= _OCCUPIED, resolution, origin, rotation)
+    return (values < 0) | (values > _FREE) if unknown_solid else values >= _OCCUPIED
 
 
 def check_pixels(height: int, width: int) -> None:

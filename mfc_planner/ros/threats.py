@@ -1,4 +1,4 @@
-"""The obstacles that the flying plan does not know, and whether they threaten it."""
+"""Whether obstacles that the flying plan does not know threaten it."""
 
 import re
 from collections.abc import Collection
@@ -6,16 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from mfc_planner.arrays import Floats
 from mfc_planner.certificate.danger import endangered
 from mfc_planner.flight.remaining import without
-from mfc_planner.ros.flight import Flight, flying_at
+from mfc_planner.ros.flight import Flight
 from mfc_planner.ros.mission import Mission
-from mfc_planner.ros.node import SwarmNode
-from mfc_planner.ros.planner.handover import Handover
-from mfc_planner.ros.planner.sensors import Sensors
-from mfc_planner.ros.uavs.states import UavStates
-from mfc_planner.scenario.values import Obstacle, Scenario
+from mfc_planner.scenario.values import Obstacle
 from mfc_planner.vehicles.custom import dynamics_of
 
 
@@ -43,7 +38,7 @@ def danger(
     """Say how the flights, each up to the next, come too near obstacles that they do not avoid.
 
     The answer is empty if they keep the clearance from `now` to `until`, or for good. The last
-    one's own obstacles were weighed when it was made, and UAVs that leave the swarm do not count.
+    one's own obstacles were checked when it was made, and UAVs that leave the swarm do not count.
     """
     last, ends = flights[-1], [*(flight.start for flight in flights[1:]), until]
     staying = set(last.scenario.names).difference(dropped)
@@ -54,6 +49,8 @@ def danger(
         if not obstacles or (end is not None and end <= now):
             continue
         scenario, states, controls = flight.scenario, flight.plan.states, flight.plan.controls
+        if not flight.message.assignment.recovery:  # A start that broke nothing excuses nothing.
+            scenario = replace(scenario, safety=replace(scenario.safety, recovery=0.0))
         if gone := set(scenario.names) - staying:
             rows = [name in staying for name in scenario.names]
             scenario, states, controls = without(scenario, gone), states[rows], controls[rows]
@@ -68,45 +65,3 @@ def danger(
         if violation := endangered(replace(scenario, obstacles=obstacles), *flown):
             return _renumbered(violation.message, numbers)
     return ""
-
-
-class KnownObstacles:
-    """Adds what was sensed, and what refused requests told of, to a mission."""
-
-    def __init__(self, node: SwarmNode, handover: Handover, states: UavStates | None) -> None:
-        self.sensors = Sensors(node) if node.setting("sense_obstacles") else None
-        self.remembered: tuple[Mission, ...] = ()
-        """The missions of those requests. Only their own obstacles count."""
-        self._handover, self._states = handover, states
-
-    def forget(self, missions: tuple[Mission, ...]) -> None:
-        """A plan has taken these into account."""
-        self.remembered = tuple(one for one in self.remembered if one not in missions)
-
-    def with_remembered(self, mission: Mission) -> Mission:
-        """The flying mission with the obstacles of the refused requests."""
-        for one in self.remembered:
-            mission = mission.adding(one.at(mission.epoch).own)
-        return mission
-
-    async def with_sensed(self, mission: Mission, anew: bool = False) -> Mission:
-        """The mission with the newest map and cloud. With `anew`, it is not the last call's."""
-        if not self.sensors:
-            return mission
-        scenario, anew = mission.scenario, anew and not self._handover.flight
-        news = await self.sensors.obstacles(scenario, lambda at: self._uavs(scenario, at), anew)
-        return mission.sensing(news)
-
-    def _uavs(self, scenario: Scenario, stamp: int) -> Floats:
-        """Where the UAVs should have been, and where they say that they are."""
-        places = (
-            [self._states.last_seen(n, scenario) for n in scenario.names] if self._states else []
-        )
-        places = [place for place in places if place is not None]
-        if (flights := self._handover.flights) and flights[-1].scenario.dim == scenario.dim:
-            flight = flying_at(flights, stamp)
-            places += list(flight.plan.trajectory.at(flight.elapsed(stamp))[0])
-        elif not places:
-            starts = (group.start for group in scenario.groups)
-            places = [np.array(p) for start in starts for p in start.positions or [start.point]]
-        return np.array(places)
