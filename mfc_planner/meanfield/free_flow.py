@@ -39,6 +39,8 @@ _PACKING = 0.7
 # A roundabout is taken if it leaves this share of the crowding, and its radius is at most this
 # share of the trip. A wider one costs more effort than the repulsion's ways do.
 _RELIEF, _WIDEST = 0.5, 0.4
+# In 3D it reaches this share of its radius up and down, where the bounds allow.
+_THICKNESS = 0.3
 _MOST_ATOMS = 1024
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
@@ -126,7 +128,7 @@ def _roundabout(problem: Problem, sources: Sources, radius: float) -> tuple[Ints
     """About an atom for each UAV: their sources, weights, and (K, 3) swerves to the right.
 
     The swerves are spaced like a sunflower's seeds, which fill a disc evenly. In 3D they are
-    staggered in height too, or the UAVs would never find that they can pass above each other.
+    spread in height too, so that few lanes touch.
     """
     count = min(problem.scenario.num_uavs, _MOST_ATOMS)
     each = np.maximum(np.round(count * sources.masses), 1).astype(int)
@@ -138,6 +140,11 @@ def _roundabout(problem: Problem, sources: Sources, radius: float) -> tuple[Ints
     headings = np.arctan2(across[:, 1], across[:, 0])
     turns = np.argsort(np.argsort(headings, kind="stable"))
     radii = radius * np.sqrt((turns * _GOLDEN_RATIO + 0.5) % 1)
-    heights = problem.scales.body * (turns * 2**0.5 % 1 - 0.5) * (problem.dim == 3)
+    heights = np.zeros(len(owners))
+    if problem.dim == 3:
+        levels = (sources.states[owners, 2] + sources.goals[owners, 2]) / 2
+        floor, ceiling = problem.bounds[:, 2]
+        down, up = np.minimum([levels - floor, ceiling - levels], _THICKNESS * radius)
+        heights = 0.9 * ((down + up) * (turns * 2**0.5 % 1) - down)
     swerves = np.column_stack([radii * np.sin(headings), -radii * np.cos(headings), heights])
     return owners, (sources.masses / each)[owners], swerves

@@ -21,6 +21,9 @@ STEP, WEIGHTS, NORMAL, DEPTH, STIFFNESS, COLUMNS = 0, 1, 5, 8, 9, 10
 ROWS_FOR_EACH_STEP = 10
 # A crowd must not press a UAV through a thin wall: on the far side nothing would push it back.
 _WALL = 16.0
+# A widened margin between UAVs is soft, so its last part gets a second row, this much steeper.
+# Without it, a polish presses UAVs side by side into a lane, where nothing can part them again.
+_CORE = 4.0
 # UAVs that clash at the very same height are pushed this much up and down too. Otherwise a level
 # mission would stay in its plane, and never find the room above. In 2D it has no effect.
 _TILT = 0.2
@@ -267,6 +270,10 @@ def add_pairs(
                         carried += weights[a] * both
                     numbers = share / margin, depth + carried / margin, 1 / share
                     _store(rows, counts, item, k, weights, n, numbers)
+                    core = min(_CORE, margin / rules.margin)
+                    if core > 1.0 + 1e-9 and depth > 0.5:
+                        numbers = core * numbers[0], 1 + core * (numbers[1] - 1), numbers[2]
+                        _store(rows, counts, item, k, weights, n, numbers)
 
 
 @kernel
