@@ -56,6 +56,20 @@ def ring(count: int, dim: int = 2) -> Mission:
     return mission(starts, each_to(-starts), 2.2 * radius + 4)
 
 
+def circle(count: int) -> Mission:
+    """Multirotors 2 m apart swap sides of a wide circle, under a 3 m ceiling. It has no horizon."""
+    radius, angles = count / np.pi, 2 * np.pi * np.arange(count) / count
+    starts = np.column_stack([radius * np.cos(angles), radius * np.sin(angles), 1.5 + 0 * angles])
+    keys = {
+        "horizon": None,
+        "dynamics": "multirotor",
+        "limits": {"speed": 1.0, "acceleration": 3.0},
+        "safety": {"separation": 0.3},
+        "bounds": {"min": [-radius - 2, -radius - 2, 0.2], "max": [radius + 2, radius + 2, 3.0]},
+    }
+    return mission(starts, each_to(starts * [-1, -1, 1]), 0.0) | keys
+
+
 def doors(rows: int, columns: int, count: int, seed: int = 0, both_ways: bool = False) -> Mission:
     """A block of UAVs crosses a wall that has `count` doors, each too narrow for two."""
     rng, half = np.random.default_rng(seed), 0.5 * rows + 3

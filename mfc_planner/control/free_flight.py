@@ -22,6 +22,12 @@ def common_limits(limits: Floats, trips: Floats) -> Floats:
     return np.array([min(speed, climb, descent), acceleration, jerk])
 
 
+def has_time(limits: Floats, steps: int, order: int) -> bool:
+    """Whether a free flight of so many steps keeps its `common_limits`."""
+    shares = rest_to_rest(limits, steps, order)
+    return all(np.abs(np.diff(shares, q + 1)).max() <= limits[q] for q in range(order))
+
+
 def free_flight(
     first: Floats, ends: Floats, limits: Floats, horizon: float, steps: int, order: int
 ) -> Floats:

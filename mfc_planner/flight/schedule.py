@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mfc_planner.control.free_flight import common_limits
+from mfc_planner.control.free_flight import common_limits, has_time
 from mfc_planner.errors import Cause, SearchFailed
 from mfc_planner.flight.layout.lay_out import lay_out
 from mfc_planner.flight.segments import Hold, Layout, Timing, Transit
@@ -26,7 +26,6 @@ from mfc_planner.scenario.defaults import (
 from mfc_planner.scenario.values import Scenario
 from mfc_planner.vehicles.custom import Model
 from mfc_planner.vehicles.models import Integrator
-from mfc_planner.vehicles.profile import rest_to_rest
 
 FEWEST_LEG_STEPS = 8
 """A leg that has next to nothing to do still needs a few steps to start and to stop."""
@@ -129,8 +128,7 @@ def _first_steps(transit: Transit, timing: Timing) -> int:
         return most
     limits = common_limits(timing.limits.per_step(timing.dt), transit.ends - transit.starts)
     for steps in range(max(math.ceil(_TIGHTEST * likely), FEWEST_LEG_STEPS), most):
-        shares = rest_to_rest(limits, steps, timing.order)
-        if all(np.abs(np.diff(shares, q + 1)).max() <= limits[q] for q in range(timing.order)):
+        if has_time(limits, steps, timing.order):
             return steps
     return most
 

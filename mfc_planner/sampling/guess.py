@@ -3,6 +3,7 @@
 import numpy as np
 
 from mfc_planner.arrays import Ints
+from mfc_planner.control.free_flight import has_time
 from mfc_planner.flight.mixture import Mixture
 from mfc_planner.sampling import sketch
 from mfc_planner.sampling.descent.descent import Descent
@@ -26,10 +27,17 @@ def first_guess(task: Task, mixture: Mixture, assignment: Ints) -> Descent:
         points = sketch.drawn_paths(task, mixture, assignment, steps)
         return descent_from(task, points, task.parked, controls)
 
-    descent = on_grid(working_steps(task, atoms))
+    steps = working_steps(task, atoms)
     if not (task.obstructed.any() or sketch.deviates(task, mixture)[assignment].any()):
+        descent = on_grid(steps)
         descent.survey()
         if descent.overlaps.max() <= _TOUCHING:
-            descent = descent if descent.steps == problem.steps else on_grid(problem.steps)
+            descent = descent if steps == problem.steps else on_grid(problem.steps)
             descent.finished = True
-    return descent
+            return descent
+    # A spline takes a few steps to start and to stop, which a coarse grid may not have to spare.
+    while steps < problem.steps and not has_time(
+        sketch.shared_limits(task, steps), steps, problem.order
+    ):
+        steps = 2 * steps if 3 * steps <= problem.steps else problem.steps
+    return on_grid(steps)

@@ -40,7 +40,7 @@ def drawn_paths(task: Task, mixture: Mixture, assignment: Ints, steps: int) -> F
     if bent.any():
         drawn, rows = np.unique(assignment[bent], return_inverse=True)
         first, paths = mixture.states[drawn, 0, : order * dim], atoms[drawn]
-        timing = _common_limits(task, steps), mixture.scenario.duration, steps, order
+        timing = shared_limits(task, steps), mixture.scenario.duration, steps, order
         free = free_flight(first, paths[:, -1], *timing)[rows, :, :dim]
         paths = spline.sampled(paths, spline.point_times(steps, order))[rows]
         paths += _narrowed(problem, paths, points[bent, :, :dim] - free)
@@ -84,11 +84,12 @@ def own_routes(task: Task, uavs: Ints, steps: int) -> Floats:
 def straight_lines(task: Task, steps: int) -> Floats:
     """All UAVs fly straight to their ends, and are always the same share of the way there."""
     problem, order = task.problem, _order(task)
-    first, limits = task.first[:, : order * problem.dim], _common_limits(task, steps)
+    first, limits = task.first[:, : order * problem.dim], shared_limits(task, steps)
     return free_flight(first, task.ends, limits, problem.horizon, steps, order)
 
 
-def _common_limits(task: Task, steps: int) -> Floats:
+def shared_limits(task: Task, steps: int) -> Floats:
+    """The `common_limits` of the task's trips, on so many steps."""
     limits = task.limits.per_step(task.problem.horizon / steps)
     return common_limits(limits, task.ends - task.starts)
 

@@ -32,10 +32,11 @@ def rest_to_rest(limits: Floats, steps: int, order: int) -> Floats:
     if order == 1:
         return np.linspace(0.0, 1.0, steps + 1)
     moves = max(steps - order + 1, 1)
-    for spare in (_SPARE, 1e-6):
+    # Where the time is short, a gentle tilt is given up first, and then the spare.
+    for spare, tilt in ((_SPARE, max(moves // 16, 1)), (_SPARE, 1), (_SPARE / 3, 1), (1e-6, 1)):
         speed, acceleration, jerk = limits * (1 - spare)
         # Averaging a double integrator's speeds over `tilt` steps bounds the jerk.
-        tilt = max(moves // 16, 1) if order == 3 and spare == _SPARE else 1
+        tilt = 1 if order == 2 else tilt
         while tilt <= (moves + 1) // 2:
             speeds = _speeds(moves - tilt + 1, speed, acceleration)
             speeds = np.convolve(speeds, np.full(tilt, 1 / tilt))

@@ -7,7 +7,7 @@ import pytest
 from judged_plans import planned
 
 import mfc_planner as mfc
-from benchmarks.missions import doors, each_to, grid, mission, ring, shuffle
+from benchmarks.missions import circle, doors, each_to, grid, mission, ring, shuffle
 from mfc_planner.sampling.descent import polish
 from mfc_planner.sampling.descent.descent import Descent
 
@@ -78,3 +78,13 @@ def test_a_ring_crosses_in_a_roundabout(count, dim, most):
     plan = planned(ring(count, dim))
     assert np.abs(plan.mixture.atoms[:, len(plan.times) // 2]).max() > 0.25 * count**0.5
     assert effort(plan) < most
+
+
+def test_a_wide_circle_is_swapped_close_to_its_least_time():
+    plan = planned(circle(120) | {"horizon": 1.04 * (240 / np.pi + 1)})
+    assert [attempt.action for attempt in plan.attempts] == ["draw"]
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_the_polish_does_not_wedge_uavs_into_a_door(seed):
+    assert effort(planned(doors(8, 3, 3, seed, both_ways=True), seed)) < 20
