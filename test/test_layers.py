@@ -34,7 +34,11 @@ def file_of(name):
 
 
 def test_every_folder_of_code_is_a_layer():
-    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} <= {*LAYERS, "cli"}
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} <= {
+        *LAYERS,
+        "cli",
+        "compiled",
+    }
 
 
 @pytest.mark.parametrize("layer", LAYERS[:-1])

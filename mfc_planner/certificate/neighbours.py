@@ -9,7 +9,18 @@ import math
 
 import numpy as np
 
-from mfc_planner.arrays import Flags, Floats, Ints
+from mfc_planner.arrays import (
+    Flags,
+    Flags3D,
+    Floats,
+    Floats1D,
+    Floats3D,
+    Floats4D,
+    Int32s2D,
+    Ints,
+    Ints1D,
+    Ints2D,
+)
 from mfc_planner.compiled import inlined, kernel
 
 _STACK = 512
@@ -17,7 +28,7 @@ _SAMPLE = 32  # UAVs whose mean stands for the swarm's
 
 
 @kernel
-def in_common_frame(points: Floats, scale: Floats) -> Floats:
+def in_common_frame(points: Floats4D, scale: Floats1D) -> Floats:
     """Turn curves' points into (N, P, degree + 1, 4): scaled x, y and z, and the slack.
 
     The swarm's mean motion is taken away. Distances stay, and UAVs that fly together hardly move.
@@ -43,7 +54,7 @@ def in_common_frame(points: Floats, scale: Floats) -> Floats:
 
 
 @kernel
-def moving_boxes(hulls: Floats, uavs: Ints, first: int, last: int) -> Floats:
+def moving_boxes(hulls: Floats4D, uavs: Ints1D, first: int, last: int) -> Floats:
     """Return (M, 2, 6): the least and greatest corner of each box, at the run's start and end."""
     boxes, degree = np.empty((len(uavs), 2, 6)), hulls.shape[2] - 1
     for row in range(len(uavs)):
@@ -119,13 +130,13 @@ def _parked(standing: Flags, run: tuple[int, int], uavs: Ints, links: Ints) -> F
 
 @kernel
 def close_pairs(
-    hulls: Floats,
-    standing: Flags,
+    hulls: Floats4D,
+    standing: Flags3D,
     run: tuple[int, int],
-    tree: tuple[Floats, Ints, Ints, Floats],
+    tree: tuple[Floats3D, Ints1D, Int32s2D, Floats3D],
     limits: tuple[float, float, float, float],
     budget: int,
-    found: Ints,
+    found: Ints2D,
 ) -> tuple[int, int, float, float]:
     """Fill `found`, (room, 3), with the step and the UAVs of each close pair in a run of steps.
 

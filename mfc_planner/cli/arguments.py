@@ -148,4 +148,6 @@ def make_parser() -> argparse.ArgumentParser:
         type=str.lower,
         help="for skybrush: `Time_msec,x_m,...` (default), or its own `Time [msec],x [m],...`",
     )
+
+    command("compile", "compile all that any mission can need, on all cores, and cache it")
     return parser

@@ -3,9 +3,10 @@
 import argparse
 import json
 import os
+from functools import partial
 
 from mfc_planner.cli.terminal import Terminal
-from mfc_planner.errors import InputError
+from mfc_planner.errors import InputError, PlannerError
 
 Result = tuple[int, str]
 """An exit code, and the text for stdout."""
@@ -121,6 +122,20 @@ def export(args: argparse.Namespace, terminal: Terminal) -> Result:
     options = {name: getattr(args, name) for name in ("altitude", "pieces", "fps", "header")}
     certificate = write(plan, args.format, args.output, **options)
     return 0, f"{export_text(plan, certificate)}\nWrote {args.output}"
+
+
+def compile(args: argparse.Namespace, terminal: Terminal) -> Result:
+    from compileall import compile_dir
+
+    from mfc_planner.compiled.ahead import PACKAGE, compile_all, overloads
+
+    if left := compile_all(partial(terminal.count, "kernels compiled")):
+        raise PlannerError(
+            f"{left} kernels could not be compiled and cached. If the disk is full or read-only, "
+            "set NUMBA_CACHE_DIR to a folder that can be written"
+        )
+    compile_dir(PACKAGE, quiet=2)  # pip has done this, but a checkout may have no bytecode.
+    return 0, f"All {len(overloads())} kernels are compiled and cached"
 
 
 def swarm(args: argparse.Namespace, ros_args: list[str]) -> int:

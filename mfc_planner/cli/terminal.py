@@ -66,6 +66,15 @@ class Terminal(logging.Handler):
         self._shown_at = time.monotonic()
         self._show(progress_text(progress))
 
+    def count(self, what: str, done: int, total: int) -> None:
+        """Show how far a long job is. Where stderr is a log, it gets a line every ten seconds."""
+        self.check()
+        text = f"mfc-planner: {done} of {total} {what}"
+        self._show(text)
+        if not self._live and time.monotonic() - self._shown_at > 10:
+            self._shown_at = time.monotonic()
+            print(text, file=sys.stderr, flush=True)
+
     def check(self) -> None:
         """Raise `Interrupted` if a signal has come."""
         if self._signal:

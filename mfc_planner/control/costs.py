@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mfc_planner.arrays import Floats, Ints
+from mfc_planner.arrays import Floats, Floats1D, Floats2D, Floats3D, Floats4D, Ints, Ints1D
 from mfc_planner.compiled import in_parallel, inlined, kernel
 from mfc_planner.control.problem import Problem
 from mfc_planner.vehicles.differences import hessian, jacobian
@@ -154,11 +154,11 @@ def _clear(values: Floats, b: int) -> None:
 
 @kernel
 def _own_cost(
-    first: int, last: int, states: Floats, controls: Floats, rows: Ints, dt: float,
-    weights: tuple[float, ...], ends: Floats, references: Floats, guides: Floats,
-    hard: tuple[float, ...], limits: Floats, groups: Ints, bounds: Floats, bulges: Floats,
-    goals: Floats, tolerances: Floats,
-    value: Floats, penalty: Floats, depth: Floats, gx: Floats, gu: Floats, hx: Floats, hu: Floats,
+    first: int, last: int, states: Floats3D, controls: Floats3D, rows: Ints1D, dt: float,
+    weights: tuple[float, float, float, float], ends: Floats2D, references: Floats3D,
+    guides: Floats3D, hard: tuple[float, float, float, float], limits: Floats3D, groups: Ints1D,
+    bounds: Floats2D, bulges: Floats2D, goals: Floats2D, tolerances: Floats1D, value: Floats1D,
+    penalty: Floats1D, depth: Floats1D, gx: Floats3D, gu: Floats3D, hx: Floats4D, hu: Floats4D,
 ) -> None:  # fmt: skip
     effort, terminal, tracking, braking = weights
     stiffness, wall, margin, spare = hard

@@ -10,8 +10,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mfc_planner.arrays import Floats
-from mfc_planner.compiled import in_parallel, inlined, kernel
+from mfc_planner.arrays import (
+    Float32s1D,
+    Float32s3D,
+    Floats,
+    Floats1D,
+    Floats2D,
+    Floats3D,
+    Floats4D,
+)
+from mfc_planner.compiled import in_parallel, inlined, kernel, kernel_for
 from mfc_planner.control.problem import Problem
 from mfc_planner.vehicles.differences import hessian, jacobian
 from mfc_planner.vehicles.expansion import Expansion
@@ -169,8 +177,8 @@ def _exact(x: float) -> float:
 
 @kernel
 def _field(
-    first: int, last: int, atoms: Floats, weights: Floats, paths: Floats, dim: int, scale: float,
-    shares: Floats, curved: bool, each: Floats, gx: Floats, hx: Floats,
+    first: int, last: int, atoms: Floats3D, weights: Floats1D, paths: Floats3D, dim: int,
+    scale: float, shares: Floats1D, curved: bool, each: Floats2D, gx: Floats3D, hx: Floats4D,
 ) -> None:  # fmt: skip
     count = -(-len(atoms) // _LANES) * _LANES
     packed = np.zeros((4, count), np.float32)
@@ -210,10 +218,10 @@ def _field(
                 gx[b, k, i] -= slope * (fx, fy, fz)[i]
 
 
-@kernel
+@kernel_for({}, {"packed": Float32s3D, "shares": Float32s1D})
 def _triangle(
-    first: int, last: int, packed: Floats, shares: Floats, factor: float, weights: Floats,
-    exact: bool, rows: Floats, gram: Floats,
+    first: int, last: int, packed: Floats3D, shares: Floats1D, factor: float, weights: Floats1D,
+    exact: bool, rows: Floats1D, gram: Floats2D,
 ) -> None:  # fmt: skip
     # A short row and a long one make one item, so that threads get equal work.
     for item in range(2 * first, 2 * last):

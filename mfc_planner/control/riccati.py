@@ -6,12 +6,15 @@ Kernels take the sizes n and m as the lengths of tuples, which makes them compil
 
 import numpy as np
 
-from mfc_planner.arrays import Floats, Ints
-from mfc_planner.compiled import in_parallel, kernel
+from mfc_planner.arrays import Floats, Floats1D, Floats2D, Floats3D, Floats4D, Ints, Ints1D
+from mfc_planner.compiled import in_parallel, kernel_for
 from mfc_planner.vehicles.expansion import Expansion
 
 Size = tuple[int, ...]
 _ATTEMPTS = 12
+# The built-in models' sizes. A multirotor is rolled out, but swept as a double integrator.
+_SWEPT = [{"states": order * dim, "controls": dim} for dim in (2, 3) for order in (1, 2)]
+_MULTIROTORS = [{"states": 3 * dim, "controls": dim} for dim in (2, 3)]
 
 
 def _sizes(jacobians: Floats) -> tuple[Size, Size]:
@@ -54,11 +57,11 @@ def propagate(jacobians: Floats, first: Floats, controls: Floats) -> Floats:
     return states
 
 
-@kernel
+@kernel_for(*_SWEPT)
 def _sweep(
-    first: int, last: int, states: Size, controls: Size, rows: Ints, jacobians: Floats,
-    gx: Floats, gu: Floats, hx: Floats, hu: Floats, shift: Floats, dim: int, damping: float,
-    dx: Floats, du: Floats, decrease: Floats, gains: Floats,
+    first: int, last: int, states: Size, controls: Size, rows: Ints1D, jacobians: Floats4D,
+    gx: Floats3D, gu: Floats3D, hx: Floats4D, hu: Floats4D, shift: Floats2D, dim: int,
+    damping: float, dx: Floats3D, du: Floats3D, decrease: Floats1D, gains: Floats4D,
 ) -> None:  # fmt: skip
     n, m, steps = len(states), len(controls), gu.shape[1]
     size = n + m
@@ -148,10 +151,11 @@ def _sweep(
                 dx[b, k + 1, r] = total
 
 
-@kernel
+@kernel_for(*_SWEPT, *_MULTIROTORS)
 def _forward(
-    first: int, last: int, states: Size, controls: Size, jacobians: Floats, u: Floats, x: Floats
-) -> None:
+    first: int, last: int, states: Size, controls: Size, jacobians: Floats4D, u: Floats3D,
+    x: Floats3D,
+) -> None:  # fmt: skip
     n, m = len(states), len(controls)
     for b in range(first, last):
         own = min(b, len(jacobians) - 1)

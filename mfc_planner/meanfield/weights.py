@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mfc_planner.arrays import Floats, Ints
+from mfc_planner.arrays import Floats, Floats1D, Floats2D, Ints1D
 from mfc_planner.compiled import kernel
 from mfc_planner.control.interaction import Interaction
 from mfc_planner.meanfield.active_set import Atoms
@@ -44,8 +44,9 @@ def fully_corrective(
 
 @kernel
 def _exchange(
-    gram: Floats, variation: Floats, weights: Floats, edges: Ints, tolerance: float, budget: int
-) -> None:
+    gram: Floats2D, variation: Floats1D, weights: Floats1D, edges: Ints1D, tolerance: float,
+    budget: int,
+) -> None:  # fmt: skip
     """Within each source, shift weight to the cheapest atom from the one where that gains most."""
     moved = True
     while moved and budget > 0:

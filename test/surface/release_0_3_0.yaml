@@ -9,3 +9,5 @@ interfaces:
 parameters:
 - planner sensor_timeout=0.0
 - sampler max_yaw_rate=1.0
+command:
+- mfc-planner compile --help

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from mfc_planner.arrays import Floats, Ints
+from mfc_planner.arrays import Floats, Floats2D, Floats3D, Int32s1D, Int32s2D, Ints
 from mfc_planner.compiled import inlined, kernel
 
 Point = tuple[float, float, float]
@@ -101,7 +101,9 @@ def _triangle_gap(hull: Floats, end: Point, a: Point, b: Point, c: Point) -> flo
 
 
 @kernel
-def least_gaps(hulls: Floats, reach: float, items: Floats, links: Ints, boxes: Floats) -> Floats:
+def least_gaps(
+    hulls: Floats3D, reach: float, items: Floats3D, links: Int32s2D, boxes: Floats3D
+) -> Floats:
     """Bound the distance from each of the (M, points, 4) hulls to the items, up to `reach`.
 
     A point is x, y, z and a slack, the radius of a ball around it. For one point it is exact.
@@ -144,8 +146,9 @@ def least_gaps(hulls: Floats, reach: float, items: Floats, links: Ints, boxes: F
 
 @kernel
 def windings(
-    points: Floats, ray: Point, closed: int, items: Floats, order: Ints, links: Ints, boxes: Floats
-) -> Ints:
+    points: Floats2D, ray: Point, closed: int, items: Floats3D, order: Int32s1D, links: Int32s2D,
+    boxes: Floats3D,
+) -> Ints:  # fmt: skip
     """Count how often the first `closed` triangles wind round each of the (M, 3) points.
 
     That is the number that a ray leaves by, less those that it enters by. Its entries are positive.

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfc_planner.arrays import Floats, Ints
+from mfc_planner.arrays import Floats, Floats2D, Floats3D, Int32s1D, Int32s2D, Ints
 from mfc_planner.compiled import kernel
 from mfc_planner.progress import checkpoint
 
@@ -53,8 +53,9 @@ def _centres(items: Floats) -> Floats:
 
 @kernel
 def _divide(
-    keys: Floats, order: Ints, links: Ints, depths: Ints, leaf: int, node: int, nodes: int
-) -> tuple[int, int]:
+    keys: Floats2D, order: Int32s1D, links: Int32s2D, depths: Int32s1D, leaf: int, node: int,
+    nodes: int,
+) -> tuple[int, int]:  # fmt: skip
     """Cut nodes across the middle of their widest side, from `node` on, for a bounded time.
 
     Return the next node to cut, and how many there are by then.
@@ -91,7 +92,7 @@ def _divide(
 
 
 @kernel
-def _enclose(items: Floats, links: Ints) -> Floats:
+def _enclose(items: Floats3D, links: Int32s2D) -> Floats:
     """Work out the boxes, from the leaves up."""
     boxes = np.empty((len(links), 2, items.shape[2]))
     for node in range(len(links) - 1, -1, -1):

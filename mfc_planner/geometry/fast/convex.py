@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mfc_planner.arrays import Floats, Ints
+from mfc_planner.arrays import Floats, Floats2D, Floats3D, Int32s2D, Ints
 from mfc_planner.compiled import inlined, kernel
 from mfc_planner.geometry.fast.hits import Question, collect
 from mfc_planner.geometry.fast.table import shape_table
@@ -187,8 +187,8 @@ def _note(out: Floats, count: int, place: int, share: float, at: Contact) -> int
 
 @kernel
 def _gather(
-    table: Floats, tracks: Floats, boxes: Floats, links: Ints, paths: Floats, dim: int,
-    times: Floats, reach: float, bulges: Floats, felt: float, out: Floats,
+    table: Floats2D, tracks: Floats2D, boxes: Floats3D, links: Int32s2D, paths: Floats3D, dim: int,
+    times: Floats2D, reach: float, bulges: Floats2D, felt: float, out: Floats2D,
 ) -> int:  # fmt: skip
     knots, found, count = paths.shape[1], np.empty(len(table), np.int64), 0
     moving, corner, waiting = len(tracks) > 0, 0, np.empty(len(table) + 1, np.uint32)

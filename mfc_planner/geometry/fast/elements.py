@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from mfc_planner.arrays import Flags, Floats, Ints
+from mfc_planner.arrays import Flags1D, Floats, Floats2D, Int32s2D
 from mfc_planner.compiled import inlined, kernel
 
 # The depth of a chord that touches an element. Sheets and seams have no depth of their own.
@@ -142,8 +142,8 @@ def _hidden(planes: Floats, count: int, low: Point, high: Point) -> bool:
 
 @kernel
 def _nearest(
-    elements: Floats, boxes: Floats, links: Ints, waiting: Floats, planes: Floats, sides: int,
-    p: Point, line: Point, reach: float, slack: float,
+    elements: Floats2D, boxes: Floats2D, links: Int32s2D, waiting: Floats2D, planes: Floats2D,
+    sides: int, p: Point, line: Point, reach: float, slack: float,
 ) -> Found:  # fmt: skip
     """The element nearest to a chord, within `reach` and before the first `sides` planes."""
     found, enough = (-1, reach, 0.0, p), max(reach, 0.0) ** 2
@@ -205,8 +205,8 @@ def _note(out: Floats, count: int, place: int, distance: float, s: float, normal
 
 @kernel
 def gather(
-    elements: Floats, boxes: Floats, links: Ints, points: Floats, inside: Flags, knots: int,
-    reach: float, bulges: Floats, felt: float, sides: int, out: Floats,
+    elements: Floats2D, boxes: Floats2D, links: Int32s2D, points: Floats2D, inside: Flags1D,
+    knots: int, reach: float, bulges: Floats2D, felt: float, sides: int, out: Floats2D,
 ) -> int:  # fmt: skip
     """List the hits of paths of `knots` points each. `inside` marks those within a closed mesh."""
     waiting, planes, count = np.empty((128, 2)), np.empty((sides, 4)), 0

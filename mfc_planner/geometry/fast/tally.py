@@ -3,9 +3,8 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mfc_planner.arrays import Floats
+from mfc_planner.arrays import Bytes2D, Floats, Floats1D, Floats2D, Floats3D, Floats4D
 from mfc_planner.compiled import inlined, kernel
 
 # Normals within 18 degrees of each other ask for nearly the same move.
@@ -13,7 +12,7 @@ _ALIKE = 0.95
 
 
 @kernel
-def two_nearest(hits: Floats, out: Floats) -> None:
+def two_nearest(hits: Floats2D, out: Floats2D) -> None:
     """Lower each segment's two least distances, and note the normal of the least."""
     for h in range(len(hits)):
         b, distance = int(hits[h, 0]) // 2, hits[h, 1]
@@ -25,7 +24,7 @@ def two_nearest(hits: Floats, out: Floats) -> None:
 
 
 @kernel
-def distinct(hits: Floats, paths: Floats, counts: NDArray[np.uint8], out: Floats) -> None:
+def distinct(hits: Floats2D, paths: Floats3D, counts: Bytes2D, out: Floats4D) -> None:
     """For each chord, take the nearest hit, strike out those that it stands for, and repeat."""
     knots = paths.shape[1]
     latest, earlier = np.empty(len(paths) * knots, np.int64), np.empty(len(hits), np.int64)
@@ -65,9 +64,9 @@ def distinct(hits: Floats, paths: Floats, counts: NDArray[np.uint8], out: Floats
 
 @kernel
 def charge(
-    hits: Floats, first: int, dim: int, dt: float, potential: tuple[float, ...],
-    clearance: tuple[float, ...], bulges: Floats,
-    value: Floats, penalty: Floats, depth: Floats, gx: Floats, hx: Floats,
+    hits: Floats2D, first: int, dim: int, dt: float, potential: tuple[float, float, float],
+    clearance: tuple[float, float, float, float, float], bulges: Floats2D, value: Floats1D,
+    penalty: Floats1D, depth: Floats1D, gx: Floats3D, hx: Floats4D,
 ) -> None:  # fmt: skip
     """Add the costs of `Obstacles.add_cost`, for hits that count their paths from `first`."""
     weight, margin, softness = potential

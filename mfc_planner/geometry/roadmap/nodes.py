@@ -9,7 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfc_planner.arrays import Flags, Floats
+from mfc_planner.arrays import (
+    Bytes2D,
+    Flags,
+    Flags1D,
+    Floats,
+    Floats1D,
+    Floats2D,
+    Floats3D,
+    Floats4D,
+)
 from mfc_planner.compiled import kernel
 from mfc_planner.geometry.space import FreeSpace
 from mfc_planner.vehicles.spline import in_3d
@@ -27,13 +36,13 @@ _MOVES = 3
 class Room(NamedTuple):
     """What is around P points, (P,) each, in metres. What is out of sight is infinitely far."""
 
-    to_walls: Floats
+    to_walls: Floats1D
     """The distance to the nearest wall. It is negative outside the free space."""
-    to_obstacles: Floats
+    to_obstacles: Floats1D
     """The same, without the bounds."""
-    half_width: Floats
+    half_width: Floats1D
     """The distance in the middle between the nearest wall and one that faces it."""
-    in_passage: Flags
+    in_passage: Flags1D
     """Whether an obstacle faces another wall."""
 
 
@@ -69,19 +78,20 @@ def settle(
 def _look(
     space: FreeSpace, points: Floats, sight: float, comfort: float, narrow: float
 ) -> tuple[Room, Floats]:
-    chords = np.stack([points, points], axis=1)
+    chords = np.repeat(points[:, None], 2, axis=1)
     counts, contacts = space.obstacles.contacts(chords, None, space.clearance + sight)
     unseen = np.full((3, len(points)), np.inf)
     room = Room(unseen[0], unseen[1], unseen[2], np.zeros(len(points), bool))
-    shifts, lengths = np.zeros((len(points), 3)), (space.clearance, sight, comfort, narrow)
-    _measure(chords, counts, contacts, space.bounds, tuple(map(float, lengths)), room, shifts)
+    shifts = np.zeros((len(points), 3))
+    lengths = float(space.clearance), float(sight), float(comfort), float(narrow)
+    _measure(chords, counts, contacts, space.bounds, lengths, room, shifts)
     return room, shifts[:, : space.dim]
 
 
 @kernel
 def _measure(
-    chords: Floats, counts: np.ndarray, contacts: Floats, bounds: Floats,
-    lengths: tuple[float, ...], room: Room, shifts: Floats,
+    chords: Floats3D, counts: Bytes2D, contacts: Floats4D, bounds: Floats2D,
+    lengths: tuple[float, float, float, float], room: Room, shifts: Floats2D,
 ) -> None:  # fmt: skip
     """Fill in each point's room, and its shift away from the walls, the nearest wall first."""
     clearance, sight, comfort, narrow = lengths
@@ -133,7 +143,7 @@ def spaced(points: Floats, spacing: float, forced: int = 0) -> Flags:
 
 
 @kernel
-def _keep(points: Floats, forced: int, kept: Flags) -> None:
+def _keep(points: Floats2D, forced: int, kept: Flags1D) -> None:
     """Kept points are chained in a hash table of cells of side 2, so 8 cells hold all rivals."""
     size = 2 * len(points) + 1
     latest, earlier = np.full(size, -1), np.empty(len(points), np.int64)

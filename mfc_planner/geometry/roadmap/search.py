@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 
-from mfc_planner.arrays import Floats, Ints
+from mfc_planner.arrays import Floats, Floats1D, Floats2D, Int32s1D, Ints
 from mfc_planner.compiled import kernel
 
 
 @kernel
 def search(
-    firsts: Ints, heads: Ints, costs: Floats, points: Floats, tolls: Floats, root: int, target: int
-) -> tuple[Floats, Ints]:
+    firsts: Int32s1D, heads: Int32s1D, costs: Floats1D, points: Floats2D, tolls: Floats1D,
+    root: int, target: int,
+) -> tuple[Floats, Ints]:  # fmt: skip
     """Return each node's cost from `root`, and the nodes from `target` to `root`.
 
     The graph is in CSR form. A link's cost is multiplied by the toll of its head. With a `target`,

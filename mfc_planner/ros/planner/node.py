@@ -222,7 +222,6 @@ class PlannerNode(SwarmNode):
             self._obstacles.forget(self._obstacles.remembered)
         if not self._requests:
             self._watch(())
-        self._solver.warm_ups.of(flight.scenario)
 
     def _on_stop(self, time: int) -> None:
         for request in self._requests:

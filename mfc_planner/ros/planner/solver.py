@@ -6,6 +6,7 @@ from typing import Any
 
 from mfc_planner import msg
 from mfc_planner.compiled import stopwatch
+from mfc_planner.compiled.ahead import load_all
 from mfc_planner.flight.mixture import Mixture
 from mfc_planner.planning.solve import solve
 from mfc_planner.progress import Progress
@@ -21,7 +22,6 @@ from mfc_planner.ros.planner.request import AUTOSTART, MOMENT, PERIODIC, Mission
 from mfc_planner.ros.planner.safeguard import Safeguard
 from mfc_planner.ros.planner.switch import Switch, Switches
 from mfc_planner.ros.threats import danger
-from mfc_planner.ros.warm_up import WarmUps
 from mfc_planner.scenario.values import Scenario
 
 Code = msg.ErrorCode
@@ -49,7 +49,7 @@ class Solver:
     ) -> None:
         self._node, self._handover, self._reader, self._guard = node, handover, reader, guard
         self._switches, self._worker = switches, ThreadPoolExecutor(1)
-        self.warm_ups = WarmUps(self._worker, sampling=False, maps=node.setting("sense_obstacles"))
+        self._kernels = node.submit(self._worker, load_all)  # Every solve queues behind this.
 
     async def begin(self, request: Request, base: Mission, mission: Mission) -> msg.Mixture:
         """Solve a new mission from its own starts. With real UAVs, wait for the verdict on it."""
@@ -61,7 +61,6 @@ class Solver:
         elif flight := self._handover.flight:
             message.previous_plan_id = flight.plan_id
         offer = self._handover.send(mixture, message)
-        self.warm_ups.of(mission.scenario)
         if not self._node.setting("sim"):
             await self._await_verdict(request, offer)
         return message
@@ -79,7 +78,7 @@ class Solver:
         A swarm that cannot get round a new obstacle at speed is stopped, and tries from the hover.
         """
         node, fields = self._node, request.fields
-        await request.until(self.warm_ups.of(mission.scenario).done)
+        await request.until(self._kernels.done)
         lead, timeout = self._switches.first_lead(fields.time_budget), request.timeout
         new_task = fields.goal or fields.goals or fields.horizon or fields.scenario
         # A mission with no horizon was flown as fast as it could be, so it has no time to spare.

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from mfc_planner import msg
 from mfc_planner.action import PlanSwarm
+from mfc_planner.compiled.ahead import load_all
 from mfc_planner.errors import InputError
 from mfc_planner.flight.mixture import Mixture
 from mfc_planner.flight.plan import Plan
@@ -21,7 +22,6 @@ from mfc_planner.ros.mission import read_mission
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.sampler.dispatcher import Dispatcher
 from mfc_planner.ros.sampler.stops import Stops
-from mfc_planner.ros.warm_up import WarmUps
 from mfc_planner.sampling.sample import sample
 
 Code = msg.ErrorCode
@@ -54,7 +54,7 @@ class SamplerNode(SwarmNode):
         self._orders: list[_Order] = []
         self._working = False
         self._worker = ThreadPoolExecutor(1)
-        self._warm_ups = WarmUps(self._worker, sampling=True)
+        self._worker.submit(load_all)  # Every flight queues behind this, so no stop waits for it.
         self._out = Dispatcher(self, self._get_to_work)
         Stops(self, self._out, self._drop_waiting)
         remember_clock(self)
@@ -107,8 +107,6 @@ class SamplerNode(SwarmNode):
                 self._orders.pop(0).dropped = "it has had its verdict"
                 await out.restore()
             out.paths.keep_only(out.flight.scenario.names if out.flight else ())
-            if out.flight:
-                self._warm_ups.of(out.flight.scenario)
         finally:
             self._working = False
 
@@ -144,7 +142,6 @@ class SamplerNode(SwarmNode):
             self._check(order)
             if self._out.paths.open(names[first : first + OPENED_AT_ONCE]):
                 await self.give_way()
-        self._warm_ups.of(order.mixture.scenario)
         options = {"seed": message.seed, "draws": self.setting("draws"), "callback": order.report}
         future = self.submit(
             self._worker, lambda: sample(order.mixture, timeout=message.timeout or None, **options)

@@ -2,7 +2,7 @@
 
 import math
 
-from mfc_planner.arrays import Floats, Ints
+from mfc_planner.arrays import Floats2D, Floats3D, Ints1D
 from mfc_planner.compiled import kernel
 
 
@@ -10,10 +10,10 @@ from mfc_planner.compiled import kernel
 def advance(
     first: int,
     last: int,
-    rows: Ints,
-    changes: Floats,
+    rows: Ints1D,
+    changes: Floats3D,
     momentum: float,
-    paths: tuple[Floats, Floats, Floats, Floats],
+    paths: tuple[Floats3D, Floats3D, Floats2D, Floats3D],
 ) -> None:
     """Add the `changes` to the points of `rows`, and bring their knots, bulges and drift along.
 

@@ -14,7 +14,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfc_planner.arrays import Flags, Floats, Ints
+from mfc_planner.arrays import (
+    Bytes2D,
+    Flags1D,
+    Floats,
+    Floats1D,
+    Floats2D,
+    Floats3D,
+    Floats4D,
+    Int32s2D,
+    Int32s3D,
+    Ints,
+    Ints1D,
+)
 from mfc_planner.compiled import inlined, kernel
 
 STEP, WEIGHTS, NORMAL, DEPTH, STIFFNESS, COLUMNS = 0, 1, 5, 8, 9, 10
@@ -176,17 +188,17 @@ def _sidestep(move: Vector, b: int, c: int) -> Vector:
 
 @kernel
 def add_pairs(
-    uavs: Ints,
+    uavs: Ints1D,
     rules: ContactSettings,
-    paths: tuple[Floats, Floats, Floats, Floats],
-    held: tuple[Flags, Flags],
-    downwash_scale: Floats,
+    paths: tuple[Floats3D, Floats3D, Floats2D, Floats3D],
+    held: tuple[Flags1D, Flags1D],
+    downwash_scale: Floats1D,
     window: int,
-    grid: tuple[Floats, Floats, Ints, Ints, Ints],
-    rows: Floats,
-    counts: Ints,
-    depths: Floats,
-    woken: Flags,
+    grid: tuple[Floats3D, Floats3D, Int32s3D, Int32s2D, Int32s2D],
+    rows: Floats3D,
+    counts: Ints1D,
+    depths: Floats1D,
+    woken: Flags1D,
 ) -> None:
     """Add the rows of separation. `held` says who may not move, and whose end may not.
 
@@ -278,17 +290,17 @@ def add_pairs(
 
 @kernel
 def add_walls(
-    uavs: Ints,
+    uavs: Ints1D,
     rules: ContactSettings,
-    paths: tuple[Floats, Floats, Floats, Floats],
-    exact: Flags,
-    bounds: Floats,
-    touches: tuple[Ints, Floats],
-    room: Floats,
+    paths: tuple[Floats3D, Floats3D, Floats2D, Floats3D],
+    exact: Flags1D,
+    bounds: Floats2D,
+    touches: tuple[Bytes2D, Floats4D],
+    room: Floats2D,
     potential: tuple[float, float],
-    rows: Floats,
-    counts: Ints,
-    depths: Floats,
+    rows: Floats3D,
+    counts: Ints1D,
+    depths: Floats1D,
 ) -> None:
     """Add the rows of the bounds, and of the obstacles that each step `touches`.
 

@@ -9,7 +9,16 @@ import math
 
 import numpy as np
 
-from mfc_planner.arrays import Floats, Ints
+from mfc_planner.arrays import (
+    Floats,
+    Floats1D,
+    Floats2D,
+    Floats3D,
+    Int32s2D,
+    Int32s3D,
+    Ints,
+    Ints1D,
+)
 from mfc_planner.compiled import in_parallel, kernel
 
 _CELLS_FOR_EACH_UAV = 4
@@ -50,13 +59,13 @@ class NeighbourGrid:
 def _enclose(
     first: int,
     last: int,
-    rows: Ints,
-    knots: Floats,
-    bulges: Floats,
-    frame: Floats,
-    downwash_scale: Floats,
+    rows: Ints1D,
+    knots: Floats3D,
+    bulges: Floats2D,
+    frame: Floats2D,
+    downwash_scale: Floats1D,
     window: int,
-    balls: Floats,
+    balls: Floats3D,
 ) -> None:
     widest = max(downwash_scale[0], downwash_scale[2])
     for b in rows[first:last]:
@@ -83,12 +92,12 @@ def _enclose(
 def _sort(
     first: int,
     last: int,
-    balls: Floats,
+    balls: Floats3D,
     reach: float,
-    by_cell: Floats,
-    cells: Ints,
-    shapes: Ints,
-    begins: Ints,
+    by_cell: Floats3D,
+    cells: Int32s3D,
+    shapes: Int32s2D,
+    begins: Int32s2D,
 ) -> None:
     count, low, extent = balls.shape[1], np.empty(3), np.empty(3)
     for w in range(first, last):

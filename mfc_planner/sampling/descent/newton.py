@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfc_planner.arrays import Flags, Floats, Ints
-from mfc_planner.compiled import inlined, kernel
+from mfc_planner.arrays import Flags1D, Floats, Floats1D, Floats2D, Floats3D, Ints1D
+from mfc_planner.compiled import inlined, kernel_for
 from mfc_planner.sampling.descent.contacts import DEPTH, NORMAL, STEP, STIFFNESS, WEIGHTS
 
 Size = tuple[int, ...]
@@ -169,21 +169,21 @@ def _add_rates(
     return count
 
 
-@kernel
+@kernel_for(*({"axes": dim, "span": order + 1} for dim in (3, 2) for order in (3, 2, 1)))
 def take_steps(
     axes: Size,
     span: Size,
-    uavs: Ints,
+    uavs: Ints1D,
     terms: Terms,
-    points: Floats,
-    drift: Floats,
-    own: tuple[Floats, Floats, Floats, Floats, Flags],
-    forces: tuple[Floats, Floats],
-    all_rows: Floats,
-    counts: Ints,
-    depths: Floats,
-    changes: Floats,
-    lengths: Floats,
+    points: Floats3D,
+    drift: Floats3D,
+    own: tuple[Floats1D, Floats2D, Floats2D, Floats1D, Flags1D],
+    forces: tuple[Floats3D, Floats1D],
+    all_rows: Floats3D,
+    counts: Ints1D,
+    depths: Floats1D,
+    changes: Floats3D,
+    lengths: Floats1D,
 ) -> None:
     """Fill in the `changes` of `uavs`, and their `lengths` before they were cut to the trust.
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from mfc_planner.arrays import Floats, Ints
+from mfc_planner.arrays import Floats2D, Int32s1D
 from mfc_planner.geometry.roadmap import Roadmap
 from mfc_planner.geometry.space import FreeSpace
 from mfc_planner.vehicles.spline import in_3d
@@ -14,13 +14,13 @@ from mfc_planner.vehicles.spline import in_3d
 class Board(NamedTuple):
     """V nodes. The two relations among them are in CSR form."""
 
-    points: Floats
+    points: Floats2D
     """(V, 3), with the downwash divided out."""
-    first_link: Ints
-    heads: Ints
+    first_link: Int32s1D
+    heads: Int32s1D
     """Node v is linked to `heads[first_link[v] : first_link[v + 1]]`."""
-    first_nearby: Ints
-    nearby: Ints
+    first_nearby: Int32s1D
+    nearby: Int32s1D
     """Likewise, the nodes from which a move can clash with one from v."""
     separation: float
 

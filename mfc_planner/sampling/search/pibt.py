@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mfc_planner.arrays import Floats, Ints
+from mfc_planner.arrays import Float32s2D, Floats, Int32s1D, Ints, Ints1D
 from mfc_planner.compiled import inlined, kernel
 from mfc_planner.sampling.search.board import Board
 
@@ -118,14 +118,14 @@ def _must_pass(
 @kernel
 def successor(
     board: Board,
-    to_go: Floats,
-    goals: Ints,
-    now: Ints,
-    order: Ints,
+    to_go: Float32s2D,
+    goals: Int32s1D,
+    now: Int32s1D,
+    order: Ints1D,
     attempt: int,
     seed: int,
-    occupant: Ints,
-    after: Ints,
+    occupant: Int32s1D,
+    after: Int32s1D,
 ) -> int:
     """Fill `after` with the nodes that follow `now`, and return the next attempt's number.
 

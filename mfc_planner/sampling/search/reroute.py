@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mfc_planner.arrays import Floats, Ints
+from mfc_planner.arrays import Float32s1D, Float32s2D, Floats, Floats1D, Int32s2D, Ints, Ints1D
 from mfc_planner.compiled import inlined, kernel
 from mfc_planner.geometry.roadmap import Roadmap
 from mfc_planner.sampling.search.board import Board
@@ -27,11 +27,11 @@ _wide: Any = np.int64
 class _Tables(NamedTuple):
     """(T+1, V) each: an entry for each tick and node."""
 
-    occupants: Ints
+    occupants: Int32s2D
     """The UAV that is there, or -1."""
-    tolls: Floats
-    came_from: Ints
-    costs: Floats
+    tolls: Float32s2D
+    came_from: Int32s2D
+    costs: Float32s2D
     """These two are A*'s own. Between searches, all costs are infinite."""
 
 
@@ -64,7 +64,7 @@ def _moves_near(board: Board, way: Ints, table: Ints, t: int, node: int, moves: 
 
 
 @kernel
-def _cost(board: Board, lengths: Floats, tolls: Floats, way: Ints, uav: int) -> float:
+def _cost(board: Board, lengths: Floats1D, tolls: Float32s2D, way: Int32s2D, uav: int) -> float:
     total, arrival = 0.0, 0
     for t in range(1, len(way)):
         total += tolls[t, way[t, uav]]
@@ -76,8 +76,9 @@ def _cost(board: Board, lengths: Floats, tolls: Floats, way: Ints, uav: int) -> 
 
 @kernel
 def _route(
-    board: Board, lengths: Floats, alone: Floats, way: Ints, tables: _Tables, uav: int, most: float
-) -> tuple[float, int]:
+    board: Board, lengths: Floats1D, alone: Float32s1D, way: Int32s2D, tables: _Tables, uav: int,
+    most: float,
+) -> tuple[float, int]:  # fmt: skip
     """Give a UAV its cheapest route, if that costs under `most`. Return its cost and the work."""
     (table, tolls, came, costs), (last, size) = tables, (len(way) - 1, len(alone))
     moves, start, goal = np.empty((way.shape[1], 2), np.int32), way[0, uav], way[last, uav]
@@ -119,7 +120,9 @@ def _route(
 
 
 @kernel
-def _choose_group(board: Board, alone: Floats, way: Ints, table: Ints, t: int, group: Ints) -> int:
+def _choose_group(
+    board: Board, alone: Float32s2D, way: Int32s2D, table: Int32s2D, t: int, group: Ints1D
+) -> int:
     """After the first of `group`, list whom it would meet on its own best route from tick `t`."""
     lead, size = group[0], 1
     node = way[t, lead]

@@ -14,7 +14,7 @@ import math
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from mfc_planner.arrays import Flags, Floats, Ints
+from mfc_planner.arrays import Flags, Float32s2D, Floats, Floats1D, Floats2D, Floats3D, Ints, Ints1D
 from mfc_planner.compiled import kernel
 from mfc_planner.geometry.roadmap import lengths_along, resample
 from mfc_planner.geometry.roadmap.nodes import room_at
@@ -93,7 +93,7 @@ def _retimed(
 
 @kernel
 def _mark(
-    places: Floats, weights: Floats, swarm: Floats, uav: int, radius: float, tolls: Floats
+    places: Floats2D, weights: Floats1D, swarm: Floats3D, uav: int, radius: float, tolls: Float32s2D
 ) -> None:
     """Add a place's weight to its toll, (steps, places), for each other UAV within `radius`."""
     longest = 0.0
@@ -141,7 +141,7 @@ def _mark(
 
 @kernel
 def _best_timing(
-    tolls: Floats, present: Floats, fastest: Ints, timing: Floats
+    tolls: Float32s2D, present: Floats1D, fastest: Ints1D, timing: Floats1D
 ) -> tuple[float, float]:
     """Fill in the place at each step, and return the tolls of the `present` timing and of this.
 

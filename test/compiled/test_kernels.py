@@ -6,11 +6,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from mfc_planner import compiled
+from mfc_planner.arrays import Floats1D, Floats2D
+from mfc_planner.compiled import disk
 
-ROOT = str(Path(compiled.__file__).parents[1])
+ROOT = str(Path(compiled.__file__).parents[2])
 
 
 def doubled(number):
@@ -29,15 +32,41 @@ def zeroed_machine_code(data):
     return data[:at] + bytes(64) + data[at + 64 :]
 
 
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
-def test_a_damaged_cache_file_is_replaced(tmp_path, monkeypatch, suffix):
+def test_a_damaged_cache_file_is_replaced(tmp_path, monkeypatch):
     monkeypatch.setattr(compiled.config, "CACHE_DIR", str(tmp_path))
     assert not loads_from_the_cache()
-    (path,) = tmp_path.rglob(f"*.{suffix}")
+    (path,) = tmp_path.rglob("*.nbc")
     for damage in (lambda _: b"", lambda data: data[: len(data) // 2], zeroed_machine_code):
         path.write_bytes(damage(path.read_bytes()))
         assert not loads_from_the_cache()
         assert loads_from_the_cache()
+
+
+def test_an_edited_kernel_is_compiled_again(tmp_path):
+    source = tmp_path / "edited.py"
+    for factor in (2, 30):
+        source.write_text(f"def scaled(number):\n    return {factor} * number\n")
+        assert compiled.kernel(runpy.run_path(str(source))["scaled"])(1) == factor
+
+
+def scale_rows(rows: Floats2D, given: tuple[float, int], out: Floats1D) -> None:
+    factor, skipped = given
+    for row in range(skipped, len(rows)):
+        out[row] = factor * rows[row, 0]
+
+
+def test_other_layouts_and_widths_are_converted_and_not_compiled_for(tmp_path, monkeypatch):
+    monkeypatch.setattr(compiled.config, "CACHE_DIR", str(tmp_path))
+    kernel, rows = compiled.kernel(scale_rows), np.arange(6.0).reshape(3, 2)
+    for same in (np.asfortranarray(rows), np.broadcast_to(rows, (3, 2)), rows[:, :1], rows):
+        out = np.full((3, 2), np.nan)
+        kernel(same, (2, np.int32(1)), out[:, 0])
+        np.testing.assert_array_equal(out.T, [[np.nan, 4, 8], [np.nan] * 3])
+    assert kernel.signatures == kernel.declared()
+
+    kernel(rows.astype(np.float32), (0.5, 0), out := np.zeros(3))
+    assert out.tolist() == [0, 1, 2]
+    assert len(kernel.signatures) == 2
 
 
 SLOW_TO_COMPILE = """
@@ -73,9 +102,9 @@ def test_a_kernel_that_another_process_compiles_is_waited_for(tmp_path, monkeypa
     with subprocess.Popen([sys.executable, source], env=environment, **pipes) as other:
         assert other.stdout.readline() == b"compiling\n"
         if stuck:
-            monkeypatch.setattr(compiled, "_LONGEST_COMPILATION", 0.1)
+            monkeypatch.setattr(disk, "_LONGEST_COMPILATION", 0.1)
         else:  # The other goes on only once this process waits.
-            monkeypatch.setattr(compiled.time, "sleep", lambda _: other.stdin.close())
+            monkeypatch.setattr(disk.time, "sleep", lambda _: other.stdin.close())
         assert mine(21) == 42
     assert bool(mine.stats.cache_misses) == stuck
 
