@@ -230,7 +230,7 @@ class _Scheduler:
 
     def _manoeuvre_steps(self, timing: Timing) -> dict[int, int]:
         manoeuvres = self.layout.manoeuvres.items()
-        return {index: one.fly(timing, self.states[index]).steps for index, one in manoeuvres}
+        return {index: one.steps(timing, self.states[index]) for index, one in manoeuvres}
 
     def _step(self, longest: float, duration: float, room: float) -> float:
         """A step that suits the `longest` segment, and of which a plan holds `room` seconds."""

@@ -121,6 +121,10 @@ class Manoeuvre(Segment, ABC):
         """The most seconds that a step should have, for it to be flown from the states `first`."""
         return math.inf
 
+    def steps(self, timing: Timing, first: Floats) -> int:
+        """How many steps it takes from the (N, n) states `first`."""
+        return self.fly(timing, first).steps
+
     @abstractmethod
     def fly(self, timing: Timing, first: Floats) -> Trajectory:
         """The motion from the (N, n) states `first`, which may be a tolerance off the `starts`."""

@@ -8,6 +8,8 @@ from tours import LINE, PADS, formation, kinds, planned, seconds, tour
 
 import mfc_planner as mfc
 from benchmarks.missions import box, each_to, grid
+from mfc_planner.flight.pads.stack import columns_over, stack
+from mfc_planner.progress import watching
 
 CLOSE = grid((3, 3, 1), 0.3, 0.0)
 FAR = [6, 0, 0]
@@ -44,6 +46,58 @@ def test_under_a_low_ceiling_the_swarm_leaves_in_rounds():
     plan = planned(tour(CLOSE, (), each_to(CLOSE + FAR), {"pad_separation": 0.3}, bounds=bounds))
     aside = plan.paths[:, plan.legs[0].last, :2] - CLOSE[:, :2]
     assert kinds(plan) == ["takeoff", "leg", "landing"] and np.abs(aside).max() > 0.5
+
+
+@pytest.mark.parametrize("ceiling", [0.85, 1.0, 1.15])
+def test_any_ceiling_over_the_least_height_leaves_room_to_make_way(ceiling):
+    pads, bounds = grid((2, 1, 1), 0.35, 0.0), {"min": [-5, -5, 0], "max": [11, 5, ceiling]}
+    safety = {"pad_separation": 0.3, "downwash": 3}
+    planned(tour(pads, (), each_to(pads + FAR), safety, bounds=bounds))
+
+
+@pytest.mark.parametrize("dynamics", ["multirotor", "double_integrator"])
+def test_for_a_low_formation_the_swarm_fans_out_and_does_not_stack(dynamics):
+    pads, safety = grid((5, 5, 1), 0.22, 0.0), {"pad_separation": 0.2, "downwash": 2}
+    low, high = (
+        planned(
+            tour(
+                pads, [formation(grid((5, 5, 1), 1.0, [4, 0, z]))], safety=safety, dynamics=dynamics
+            )
+        )
+        for z in (2, 12)
+    )
+    fan, stacked = (plan.paths[:, plan.legs[0].last] for plan in (low, high))
+    np.testing.assert_array_equal(stacked[:, :2], pads[:, :2])
+    assert low.paths[..., 2].max() < 0.55 * stacked[:, 2].max()
+    # Some have arrived while others still stand.
+    arrived = (low.paths == fan[:, None]).all(2).any(0)
+    assert (arrived & (low.paths[..., 2] == 0).any(0))[: low.legs[0].last].any()
+
+
+def test_a_swarm_does_not_fan_out_into_a_wall():
+    pads, safety = grid((5, 5, 1), 0.22, 0.0), {"pad_separation": 0.2, "clearance": 0.1}
+    via = [formation(grid((5, 5, 1), 1.0, [4, 0, 2]))]
+    plan = planned(tour(pads, via, safety=safety, obstacles=[box([-1, 0, 5], [0.2, 9, 10])]))
+    np.testing.assert_array_equal(plan.paths[:, plan.legs[0].last, :2], pads[:, :2])
+
+
+def test_a_uav_that_stands_on_a_goal_pad_keeps_it():
+    starts, goals = (
+        [[0.4, 0, 0], [0.4, 1.5, 0.6], [1.6, 0, 0]],
+        [[0, 0, 0], [0.4, 0, 0], [0.8, 0, 0]],
+    )
+    plan = planned(
+        tour(starts, (), each_to(np.array(goals), assign="any"), {"pad_separation": 0.3})
+    )
+    assert (plan.paths[0] == starts[0]).all()
+
+
+def test_stacking_very_close_pads_heeds_a_cancel():
+    pads = grid((50, 50, 1), 0.01, 0.0)
+    mission = tour(pads, (), each_to(grid((50, 50, 1), 1.0, 3.0)), {"pad_separation": 0.005})
+    world = mfc.parse_scenario(mission)
+    with pytest.raises(mfc.Cancelled), watching("solve", lambda _: True, None):
+        stack(world.safety, columns_over(world, pads), np.zeros(len(pads), bool), 1.1)
 
 
 def test_pads_under_a_shelf_and_on_a_slope():

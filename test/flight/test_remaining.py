@@ -58,6 +58,31 @@ def test_a_uav_that_stays_on_its_pad_does_not_make_the_others_stop():
     assert kinds(planned(mfc.remaining(plan, within(plan, 1, 0.4)))) == ["leg", "landing"]
 
 
+def close_pads(way, dynamics):
+    """A flight between close pads that leaves them in a stack, in rounds, or by fanning out."""
+    pads = grid((4, 4, 1), 0.2, 0.0) if way == "fan" else grid((3, 2, 1), 0.35, 0.0)
+    via = [formation(grid((4, 4, 1), 1.0, [3, 0, 1.5]), assign="any")] * (way == "fan")
+    bounds = {"min": [-6, -6, 0], "max": [12, 6, 0.95 if way == "rounds" else 20]}
+    goal = each_to(np.add(pads, [6, 0, 0]), assign="any")
+    if way == "point":
+        goal = {"point": [6, 0, 0], "tolerance": 0.6}
+    safety = {"pad_separation": 0.19, "downwash": 2}
+    return planned(tour(pads, via, goal, safety, dynamics=dynamics, bounds=bounds))
+
+
+@pytest.mark.parametrize("dynamics", ["multirotor", "double_integrator"])
+@pytest.mark.parametrize("way", ["stack", "rounds", "fan", "point"])
+def test_a_replan_near_close_pads_plans_and_leaves_the_landed_down(way, dynamics):
+    plan, rng = close_pads(way, dynamics), np.random.default_rng(0)
+    down = (plan.paths == plan.paths[:, -1:]).all(2).argmax(1)
+    touching = rng.choice(plan.times[down], 3) - [0.003, 0.04, 0.15]
+    anywhere = [within(plan, part, rng.random()) for part in (0, 0, -1, -1)]
+    for elapsed in [0.3, *touching, *anywhere]:
+        rest = planned(mfc.remaining(plan, elapsed))
+        landed = plan.times[down] <= elapsed
+        assert (rest.paths[landed] == plan.paths[landed, -1:]).all()
+
+
 def test_dropped_uavs_leave_their_slots_spare():
     scenario = mfc.parse_scenario(tour(via=VIA))
     rest = without(scenario, ["uav_1"])

@@ -64,10 +64,9 @@ def straight_stop(first: Floats, limits: LimitTable, order: int, dt: float) -> F
 
 
 def soonest_stops(first: Floats, limits: LimitTable) -> Floats:
-    """The nearest places at which UAVs in the states `first` can stop."""
-    return straight_stop(
-        first, limits, first.shape[1] // 3, stopping_seconds(first, limits) / _FINE
-    )[:, -1]
+    """The nearest (N, 3) places at which UAVs in the (N, n) states `first` can stop."""
+    dt = stopping_seconds(first, limits) / _FINE
+    return straight_stop(first, limits, first.shape[1] // 3, dt)[:, -1]
 
 
 def stopping_places(

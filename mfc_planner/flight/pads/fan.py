@@ -11,9 +11,10 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from mfc_planner.arrays import Floats, Ints
-from mfc_planner.flight.pads.stack import PadNeighbours, columns_over, gaps, pad_separation
+from mfc_planner.flight.pads.stack import STEEPEST_GROUND, columns_over, gaps, pad_separation
 from mfc_planner.geometry.fast import Obstacles
 from mfc_planner.progress import checkpoint
 from mfc_planner.scenario.values import Safety, Scenario
@@ -58,8 +59,11 @@ def fan_tops(world: Scenario, limits: LimitTable, pads: Floats, rising: bool) ->
 
     `limits` are the strictest among them. Unless they are `rising`, they land from these places.
     """
-    safety, nearest = world.safety, PadNeighbours(pads, 0.0).nearest.min()
-    if len(pads) > _MOST_UAVS or not 0 < nearest < safety.separation:
+    if not 1 < len(pads) <= _MOST_UAVS:
+        return None
+    safety, apart, columns = world.safety, pdist(pads[:, :2]), columns_over(world, pads)
+    on_ground = (pdist(pads[:, 2:]) < STEEPEST_GROUND * apart).all() and not columns.lifted.any()
+    if not on_ground or (nearest := apart.min()) >= safety.separation:
         return None
     middle = (pads.min(0) + pads.max(0)) / 2
     offsets = (pads - middle) * [1, 1, 0] * (_SPACING * safety.separation / nearest - 1)
@@ -70,7 +74,7 @@ def fan_tops(world: Scenario, limits: LimitTable, pads: Floats, rising: bool) ->
     above = np.array([0, 0, np.ptp(pads[:, 2]) + gap / 2 + max(meanwhile, gap)])
     turns = pads + np.array([0, 0, turn])
     tops, room = turns + offsets + above, safety.separation / 2
-    if (columns_over(world, pads).ceilings < tops[:, 2]).any():
+    if (columns.ceilings < tops[:, 2]).any():
         return None
     if (box := world.bounds) and ((tops + room > box.max) | (tops - room < box.min)).any():
         return None
@@ -108,7 +112,7 @@ class Fan:
         for speed in upwards.peak(rise, upwards.speed) * _SLOWER ** np.arange(_SLOWINGS)[:, None]:
             up = least_time(rise, speed, upwards, order, dt)[0]
             lowest = _turn(safety, self.pads) + speed * stopping / 2
-            turn = np.searchsorted(up * rise, lowest) + (order > 2)
+            turn = np.searchsorted(up * rise, lowest) + (order > 1)
             out = across[(np.arange(len(up)) - turn).clip(0, len(across) - 1)]
             apart = (_SPACING * safety.separation - reach * (1 - out)).clip(0)
             gap = gaps(safety, apart, _ON_THE_WAY * safety.separation)

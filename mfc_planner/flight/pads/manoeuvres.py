@@ -5,18 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from mfc_planner.arrays import Flags, Floats
+from mfc_planner.errors import Cause, SearchFailed
 from mfc_planner.flight.pads.braking import stopping_seconds, straight_stop
 from mfc_planner.flight.pads.touchdown import touchdown_step, touchdowns
 from mfc_planner.flight.pads.waves import waves_of
 from mfc_planner.flight.segments import Manoeuvre, Timing
-from mfc_planner.scenario.defaults import FEWEST_STEPS
+from mfc_planner.scenario.defaults import FEWEST_STEPS, most_steps
 from mfc_planner.scenario.values import Scenario, places_of
 from mfc_planner.vehicles.profile import least_time
 from mfc_planner.vehicles.spline import trajectory_of
 from mfc_planner.vehicles.trajectory import Trajectory
 
 _THERE = 1e-12  # m, which is rounding
-_SHORTEST = 1.0  # s, or a stop that is all but over would get steps so short that rounding shows
+_SHORTEST = 1.0  # s, or a move that is all but over would get steps so short that rounding shows
+# A stop of fewer steps overshoots by a good part of its way, unless they are this short, in s.
+_STEPS_TO_STOP, _FINE_ENOUGH = 5, 0.15
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -27,10 +30,20 @@ class Vertical(Manoeuvre):
         rises, limits = np.abs(self.ends - self.starts)[:, 2], timing.paced
         longest = limits.seconds(rises, limits.vertical_speed(self.kind == "takeoff")).max()
         dt = float(longest) / FEWEST_STEPS
-        return dt * waves_of(self, timing.world.safety, limits, timing.order, dt).steps
+        return max(
+            dt * waves_of(self, timing.world.safety, limits, timing.order, dt).steps, _SHORTEST
+        )
+
+    def steps(self, timing: Timing, first: Floats) -> int:
+        return waves_of(self, timing.world.safety, timing.paced, timing.order, timing.dt).steps
 
     def fly(self, timing: Timing, first: Floats) -> Trajectory:
         waves = waves_of(self, timing.world.safety, timing.paced, timing.order, timing.dt)
+        if waves.steps > most_steps(len(first)):
+            raise SearchFailed(
+                f"{self.name} has more steps than a plan can hold; spread the pads",
+                cause=Cause.NO_ROOM,
+            )
         here = first[:, :3]
         ends = np.where((self.ends == self.starts).all(1)[:, None], here, self.ends)
         return trajectory_of(waves.points(here, ends), first, timing.dynamics, timing.dt)
@@ -48,10 +61,8 @@ class Braking(Manoeuvre):
 
     def longest_step(self, timing: Timing, first: Floats) -> float:
         lands, limits = self._landing(timing.world, first), timing.limits.or_walking()
-        floors = np.where(lands, self.ends[:, 2], first[:, 2])
-        if self.kind == "takeoff":  # Under the least height, a UAV's start counts as its pad.
-            lands |= (first[:, 5] < 0) & (first[:, 2] < (timing.world.safety.min_height or 0.0))
-        return touchdown_step(first[lands], floors[lands], limits[lands])
+        braking = max(stopping_seconds(first, limits) / _STEPS_TO_STOP, _FINE_ENOUGH)
+        return min(braking, touchdown_step(first[lands], self.ends[lands], limits[lands]))
 
     def fly(self, timing: Timing, first: Floats) -> Trajectory:
         order, dt, limits = timing.order, timing.dt, timing.limits.or_walking()

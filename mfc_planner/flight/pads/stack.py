@@ -20,9 +20,9 @@ from mfc_planner.geometry.fast import Obstacles
 from mfc_planner.progress import checkpoint
 from mfc_planner.scenario.values import Safety, Scenario, places_of
 
+STEEPEST_GROUND = 0.25
+"""Two starts on a steeper slope are not both on the ground, so neither may pass the other."""
 _ROUNDING = 1e-9
-# Two starts on a steeper slope than this are not both on the ground, so neither passes the other.
-_STEEPEST_GROUND = 0.25
 _HALVINGS = 20
 
 
@@ -70,19 +70,19 @@ class Columns:
     floors: Floats
     """The lowest height from which a leg can begin."""
     ceilings: Floats
-    afloat: Flags
+    lifted: Flags
     """Whether a base is known to be off the ground, as that of a flight which was cut short."""
 
 
-def _afloat(world: Scenario, bases: Floats) -> Flags:
+def _lifted(world: Scenario, bases: Floats) -> Flags:
     """Which bases are straight above a goal, or have left a start on its vertical."""
-    afloat = np.zeros(len(bases), bool)
+    lifted = np.zeros(len(bases), bool)
     for end in ("start", "goal"):
         places = np.concatenate([places_of(getattr(group, end)) for group in world.groups])
         apart, nearest = cKDTree(places[:, :2]).query(bases[:, :2])
         rise = bases[:, 2] - places[nearest, 2]
-        afloat |= (apart <= ON_PAD) & ((rise if end == "goal" else np.abs(rise)) > _ROUNDING)
-    return afloat
+        lifted |= (apart <= ON_PAD) & ((rise if end == "goal" else np.abs(rise)) > _ROUNDING)
+    return lifted
 
 
 def columns_over(world: Scenario, bases: Floats) -> Columns:
@@ -90,9 +90,9 @@ def columns_over(world: Scenario, bases: Floats) -> Columns:
     safety, obstacles = world.safety, Obstacles(world.obstacles)
     floors = np.maximum(bases[:, 2], safety.min_height or 0.0)
     ceilings = np.full(len(bases), world.bounds.max[2] if world.bounds else np.inf)
-    afloat = _afloat(world, bases)
+    lifted = _lifted(world, bases)
     if not obstacles.count:
-        return Columns(bases, floors, ceilings, afloat)
+        return Columns(bases, floors, ceilings, lifted)
 
     def clear(low: Floats, high: Floats) -> Flags:
         foot, top = (np.column_stack([bases[:, :2], z]) for z in (low, high))
@@ -111,40 +111,41 @@ def columns_over(world: Scenario, bases: Floats) -> Columns:
         middle = (low + high) / 2
         free = clear(floors, middle)
         low, high = np.where(free, middle, low), np.where(free, high, middle)
-    return Columns(bases, floors, np.where(open_air, ceilings, low), afloat)
+    return Columns(bases, floors, np.where(open_air, ceilings, low), lifted)
 
 
 def stack(safety: Safety, columns: Columns, aloft: Flags, looseness: float) -> Floats:
-    """Return each UAV's height in the stack, or NaN for one on a pad for which there is no room.
+    """Return the (N,) heights in the stack, with NaN for a UAV on a pad that has no room in it.
 
-    Crowded UAVs are put `looseness` separations apart. Those that are `aloft` already rise only to
-    make room, and stay above the UAVs that are under them.
+    Crowded UAVs are put `looseness` separations apart. Those that are `aloft`, which is over the
+    least height, rise only to make room, and stay above the UAVs that are under them.
     """
-    cushion = 2 * (looseness - 1) * (safety.separation or safety.clearance)
-    cushions = np.clip((columns.ceilings - columns.floors) / 4, 0, cushion) * ~aloft
-    floors, ceilings = columns.floors + cushions, columns.ceilings - cushions
+    margin = 2 * (looseness - 1) * (safety.separation or safety.clearance)
+    margins = np.clip((columns.ceilings - columns.floors) / 4, 0, margin) * ~aloft
+    floors, ceilings = columns.floors + margins, columns.ceilings - margins
     ceilings = np.where(aloft, np.maximum(ceilings, floors), ceilings)
     heights = np.where(floors <= ceilings + _ROUNDING, floors, np.nan)
     if len(rows := PadNeighbours(columns.bases, safety.separation).crowded):
         rows = rows[np.argsort(columns.bases[rows, 2], kind="stable")]
-        crowd = _Crowd(safety, columns.bases[rows], columns.afloat[rows], aloft[rows], looseness)
+        crowd = _Stacker(safety, columns.bases[rows], columns.lifted[rows], aloft[rows], looseness)
         heights[rows] = crowd.heights(floors[rows], ceilings[rows])
     return heights
 
 
-class _Crowd:
+class _Stacker:
     """UAVs that have to be stacked, in the order of their bases' heights."""
 
     def __init__(
-        self, safety: Safety, bases: Floats, afloat: Flags, aloft: Flags, looseness: float
+        self, safety: Safety, bases: Floats, lifted: Flags, aloft: Flags, looseness: float
     ) -> None:
-        self._safety, self._bases, self._afloat, self._aloft = safety, bases, afloat, aloft
-        self._airborne = aloft | afloat
+        self._safety, self._bases, self._lifted, self._aloft = safety, bases, lifted, aloft
+        self._airborne = aloft | lifted
         self._spacing = looseness * safety.separation
         self._near = PadNeighbours(bases, self._spacing)
-        self._shelved = pad_separation(safety) - _ROUNDING
+        self._overlap = pad_separation(safety) - _ROUNDING
+        # On level pads, any UAV may pass any other.
         self._level = not (aloft.any() or np.ptp(bases[:, 2]))
-        self._level &= self._near.nearest.min() >= self._shelved
+        self._level &= self._near.nearest.min() >= self._overlap
 
     def _pairs(self, uav: int) -> tuple[Ints, Floats, Flags]:
         """A UAV's neighbours, the gap to each, and whether the two must keep their order."""
@@ -156,39 +157,39 @@ class _Crowd:
         rise = self._bases[upper, 2] - self._bases[lower, 2]
         least = gaps(self._safety, apart, self._safety.separation)
         gap = np.where(self._aloft[lower], np.clip(rise, least, gap), gap)
-        steep = rise > np.where(self._afloat[upper], _ROUNDING, _STEEPEST_GROUND * apart)
-        return others, gap, (self._aloft[upper] | (apart < self._shelved) | steep) & (gap > 0)
+        steep = rise > np.where(self._lifted[upper], _ROUNDING, STEEPEST_GROUND * apart)
+        return others, gap, (self._aloft[upper] | (apart < self._overlap) | steep) & (gap > 0)
 
     def heights(self, floors: Floats, ceilings: Floats) -> Floats:
         """Fill the stack from below. Of UAVs that can hover equally low, the one with less room."""
         count, aloft = len(floors), self._aloft
-        awaited, downwards = np.zeros(count), range(0 if self._level else count)[::-1]
+        unplaced_below, downwards = np.zeros(count), range(0 if self._level else count)[::-1]
         for uav in downwards:
             others, gap, ordered = self._pairs(uav)
             under = ordered & (others < uav)
-            awaited[uav] = under.sum()
+            unplaced_below[uav] = under.sum()
             if self._airborne[uav]:  # It has to fit, so those under it leave it room.
                 np.minimum.at(ceilings, others[under], ceilings[uav] - gap[under])
 
-        turns = np.lexsort((*self._bases.T[:2], ceilings))
-        turn_of, heights, lowest = np.argsort(turns), np.full(count, np.nan), floors.copy()
-        queue = np.where(awaited, np.inf, lowest)[turns]
+        ranking = np.lexsort((*self._bases.T[:2], ceilings))
+        rank_of, heights, lowest = np.argsort(ranking), np.full(count, np.nan), floors.copy()
+        queue = np.where(unplaced_below, np.inf, lowest)[ranking]
         for _ in range(count):
-            uav = turns[queue.argmin()]
+            uav = ranking[queue.argmin()]
             others, gap, ordered = self._pairs(uav)
             if aloft[uav] or lowest[uav] <= ceilings[uav] + _ROUNDING:
                 heights[uav] = lowest[uav]
                 raised = heights[uav] + gap > lowest[others] + _ROUNDING
                 lowest[others[raised]] = np.round(heights[uav] + gap[raised], 10)
-            awaited[uav] = queue[turn_of[uav]] = np.inf
-            awaited[others] -= ordered & (others > uav)
-            queue[turn_of[others]] = np.where(awaited[others], np.inf, lowest[others])
+            unplaced_below[uav] = queue[rank_of[uav]] = np.inf
+            unplaced_below[others] -= ordered & (others > uav)
+            queue[rank_of[others]] = np.where(unplaced_below[others], np.inf, lowest[others])
 
         # Nor may a UAV climb through one that has to wait above it.
         for uav in downwards:
             if np.isnan(heights[uav]):
                 others, apart = self._near.of(uav)
-                reach = self._safety.separation if self._afloat[uav] else self._shelved
+                reach = self._safety.separation if self._lifted[uav] else self._overlap
                 under = (apart < reach) & (self._bases[others, 2] < self._bases[uav, 2])
                 heights[others[under & ~aloft[others]]] = np.nan
         return heights

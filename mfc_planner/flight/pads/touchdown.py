@@ -18,22 +18,27 @@ from mfc_planner.certificate.feasibility.places import ON_PAD
 from mfc_planner.flight.pads.stack import PadNeighbours, gaps
 from mfc_planner.scenario.values import Safety
 from mfc_planner.vehicles.limits import UNLIMITED, LimitTable
+from mfc_planner.vehicles.spline import refinement
 
 # The shares of the limits, in the order of their table. They are no less than a landing's own, and
-# leave some for a drift to the side, and for the next replan.
+# leave some for a drift to the side and for the next replan, unless the UAV needs all.
 _USED = np.array([0.99, 0.92, 0.92, 0.99, 0.99])
+# A curve's lowest point lies under the lowest of so many samples by less than this share.
+_SAMPLES, _BETWEEN = 64, 0.01
 
 
-def touchdown_step(first: Floats, floors: Floats, limits: LimitTable) -> float:
-    """The longest step, in seconds, on which UAVs in (N, n) states stop at the heights `floors`.
+def touchdown_step(first: Floats, pads: Floats, limits: LimitTable) -> float:
+    """The longest step, in seconds, on which UAVs in (N, n) states can stop on their (N, 3) `pads`.
 
-    One that touches down within a step goes on braking for the rest of it, and so bounces.
+    One that touches down within a step goes on braking for the rest of it, and so bounces. Unless
+    that is harmless, it gets two steps, on which the reserve in its limits makes up for the grid.
     """
     order, sinking = first.shape[1] // 3, np.maximum(-first[:, 5], 1 / UNLIMITED)
-    until_down = order * (first[:, 2] - floors) / sinking
+    until_down = order * (first[:, 2] - pads[:, 2]) / sinking
     # A bounce is up to a dt^2 high, or for a multirotor a fifth of j dt^3. Half a pad is allowed.
     rate = limits.acceleration if order == 2 else limits.jerk / 5
-    return float(np.maximum(until_down, (ON_PAD / 2 / rate) ** (1 / order)).min(initial=np.inf))
+    harmless = (ON_PAD / 2 / rate) ** (1 / order)
+    return float(np.where(until_down > harmless, until_down / 2, harmless).min(initial=np.inf))
 
 
 def touchdowns(
@@ -73,23 +78,25 @@ def touchdowns(
 
 def _lowest(stop: Floats, floors: Floats, limits: Floats, order: int) -> Floats:
     """The lowest points over the `floors` that begin as `stop` does and end at 0, or else it."""
-    speed, acceleration, jerk, climb, descent = _USED * limits
-    ranges = [(min(speed, descent), min(speed, climb)), (acceleration,) * 2, (jerk,) * 2]
-    unit, constraints = min(ranges[0][0], acceleration, jerk), []
-    for degree, (down, up) in enumerate(ranges[:order], 1):
-        rows = np.diff(np.eye(len(stop)), degree, axis=0)[order - degree :]
-        own = rows @ stop
-        least, most = np.minimum(-down, own) / unit, np.maximum(up, own) / unit
-        constraints.append(LinearConstraint(rows, least, most))
     low, high = floors.copy(), np.full(len(stop), np.inf)
-    # The start may fix points under the pad. The next one then keeps the curve above it.
-    if order == 3:
-        low[3] = max(low[3], -2 * stop[2], -stop[1] - 4 * stop[2])
-    elif stop[1] < 0 < stop[0] + stop[1]:
-        low[2] = max(low[2], 4 * stop[1] ** 2 / (stop[0] + stop[1]) - stop[1])
+    # The start may fix points under the pad. The next one then has to keep the curve above it: in
+    # the first step where that is sampled, and in a cubic's second step by its Bezier points.
+    basis = refinement(1, _SAMPLES, order)[order:]
+    needed = (-basis[:, :-1] @ stop[:order] / basis[:, -1]).max()
+    low[order] = max(low[order], needed + _BETWEEN * abs(needed), -2 * stop[2] * (order == 3))
     low[:order] = high[:order] = stop[:order]
     low[-order:] = high[-order:] = 0.0
-    found = milp(
-        np.ones(len(stop)), bounds=Bounds(low / unit, high / unit), constraints=constraints
-    )
-    return stop if found.x is None else (unit * found.x).clip(low, high)
+    for shares in (_USED, np.ones(5)):
+        speed, acceleration, jerk, climb, descent = shares * limits
+        ranges = [(min(speed, descent), min(speed, climb)), (acceleration,) * 2, (jerk,) * 2]
+        unit, constraints = min(ranges[0][0], acceleration, jerk), []
+        for degree, (down, up) in enumerate(ranges[:order], 1):
+            rows = np.diff(np.eye(len(stop)), degree, axis=0)[order - degree :]
+            # Even the soonest stop may have points past a speed limit that its curve keeps.
+            own = rows @ stop * (degree == 1)
+            least, most = np.minimum(-down, own) / unit, np.maximum(up, own) / unit
+            constraints.append(LinearConstraint(rows, least, most))
+        bounds = Bounds(low / unit, high / unit)
+        if (found := milp(np.ones(len(stop)), bounds=bounds, constraints=constraints)).success:
+            return np.clip(unit * found.x, low, high)
+    return stop
