@@ -29,6 +29,9 @@ from mfc_planner.vehicles.trajectory import Trajectory
 
 CROWDED = 0.75
 """Of `crowding`. Scattered goals give 0.2 to 0.6, and doors, rings and gatherings 1 and more."""
+# The `crowding` within so many separations from which a swarm is dense: a grid of twice the
+# separation has this much in 2D, and scattered goals in maps have half of it.
+_NEAR, _DENSE = 3.0, 0.55
 # An odd number, so that one is the middle of the flight, where opposite lines meet.
 _INSTANTS = 25
 # In units over the squared trip. Under this, a UAV stops short by more than 1% of its trip.
@@ -82,6 +85,8 @@ def free_flow(problem: Problem, sources: Sources, warm_start: Mixture | None) ->
     clear &= problem.terminal * problem.scales.trip**2 > _FIRM_TERMINAL * problem.unit
     if warm_start and warm_start.scenario.repulsion.strength and not clear.all():
         return None
+    if weights[clear].sum() < 0.5 and crowding(problem, batch, owners, weights, _NEAR) > _DENSE:
+        return None  # A dense swarm that must go round obstacles will crowd there.
 
     if (on_lines := crowding(problem, batch, owners, weights)) > CROWDED:
         radius = _PACKING * scenario.safety.separation * scenario.num_uavs**0.5
@@ -102,18 +107,21 @@ def free_flow(problem: Problem, sources: Sources, warm_start: Mixture | None) ->
     return FreeFlow(unrepelled, batch[clear], owners[clear], weights[clear], bool(clear.all()))
 
 
-def crowding(problem: Problem, batch: Trajectory, owners: Ints, weights: Floats) -> float:
+def crowding(
+    problem: Problem, batch: Trajectory, owners: Ints, weights: Floats, near: float = 1.0
+) -> float:
     """How many others are within a UAV's separation, on average over the swarm and the flight.
 
+    It counts those within `near` separations, and scales that number to the room of one.
     The sources are a sample of the swarm, so only trajectories of different `owners` count.
     """
     scenario, instants = problem.scenario, np.linspace(0, 1, _INSTANTS)
     places = spline.sampled(batch.positions, instants) * downwash_scale_of(scenario)
-    reach, overlap = (1 - 1e-6) * scenario.safety.separation, 0.0
+    reach, overlap = (near - 1e-6) * scenario.safety.separation, 0.0
     for now in places.swapaxes(0, 1):
         one, other = cKDTree(now).query_pairs(reach, output_type="ndarray").T
         overlap += 2 * (weights[one] * weights[other])[owners[one] != owners[other]].sum()
-    return scenario.num_uavs * overlap / _INSTANTS
+    return scenario.num_uavs * overlap / _INSTANTS / float(near**problem.dim)
 
 
 def _has_room(problem: Problem, batch: Trajectory) -> Flags:
