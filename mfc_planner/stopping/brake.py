@@ -15,6 +15,7 @@ from mfc_planner.compiled import stopwatch
 from mfc_planner.errors import InputError
 from mfc_planner.flight.pads.braking import stopping_seconds, straight_stop
 from mfc_planner.flight.plan import Plan
+from mfc_planner.flight.windows import calm_after
 from mfc_planner.scenario.margins import with_margins
 from mfc_planner.scenario.values import Obstacle, Scenario
 from mfc_planner.stopping.pace import FEWEST_STEPS, slow_down
@@ -91,7 +92,8 @@ def _candidates(plan: Plan, elapsed: float) -> tuple[float, Iterator[_Candidate]
     if step >= whole.steps:
         return elapsed, iter([(hover_at(whole.cut(whole.steps, whole.steps)), 0.0)])
     rest = next(leg.last for leg in plan.legs if leg.last > step and leg.kind != "hold")
-    if rest < whole.steps and not len(whole.cut(rest, rest).rest_steps()):
+    # Where an obstacle moves, the next rest need not be a place to stay.
+    if calm_after(plan.scenario) > elapsed or not len(whole.cut(rest, rest).rest_steps()):
         rest = whole.steps
     ahead = _Ahead(plan.scenario, whole.cut(step, rest))
     seconds = max(ahead.braking_time(ahead.path.states[:, at]) for at in (0, 1))
@@ -101,7 +103,7 @@ def _candidates(plan: Plan, elapsed: float) -> tuple[float, Iterator[_Candidate]
 
 
 class _Ahead:
-    """The plan up to its next rest. Stops cut each of its steps into `parts` sub-steps."""
+    """The plan up to its next lasting rest. Stops cut each of its steps into `parts` sub-steps."""
 
     def __init__(self, scenario: Scenario, path: Trajectory) -> None:
         self.path, self.limits = path, limit_table(scenario, path.dynamics)

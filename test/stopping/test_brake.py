@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from tight_plans import ORDERS, course_of, flying, plan_of, tightened, under, wandering
+from tours import LINE, formation, planned, tour
 
 from mfc_planner import load_plan, load_scenario, sample, save_plan, solve
 from mfc_planner.errors import InputError
@@ -185,3 +186,10 @@ def test_a_vehicle_that_cannot_hover_is_refused(dynamics, words):
         brake(replace(plan, mixture=replace(plan.mixture, scenario=wing)), 1.0)
     with pytest.raises(InputError, match="elapsed"):
         brake(plan, np.nan)
+
+
+def test_a_pause_in_a_formation_that_an_obstacle_will_sweep_stops_beyond_it():
+    cart = {"type": "sphere", "radius": 0.5, "track": [[40, 5, -9, 2], [60, 5, 9, 2]]}
+    plan = planned(tour(via=[formation(LINE, 3)], obstacles=[cart]))
+    stop = checked(plan, plan.times[plan.legs[2].first] + 1)
+    assert stop.plan.certificate.safe and np.abs(stop.plan.paths[:, -1, 0] - 5).min() >= 0.5
