@@ -1,7 +1,7 @@
 """Free flight: straight lines on which all UAVs are always the same share of their way.
 
-UAVs whose goals were assigned by least squared distance then keep apart (Turpin, Michael and
-Kumar's CAPT), and a formation that only shifts keeps its shape.
+UAVs whose goals were assigned by least squared distance then keep apart, and a formation that
+only shifts keeps its shape.
 """
 
 import numpy as np
