@@ -53,10 +53,8 @@ class Airspace:
         low, high = (corner.repeat(len(pieces.uavs), 1) for corner in (self._low, self._high))
         early = self._rules.recovering(pieces)
         starts = self._rules.ends[0][:, pieces.uavs[early]]
-        low[:, early], high[:, early] = (
-            np.minimum(self._low, starts),
-            np.maximum(self._high, starts),
-        )
+        low[:, early] = np.minimum(self._low, starts)
+        high[:, early] = np.maximum(self._high, starts)
         positions, slack = pieces.points[:, :-1], pieces.points[:, -1]
         return (np.minimum(positions - low, high - positions).min(axis=1) - slack).min(axis=0)
 

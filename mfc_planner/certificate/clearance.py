@@ -34,9 +34,8 @@ class Clearance:
 
     def verdict(self) -> Certificate:
         """Return the least distance and the breach so far."""
-        return Certificate(
-            None, self._minimum.least(), self._minimum.breach("clearance", self._words)
-        )
+        breach = self._minimum.breach("clearance", self._words)
+        return Certificate(None, self._minimum.least(), breach)
 
     def _words(self, worst: Approach, limit: float) -> str:
         name = self._rules.scenario.names[worst.uav]
@@ -68,12 +67,9 @@ class Clearance:
             known: Flags | bool = False
             if size <= steps and minimum.violating.any():  # Such a bundle holds one UAV or two.
                 first, last = bundles * size, np.minimum((bundles + 1) * size, len(order)) - 1
-                known = (
-                    minimum.violating[uavs[first // steps]] & minimum.violating[uavs[last // steps]]
-                )
-            return minimum.unsettled(lower, self._limit, known) & (
-                lower <= max(ceiling, self._limit)
-            )
+                known = minimum.violating[uavs[np.array([first, last]) // steps]].all(axis=0)
+            could_be_least = lower <= max(ceiling, self._limit)
+            return minimum.unsettled(lower, self._limit, known) & could_be_least
 
         for columns, which in tree.near(solids.shapes.count, wanted):
             pieces = Pieces.of(curves, columns, solids.numbers[which])

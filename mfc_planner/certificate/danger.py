@@ -9,7 +9,7 @@ from mfc_planner.certificate.curves import Curves, part, resting, straighten
 from mfc_planner.certificate.rules import FlightRules
 from mfc_planner.certificate.verdict import Violation
 from mfc_planner.scenario.margins import with_margins
-from mfc_planner.scenario.values import Scenario
+from mfc_planner.scenario.values import Scenario, calm_after
 from mfc_planner.vehicles.dynamics import Dynamics
 from mfc_planner.vehicles.models import Integrator
 
@@ -37,6 +37,6 @@ def endangered(
             clearance.add(course.at_rest(window) or course.curves(window))
     begin = end = max(elapsed, scenario.duration)
     if isinstance(dynamics, Integrator):
-        end = max([begin, *(o.track[-1][0] for o in scenario.obstacles if o.track)])
+        end = max(begin, calm_after(scenario))
     clearance.add(resting(begin, end, ends[1]))
     return next(iter(clearance.verdict().violations), None)

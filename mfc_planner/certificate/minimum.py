@@ -33,10 +33,8 @@ class Pieces(NamedTuple):
         """Pick some of `curves.columns`."""
         piece, uavs = np.divmod(columns, curves.points.shape[-1])
         points, times = curves.columns.take(columns, axis=-1), curves.breaks
-        begin = times[piece]
-        return Pieces(
-            points, uavs, uavs if others is None else others, begin, times[piece + 1] - begin
-        )
+        begin, end = times[piece], times[piece + 1]
+        return Pieces(points, uavs, uavs if others is None else others, begin, end - begin)
 
     def only(self, keep: Ints) -> "Pieces":
         """Return some of the pieces."""
@@ -99,9 +97,8 @@ class Minimum:
         if not self._excess:
             return ()
         message = words(self._worst, self._worst.distance + self._excess)
-        return (
-            Violation(name, self._excess, tuple(np.flatnonzero(self.violating).tolist()), message),
-        )
+        uavs = tuple(np.flatnonzero(self.violating).tolist())
+        return (Violation(name, self._excess, uavs, message),)
 
     def accept(self, lower: float) -> None:
         """Take a lower bound on what gets no closer look into the proven bound."""

@@ -32,24 +32,20 @@ _ORDERS = (("position", "m"), ("velocity", "m/s"), ("acceleration", "m/s^2"))
 
 
 def certify_polynomials(
-    scenario: Scenario,
-    duration: float | Floats,
-    coefficients: Floats,
-    starts: Floats,
-    goals: Floats,
+    scenario: Scenario, spans: float | Floats, coefficients: Floats, starts: Floats, goals: Floats
 ) -> Certificate:
-    """Check (N, P, d, degree + 1) ascending coefficients of P pieces that last `duration` each.
+    """Check (N, P, d, degree + 1) ascending coefficients of P pieces that last `spans` seconds.
 
     That is one number, or one for each piece. The proof covers all that `certify` does but rest,
     with a multirotor's limits, and that position, velocity and acceleration are continuous. A
     formation's hold must begin and end where pieces meet.
     """
     count, parts = coefficients.shape[:2]
-    spans = np.broadcast_to(np.asarray(duration, float), parts)
-    times = np.append(0.0, spans.cumsum())
+    durations = np.broadcast_to(np.asarray(spans, float), parts)
+    times = np.append(0.0, durations.cumsum())
 
     def hull(window: slice, order: int = 0) -> Floats:
-        return _hull(coefficients[:, window], spans[window], order)
+        return _hull(coefficients[:, window], durations[window], order)
 
     def curves(window: slice) -> Curves:
         return pieces(times[knots_of(window)], list(hull(window)))
@@ -67,7 +63,7 @@ def certify_polynomials(
         survey, limits = whole.fresh(), LimitCheck(scenario, models, stretch=2**-23)
         jumps = np.zeros((len(_ORDERS), count))
         for window in windows:
-            with_next = slice(window.start, window.stop + 1)
+            with_next = knots_of(window)
             hulls = [hull(with_next, order) for order in range(4)]
             if broken := not_finite(scenario, *(points.swapaxes(0, 1) for points in hulls)):
                 return broken
@@ -114,10 +110,9 @@ def _smooth(jumps: Floats) -> Iterator[Check]:
 def _widened(scenario: Scenario, slack: float) -> Scenario:
     """Give way by one float32 step, but never so far that an obstacle may be entered."""
     safety, bounds = scenario.safety, scenario.bounds
-    distances = {
-        name: getattr(safety, name) for name in ("separation", "pad_separation", "clearance")
-    }
-    safety = replace(safety, **{name: max(x - slack, x / 2) for name, x in distances.items() if x})
+    names = ("separation", "pad_separation", "clearance")
+    distances = {name: max(x - slack, x / 2) for name in names if (x := getattr(safety, name))}
+    safety = replace(safety, **distances)
     if safety.min_height is not None:
         safety = replace(safety, min_height=safety.min_height - slack)
     if bounds:

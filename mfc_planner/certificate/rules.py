@@ -7,7 +7,7 @@ from mfc_planner.certificate.feasibility.places import ON_PAD, start_velocities
 from mfc_planner.certificate.minimum import Pieces
 from mfc_planner.geometry.exact.shapes import ROUNDING, length
 from mfc_planner.geometry.exact.solids import Solids
-from mfc_planner.scenario.values import Scenario
+from mfc_planner.scenario.values import Scenario, is_pad
 from mfc_planner.vehicles.models import REST_SPEED
 
 
@@ -15,19 +15,15 @@ class FlightRules:
     """What all stretches of one flight are judged by.
 
     `ends`, (2, N, d), are its first and last positions, which say where the pads are and what the
-    start breaks. Without them there are no pads, no least height and no recovery. A UAV within
-    `on_pad` metres is on or over its pad. Hulls are (points, d + 1, K), as in `Pieces`.
+    start breaks. A UAV within `on_pad` metres is on or over its pad. Hulls are (points, d + 1, K),
+    as in `Pieces`.
     """
 
-    def __init__(self, scenario: Scenario, ends: Floats | None, on_pad: float = ON_PAD) -> None:
+    def __init__(self, scenario: Scenario, ends: Floats, on_pad: float = ON_PAD) -> None:
         safety, count = scenario.safety, scenario.num_uavs
         self.scenario, self.solids = scenario, Solids(scenario.obstacles, scenario.dim)
-        self.recovery = 0.0 if ends is None else safety.recovery
-        self.min_height = None if ends is None else safety.min_height
-        self.ends = np.zeros((2, scenario.dim, count))
-        if ends is not None:
-            self.ends[:] = np.swapaxes(ends, 1, 2)
-        pads = self.ends[:, -1] < (-np.inf if self.min_height is None else self.min_height)
+        self.recovery, self.min_height = safety.recovery, safety.min_height
+        self.ends, pads = np.array(ends.swapaxes(1, 2), float, order="C"), is_pad(scenario, ends)
         self.sunk, self.grounded = np.zeros((2, count), bool)
         """Who starts in flight under the least height, and who starts at rest on a pad."""
         if self.recovery:

@@ -12,7 +12,7 @@ from mfc_planner.certificate.rules import FlightRules
 from mfc_planner.certificate.verdict import Approach, Certificate
 from mfc_planner.geometry.exact.shapes import length
 from mfc_planner.geometry.exact.tree import make_tree
-from mfc_planner.scenario.values import downwash_scale_of
+from mfc_planner.scenario.values import downwash_scale_of, pad_separation
 
 _BATCH = 2**14
 _LEAF = 4
@@ -26,9 +26,9 @@ class Separation:
     def __init__(self, rules: FlightRules) -> None:
         safety, count = rules.scenario.safety, rules.scenario.num_uavs
         self._rules, self._scale = rules, downwash_scale_of(rules.scenario)
-        on_pads = safety.separation if safety.pad_separation is None else safety.pad_separation
+        on_pads = pad_separation(safety) * rules.has_pads
         self._flying = Minimum(safety.separation, count, mutual=True)
-        self._on_pads = Minimum(on_pads * rules.has_pads, count, mutual=True, measure=False)
+        self._on_pads = Minimum(on_pads, count, mutual=True, measure=False)
         self._run = 4
 
     def add(self, curves: Curves) -> None:

@@ -22,9 +22,7 @@ class Survey:
     within `on_pad` metres, and the breaches from which the start recovers.
     """
 
-    def __init__(
-        self, scenario: Scenario, ends: Floats | None = None, on_pad: float = ON_PAD
-    ) -> None:
+    def __init__(self, scenario: Scenario, ends: Floats, on_pad: float = ON_PAD) -> None:
         self._begin(FlightRules(scenario, ends, on_pad))
 
     def _begin(self, rules: FlightRules) -> "Survey":

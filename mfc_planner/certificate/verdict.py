@@ -54,14 +54,15 @@ def merged(parts: Iterable[Certificate]) -> Certificate:
     for violation in (violation for part in parts for violation in part.violations):
         by_name.setdefault(violation.constraint, []).append(violation)
     return Certificate(
-        _least(part.separation for part in parts),
-        _least(part.clearance for part in parts),
+        closest(part.separation for part in parts),
+        closest(part.clearance for part in parts),
         tuple(map(_worst, by_name.values())),
         tuple(breach for part in parts for breach in part.recovery),
     )
 
 
-def _least(approaches: Iterable[Approach | None]) -> Approach | None:
+def closest(approaches: Iterable[Approach | None]) -> Approach | None:
+    """The one with the least distance, if there is any."""
     return min(filter(None, approaches), key=lambda found: found.distance, default=None)
 
 

@@ -10,12 +10,11 @@ from mfc_planner.control.problem import Problem
 from mfc_planner.control.starts import paired_goals
 from mfc_planner.flight.layout.places import Motion, bounds_between, start_at, starts_of, vectors
 from mfc_planner.flight.mixture import Mixture, one_atom_each
-from mfc_planner.flight.pads.stack import pad_separation
 from mfc_planner.flight.schedule import Schedule
 from mfc_planner.flight.segments import Transit
 from mfc_planner.scenario.defaults import with_jerk
 from mfc_planner.scenario.margins import with_margins
-from mfc_planner.scenario.values import Obstacle, Scenario, group_rows, shifted
+from mfc_planner.scenario.values import Obstacle, Scenario, group_rows, pad_separation, shifted
 from mfc_planner.vehicles.models import initial_states
 from mfc_planner.vehicles.profile import rest_to_rest
 from mfc_planner.vehicles.spline import trajectory_of

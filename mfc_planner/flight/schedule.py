@@ -14,7 +14,7 @@ from mfc_planner.control.free_flight import common_limits, has_time
 from mfc_planner.errors import Cause, SearchFailed
 from mfc_planner.flight.layout.lay_out import lay_out
 from mfc_planner.flight.segments import Hold, Layout, Timing, Transit
-from mfc_planner.flight.windows import Windows, calm_after
+from mfc_planner.flight.windows import Windows
 from mfc_planner.progress import checkpoint
 from mfc_planner.scenario.defaults import (
     FEWEST_STEPS,
@@ -23,7 +23,7 @@ from mfc_planner.scenario.defaults import (
     resolve,
     step_seconds,
 )
-from mfc_planner.scenario.values import Scenario
+from mfc_planner.scenario.values import Scenario, calm_after
 from mfc_planner.vehicles.custom import Model
 from mfc_planner.vehicles.models import Integrator
 

@@ -10,18 +10,13 @@ from mfc_planner.flight.layout.estimate import body_of
 from mfc_planner.flight.segments import Layout, Timing
 from mfc_planner.geometry.fast import Obstacles
 from mfc_planner.progress import checkpoint
-from mfc_planner.scenario.values import Scenario
+from mfc_planner.scenario.values import calm_after
 
 # In bodies: far enough to be beside the track of a person or a cart.
 _NEAR = 4.0
 # A search tries so many beginnings within a path's own duration. More would save next to no time.
 _TRIES = 32
 _INSTANT = 1e-6  # of a step, so that no two points of a path have the same time
-
-
-def calm_after(scenario: Scenario) -> float:
-    """The time from which no obstacle moves any more, in seconds."""
-    return max([0.0, *(o.track[-1][0] for o in scenario.obstacles if o.track)])
 
 
 class Windows:

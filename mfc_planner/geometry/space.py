@@ -7,7 +7,7 @@ import numpy as np
 from mfc_planner.arrays import Flags, Floats
 from mfc_planner.geometry.fast import Obstacles
 from mfc_planner.scenario.defaults import scales_of
-from mfc_planner.scenario.values import Scenario, downwash_scale_of
+from mfc_planner.scenario.values import Scenario, bounds_of, downwash_scale_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +29,10 @@ class FreeSpace:
     @staticmethod
     def of(scenario: Scenario) -> "FreeSpace":
         """The free space of a scenario, which needs no horizon."""
-        bounds, safety, scales = scenario.bounds, scenario.safety, scales_of(scenario)
-        everywhere = np.full(scenario.dim, np.inf)
+        safety, scales = scenario.safety, scales_of(scenario)
         return FreeSpace(
             Obstacles(scenario.obstacles),
-            np.array([bounds.min, bounds.max] if bounds else [-everywhere, everywhere], float),
+            bounds_of(scenario),
             float(safety.clearance),
             float(safety.separation),
             downwash_scale_of(scenario),

@@ -24,7 +24,7 @@ from mfc_planner.flight.schedule import (
     schedule_of,
 )
 from mfc_planner.flight.segments import Estimate, Hold, Transit
-from mfc_planner.flight.windows import Windows, calm_after
+from mfc_planner.flight.windows import Windows
 from mfc_planner.progress import current_watch
 from mfc_planner.sampling.assemble import Assembly, plain_plan, slowed
 from mfc_planner.sampling.duration import DurationSearch
@@ -32,7 +32,7 @@ from mfc_planner.sampling.leg import LegSampler
 from mfc_planner.sampling.policy import time_remedy
 from mfc_planner.sampling.task import Log
 from mfc_planner.scenario.defaults import most_steps
-from mfc_planner.scenario.values import Scenario
+from mfc_planner.scenario.values import Scenario, calm_after
 from mfc_planner.vehicles.custom import dynamics_of
 from mfc_planner.vehicles.models import Integrator
 

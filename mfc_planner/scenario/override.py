@@ -46,9 +46,7 @@ def override(
         "accelerations": accelerations,
         "goals": goals,
     }
-    lists = {
-        key: reader.vectors(Field(rows, key)) for key, rows in given.items() if rows is not None
-    }
+    lists = {key: reader.vectors(Field(v, key)) for key, v in given.items() if v is not None}
     counts = {key: len(rows) for key, rows in lists.items()}
     if num_uavs is not None:
         counts["num_uavs"] = Field(num_uavs, "num_uavs").count(MAX_UAVS)

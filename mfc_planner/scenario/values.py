@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from transforms3d.euler import euler2mat
 
-from mfc_planner.arrays import Floats, Ints
+from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.errors import InputError
 
 if TYPE_CHECKING:
@@ -217,6 +217,40 @@ def limits_of(scenario: Scenario, group: Group) -> Limits:
         return scenario.limits
     own = {name: limit for name, limit in vars(group.limits).items() if limit is not None}
     return replace(scenario.limits, **own)
+
+
+def uav_limits(scenario: Scenario, name: str) -> Floats:
+    """Each UAV's limit of that name, (N,), which is infinite where it has none.
+
+    A fixed wing without a descent rate keeps to its climb rate both ways.
+    """
+    own = np.array([getattr(limits_of(scenario, g), name) or np.inf for g in scenario.groups])
+    limits = own[group_indices(scenario)]
+    if name == "descent_rate" and scenario.dynamics == "fixed_wing":
+        return np.where(np.isinf(limits), uav_limits(scenario, "climb_rate"), limits)
+    return limits
+
+
+def bounds_of(scenario: Scenario) -> Floats:
+    """The bounds' least and greatest corners, (2, d), which are infinite without bounds."""
+    bounds, everywhere = scenario.bounds, np.full(scenario.dim, np.inf)
+    return np.array([bounds.min, bounds.max] if bounds else [-everywhere, everywhere], float)
+
+
+def is_pad(scenario: Scenario, points: Floats) -> Flags:
+    """Which of the (..., d) points lie under the least height."""
+    least = scenario.safety.min_height
+    return points[..., -1] < (-np.inf if least is None else least)
+
+
+def pad_separation(safety: Safety) -> float:
+    """The distance that a flying UAV keeps from one that stands."""
+    return safety.separation if safety.pad_separation is None else safety.pad_separation
+
+
+def calm_after(scenario: Scenario) -> float:
+    """The time from which no obstacle moves any more, in seconds."""
+    return max([0.0, *(o.track[-1][0] for o in scenario.obstacles if o.track)])
 
 
 def shifted(scenario: Scenario, seconds: float) -> Scenario:

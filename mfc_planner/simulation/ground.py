@@ -26,9 +26,8 @@ class GroundContact:
         """The (N,) heights that the ground has under UAVs that should be at `targets`."""
         offsets = targets - self._places
         over = self._low & (np.linalg.norm(offsets[..., :2], axis=-1) <= ON_PAD)
-        pads = np.where(
-            over & (offsets[..., 2] >= -_ON_THE_GROUND), self._places[..., 2], self._floor
-        )
+        over &= offsets[..., 2] >= -_ON_THE_GROUND
+        pads = np.where(over, self._places[..., 2], self._floor)
         return np.where(targets[:, 2] < self._height, pads.max(axis=0), -np.inf)
 
     def hold(

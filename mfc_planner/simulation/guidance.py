@@ -63,7 +63,8 @@ class Guidance:
         """(4, N, d): position, velocity, acceleration and jerk, for vehicles that hover."""
         values = np.zeros((4, *self.goals.shape))
         if self.polynomials is None:
-            known = np.split(np.hstack(self.trajectory.state_at(time)), self._order + 1, axis=1)
+            states, controls = self.trajectory.state_at(time)
+            known = [*np.split(states, self.trajectory.order, axis=1), controls]
         else:
             orders = range(4 if time < self.duration else 1)
             known = [self.polynomials(np.clip(time, 0, self.duration), n) for n in orders]
@@ -74,8 +75,8 @@ class Guidance:
         """The (N, n) states, and the (N, m) controls that act from then on."""
         if self.polynomials is None:
             return self.trajectory.state_at(time)
-        values = self.setpoint(time)
-        return np.hstack(list(values[: self._order])), values[self._order]
+        values, order = self.setpoint(time), self.trajectory.order
+        return np.hstack(list(values[:order])), values[order]
 
     def feedforward(self, time: float, seconds: float) -> tuple[Floats, Floats]:
         """The states, and the controls to hold for so many seconds within one step."""
@@ -85,7 +86,3 @@ class Guidance:
             change = self.state_at(time + seconds)[0] - states
             controls = change[:, -controls.shape[1] :] / seconds
         return states, controls
-
-    @property
-    def _order(self) -> int:
-        return self.trajectory.order

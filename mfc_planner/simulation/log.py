@@ -8,7 +8,7 @@ from mfc_planner.arrays import Floats, Ints
 from mfc_planner.certificate.curves import pieces
 from mfc_planner.certificate.feasibility.places import ON_PAD
 from mfc_planner.certificate.survey import Survey
-from mfc_planner.certificate.verdict import Approach, Certificate
+from mfc_planner.certificate.verdict import Approach, Certificate, closest
 from mfc_planner.simulation.guidance import Guidance
 
 _BATCH = 2**15  # pieces that are measured together
@@ -71,8 +71,8 @@ class FlightLog:
         # The least height has no margin, so any error under it would count.
         breaches = tuple(one for one in latest.violations if one.constraint != "min_height")
         return Certificate(
-            _closer(earlier.separation, latest.separation),
-            _closer(earlier.clearance, latest.clearance),
+            closest([earlier.separation, latest.separation]),
+            closest([earlier.clearance, latest.clearance]),
             earlier.violations + breaches,
         )
 
@@ -80,7 +80,3 @@ class FlightLog:
         if self._points:
             self._survey.add(pieces(np.array(self._times), list(np.stack(self._points, axis=2))))
         self._times, self._points = self._times[-1:], []
-
-
-def _closer(*approaches: Approach | None) -> Approach | None:
-    return min(filter(None, approaches), key=lambda found: found.distance, default=None)

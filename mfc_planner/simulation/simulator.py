@@ -6,6 +6,7 @@ import numpy as np
 
 from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.errors import InputError
+from mfc_planner.scenario.values import calm_after
 from mfc_planner.simulation.backends.choose import Physics
 from mfc_planner.simulation.backends.ideal.vehicles import IdealVehicles
 from mfc_planner.simulation.disturbance import CALM, Disturbance, DisturbanceProcess
@@ -115,14 +116,9 @@ class Simulator:
         self._follow(guidance)
 
     def _follow(self, guidance: Guidance) -> None:
-        self.guidance, self._ground, self._at_goal = (
-            guidance,
-            GroundContact(guidance),
-            Arrival(guidance),
-        )
+        self.guidance, self._obstacles_stop = guidance, calm_after(guidance.scenario)
+        self._ground, self._at_goal = GroundContact(guidance), Arrival(guidance)
         self._arrived = np.zeros(len(guidance.goals), bool)
-        tracks = [obstacle.track for obstacle in guidance.scenario.obstacles if obstacle.track]
-        self._obstacles_stop = max((track[-1][0] for track in tracks), default=0.0)
         self._steer()
 
     def _fly(self, elapsed: float) -> None:

@@ -15,9 +15,8 @@ from mfc_planner.compiled import stopwatch
 from mfc_planner.errors import InputError
 from mfc_planner.flight.pads.braking import stopping_seconds, straight_stop
 from mfc_planner.flight.plan import Plan
-from mfc_planner.flight.windows import calm_after
 from mfc_planner.scenario.margins import with_margins
-from mfc_planner.scenario.values import Obstacle, Scenario
+from mfc_planner.scenario.values import Obstacle, Scenario, bounds_of, calm_after
 from mfc_planner.stopping.pace import FEWEST_STEPS, slow_down
 from mfc_planner.stopping.takeover import (
     GENTLE_ACCELERATION,
@@ -110,8 +109,7 @@ class _Ahead:
         if path.order > 1 and (unlimited := self.limits.acceleration >= UNLIMITED).any():
             used = np.linalg.norm(path.derivative(2), axis=-1).max()
             self.limits.acceleration[unlimited] = max(used, GENTLE_ACCELERATION)
-        bounds, everywhere = with_margins(scenario).bounds, np.full(scenario.dim, np.inf)
-        self.bounds = np.array([bounds.min, bounds.max] if bounds else [-everywhere, everywhere])
+        self.bounds = bounds_of(with_margins(scenario))
 
     def braking_time(self, states: Floats) -> float:
         """About the seconds that the slowest to stop would take on its own, from (N, n) states."""

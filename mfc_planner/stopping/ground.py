@@ -12,7 +12,7 @@ from mfc_planner.flight.slots import Region, spread_places
 from mfc_planner.geometry.fast import Obstacles
 from mfc_planner.geometry.matching import match
 from mfc_planner.scenario.margins import with_margins
-from mfc_planner.scenario.values import Obstacle, Scenario
+from mfc_planner.scenario.values import Obstacle, Scenario, bounds_of, is_pad, places_of
 
 # The most places from the swarm's centre to its edge. Finer ones would save no flying.
 _ACROSS = 50
@@ -49,11 +49,9 @@ def ground_of(world: Scenario, mission: Scenario | None, hover: Floats) -> Groun
 
 
 def _pads(mission: Scenario) -> Iterator[Floats]:
-    if (height := mission.safety.min_height) is None:
-        return
     for ends in ([g.goal for g in mission.groups], [g.start for g in mission.groups]):
-        places = np.array([p for end in ends for p in end.positions or [end.point]], float)
-        if (low := places[:, 2] < height).any():
+        places = np.array([p for end in ends for p in places_of(end)], float)
+        if (low := is_pad(mission, places)).any():
             yield places[low]
 
 
@@ -73,7 +71,7 @@ def places_to_land(world: Scenario, ground: Ground, hover: Floats) -> Iterator[F
 
 def _free_ground(world: Scenario, level: float, hover: Floats) -> Floats | None:
     """Places under and round the swarm that have room above them, if there are enough."""
-    safety, bounds = world.safety, world.bounds
+    safety = world.safety
     body = max(safety.separation, safety.pad_separation or 0) or safety.clearance or 0.1
     # Whatever moves is kept clear of where it ends. The planner sees to the rest of its track.
     obstacles = Obstacles(tuple(map(_resting, world.obstacles)))
@@ -85,7 +83,7 @@ def _free_ground(world: Scenario, level: float, hover: Floats) -> Floats | None:
 
     centre = hover[:, :2].mean(0)
     reach = float(np.linalg.norm(hover[:, :2] - centre, axis=1).max())
-    box = np.array([bounds.min, bounds.max] if bounds else [[-np.inf] * 3, [np.inf] * 3])[:, :2]
+    box = bounds_of(world)[:, :2]
     region = Region(centre, np.inf, box, np.full(2, max(body, reach / _ACROSS)), free)
     places = spread_places(region, len(hover), tightest=1.0, reach=reach)
     return None if places is None else np.column_stack([places, np.full(len(places), level)])

@@ -9,14 +9,14 @@ from mfc_planner.arrays import Floats
 from mfc_planner.compiled import stopwatch
 from mfc_planner.errors import InputError, NoSafePlan, SearchFailed
 from mfc_planner.flight.pads.manoeuvres import Vertical
-from mfc_planner.flight.pads.stack import PadNeighbours, pad_separation
+from mfc_planner.flight.pads.stack import PadNeighbours
 from mfc_planner.flight.pads.waves import waves_of
 from mfc_planner.flight.plan import Plan
 from mfc_planner.planning.solve import solve
 from mfc_planner.progress import Callback
 from mfc_planner.sampling.sample import sample
 from mfc_planner.scenario.margins import with_margins
-from mfc_planner.scenario.values import Cost, Obstacle, Repulsion, Scenario
+from mfc_planner.scenario.values import Cost, Obstacle, Repulsion, Scenario, pad_separation
 from mfc_planner.stopping.ground import ground_of, places_to_land
 from mfc_planner.stopping.takeover import (
     GENTLE_ACCELERATION,

@@ -95,9 +95,8 @@ def too_near(
     distance = safety.clearance - ROUNDING - short
     name = f"obstacles[{number}]"
     if obstacle.track:
-        name += (
-            f", where its track has it at the {'start' if places.stage == 'start' else 'horizon'}"
-        )
+        when = "start" if places.stage == "start" else "horizon"
+        name += f", where its track has it at the {when}"
     where, remedy = f"inside {name}", "move the obstacle"
     if distance > (TOUCH if obstacle.geometry else -ROUNDING / 2):
         where = f"{distance:.6g} m from {name}, under the clearance of {safety.clearance:g} m"

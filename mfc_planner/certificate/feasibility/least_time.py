@@ -41,10 +41,8 @@ def least_seconds(moves: list[StraightMove]) -> list[Floats]:
     first, last = np.minimum(first, top), np.minimum(last, top)
 
     def flown(peak: Floats) -> tuple[Floats, Floats]:
-        up, down = (
-            _ramp(first, first_acceleration, peak, acceleration, jerk),
-            _ramp(last, last_acceleration, peak, acceleration, jerk),
-        )
+        up = _ramp(first, first_acceleration, peak, acceleration, jerk)
+        down = _ramp(last, last_acceleration, peak, acceleration, jerk)
         return up[0] + down[0], up[1] + down[1]
 
     low = np.minimum(exact * np.maximum(first, -last), _FASTEST)

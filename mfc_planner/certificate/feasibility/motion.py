@@ -11,7 +11,12 @@ from mfc_planner.errors import ImpossibleMission
 from mfc_planner.geometry.exact.proximity import nearest_neighbours, within
 from mfc_planner.geometry.exact.shapes import ROUNDING, length
 from mfc_planner.geometry.exact.solids import Solids
-from mfc_planner.scenario.values import Scenario, downwash_scale_of, group_rows, limits_of
+from mfc_planner.scenario.values import (
+    Scenario,
+    downwash_scale_of,
+    group_rows,
+    uav_limits,
+)
 from mfc_planner.vehicles.dynamics import Dynamics, Limit
 from mfc_planner.vehicles.models import (
     REST_SPEED,
@@ -58,14 +63,11 @@ def _check_limit(
         onward = (direction * states[model.dim :][limit.start : limit.stop]).sum(axis=0)
         peaks = sizes + np.maximum(onward - ROUNDING, 0) ** 2 / (2 * (jerks[0] + ROUNDING))
     over = f"over the limit of {limit.high:g}"
+    too_slow = (limit.low > 0) & (values[0] < limit.low - ROUNDING)
     for broken, shown, words in (
         (sizes > limit.high + ROUNDING, sizes, over),
         (peaks > limit.high + 3 * ROUNDING, sizes, f"and gains speed too fast not to go {over}"),
-        (
-            (limit.low > 0) & (values[0] < limit.low - ROUNDING),
-            values[0],
-            f"under the least allowed, {limit.low:g}",
-        ),
+        (too_slow, values[0], f"under the least allowed, {limit.low:g}"),
     ):
         if broken.any():
             uav = broken.argmax()
@@ -82,8 +84,8 @@ def check_braking(
 
     After t seconds a UAV is within acceleration * t^2 / 2 of where it would have coasted.
     """
-    brake = max(limits_of(scenario, group).acceleration or np.inf for group in scenario.groups)
-    brake, velocities = brake + ROUNDING, start_velocities(scenario).T
+    brake = float(uav_limits(scenario, "acceleration").max()) + ROUNDING
+    velocities = start_velocities(scenario).T
     speeds = length(velocities)
     if type(dynamics) not in _INERT or np.isinf(brake) or not speeds.any():
         return

@@ -10,7 +10,7 @@ from mfc_planner.certificate.feasibility.places import Places, corners
 from mfc_planner.errors import ImpossibleMission
 from mfc_planner.geometry.exact.proximity import nearest_neighbours, within
 from mfc_planner.geometry.exact.shapes import ROUNDING, Shapes, length
-from mfc_planner.scenario.values import Scenario, downwash_scale_of
+from mfc_planner.scenario.values import Scenario, downwash_scale_of, pad_separation
 
 _BALL = {2: np.pi, 3: 4 * np.pi / 3}
 # Rogers' bound: packed balls fill at most this share of their union once they are grown so much.
@@ -23,10 +23,7 @@ _ROOMY = 0.04  # a region whose UAVs would fill less of it than this is not exam
 
 def _on_pads(scenario: Scenario) -> float:
     """The separation that holds whether or not a UAV stands."""
-    safety = scenario.safety
-    return min(
-        safety.separation, np.inf if safety.pad_separation is None else safety.pad_separation
-    )
+    return min(scenario.safety.separation, pad_separation(scenario.safety))
 
 
 def check_spacing(scenario: Scenario, places: Places, standing: Flags) -> None:
@@ -197,21 +194,17 @@ def _too_small(
 ) -> ImpossibleMission:
     separation = f"the separation of {scenario.safety.separation:g} m"
     if not radius:
-        remedy = "give each its own position, or a spread"
-        if places.stage != "start":
-            remedy = "give each its own position, or raise the tolerance"
+        remedy = "a spread" if places.stage == "start" else "raise the tolerance"
         return ImpossibleMission(
             f"{held} UAVs share {places.name(first)}, so they are too close for {separation}: "
-            f"{remedy}, or lower safety.separation"
+            f"give each its own position, or {remedy}, or lower safety.separation"
         )
     # A loose random packing needs about one separation cubed, and a half, for each UAV.
     volume = 1.5 * held / downwash_scale_of(scenario).prod() / _BALL[scenario.dim]
     advice = max(scenario.safety.separation * volume ** (1 / scenario.dim), 1.25 * radius)
-    remedy = f"raise the tolerance to about {advice:.2g} m"
-    if places.stage == "start":
-        remedy = f"raise the spread to about {advice:.2g} m"
+    remedy = f"raise the {'spread' if places.stage == 'start' else 'tolerance'}"
     return ImpossibleMission(
         f"{places.name(first)} is too small for the swarm: {held} UAVs must be within {radius:.3g} "
-        f"m, and at most {room} fit at {separation}: {remedy}, clear the space around it, "
-        "fly fewer UAVs, or lower safety.separation"
+        f"m, and at most {room} fit at {separation}: {remedy} to about {advice:.2g} m, "
+        "clear the space around it, fly fewer UAVs, or lower safety.separation"
     )

@@ -89,9 +89,8 @@ def _travels(end: Places, others: list[Places]) -> Flags:
             reach = end.radii[own] + other.radii[rows.start] + _ASIDE
             away[own] |= other.centres[-1, rows].min() - other.radii[rows.start] >= height
             if end.free(group) or other.free(group):
-                low, high = (
-                    pick(other.centres[:-1, rows], axis=1)[:, None] for pick in (np.min, np.max)
-                )
+                there = other.centres[:-1, rows]
+                low, high = there.min(axis=1, keepdims=True), there.max(axis=1, keepdims=True)
                 nearest = end.centres[:-1, own].clip(low, high)
             else:
                 nearest = other.centres[:-1, rows]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mfc_planner.arrays import Flags, Floats, Ints
-from mfc_planner.scenario.values import Goal, Group, Scenario, group_rows
+from mfc_planner.scenario.values import Goal, Group, Scenario, bounds_of, group_rows
 
 ON_PAD = 0.01
 """A UAV within this many metres of its pad stands on it, or of the line above it is over it."""
@@ -117,7 +117,5 @@ def start_velocities(scenario: Scenario) -> Floats:
 
 def corners(scenario: Scenario) -> tuple[Floats, Floats]:
     """Return the bounds' least and greatest corners, (d, 1), which are infinite without bounds."""
-    if scenario.bounds is None:
-        return np.full((scenario.dim, 1), -np.inf), np.full((scenario.dim, 1), np.inf)
-    low, high = np.array([scenario.bounds.min, scenario.bounds.max], float)[..., None]
+    low, high = bounds_of(scenario)[..., None]
     return low, high

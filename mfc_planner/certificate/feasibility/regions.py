@@ -13,13 +13,13 @@ import numpy as np
 from scipy import ndimage
 
 from mfc_planner.arrays import Floats, Ints
-from mfc_planner.certificate.feasibility.places import Places, corners
+from mfc_planner.certificate.feasibility.places import Places
 from mfc_planner.certificate.feasibility.walls import parted, start_of, walled_off
 from mfc_planner.geometry.exact.maps import SolidMap
 from mfc_planner.geometry.exact.shapes import ROUNDING
 from mfc_planner.geometry.exact.solids import Solids
 from mfc_planner.progress import batches
-from mfc_planner.scenario.values import Scenario
+from mfc_planner.scenario.values import Scenario, bounds_of
 
 # Cells that take about a twentieth of a second, and about a second.
 _CELLS, _MOST_CELLS = 100_000, 2_000_000
@@ -46,7 +46,7 @@ def check_regions(scenario: Scenario, solids: Solids, stages: list[Places]) -> N
         geometry = scenario.obstacles[number].geometry
         assert geometry is not None
         axes = 2 if geometry.flat else scenario.dim
-        bounds = np.hstack(corners(scenario)).T[:, :axes]
+        bounds = bounds_of(scenario)[:, :axes]
         fill = partial(_fills_of(solid), _frozen(bounds))
         # So small, that a cell through which a wall passes lies wholly within its clearance.
         side = 0.99 * level / np.sqrt(axes)

@@ -94,10 +94,8 @@ def common_points(shapes: Shapes, levels: Floats, overlaps: Ints) -> tuple[Float
     """Look for a point in all obstacles of each overlap, by the ellipsoid method with deep cuts."""
     count, dim = overlaps.shape
     extent = (shapes.extent() + levels)[:, overlaps]
-    low, high = (
-        (shapes.center[:, overlaps] - extent).max(2),
-        (shapes.center[:, overlaps] + extent).min(2),
-    )
+    centres = shapes.center[:, overlaps]
+    low, high = (centres - extent).max(2), (centres + extent).min(2)
     points = (low + high) / 2
     axes = np.eye(dim)[..., None] * (high - low) * np.sqrt(dim) / 2
     found, live, work = np.zeros(count, bool), np.arange(count), 0

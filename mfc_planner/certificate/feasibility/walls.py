@@ -17,7 +17,7 @@ from mfc_planner.geometry.exact.proximity import within
 from mfc_planner.geometry.exact.shapes import ROUNDING, Shapes, length
 from mfc_planner.geometry.exact.solids import Solids
 from mfc_planner.progress import checkpoint
-from mfc_planner.scenario.values import Obstacle, Scenario, rotation_matrix
+from mfc_planner.scenario.values import Obstacle, Scenario, bounds_of, rotation_matrix
 
 _SEAM = 1e-6  # with no clearance, obstacles that touch leave no way between them
 _TESTS = 3_000_000
@@ -80,9 +80,8 @@ def parted(starts: Places, start_sides: Ints, places: Places, sides: Ints) -> in
         else:
             names, side = np.unique(np.append(have, want), return_inverse=True)
             have, want = side[: len(have)], side[len(have) :]
-            surplus = np.bincount(want, minlength=len(names)) - np.bincount(
-                have, minlength=len(names)
-            )
+            slots, uavs = (np.bincount(some, minlength=len(names)) for some in (want, have))
+            surplus = slots - uavs
             wrong = (surplus[want] > 0) & (surplus.min() < 0)
         if wrong.any():
             return int(rows.start + wrong.argmax())
@@ -116,14 +115,13 @@ def _outside(scenario: Scenario) -> list[Obstacle]:
     """One thick slab beyond each face of the bounds."""
     if scenario.bounds is None:
         return []
-    low, high = (corner[:, 0] for corner in corners(scenario))
+    low, high = bounds_of(scenario)
     thickness, slabs = float((high - low).max()) + 1, []
     for axis in np.eye(scenario.dim, dtype=bool):
         size = tuple(np.where(axis, thickness, high - low + 2 * thickness))
         for middle in (low - thickness / 2, high + thickness / 2):
-            slabs.append(
-                Obstacle("box", tuple(np.where(axis, middle, (low + high) / 2)), size=size)
-            )
+            center = tuple(np.where(axis, middle, (low + high) / 2))
+            slabs.append(Obstacle("box", center, size=size))
     return slabs
 
 

@@ -1,5 +1,6 @@
 """Figures over time against their limits, for the picture and the web page alike."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from mfc_planner.arrays import Floats
 from mfc_planner.certificate.feasibility.places import ON_PAD
 from mfc_planner.files.plot.scene import ACCENT, Scene
 from mfc_planner.scenario.margins import with_margins
-from mfc_planner.scenario.values import downwash_scale_of, limits_of
+from mfc_planner.scenario.values import Scenario, downwash_scale_of, uav_limits
 
 _HUES = (ACCENT, "#059669", "#d97706", "#9333ea")  # for groups whose limits differ
 
@@ -33,15 +34,15 @@ class Chart(NamedTuple):
 def charts_of(scene: Scene) -> list[Chart]:
     """The least separation, then the greatest speed, climb and descent, and acceleration."""
     plan, times = scene.plan, scene.plan.times
-    middles = (times[:-1] + times[1:]) / 2
+    middles, peaks = (times[:-1] + times[1:]) / 2, partial(_peaks, plan.scenario)
     charts = [_separation(scene)] if len(plan.paths) > 1 else []
     velocities, clock = plan.velocities, times
     if velocities is None:
         velocities, clock = np.diff(plan.paths, axis=1) / times[1], middles
-    charts.append(Chart("Speed (m/s)", _peaks(scene, "speed", clock, _norms(velocities))))
+    charts.append(Chart("Speed (m/s)", peaks("speed", clock, _norms(velocities))))
     if scene.dim == 3:
-        climb = _peaks(scene, "climb_rate", clock, velocities[..., 2])
-        descent = _peaks(scene, "descent_rate", clock, -velocities[..., 2])
+        climb = peaks("climb_rate", clock, velocities[..., 2])
+        descent = peaks("descent_rate", clock, -velocities[..., 2])
         down = [c._replace(values=-c.values, limit=c.limit and -c.limit) for c in descent]
         charts.append(Chart("Climb and descent (m/s)", climb + down))
     if plan.velocities is not None:
@@ -50,9 +51,7 @@ def charts_of(scene: Scene) -> list[Chart]:
             accelerations, clock = np.diff(velocities, axis=1) / times[1], middles
         # A fixed wing's limit is on its change of speed alone.
         key = "" if plan.scenario.dynamics == "fixed_wing" else "acceleration"
-        charts.append(
-            Chart("Acceleration (m/s²)", _peaks(scene, key, clock, _norms(accelerations)))
-        )
+        charts.append(Chart("Acceleration (m/s²)", peaks(key, clock, _norms(accelerations))))
     return charts
 
 
@@ -60,26 +59,19 @@ def error_chart(scene: Scene) -> Chart | None:
     """How far the worst UAV of a simulated flight was from its path."""
     if scene.flown is None:
         return None
-    curve = Curve(
-        scene.flown.times, scene.flown.errors, scene.plan.scenario.safety.tracking or None
-    )
-    return Chart("Tracking error (m)", [curve])
+    limit = scene.plan.scenario.safety.tracking or None
+    return Chart("Tracking error (m)", [Curve(scene.flown.times, scene.flown.errors, limit)])
 
 
 def _norms(vectors: Floats) -> Floats:
     return np.sqrt(np.einsum("nsd,nsd->ns", vectors, vectors))
 
 
-def _peaks(scene: Scene, key: str, times: Floats, values: Floats) -> list[Curve]:
+def _peaks(scenario: Scenario, key: str, times: Floats, values: Floats) -> list[Curve]:
     """The greatest of the (N, T) values, for the UAVs under each value of the limit `key`."""
-    scenario = scene.plan.scenario
-    own = [getattr(limits_of(scenario, group), key, None) or np.inf for group in scenario.groups]
-    if key == "descent_rate" and scenario.dynamics == "fixed_wing":
-        merged = [limits_of(scenario, group) for group in scenario.groups]
-        own = [limits.descent_rate or limits.climb_rate or np.inf for limits in merged]
-    limits = np.repeat(own, [group.count for group in scenario.groups])
-    if len(set(own)) > len(_HUES):
-        limits[:] = max(own)
+    limits = uav_limits(scenario, key) if key else np.full(len(values), np.inf)
+    if len(np.unique(limits)) > len(_HUES):
+        limits[:] = limits.max()
     return [
         Curve(times, values[limits == limit].max(axis=0), limit if limit < np.inf else None, hue)
         for limit, hue in zip(sorted(set(limits.tolist()), reverse=True), _HUES, strict=False)

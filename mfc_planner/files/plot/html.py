@@ -96,8 +96,7 @@ def _data(scene: Scene) -> dict[str, Any]:
     plan, scenario = scene.plan, scene.plan.scenario
     frames = min(max(301, len(plan.times)), 1001, _MOST_POSITIONS // scenario.num_uavs)
     times, points = np.linspace(0, scene.duration, frames), _MOST_LINE_POINTS // len(scene.traced)
-    pads, slots = scene.pads()[:, scene.traced], scene.formations()[:, scene.traced]
-    most = _MOST_FORMATION_POINTS // len(scene.traced)
+    slots, most = scene.formations()[:, scene.traced], _MOST_FORMATION_POINTS // len(scene.traced)
     return _obstacles(scene, times) | {
         "horizon": scene.duration,
         "low": scene.scenery.low.tolist(),
@@ -111,7 +110,7 @@ def _data(scene: Scene) -> dict[str, Any]:
         "planned": _packed(scene.lines(points)) if scene.flown else "",
         "frames": _packed(np.array([scene.positions(time) for time in times])),
         "goals": _packed(scene.goals()),
-        "pads": _packed(np.unique(pads[np.isfinite(pads[..., 0])], axis=0)),
+        "pads": _packed(scene.traced_pads()),
         "formations": _packed(slots[spread_indices(len(slots), most)]),
         "parts": [part._asdict() | {"color": BANDS.get(part.kind)} for part in scene.parts],
         "charts": _charts(scene),

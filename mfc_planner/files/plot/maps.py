@@ -128,9 +128,8 @@ def _filled(boxes: Floats, shape: Ints) -> Flags:
     single = (last == first + 1).all(axis=1)
     ends = np.stack([first[~single], last[~single]])
     for sides in product((0, 1), repeat=3):
-        np.add.at(
-            table, tuple(ends[side, :, n] for n, side in enumerate(sides)), (-1) ** sum(sides)
-        )
+        corner = tuple(ends[side, :, axis] for axis, side in enumerate(sides))
+        np.add.at(table, corner, (-1) ** sum(sides))
     for axis in range(3):
         table.cumsum(axis=axis, out=table)
     table[tuple(first[single].T)] = 1

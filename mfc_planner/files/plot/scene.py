@@ -11,6 +11,7 @@ from mfc_planner.arrays import Floats, Ints
 from mfc_planner.files.plot.scenery import Scenery, make_scenery
 from mfc_planner.files.summary import counted, leg_names
 from mfc_planner.flight.plan import Plan
+from mfc_planner.scenario.values import group_indices, is_pad
 
 MOST_LINES = 400
 MOST_LINE_POINTS = 300
@@ -150,12 +151,14 @@ class Scene:
 
     def pads(self) -> Floats:
         """Each UAV's first and last position, (2, N, d), or infinity where that is no pad."""
-        ends, lowest = (
-            self.plan.paths[:, [0, -1]].swapaxes(0, 1),
-            self.plan.scenario.safety.min_height,
-        )
-        on_pad = ends[..., -1:] < (-np.inf if lowest is None else lowest)
-        return np.where(on_pad, ends - self.scenery.origin, np.inf)
+        ends = self.plan.paths[:, [0, -1]].swapaxes(0, 1)
+        on_pad = is_pad(self.plan.scenario, ends)
+        return np.where(on_pad[..., None], ends - self.scenery.origin, np.inf)
+
+    def traced_pads(self) -> Floats:
+        """The distinct pads of the traced UAVs, (P, d)."""
+        pads = self.pads()[:, self.traced]
+        return np.unique(pads[np.isfinite(pads[..., 0])], axis=0)
 
     def formations(self) -> Floats:
         """Where the UAVs stand in each formation on the way, (F, N, d)."""
@@ -190,7 +193,7 @@ def _colors(plan: Plan) -> Floats:
     scenario = plan.scenario
     if 1 < len(scenario.groups) <= 10:
         hues = colormaps["tab10"](np.arange(len(scenario.groups)))[:, :3]
-        return np.repeat(hues, [group.count for group in scenario.groups], axis=0)
+        return hues[group_indices(scenario)]
     rank = np.arange(scenario.num_uavs)
     if scenario.groups[0].start.point:
         middle = plan.paths[:, len(plan.times) // 2]

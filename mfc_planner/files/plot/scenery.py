@@ -16,6 +16,7 @@ from mfc_planner.scenario.values import Obstacle, group_rows
 MOST_SOLIDS = 1500
 MOST_MOVING = 200
 _MOST_MAP_FACES = 20_000  # Matplotlib sorts and draws that many in about a second.
+_NO_FACES = np.empty((0, 4, 3))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,17 +59,13 @@ class Scenery:
     def faces(self) -> Floats:
         """The (F, 4, 3) surfaces of the nearest still shapes, coarser where there are many."""
         quads = _faces(self.solids[:MOST_SOLIDS])
-        return np.clip(np.concatenate([np.empty((0, 4, 3)), *quads]), self.low, self.high)
+        return np.clip(np.concatenate([_NO_FACES, *quads]), self.low, self.high)
 
     def map_faces(self) -> Floats:
         """The (F, 4, 3) surfaces of the maps, up to the top of the flight."""
         box = self._map_box(self.low[2] + self.origin[2])
-        quads = [
-            map_faces(geometry, *box, _MOST_MAP_FACES // len(self.maps)) for geometry in self.maps
-        ]
-        return np.clip(
-            np.concatenate([np.empty((0, 4, 3)), *quads]) - self.origin, self.low, self.high
-        )
+        quads = [map_faces(one, *box, _MOST_MAP_FACES // len(self.maps)) for one in self.maps]
+        return np.clip(np.concatenate([_NO_FACES, *quads]) - self.origin, self.low, self.high)
 
     def moving_faces(self) -> list[Floats]:
         """Each moving shape's (F, 4, 3) surface about its own centre."""
@@ -81,9 +78,7 @@ class Scenery:
     def centres(self, times: Floats | float) -> Floats:
         """Where the moving shapes are, (M, ..., d)."""
         shape = (len(self.moving), *np.shape(times), len(self.origin))
-        return (
-            np.reshape([obstacle.center_at(times) for obstacle in self.moving], shape) - self.origin
-        )
+        return np.reshape([one.center_at(times) for one in self.moving], shape) - self.origin
 
     def tracks(self, duration: float) -> list[Floats]:
         """The (P, d) line that each moving shape follows during the flight, while in view."""
@@ -102,9 +97,7 @@ def _inside(line: Floats, low: Floats, high: Floats) -> Floats:
     places = np.union1d(np.arange(len(line)), np.linspace(0, len(line) - 1, 200))
     points = np.column_stack([np.interp(places, np.arange(len(line)), axis) for axis in line.T])
     seen = np.flatnonzero(((points >= low) & (points <= high)).all(axis=1))
-    return (
-        points[seen[0] : seen[-1] + 1].clip(low, high) if len(seen) else points[:1].clip(low, high)
-    )
+    return (points[seen[0] : seen[-1] + 1] if len(seen) else points[:1]).clip(low, high)
 
 
 def _faces(shapes: list[Obstacle]) -> list[Floats]:

@@ -37,7 +37,6 @@ STYLE: Any = {
     "grid.color": GRID,
     "legend.frameon": False,
 }
-_MOVING_OPACITY = 0.45
 _ELEVATION = 27.0
 _LIGHT = np.array([-0.3, -0.5, 0.81])
 
@@ -76,30 +75,19 @@ def draw_moving_obstacles(axes: Any, scene: Scene, time: float) -> None:
     """Draw the moving obstacles from above, where they are at `time`."""
     centres = scene.scenery.centres(time)[:, :2]
     rings = [ring + at for ring, at in zip(scene.scenery.moving_outlines(), centres, strict=True)]
-    axes.add_collection(
-        PolyCollection(rings, facecolors=MOVING_OBSTACLE, linewidths=0, alpha=_MOVING_OPACITY)
-    )
+    axes.add_collection(PolyCollection(rings, facecolors=MOVING_OBSTACLE, linewidths=0, alpha=0.45))
 
 
 def _draw_lines(axes: Any, scene: Scene, strength: float) -> None:
     """The tracks and the paths. Beside a simulated flight, the plan's are thin and dark."""
-    kind, style = (
-        Line3DCollection if scene.dim == 3 else LineCollection,
-        _line_style(scene, strength),
-    )
+    kind = Line3DCollection if scene.dim == 3 else LineCollection
+    style = _line_style(scene, strength)
     layers = [(list(scene.lines(flown=True)), style)]
     if scene.flown:
-        layers.append(
-            (list(scene.lines()), {"colors": INK, "linewidths": 0.4, "alpha": style["alpha"]})
-        )
+        layers.append((list(scene.lines()), style | {"colors": INK, "linewidths": 0.4}))
     if scene.scenery.moving:
-        dashes = {
-            "colors": MOVING_OBSTACLE,
-            "linewidths": 1,
-            "linestyles": "--",
-            "alpha": 0.8 * strength,
-        }
-        layers.append((scene.scenery.tracks(scene.duration), dashes))
+        dashes = {"colors": MOVING_OBSTACLE, "linewidths": 1, "linestyles": "--"}
+        layers.append((scene.scenery.tracks(scene.duration), dashes | {"alpha": 0.8 * strength}))
     for lines, look in layers:
         axes.add_collection(kind(lines, zorder=2, **look), autolim=False)
 
@@ -155,9 +143,8 @@ def _draw_3d(axes: Any, scene: Scene, still: bool) -> None:
     for index, axis in enumerate((axes.xaxis, axes.yaxis, axes.zaxis)):
         axes.set(**{f"{'xyz'[index]}lim": (low[index], high[index])})
         axis.set_pane_color((0.975, 0.98, 0.99, 1.0))
-        axis.set_major_locator(
-            MaxNLocator(max(3, round(9 * span[index] / span.max())), steps=[1, 2, 5, 10])
-        )
+        ticks = max(3, round(9 * span[index] / span.max()))
+        axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
     axes.set_box_aspect(span)
     flat = np.interp(span[2] / span.max(), [0.4, 0.8], [1, 0.2])  # A flat box crowds its labels.
     axes.xaxis.labelpad, axes.yaxis.labelpad = 16 * flat, 10 * flat
@@ -193,9 +180,8 @@ def draw_world(figure: Any, box: tuple[float, ...], scene: Scene, still: bool = 
     (_draw_3d if scene.dim == 3 else _draw_2d)(axes, scene, still)
     _draw_lines(axes, scene, 1.0 if still and (scene.flown or not len(scene.formations())) else 0.4)
     axes.set(**{f"{axis}label": text for axis, text in zip("xyz", scene.axis_labels, strict=False)})
-    goals, pads = scene.goals(), scene.pads()[:, scene.traced]
+    goals, pads = scene.goals(), scene.traced_pads()
     size = np.sqrt(2.5 * dot_size(len(goals)))
-    pads = np.unique(pads[np.isfinite(pads[..., 0])], axis=0)
     axes.plot(*pads.T, "s", mfc="none", mec=MUTED, markersize=size, mew=size / 12, zorder=1)
     axes.plot(*goals.T, "+", color=INK, markersize=size, mew=size / 8, zorder=5)
     if scene.dim == 3:

@@ -10,23 +10,24 @@ from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.control.starts import spaced
 from mfc_planner.errors import Cause, SearchFailed
 from mfc_planner.flight.layout.places import places_near, vectors
-from mfc_planner.flight.pads.stack import pad_separation
 from mfc_planner.flight.segments import EXACT
 from mfc_planner.geometry.fast import Obstacles
 from mfc_planner.geometry.matching import match
 from mfc_planner.geometry.roadmap import regions
 from mfc_planner.geometry.space import FreeSpace
-from mfc_planner.scenario.values import Goal, Scenario, downwash_scale_of, group_rows, places_of
+from mfc_planner.scenario.values import (
+    Goal,
+    Scenario,
+    downwash_scale_of,
+    group_rows,
+    is_pad,
+    pad_separation,
+    places_of,
+)
 
 THERE = 0.01
 """In metres. A UAV that is this close to a goal without a tolerance is there."""
 _ROUNDING = 1e-7
-
-
-def is_pad(world: Scenario, points: Floats) -> Flags:
-    """Which of the points lie under the least height."""
-    least = world.safety.min_height
-    return points[:, -1] < (-np.inf if least is None else least)
 
 
 def _hovering(world: Scenario, slots: Floats) -> Floats:
@@ -110,8 +111,8 @@ def _picked(world: Scenario, slots: Floats, here: Floats, taken: Floats, lands: 
     If there are not enough such, the nearest go to the sampler, which may use their tolerance.
     """
     space, origins = FreeSpace.of(world), _hovering(world, here)
-    free = space.contains(_hovering(world, slots), -_ROUNDING) & (lands | ~is_pad(world, slots))
-    free = slots[free & _apart(world, slots, taken)]
+    usable = space.contains(_hovering(world, slots), -_ROUNDING) & (lands | ~is_pad(world, slots))
+    free = slots[usable & _apart(world, slots, taken)]
     clear = free[_clear(world, free)]
     chosen = _spread_choice(world, clear, here)
     if chosen is not None and _reachable(space, _hovering(world, chosen), origins).all():

@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 from mfc_planner.arrays import Flags, Floats
 from mfc_planner.errors import ImpossibleMission, InputError
 from mfc_planner.flight.layout.estimate import estimate
-from mfc_planner.flight.layout.formations import formation, is_pad, slots_of
+from mfc_planner.flight.layout.formations import formation, slots_of
 from mfc_planner.flight.layout.opening import first_states, goals_below, opening
 from mfc_planner.flight.layout.places import starts_of, vectors
 from mfc_planner.flight.pads.manoeuvres import Braking, Vertical
@@ -16,7 +16,7 @@ from mfc_planner.flight.pads.rounds import departure, reversed_segments
 from mfc_planner.flight.pads.stack import PadNeighbours
 from mfc_planner.flight.segments import Hold, Layout, Segment, Timing, Transit
 from mfc_planner.geometry.matching import match
-from mfc_planner.scenario.values import Goal, Scenario, group_indices, group_rows, places_of
+from mfc_planner.scenario.values import Goal, Scenario, group_indices, group_rows, is_pad, places_of
 from mfc_planner.vehicles.custom import Model
 from mfc_planner.vehicles.dynamics import Dynamics
 from mfc_planner.vehicles.models import Integrator

@@ -7,13 +7,19 @@ from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Flags, Floats
 from mfc_planner.control.starts import draw_starts, spaced
-from mfc_planner.flight.layout.formations import THERE, is_pad, slots_of
+from mfc_planner.flight.layout.formations import THERE, slots_of
 from mfc_planner.flight.layout.places import problem_of, starts_of
 from mfc_planner.flight.pads.braking import soonest_stops, stopping_places
 from mfc_planner.flight.pads.manoeuvres import Braking, Vertical
-from mfc_planner.flight.pads.stack import PadNeighbours, columns_over, pad_separation
+from mfc_planner.flight.pads.stack import PadNeighbours, columns_over
 from mfc_planner.flight.segments import EXACT, Segment, Timing, Transit
-from mfc_planner.scenario.values import Scenario, downwash_scale_of, group_rows
+from mfc_planner.scenario.values import (
+    Scenario,
+    downwash_scale_of,
+    group_rows,
+    is_pad,
+    pad_separation,
+)
 from mfc_planner.vehicles.models import REST_SPEED, Integrator, initial_states
 
 

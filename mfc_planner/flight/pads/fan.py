@@ -14,10 +14,10 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from mfc_planner.arrays import Floats, Ints
-from mfc_planner.flight.pads.stack import STEEPEST_GROUND, columns_over, gaps, pad_separation
+from mfc_planner.flight.pads.stack import STEEPEST_GROUND, columns_over, gaps
 from mfc_planner.geometry.fast import Obstacles
 from mfc_planner.progress import checkpoint
-from mfc_planner.scenario.values import Safety, Scenario
+from mfc_planner.scenario.values import Safety, Scenario, pad_separation
 from mfc_planner.vehicles.limits import LimitTable
 from mfc_planner.vehicles.profile import least_time
 from mfc_planner.vehicles.spline import knots_of, sampled

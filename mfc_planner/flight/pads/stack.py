@@ -18,7 +18,7 @@ from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.certificate.feasibility.places import ON_PAD
 from mfc_planner.geometry.fast import Obstacles
 from mfc_planner.progress import checkpoint
-from mfc_planner.scenario.values import Safety, Scenario, places_of
+from mfc_planner.scenario.values import Safety, Scenario, pad_separation, places_of
 
 STEEPEST_GROUND = 0.25
 """Two starts on a steeper slope are not both on the ground, so neither may pass the other."""
@@ -55,11 +55,6 @@ class PadNeighbours:
 def gaps(safety: Safety, apart: Floats, spacing: float) -> Floats:
     """The differences in height that keep `spacing` at the level distances `apart`."""
     return safety.downwash * np.sqrt(np.maximum(spacing**2 - apart**2, 0.0))
-
-
-def pad_separation(safety: Safety) -> float:
-    """The distance that a flying UAV keeps from one that stands."""
-    return safety.separation if safety.pad_separation is None else safety.pad_separation
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,10 +24,11 @@ from mfc_planner.ros.markers.shapes import (
     squares,
     track_segments,
 )
-from mfc_planner.ros.markers.view import places_of, span
+from mfc_planner.ros.markers.view import span
 from mfc_planner.ros.markers.wire import Layer, marker_bytes
 from mfc_planner.ros.messages.convert import in_3d
-from mfc_planner.scenario.values import Scenario
+from mfc_planner.scenario.reading.plausibility import mission_box
+from mfc_planner.scenario.values import Scenario, is_pad, places_of
 
 _GREY, _GREEN, _ORANGE = (0.7, 0.7, 0.75), (0.3, 0.85, 0.4), (1.0, 0.6, 0.15)
 _RED, _YELLOW, _VIOLET = (0.95, 0.35, 0.3), (1.0, 0.85, 0.3), (0.7, 0.5, 1.0)
@@ -58,12 +59,11 @@ def mixture_markers(mixture: Mixture, *, altitude: float = 0.0) -> bytes:
     goals, hard = in_3d(goals, altitude), tolerances > 0
     regions = rings(goals[hard], tolerances[hard], scenario.dim)
     formations, pads = (in_3d(places, altitude) for places in _stops(scenario))
+    outlines = squares(pads, 0.7 * (scenario.safety.pad_separation or 0.0) or size)
     layers = [
         *_world(scenario, altitude, size),
         Layer("formations", Marker.SPHERE_LIST, formations, size * 0.4, (*_YELLOW, 0.6)),
-        Layer(
-            "pads", Marker.LINE_LIST, squares(pads, _pad_size(scenario)), size / 8, (*_GREY, 0.8)
-        ),
+        Layer("pads", Marker.LINE_LIST, outlines, size / 8, (*_GREY, 0.8)),
         Layer("bounds", Marker.LINE_LIST, in_3d(edges, altitude), size / 8, (*_GREY, 0.4)),
         Layer("goals", Marker.SPHERE_LIST, goals, size * 0.6, (*_GREEN, 1.0)),
         Layer("tolerances", Marker.LINE_LIST, regions, size / 8, (*_GREEN, 0.6)),
@@ -106,8 +106,8 @@ def _world(scenario: Scenario, altitude: float, size: float) -> list[Layer]:
     maps = [o.geometry for o in scenario.obstacles if o.geometry]
     heights, lift = (altitude - size / 2, altitude + size / 2), altitude
     if scenario.dim == 3:
-        places = places_of(scenario)[:, 2]
-        heights, lift = (min(places.min(), 0.0), places.max() + size), 0.0
+        bottom, top = mission_box(scenario.groups, None)[:, 2]
+        heights, lift = (min(bottom, 0.0), top + size), 0.0
     surfaces = map_triangles([m for m in maps if m.kind != "points"], heights, lift)
     points = map_points([m for m in maps if m.kind == "points"], lift)
     tracks = in_3d(track_segments(scenario.obstacles, scenario.dim), altitude)
@@ -123,21 +123,16 @@ def _world(scenario: Scenario, altitude: float, size: float) -> list[Layer]:
 def _stops(scenario: Scenario) -> tuple[Floats, Floats]:
     """The (F, d) places of all formations on the way, and the (P, d) pads."""
     goals = (goal for group in scenario.groups for goal in group.via)
-    slots = [place for goal in goals for place in goal.positions or [goal.point]]
+    slots = [place for goal in goals for place in places_of(goal)]
     ends = (end for group in scenario.groups for end in (group.start, group.goal))
-    lowest = -np.inf if scenario.safety.min_height is None else scenario.safety.min_height
-    places = np.array([place for end in ends for place in end.positions or [end.point]], float)
-    pads = np.unique(places[places[:, -1] < lowest], axis=0)
+    places = np.array([place for end in ends for place in places_of(end)], float)
+    pads = np.unique(places[is_pad(scenario, places)], axis=0)
     return thinned(np.array(slots, float).reshape(-1, scenario.dim), _MOST_SLOTS), pads
-
-
-def _pad_size(scenario: Scenario) -> float:
-    return 0.7 * (scenario.safety.pad_separation or 0.0) or _uav_size(scenario)
 
 
 def _goals(scenario: Scenario) -> tuple[Floats, Floats]:
     """The (G, d) distinct goals and their (G,) tolerances, which are 0 where there is none."""
-    places = [np.array(group.goal.positions or [group.goal.point]) for group in scenario.groups]
+    places = [np.array(places_of(group.goal)) for group in scenario.groups]
     tolerances = [group.goal.tolerance or 0.0 for group in scenario.groups]
     return np.vstack(places), np.repeat(tolerances, list(map(len, places)))
 

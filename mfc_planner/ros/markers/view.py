@@ -7,22 +7,14 @@ import yaml
 
 from mfc_planner.arrays import Floats
 from mfc_planner.errors import InputError
+from mfc_planner.scenario.reading.plausibility import mission_box
 from mfc_planner.scenario.reading.read import load_scenario
-from mfc_planner.scenario.values import Goal, Scenario, Start
-
-
-def places_of(scenario: Scenario) -> Floats:
-    """All starts, formations and goals, (P, d)."""
-    ends: list[Start | Goal] = []
-    for group in scenario.groups:
-        ends += (group.start, *group.via, group.goal)
-    return np.array([place for end in ends for place in end.positions or [end.point]], float)
+from mfc_planner.scenario.values import Scenario
 
 
 def span(scenario: Scenario) -> tuple[Floats, float]:
     """The (d,) centre and the diagonal of the box around all starts, formations and goals."""
-    places = places_of(scenario)
-    low, high = places.min(axis=0), places.max(axis=0)
+    low, high = mission_box(scenario.groups, None)
     return (low + high) / 2, float(np.linalg.norm(high - low)) or 10.0
 
 

@@ -15,13 +15,23 @@ from mfc_planner.files.export.crazyswarm.spline import FittedSpline
 from mfc_planner.geometry.fast.queries import Obstacles
 from mfc_planner.scenario.defaults import scales_of
 from mfc_planner.scenario.margins import with_margins
-from mfc_planner.scenario.values import Limits, Scenario, downwash_scale_of, limits_of
+from mfc_planner.scenario.values import (
+    Limits,
+    Scenario,
+    downwash_scale_of,
+    is_pad,
+    limits_of,
+    pad_separation,
+)
 from mfc_planner.vehicles.trajectory import Trajectory
 
 _SHARES = np.linspace(1e-9, 1 - 1e-9, 64)  # of a piece, at which its limits are looked at
 _SAG = 2e-4  # of a body: how far a curve may be from the chords that stand in for it
 _MOST_CHORDS = 16  # in a step
 _ENDS = np.array([[0], [1]])  # of a chord, from its index
+
+_Gaps = tuple[Floats, Floats, Floats]
+"""The times, normals and room of `Cuts` on the position."""
 
 
 class Cuts(NamedTuple):
@@ -62,8 +72,7 @@ class CutFinder:
         self._stride = np.linalg.norm(np.diff(self._coarse, axis=1), axis=-1).max()
         # A start or a goal that is no pad lies infinitely far from every UAV.
         self._pads = motion.evaluate(uavs, np.array([[0, motion.duration]]))
-        lowest = scenario.safety.min_height
-        self._pads[self._pads[..., -1] >= (-np.inf if lowest is None else lowest)] = np.inf
+        self._pads[~is_pad(scenario, self._pads)] = np.inf
         grounds = [o.geometry.ground for o in scenario.obstacles if o.geometry]
         self._floor = max(grounds, default=-np.inf) + self._scenario.safety.clearance
 
@@ -101,14 +110,14 @@ class CutFinder:
             due = times >= self._scenario.safety.recovery
             yield Cuts(0, times[due], normals[due], room[due], self._body)
 
-    def _bounds(self, points: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
+    def _bounds(self, points: Floats) -> Iterator[_Gaps]:
         if bounds := self._scenario.bounds:
             for sign, corner in ((1, bounds.min), (-1, bounds.max)):
                 for axis, normal in enumerate(sign * np.eye(len(corner))):
                     room = sign * (points[:, axis] - corner[axis])
                     yield self._times, np.broadcast_to(normal, points.shape), room
 
-    def _ground(self, uav: int, points: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
+    def _ground(self, uav: int, points: Floats) -> Iterator[_Gaps]:
         """Stay over the pad where the plan is low, and high wherever it leaves the pad."""
         if (lowest := self._scenario.safety.min_height) is None:
             return
@@ -123,9 +132,7 @@ class CutFinder:
         up = np.broadcast_to(np.eye(points.shape[1])[-1], points.shape)
         yield self._times[high], up[high], points[high, -1] - lowest
 
-    def _clearance(
-        self, uav: int, points: Floats, reach: float
-    ) -> Iterator[tuple[Floats, Floats, Floats]]:
+    def _clearance(self, uav: int, points: Floats, reach: float) -> Iterator[_Gaps]:
         if not self._obstacles.count:
             return
         clearance = self._scenario.safety.clearance
@@ -138,15 +145,11 @@ class CutFinder:
         bulge = there - points[chord] - share[:, None] * (points[chord + 1] - points[chord])
         room = distance - clearance + (normals * bulge).sum(axis=1)
         above = there - self._pads[uav, :, None]
-        on_floor = (np.linalg.norm(above[..., :2], axis=-1) <= ON_PAD) & (
-            above[..., -1] < self._floor
-        )
-        counted = ~on_floor.any(axis=0)
+        over_pad = np.linalg.norm(above[..., :2], axis=-1) <= ON_PAD
+        counted = ~(over_pad & (above[..., -1] < self._floor)).any(axis=0)
         yield times[counted], normals[counted], room[counted]
 
-    def _separation(
-        self, uav: int, points: Floats, neighbours: NearChords, reach: float
-    ) -> tuple[Floats, Floats, Floats]:
+    def _separation(self, uav: int, points: Floats, neighbours: NearChords, reach: float) -> _Gaps:
         safety, scale = self._scenario.safety, downwash_scale_of(self._scenario)
         first, last = (points[neighbours.chords + _ENDS] - neighbours.ends) * scale
         change = last - first
@@ -160,8 +163,7 @@ class CutFinder:
         standing = self._stands(np.array([uav]), own) | self._stands(others, near)
         offsets = (own - near) * scale
         gaps = np.maximum(np.linalg.norm(offsets, axis=-1), 1e-150)
-        on_pads = safety.separation if safety.pad_separation is None else safety.pad_separation
-        room = gaps - np.where(standing, on_pads, safety.separation)
+        room = gaps - np.where(standing, pad_separation(safety), safety.separation)
         return times, offsets / gaps[:, None] * scale, room
 
     def _stands(self, uavs: Ints, points: Floats) -> Flags:

@@ -22,7 +22,7 @@ from mfc_planner.files.export.crazyswarm.spline import DEGREE, FittedSpline
 from mfc_planner.files.export.tables import joints_of
 from mfc_planner.flight.plan import Plan
 from mfc_planner.scenario.defaults import scales_of
-from mfc_planner.scenario.values import Scenario
+from mfc_planner.scenario.values import Scenario, calm_after
 from mfc_planner.vehicles.models import REST_SPEED, Integrator
 from mfc_planner.vehicles.trajectory import Trajectory
 
@@ -106,10 +106,8 @@ def fit_polynomials(plan: Plan, pieces: int | None = None) -> PolynomialFit:
             return fit
         first_found = first_found or fit.certificate.violations
         # A slower average cuts the same corners. Only a shorter window helps.
-        if timing.window and any(
-            v.constraint == "separation" and v.excess > _DEEP * body
-            for v in fit.certificate.violations
-        ):
+        excess = [v.excess for v in fit.certificate.violations if v.constraint == "separation"]
+        if timing.window and max(excess, default=0) > _DEEP * body:
             cutting_corners.add((key, *ends))
         if rounded := [b for b in fit.certificate.violations if b.constraint in _ROUNDED]:
             raise SearchFailed(
@@ -135,12 +133,8 @@ def _timings(plan: Plan) -> Iterator[_Timing]:
     yield _Timing(1.0, window)
     if any(obstacle.track for obstacle in plan.scenario.obstacles):
         yield from (_Timing(1.0, window, punctual=True), _Timing(1.0))
-    yield from (
-        _Timing(1.03, window),
-        _Timing(1.1, window / 2),
-        _Timing(1.5, window / 4),
-        _Timing(1.1),
-    )
+    for slowdown, share in ((1.03, 1), (1.1, 1 / 2), (1.5, 1 / 4), (1.1, 0)):
+        yield _Timing(slowdown, share * window)
 
 
 def _largest_change(plan: Plan) -> float:
@@ -171,7 +165,7 @@ def _timed(plan: Plan, timing: _Timing, pieces: int) -> tuple[Trajectory, list[i
 
 def _hovers(scenario: Scenario, motion: Trajectory, rests: list[int]) -> list[int]:
     """Where the flight may wait for an upload: where it rests, once no obstacle moves any more."""
-    obstacles_stop = max((o.track[-1][0] for o in scenario.obstacles if o.track), default=0.0)
+    obstacles_stop = calm_after(scenario)
     return [0, *(step for step in rests[1:-1] if step * motion.dt >= obstacles_stop), motion.steps]
 
 

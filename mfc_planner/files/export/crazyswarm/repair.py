@@ -63,9 +63,8 @@ def _planes(
     planes = np.hstack(list(rows[worst] @ moves * normals[worst].T[..., None]))
     size = np.linalg.norm(planes, axis=1)
     directed = size > 0  # At an obstacle's very centre, no way out is better than another.
-    return planes[directed] / size[directed, None], (wanted - room)[worst][directed] / size[
-        directed
-    ]
+    planes, size, needed = planes[directed], size[directed], (wanted - room)[worst[directed]]
+    return planes / size[:, None], needed / size
 
 
 def _least_distance(planes: Floats, levels: Floats) -> tuple[Floats, Ints] | None:

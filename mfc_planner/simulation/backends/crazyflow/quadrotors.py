@@ -34,9 +34,8 @@ class Quadrotors(Backend):
         idle[:, _ATTITUDE] = _LEVEL
         hover = np.hstack([idle, _command(*np.zeros((3, 1, 3))), np.zeros((1, 3))])
         positions, velocities, *_ = _in_3d(guidance.setpoint(elapsed))
-        self._states = process.fly(hover, int(_SPIN_UP * TICKS_PER_SECOND)).repeat(
-            len(positions), 0
-        )
+        hovering = process.fly(hover, int(_SPIN_UP * TICKS_PER_SECOND))
+        self._states = hovering.repeat(len(positions), 0)
         self._states[:, _POSITION], self._states[:, _VELOCITY] = positions, velocities
         self._lag = 0.0
         """Seconds, less than a tick, by which the states are behind."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mfc_planner.arrays import Floats
-from mfc_planner.scenario.values import Limits, limits_of
+from mfc_planner.scenario.values import Limits, uav_limits
 from mfc_planner.simulation.guidance import Guidance
 from mfc_planner.vehicles.models import FixedWing, Multirotor, SingleIntegrator
 from mfc_planner.vehicles.trajectory import rotated_about_z
@@ -21,18 +21,10 @@ class FeedbackTracker:
 
     def __init__(self, guidance: Guidance) -> None:
         self._guidance, scenario = guidance, guidance.scenario
-        velocity = [
-            limits_of(scenario, group) for group in scenario.groups for _ in range(group.count)
-        ]
-        given = {k: np.array([[getattr(x, k) or np.inf] for x in velocity]) for k in vars(Limits())}
-        if isinstance(guidance.trajectory.dynamics, FixedWing):
-            unset = np.isinf(given["descent_rate"])
-            given["descent_rate"][unset] = given["climb_rate"][unset]
-        factor = (
-            _MULTIROTOR_RESERVE if isinstance(guidance.trajectory.dynamics, Multirotor) else 1.0
-        )
-        self._limits = {
-            name: np.minimum(factor * limit, _UNLIMITED) for name, limit in given.items()
+        factor = _MULTIROTOR_RESERVE if scenario.dynamics == "multirotor" else 1.0
+        self._limits: dict[str, Floats] = {
+            name: np.minimum(factor * uav_limits(scenario, name), _UNLIMITED)[:, None]
+            for name in vars(Limits())
         }
 
     def command(
@@ -48,38 +40,23 @@ class FeedbackTracker:
         gain = min(_WING_BANDWIDTH if isinstance(model, FixedWing) else _BANDWIDTH, 0.25 / dt)
         if isinstance(model, SingleIntegrator):
             return self._allowed(feedforward + gain * error)
-        planned, velocity = (
-            model.derivative(state, feedforward)[:, :dim] for state in (target, states)
-        )
+        planned, velocity = (model.derivative(x, feedforward)[:, :dim] for x in (target, states))
+        distance, acceleration, jerk = _lengths(error), limits["acceleration"], limits["jerk"]
         # Far from its path a UAV closes in no faster than it can brake, or it would overshoot.
-        distance = _lengths(error)
-        closing_velocity = clip_norms(gain / 2 * error, np.sqrt(limits["acceleration"] * distance))
+        closing = clip_norms(gain / 2 * error, np.sqrt(acceleration * distance))
         if isinstance(model, FixedWing):
-            return self._wing(
-                model,
-                states,
-                feedforward,
-                2 * gain * (closing_velocity + planned - velocity - wind),
-                dt,
-            )
+            correction = 2 * gain * (closing + planned - velocity - wind)
+            return self._wing(model, states, feedforward, correction, dt)
         if isinstance(model, Multirotor):
             # The same holds one level up: it tilts no further than it can level out in time.
-            closing_velocity = clip_norms(
-                closing_velocity, np.cbrt(limits["jerk"] * distance**2) / 2
-            )
-            speed_error = self._allowed(planned + closing_velocity) - velocity
-            correction = clip_norms(
-                2 * gain * speed_error, np.sqrt(limits["jerk"] * _lengths(speed_error))
-            )
-            wanted = clip_norms(
-                target[:, 2 * dim :] + dt * feedforward + correction, limits["acceleration"]
-            )
-            return clip_norms((wanted - states[:, 2 * dim :]) / dt, limits["jerk"])
-        correction = 2 * gain * (closing_velocity + planned - velocity)
-        wanted = self._allowed(
-            velocity + dt * clip_norms(feedforward + correction, limits["acceleration"])
-        )
-        return clip_norms((wanted - velocity) / dt, limits["acceleration"])
+            closing = clip_norms(closing, np.cbrt(jerk * distance**2) / 2)
+            speed_error = self._allowed(planned + closing) - velocity
+            correction = clip_norms(2 * gain * speed_error, np.sqrt(jerk * _lengths(speed_error)))
+            wanted = clip_norms(target[:, 2 * dim :] + dt * feedforward + correction, acceleration)
+            return clip_norms((wanted - states[:, 2 * dim :]) / dt, jerk)
+        correction = 2 * gain * (closing + planned - velocity)
+        wanted = self._allowed(velocity + dt * clip_norms(feedforward + correction, acceleration))
+        return clip_norms((wanted - velocity) / dt, acceleration)
 
     def _allowed(self, velocities: Floats) -> Floats:
         limits = self._limits
@@ -100,11 +77,8 @@ class FeedbackTracker:
         fastest = np.sqrt(limits["speed"] ** 2 - _lengths(climbing) ** 2)
         forward = (speed + dt * controls[:, :1]).clip(limits["min_speed"], fastest)
         turn = limits["turn_rate"] * wing.top_speed
-        parts = [
-            (forward - speed) / dt,
-            controls[:, 1:2].clip(-turn, turn),
-            (climbing - climb) / dt,
-        ]
+        turning = controls[:, 1:2].clip(-turn, turn)
+        parts = [(forward - speed) / dt, turning, (climbing - climb) / dt]
         return clip_norms(np.hstack(parts), limits["acceleration"])
 
 

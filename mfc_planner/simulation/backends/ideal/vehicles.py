@@ -29,9 +29,8 @@ class IdealVehicles(Backend):
         self._has_drag = isinstance(model, Integrator) and model.order > 1
         self._states, self._controls = self._states[rows], self._controls[rows]
         self._wind = self._wind[rows]
-        self.substep = guidance.trajectory.dt / min(
-            ceil(guidance.trajectory.dt / _SUBSTEP - 1e-9), _SUBSTEPS
-        )
+        dt = guidance.trajectory.dt
+        self.substep = dt / min(ceil(dt / _SUBSTEP - 1e-9), _SUBSTEPS)
         tracker = LqrTracker if guidance.scenario.dynamics == "custom" else FeedbackTracker
         self._tracker = tracker(guidance)
 
