@@ -1,7 +1,11 @@
-"""Every error that the package raises on purpose."""
+"""Every error that the package raises on purpose, and its warnings."""
 
+import logging
 import math
 from enum import Enum
+
+warn = logging.getLogger("mfc_planner").warning
+"""For input that is taken, but perhaps not as it was meant."""
 
 
 class PlannerError(Exception):

@@ -10,12 +10,12 @@ from functools import partial
 import numpy as np
 
 from mfc_planner.arrays import Floats
-from mfc_planner.certificate.course import Course, knots_of, standstills
 from mfc_planner.certificate.curves import Curves, flown_curves, pieces
-from mfc_planner.certificate.ends import arrival, first_and_last, judged, pad_ends
+from mfc_planner.certificate.ends import arrival, first_and_last, pad_ends, violations_of
+from mfc_planner.certificate.flight import FlightCurves, knot_slice, standstills
 from mfc_planner.certificate.formations import check_tour
 from mfc_planner.certificate.limits import LimitCheck
-from mfc_planner.certificate.survey import Survey
+from mfc_planner.certificate.safety import SafetyCheck
 from mfc_planner.certificate.verdict import Certificate, Violation, merged
 from mfc_planner.errors import InputError
 from mfc_planner.geometry.exact.shapes import ROUNDING
@@ -61,31 +61,31 @@ def certify(
     check_shape("goals", goals, (count, scenario.dim))
     if broken := not_finite(scenario, states, controls, goals):
         return broken
-    course = flown_course(scenario, dynamics, states, controls)
-    whole = Survey(scenario, pad_ends(scenario, course.knots, goals))
+    flight = true_motion(scenario, dynamics, states, controls)
+    whole = SafetyCheck(scenario, pad_ends(scenario, flight.knots, goals))
     models, dt = group_dynamics(scenario, dynamics), scenario.duration / steps
 
     def proof(windows: list[slice]) -> Certificate:
-        survey, limits, drift = whole.fresh(), LimitCheck(scenario, models), np.zeros(count)
+        check, limits, drift = whole.fresh(), LimitCheck(scenario, models), np.zeros(count)
         for window in windows:
-            if at_rest := course.at_rest(window):
-                survey.add(at_rest)
+            if at_rest := flight.at_rest(window):
+                check.add(at_rest)
                 continue
-            times, knots = course.times[knots_of(window)], knots_of(window)
+            times, knots = flight.times[knot_slice(window)], knot_slice(window)
             # With the UAVs last in memory, NumPy works on long rows.
             x, u = np.asfortranarray(states[:, knots]), np.asfortranarray(controls[:, window])
             curves = flown_curves(dynamics, x, u, times)
             if broken := not_finite(scenario, curves.points.T):
                 return broken
-            survey.add(curves)
+            check.add(curves)
             limits.add(times, partial(_limited, dynamics, x, u, dt))
             drift = np.maximum(drift, _drift(dynamics, x, u, dt))
         followed = ("dynamics", drift, 0.0, "breaks the dynamics by {:.3g} in one step")
-        return merged([survey.verdict(), judged(scenario, [followed]), limits.verdict()])
+        return merged([check.verdict(), violations_of(scenario, [followed]), limits.verdict()])
 
-    ends = judged(scenario, first_and_last(scenario, dynamics, states, goals))
-    tour = check_tour(scenario, course, 0.0, ROUNDING)
-    return merged([course.prove(proof), ends, tour, whole.at_start()])
+    ends = violations_of(scenario, first_and_last(scenario, dynamics, states, goals))
+    tour = check_tour(scenario, flight, 0.0, ROUNDING)
+    return merged([flight.prove(proof), ends, tour, whole.at_start()])
 
 
 def certify_lines(scenario: Scenario, times: Floats, paths: Floats, goals: Floats) -> Certificate:
@@ -99,26 +99,26 @@ def certify_lines(scenario: Scenario, times: Floats, paths: Floats, goals: Float
         return broken
 
     def lines(window: slice) -> Curves:
-        points = paths[:, knots_of(window)]
-        return pieces(times[knots_of(window)], [points[:, :-1], points[:, 1:]])
+        points = paths[:, knot_slice(window)]
+        return pieces(times[knot_slice(window)], [points[:, :-1], points[:, 1:]])
 
-    course = Course(times, paths, lines, standstills(paths, scenario.dim))
-    whole = Survey(scenario, pad_ends(scenario, paths, goals))
+    flight = FlightCurves(times, paths, lines, standstills(paths, scenario.dim))
+    whole = SafetyCheck(scenario, pad_ends(scenario, paths, goals))
 
     def proof(windows: list[slice]) -> Certificate:
-        survey = whole.fresh()
+        check = whole.fresh()
         for window in windows:
-            survey.add(course.at_rest(window) or lines(window))
-        return survey.verdict()
+            check.add(flight.at_rest(window) or lines(window))
+        return check.verdict()
 
-    ends = judged(scenario, arrival(scenario, paths[:, -1], goals))
-    tour = check_tour(scenario, course, 0.0, EXPORT_GRACE)
-    return merged([course.prove(proof), ends, tour, whole.at_start()])
+    ends = violations_of(scenario, arrival(scenario, paths[:, -1], goals))
+    tour = check_tour(scenario, flight, 0.0, EXPORT_GRACE)
+    return merged([flight.prove(proof), ends, tour, whole.at_start()])
 
 
-def flown_course(
+def true_motion(
     scenario: Scenario, dynamics: Dynamics, states: Floats, controls: Floats
-) -> Course:
+) -> FlightCurves:
     """Return the true motion of a plan on its scenario's even grid."""
     steps = controls.shape[1]
     times, still = np.linspace(0.0, scenario.duration, steps + 1), np.zeros(steps, bool)
@@ -126,10 +126,10 @@ def flown_course(
         still = standstills(states, scenario.dim, controls)
 
     def curves(window: slice) -> Curves:
-        knots = knots_of(window)
+        knots = knot_slice(window)
         return flown_curves(dynamics, states[:, knots], controls[:, window], times[knots])
 
-    return Course(times, states[..., : scenario.dim], curves, still)
+    return FlightCurves(times, states[..., : scenario.dim], curves, still)
 
 
 def check_shape(name: str, array: Floats, shape: tuple[int, ...]) -> None:

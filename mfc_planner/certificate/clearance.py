@@ -73,9 +73,9 @@ class Clearance:
 
         for columns, which in tree.near(solids.shapes.count, wanted):
             pieces = Pieces.of(curves, columns, solids.numbers[which])
-            minimum.settle(pieces, self._judge_shapes, curves.chords)
+            minimum.settle(pieces, self._bound_shapes, curves.chords)
 
-    def _judge_shapes(self, pieces: Pieces) -> tuple[Floats, Floats]:
+    def _bound_shapes(self, pieces: Pieces) -> tuple[Floats, Floats]:
         """A shape is convex, so its distance lies above a tangent plane, as seen from the shape."""
         solids, positions, slack = self._solids, pieces.points[:, :-1], pieces.points[:, -1]
         which = np.searchsorted(solids.numbers, pieces.others)
@@ -96,12 +96,12 @@ class Clearance:
         return distance + rise.min(axis=0), limits
 
     def _add_map(self, curves: Curves, number: int, solid: SolidMap) -> None:
-        minimum, judge = self._minimum, partial(self._judge_map, solid)
+        minimum, bound = self._minimum, partial(self._bound_map, solid)
         columns = np.arange(curves.columns.shape[-1])
         pieces = Pieces.of(curves, columns, np.full(len(columns), number))
         sample = pieces.only(columns[:: len(columns) // _SAMPLE + 1]).ends()
-        minimum.note(sample, *judge(sample))
-        minimum.settle(pieces, judge, curves.chords)
+        minimum.note(sample, *bound(sample))
+        minimum.settle(pieces, bound, curves.chords)
         # A path that keeps off the surface stays on one side of it, once it has left its pad.
         count = curves.points.shape[-1]
         fresh = (columns < count) | self._over_floor(solid, pieces.points[:1], pieces.uavs)
@@ -112,7 +112,7 @@ class Clearance:
         limit = max(self._limit, TOUCH)
         minimum.note(ends.only(np.flatnonzero(inside)), np.zeros(inside.sum()), limit)
 
-    def _judge_map(self, solid: SolidMap, pieces: Pieces) -> tuple[Floats, Floats]:
+    def _bound_map(self, solid: SolidMap, pieces: Pieces) -> tuple[Floats, Floats]:
         gaps = solid.gaps(pieces.points, self._minimum.reach)
         gaps[self._over_floor(solid, pieces.points, pieces.uavs)] = np.inf
         limits = np.full(len(gaps), float(self._limit))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mfc_planner.arrays import Floats
-from mfc_planner.certificate.certify import flown_course
+from mfc_planner.certificate.certify import true_motion
 from mfc_planner.certificate.clearance import Clearance
 from mfc_planner.certificate.curves import Curves, part, resting, straighten
 from mfc_planner.certificate.rules import FlightRules
@@ -23,18 +23,18 @@ def endangered(
     those of `certify`. Tracks are on the plan's clock.
     UAVs that can hover are taken to do so after the plan's end, until every track has ended.
     """
-    course = flown_course(scenario, dynamics, states, controls)
-    ends = np.array([course.knots[:, 0], course.knots[:, -1]])
+    flight = true_motion(scenario, dynamics, states, controls)
+    ends = np.array([flight.knots[:, 0], flight.knots[:, -1]])
     clearance = Clearance(FlightRules(with_margins(scenario), ends), measure=False)
     if elapsed < scenario.duration:
         elapsed = max(elapsed, 0.0)
-        step = int(np.searchsorted(course.times, elapsed, "right")) - 1
-        now, (begin, end) = course.curves(slice(step, step + 1)), course.times[step : step + 2]
+        step = int(np.searchsorted(flight.times, elapsed, "right")) - 1
+        now, (begin, end) = flight.curves(slice(step, step + 1)), flight.times[step : step + 2]
         for points in (now.points, straighten(now.points)):
             rest = part(points, (elapsed - begin) / (end - begin), 1)
             clearance.add(Curves(np.array([elapsed, end]), rest))
-        for window in course.windows(step + 1):
-            clearance.add(course.at_rest(window) or course.curves(window))
+        for window in flight.windows(step + 1):
+            clearance.add(flight.at_rest(window) or flight.curves(window))
     begin = end = max(elapsed, scenario.duration)
     if isinstance(dynamics, Integrator):
         end = max(begin, calm_after(scenario))

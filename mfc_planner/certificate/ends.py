@@ -19,7 +19,7 @@ Check = tuple[str, Floats, float, str]
 """A constraint's name, each UAV's excess, how much of it is let pass, and words for a breach."""
 
 
-def judged(scenario: Scenario, checks: Iterable[Check]) -> Certificate:
+def violations_of(scenario: Scenario, checks: Iterable[Check]) -> Certificate:
     """Turn the checks that fail into violations. An excess of NaN fails."""
     found = []
     for constraint, excess, allowance, words in checks:

@@ -10,8 +10,8 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from mfc_planner.arrays import Floats, Ints
-from mfc_planner.certificate.course import Course
 from mfc_planner.certificate.curves import split
+from mfc_planner.certificate.flight import FlightCurves
 from mfc_planner.certificate.verdict import Certificate, Violation
 from mfc_planner.geometry.exact.shapes import ROUNDING, length
 from mfc_planner.scenario.values import Goal, Scenario, group_rows
@@ -73,7 +73,7 @@ def _paired(positions: Floats, slots: cKDTree, reach: float) -> Ints:
     return chosen
 
 
-def check_tour(scenario: Scenario, course: Course, slack: float, grace: float) -> Certificate:
+def check_tour(scenario: Scenario, flight: FlightCurves, slack: float, grace: float) -> Certificate:
     """Find the formations of `via` one after another, each as early as it stands for its hold.
 
     A hold begins and ends at a knot. It may be `grace` seconds short, and `slack` metres off.
@@ -83,7 +83,7 @@ def check_tour(scenario: Scenario, course: Course, slack: float, grace: float) -
         goals = [group.via[stage] if group.via else None for group in scenario.groups]
         hold = max(goal.hold for goal in goals if goal)
         formation = Formation(scenario, goals, slack)
-        knot, longest, misses = _held(formation, course, knot, hold - grace)
+        knot, longest, misses = _held(formation, flight, knot, hold - grace)
         if knot < 0:
             uavs = tuple(np.flatnonzero(misses > ROUNDING).tolist())
             name, excess = scenario.names[misses.argmax()], float(misses.max())
@@ -99,26 +99,26 @@ def check_tour(scenario: Scenario, course: Course, slack: float, grace: float) -
 
 
 def _held(
-    formation: Formation, course: Course, knot: int, hold: float
+    formation: Formation, flight: FlightCurves, knot: int, hold: float
 ) -> tuple[int, float, Floats]:
     """Return the first knot by which the formation has stood for `hold` since `knot`, or -1.
 
     Also return the longest that it stood, or -1, and by how much each UAV then missed it.
     """
-    times, longest = course.times, -1.0
-    worst: Floats = np.zeros(len(course.knots))
+    times, longest = flight.times, -1.0
+    worst: Floats = np.zeros(len(flight.knots))
     while knot < len(times):
-        knot, places, misses = _first_stand(formation, course.knots, knot)
+        knot, places, misses = _first_stand(formation, flight.knots, knot)
         if misses.max() > ROUNDING:
             return -1, longest, misses if longest < 0 else worst
         end = max(int(np.searchsorted(times, times[knot] + hold)), knot)
-        left, misses = _stay(formation, course, places, knot, min(end, len(times) - 1))
+        left, misses = _stay(formation, flight, places, knot, min(end, len(times) - 1))
         if left == end:
             return end, hold, misses
         if times[left] - times[knot] > longest:
             longest, worst = float(times[left] - times[knot]), misses
         # Where tolerances overlap, a later start may pair the UAVs in a way that lasts.
-        later = course.knots[:, min(left + 1, len(times) - 1)]
+        later = flight.knots[:, min(left + 1, len(times) - 1)]
         knot = left + 1 if (formation.places(later) == places).all() else knot + 1
     return -1, longest, worst
 
@@ -144,7 +144,7 @@ def _first_stand(formation: Formation, knots: Floats, first: int) -> tuple[int, 
 
 
 def _stay(
-    formation: Formation, course: Course, places: Floats, first: int, last: int
+    formation: Formation, flight: FlightCurves, places: Floats, first: int, last: int
 ) -> tuple[int, Floats]:
     """Return the knot, up to `last`, until which all keep their places, and the misses then."""
 
@@ -153,10 +153,10 @@ def _stay(
         return (length(offsets) + hulls[:, -1]).max(axis=0) - formation.tolerances[uavs]
 
     count = len(places)
-    for window in course.windows(first, last):
-        if course.still[window].all():
+    for window in flight.windows(first, last):
+        if flight.still[window].all():
             continue
-        hulls = course.curves(window).columns
+        hulls = flight.curves(window).columns
         misses = misses_of(hulls, np.arange(hulls.shape[-1]) % count)
         if len(doubt := np.flatnonzero(misses > ROUNDING)):  # Smaller hulls lie closer.
             parts = split(hulls.take(doubt, axis=-1), 8)

@@ -63,7 +63,7 @@ def _again(array: np.ndarray, times: int) -> np.ndarray:
     return np.concatenate([array] * times)
 
 
-Judge = Callable[[Pieces], tuple[Floats, Floats | float]]
+LowerBound = Callable[[Pieces], tuple[Floats, Floats | float]]
 """For each piece: a lower bound on the quantity over its whole hull, and the highest limit that
 holds anywhere on it. For a piece of one point both are exact. What is exempt is infinite."""
 
@@ -71,7 +71,7 @@ holds anywhere on it. For a piece of one point both are exact. What is exempt is
 class Minimum:
     """The least value so far of one quantity, and the UAVs that took it under its limit.
 
-    `limit` is the highest that a judge may set. With `mutual`, the other party is a UAV too.
+    `limit` is the highest that a `LowerBound` may set. With `mutual`, the other party is a UAV too.
     Without `measure`, values over the limit are of no interest, which saves work.
     """
 
@@ -131,7 +131,7 @@ class Minimum:
             if excess[at] > self._excess:
                 self._worst, self._excess = self._approach(pieces, values, at), float(excess[at])
 
-    def settle(self, pieces: Pieces, judge: Judge, chords: bool = False) -> None:
+    def settle(self, pieces: Pieces, bound: LowerBound, chords: bool = False) -> None:
         """Subdivide the pieces, and with `chords` their straight lines too, until all is known.
 
         The work is bounded. What is still in doubt at the end counts as a breach.
@@ -140,14 +140,14 @@ class Minimum:
         for depth in range(_DEPTH + 1):
             if not len(pieces.uavs):
                 return
-            lower, limit = judge(pieces)
+            lower, limit = bound(pieces)
             limit = np.broadcast_to(limit, lower.shape)
             keep = np.flatnonzero(self.unsettled(lower, limit, self._known(pieces)))
             if not len(keep):
                 return
             pieces, lower, limit = pieces.only(keep), lower[keep], limit[keep]
             ends = pieces.ends()
-            self.note(ends, *judge(ends))
+            self.note(ends, *bound(ends))
             more = self.unsettled(lower, limit, self._known(pieces))
             if more.sum() > room or depth == _DEPTH:
                 more = self.unsettled(lower, limit, self._known(pieces), sharpen=False)
@@ -161,7 +161,7 @@ class Minimum:
             pieces = pieces.cut(16 if len(pieces.uavs) <= _FEW else 4)
 
     def confine(self, curves: Curves, room: Callable[[Pieces], Floats], doubtful: Flags) -> None:
-        """Prove that `room`, a judge's lower bound, is not negative on the flagged pieces."""
+        """Prove that the lower bound `room` is not negative on the flagged pieces."""
         if doubtful.any():
             pieces = Pieces.of(curves, np.flatnonzero(doubtful))
             self.settle(pieces, lambda pieces: (room(pieces), 0.0), curves.chords)

@@ -9,12 +9,12 @@ import numpy as np
 
 from mfc_planner.arrays import Floats
 from mfc_planner.certificate.certify import EXPORT_GRACE, not_finite
-from mfc_planner.certificate.course import Course, knots_of
 from mfc_planner.certificate.curves import Curves, pieces
-from mfc_planner.certificate.ends import Check, arrival, judged, pad_ends
+from mfc_planner.certificate.ends import Check, arrival, pad_ends, violations_of
+from mfc_planner.certificate.flight import FlightCurves, knot_slice
 from mfc_planner.certificate.formations import check_tour
 from mfc_planner.certificate.limits import LimitCheck
-from mfc_planner.certificate.survey import Survey
+from mfc_planner.certificate.safety import SafetyCheck
 from mfc_planner.certificate.verdict import Certificate, merged
 from mfc_planner.geometry.exact.shapes import length
 from mfc_planner.scenario.margins import with_margins
@@ -48,38 +48,38 @@ def certify_polynomials(
         return _hull(coefficients[:, window], durations[window], order)
 
     def curves(window: slice) -> Curves:
-        return pieces(times[knots_of(window)], list(hull(window)))
+        return pieces(times[knot_slice(window)], list(hull(window)))
 
     if broken := not_finite(scenario, coefficients[..., 0], hull(slice(-1, None))[-1]):
         return broken
     knots = np.concatenate([coefficients[..., 0], hull(slice(-1, None))[-1]], axis=1, dtype=float)
     slack = min(float(np.spacing(np.float32(np.abs(knots).max()))), _RESOLUTION)
     scenario = _widened(with_margins(scenario), slack)
-    course = Course(times, knots, curves, np.zeros(parts, bool))
-    whole = Survey(scenario, pad_ends(scenario, knots, goals))
+    flight = FlightCurves(times, knots, curves, np.zeros(parts, bool))
+    whole = SafetyCheck(scenario, pad_ends(scenario, knots, goals))
     models = group_dynamics(scenario, Multirotor(scenario.dim, scenario.limits))
 
     def proof(windows: list[slice]) -> Certificate:
-        survey, limits = whole.fresh(), LimitCheck(scenario, models, stretch=2**-23)
+        check, limits = whole.fresh(), LimitCheck(scenario, models, stretch=2**-23)
         jumps = np.zeros((len(_ORDERS), count))
         for window in windows:
-            with_next = knots_of(window)
+            with_next = knot_slice(window)
             hulls = [hull(with_next, order) for order in range(4)]
             if broken := not_finite(scenario, *(points.swapaxes(0, 1) for points in hulls)):
                 return broken
             joints = [length((points[-1, :, :-1] - points[0, :, 1:]).T) for points in hulls[:3]]
             jumps = np.maximum(jumps, np.max(joints, axis=1, initial=0.0))
             hulls = [points[:, :, : window.stop - window.start] for points in hulls]
-            survey.add(pieces(times[with_next], list(hulls[0])))
+            check.add(pieces(times[with_next], list(hulls[0])))
             limits.add(times[with_next], partial(_limited, hulls))
-        return merged([survey.verdict(), judged(scenario, _smooth(jumps)), limits.verdict()])
+        return merged([check.verdict(), violations_of(scenario, _smooth(jumps)), limits.verdict()])
 
     start = ("start", length((knots[:, 0] - starts).T), _JUMP, "is {:.3g} m off its start")
-    verdict = course.prove(proof)
+    verdict = flight.prove(proof)
     if any(violation.constraint == "finite" for violation in verdict.violations):
         return verdict
-    ends = judged(scenario, [*arrival(scenario, knots[:, -1], goals, slack), start])
-    tour = check_tour(scenario, course, slack, EXPORT_GRACE)
+    ends = violations_of(scenario, [*arrival(scenario, knots[:, -1], goals, slack), start])
+    tour = check_tour(scenario, flight, slack, EXPORT_GRACE)
     return merged([verdict, ends, tour, whole.at_start()])
 
 

@@ -116,10 +116,10 @@ class Separation:
         other[:, :-1] -= own.points[:, :-1]
         pieces = own._replace(points=np.concatenate([own.points[:, :-1], other], axis=1))
         if self._on_pads.limit:
-            self._on_pads.settle(pieces, self._judge_on_pads, curves.chords)
+            self._on_pads.settle(pieces, self._bound_on_pads, curves.chords)
         if not self._rules.has_pads:
             pieces = own._replace(points=other)
-        self._flying.settle(pieces, self._judge_flying, curves.chords)
+        self._flying.settle(pieces, self._bound_flying, curves.chords)
 
     def _gaps(self, pieces: Pieces) -> Floats:
         """A vector is at least as long as its part along any direction."""
@@ -139,11 +139,11 @@ class Separation:
             limits[early] = np.minimum(length(offsets * self._scale[:, None]), limit)
         return limits
 
-    def _judge_on_pads(self, pieces: Pieces) -> tuple[Floats, Floats]:
+    def _bound_on_pads(self, pieces: Pieces) -> tuple[Floats, Floats]:
         early = self._rules.recovering(pieces)
         return self._gaps(pieces), self._limits(pieces, self._on_pads.limit, early)
 
-    def _judge_flying(self, pieces: Pieces) -> tuple[Floats, Floats]:
+    def _bound_flying(self, pieces: Pieces) -> tuple[Floats, Floats]:
         rules, gaps, dim = self._rules, self._gaps(pieces), len(self._scale)
         early = rules.recovering(pieces)
         if rules.has_pads:

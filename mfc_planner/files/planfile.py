@@ -5,9 +5,9 @@ parts, and format 3 the schedule, the later legs' mixtures and the attempts. So 
 migrated by reading it as one that has none of those.
 """
 
-import os
 from dataclasses import replace
 from itertools import count, takewhile
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,8 @@ import numpy as np
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.errors import InputError, SearchFailed
 from mfc_planner.files.archive import MAX_BYTES, Archive, Shape, open_archive
-from mfc_planner.files.atomic import atomic_file
-from mfc_planner.files.report import Report, report_text
+from mfc_planner.files.atomic import StrPath, atomic_file
+from mfc_planner.files.report import StoredReport, report_text
 from mfc_planner.flight.checks import check_array, check_indices, check_mixture
 from mfc_planner.flight.mixture import Mixture
 from mfc_planner.flight.packing import pack_schedule, unpack_schedule
@@ -27,10 +27,11 @@ from mfc_planner.scenario.values import Scenario
 from mfc_planner.vehicles.custom import Model
 
 FORMAT_VERSION = 3
+_fleet = attrgetter("num_uavs", "dim", "dynamics")
 _TEXT_BYTES = 4 * MAX_TEXT_BYTES  # NumPy stores four bytes a character.
 
 
-def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
+def save_plan(plan: Plan, path: StrPath) -> None:
     """Write a certified plan to exactly `path`, atomically."""
     if not plan.certificate.safe:
         raise SearchFailed(f"an unsafe plan is not saved: {plan.certificate.violations[0].message}")
@@ -96,7 +97,7 @@ def _scenario_arrays(plan: Plan) -> dict[str, Any]:
     return arrays | {f"map_{n}": np.frombuffer(data, np.uint8) for n, data in enumerate(maps)}
 
 
-def load_plan(path: str | os.PathLike[str], *, model: Model | None = None) -> Plan:
+def load_plan(path: StrPath, *, model: Model | None = None) -> Plan:
     """Read a plan file. Pass `model` again if the plan was made with one, as files hold no code.
 
     The certificate is the stored one: a record of what was proven, and no proof about the arrays.
@@ -112,7 +113,7 @@ def load_plan(path: str | os.PathLike[str], *, model: Model | None = None) -> Pl
         scenario = _scenario(archive, "scenario", maps)
         if scenario.steps is None:
             raise InputError("it lacks its steps", "scenario")
-        report = Report(_text(archive, "report"), scenario)
+        report = StoredReport(_text(archive, "report"), scenario)
         numbers = list(takewhile(lambda number: _leg_name(number) in archive, count(1)))
         legs = [_leg(archive, n, scenario, maps, report, model or Model()) for n in numbers or [1]]
         first, *later = (leg for leg, _ in legs)
@@ -120,9 +121,8 @@ def load_plan(path: str | os.PathLike[str], *, model: Model | None = None) -> Pl
         first = replace(first, mission=mission, later_legs=tuple(later), settings=report.settings())
         if mission and "schedule" in archive:
             places = archive.read("schedule_numbers", "f", (None,))
-            first = replace(
-                first, schedule=unpack_schedule(_text(archive, "schedule"), places, mission)
-            )
+            schedule = unpack_schedule(_text(archive, "schedule"), places, mission)
+            first = replace(first, schedule=schedule)
         return _plan(archive, scenario, first, [drawn for _, drawn in legs], report)
 
 
@@ -139,7 +139,7 @@ def _leg(
     number: int,
     whole: Scenario,
     maps: tuple[bytes, ...],
-    report: Report,
+    report: StoredReport,
     model: Model,
 ) -> tuple[Mixture, Ints]:
     """A leg's mixture, and the atom that each UAV drew from it."""
@@ -147,11 +147,7 @@ def _leg(
     scenario = _scenario(archive, name, maps) if name in archive else whole
     if scenario.steps is None:
         raise InputError("it lacks its steps", name)
-    if (scenario.num_uavs, scenario.dim, scenario.dynamics) != (
-        whole.num_uavs,
-        dim,
-        whole.dynamics,
-    ):
+    if _fleet(scenario) != _fleet(whole):
         raise InputError("is for other UAVs than the scenario", name)
     (atoms,), steps = archive.check(_of_leg("weights", number), "f", (None,)), scenario.steps
     shapes: dict[str, tuple[str, Shape]] = {
@@ -184,7 +180,7 @@ def _leg(
 
 
 def _plan(
-    archive: Archive, scenario: Scenario, mixture: Mixture, drawn: list[Ints], report: Report
+    archive: Archive, scenario: Scenario, mixture: Mixture, drawn: list[Ints], report: StoredReport
 ) -> Plan:
     uavs, steps, dim = scenario.num_uavs, scenario.steps or 0, scenario.dim
 

@@ -68,7 +68,7 @@ def report_text(plan: Plan) -> str:
     return json.dumps(figures(plan) | more, default=lambda number: number.item())
 
 
-class Report:
+class StoredReport:
     """Gives back what `report_text` wrote, and refuses what does not fit the whole `scenario`."""
 
     def __init__(self, text: str, scenario: Scenario) -> None:

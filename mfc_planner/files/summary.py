@@ -115,10 +115,8 @@ def _distance_rows(scenario: Scenario, verdict: Certificate | Outcome) -> dict[s
 def _later_solves(plan: Plan) -> str:
     if not (later := plan.mixture.later_legs):
         return ""
-    seconds, atoms = (
-        sum(leg.convergence.seconds for leg in later),
-        sum(len(leg.weights) for leg in later),
-    )
+    seconds = sum(leg.convergence.seconds for leg in later)
+    atoms = sum(len(leg.weights) for leg in later)
     return f"{counted(len(later), 'more solve')} in {seconds:.2f} s, {counted(atoms, 'atom')}"
 
 
@@ -191,9 +189,8 @@ def flight_text(plan: Plan, outcome: Outcome) -> str:
     if outcome.violations:
         rows["unsafe"] = "; ".join(breach.message for breach in outcome.violations)
     how = "safely" if outcome.safe else "and the flight was NOT SAFE"
-    return _listed(
-        f"{outcome.arrived:,} of {counted(outcome.num_uavs, 'UAV')} arrived, {how}", rows
-    )
+    title = f"{outcome.arrived:,} of {counted(outcome.num_uavs, 'UAV')} arrived, {how}"
+    return _listed(title, rows)
 
 
 def _listed(title: str, rows: dict[str, str]) -> str:

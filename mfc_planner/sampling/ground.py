@@ -1,10 +1,9 @@
 """The warning for a flight that knows no ground, and comes too near to it."""
 
-import logging
-
 import numpy as np
 
 from mfc_planner.arrays import Floats
+from mfc_planner.errors import warn
 from mfc_planner.scenario.values import Scenario
 
 # In metres. Small drones feel the ground below about this height, and dip by as much in a turn.
@@ -37,7 +36,7 @@ def warn_about_ground(scenario: Scenario, paths: Floats) -> None:
         what = f"flies {skimmed.max():.1f} m within {_LOW:g} m of the ground (z = 0)"
     else:
         return
-    logging.getLogger("mfc_planner").warning(
+    warn(
         "%s %s. Set safety.min_height: UAVs then keep above it, and take off and land vertically",
         scenario.names[uav],
         what,

@@ -7,7 +7,7 @@ import numpy as np
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.certificate.curves import pieces
 from mfc_planner.certificate.feasibility.places import ON_PAD
-from mfc_planner.certificate.survey import Survey
+from mfc_planner.certificate.safety import SafetyCheck
 from mfc_planner.certificate.verdict import Approach, Certificate, closest
 from mfc_planner.simulation.guidance import Guidance
 
@@ -24,7 +24,7 @@ class FlightLog:
     def _open(self, guidance: Guidance, time: float, positions: Floats) -> None:
         scenario = guidance.scenario
         # A real UAV stands on its pad as exactly as it follows its path.
-        self._survey = Survey(scenario, guidance.ends, ON_PAD + scenario.safety.tracking)
+        self._check = SafetyCheck(scenario, guidance.ends, ON_PAD + scenario.safety.tracking)
         self._times, self._points = [time], list[Floats]()
         self.stand(time, positions)
 
@@ -67,7 +67,7 @@ class FlightLog:
     def verdict(self) -> Certificate:
         """Return the least distances and the breaches of the whole flight so far."""
         self._measure()
-        earlier, latest = self._earlier, self._survey.verdict()
+        earlier, latest = self._earlier, self._check.verdict()
         # The least height has no margin, so any error under it would count.
         breaches = tuple(one for one in latest.violations if one.constraint != "min_height")
         return Certificate(
@@ -78,5 +78,5 @@ class FlightLog:
 
     def _measure(self) -> None:
         if self._points:
-            self._survey.add(pieces(np.array(self._times), list(np.stack(self._points, axis=2))))
+            self._check.add(pieces(np.array(self._times), list(np.stack(self._points, axis=2))))
         self._times, self._points = self._times[-1:], []

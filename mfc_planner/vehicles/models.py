@@ -46,10 +46,27 @@ class BuiltIn(Dynamics):
 class Integrator(BuiltIn):
     """A linear model that can hover. One pair of Jacobians serves every state."""
 
-    @property
-    def order(self) -> int:
-        """How many times the control is integrated to give the position."""
-        return self.state_size // self.dim
+    order: int
+    """How many times the control is integrated to give the position."""
+
+    def __init__(self, dim: int, limits: Limits) -> None:
+        super().__init__(dim, limits, self.order)
+
+    def _limits(self, limits: Limits) -> tuple[Limit, ...]:
+        """The highest derivative is the control, and those under it are in the state."""
+        dim, found = self.dim, []
+        for n, name in enumerate(("speed", "acceleration", "jerk")[: self.order], 1):
+            start, high = n % self.order * dim, getattr(limits, name) or np.inf
+            found.append(Limit(name, "state" if start else "control", start, start + dim, high))
+        return _given(*found, *_vertical(limits, dim, found[0].on, found[0].start + 2))
+
+    def derivative(self, states: Floats, controls: Floats) -> Floats:
+        return np.concatenate([states[..., self.dim :], controls], axis=-1)
+
+    def initial_state(
+        self, positions: Floats, velocities: Floats, goals: Floats, horizon: float
+    ) -> Floats:
+        return np.hstack([positions, velocities, np.zeros_like(positions)][: self.order])
 
     def matrices(self, dt: float) -> tuple[Floats, Floats]:
         """Return A and B of x' = A x + B u."""
@@ -63,15 +80,7 @@ class Integrator(BuiltIn):
 class SingleIntegrator(Integrator):
     """The state is the position, and the control is the velocity."""
 
-    def __init__(self, dim: int, limits: Limits) -> None:
-        super().__init__(dim, limits, order=1)
-
-    def _limits(self, limits: Limits) -> tuple[Limit, ...]:
-        speed = Limit("speed", "control", 0, self.dim, limits.speed or np.inf)
-        return _given(speed, *_vertical(limits, self.dim, "control", 2))
-
-    def derivative(self, states: Floats, controls: Floats) -> Floats:
-        return controls
+    order = 1
 
     def peak_acceleration(self, states: Floats, controls: Floats, dt: float) -> Floats:
         return np.zeros(controls.shape[:-1])
@@ -83,27 +92,10 @@ class SingleIntegrator(Integrator):
 class DoubleIntegrator(Integrator):
     """The state is position and velocity, and the control is the acceleration. It ends at rest."""
 
-    def __init__(self, dim: int, limits: Limits) -> None:
-        super().__init__(dim, limits, order=2)
-
-    def _limits(self, limits: Limits) -> tuple[Limit, ...]:
-        dim = self.dim
-        return _given(
-            Limit("speed", "state", dim, 2 * dim, limits.speed or np.inf),
-            Limit("acceleration", "control", 0, dim, limits.acceleration or np.inf),
-            *_vertical(limits, dim, "state", 5),
-        )
-
-    def derivative(self, states: Floats, controls: Floats) -> Floats:
-        return np.concatenate([states[..., self.dim :], controls], axis=-1)
+    order = 2
 
     def peak_acceleration(self, states: Floats, controls: Floats, dt: float) -> Floats:
         return np.sqrt(np.einsum("...i,...i", controls, controls))
-
-    def initial_state(
-        self, positions: Floats, velocities: Floats, goals: Floats, horizon: float
-    ) -> Floats:
-        return np.concatenate([positions, velocities], axis=-1)
 
     def step(self, states: Floats, controls: Floats, dt: float) -> Floats:
         position, velocity = states[..., : self.dim], states[..., self.dim :]
@@ -118,29 +110,11 @@ class Multirotor(Integrator):
     quadratic within a step, so a limit on it can break between two steps that keep it.
     """
 
-    def __init__(self, dim: int, limits: Limits) -> None:
-        super().__init__(dim, limits, order=3)
-
-    def _limits(self, limits: Limits) -> tuple[Limit, ...]:
-        dim = self.dim
-        return _given(
-            Limit("speed", "state", dim, 2 * dim, limits.speed or np.inf),
-            Limit("acceleration", "state", 2 * dim, 3 * dim, limits.acceleration or np.inf),
-            Limit("jerk", "control", 0, dim, limits.jerk or np.inf),
-            *_vertical(limits, dim, "state", 5),
-        )
-
-    def derivative(self, states: Floats, controls: Floats) -> Floats:
-        return np.concatenate([states[..., self.dim :], controls], axis=-1)
+    order = 3
 
     def peak_acceleration(self, states: Floats, controls: Floats, dt: float) -> Floats:
         before = states[..., 2 * self.dim :]
         return np.linalg.norm([before, before + dt * controls], axis=-1).max(axis=0)
-
-    def initial_state(
-        self, positions: Floats, velocities: Floats, goals: Floats, horizon: float
-    ) -> Floats:
-        return np.concatenate([positions, velocities, np.zeros_like(positions)], axis=-1)
 
     def step(self, states: Floats, controls: Floats, dt: float) -> Floats:
         position, velocity, acceleration = np.split(states, 3, axis=-1)
@@ -211,9 +185,8 @@ class FixedWing(BuiltIn):
         spare = 0.1 * (fastest - slowest)
         cruise = np.clip(speed, slowest + spare, fastest - spare)
         heading = np.arctan2(along[:, 1], along[:, 0])
-        return np.column_stack(
-            [positions, heading, np.where(given, speed, cruise), velocities[:, 2:]]
-        )
+        speed = np.where(given, speed, cruise)
+        return np.column_stack([positions, heading, speed, velocities[:, 2:]])
 
     def step(self, states: Floats, controls: Floats, dt: float) -> Floats:
         change = dt * self._rates(controls)

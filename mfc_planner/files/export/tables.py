@@ -1,6 +1,5 @@
 """Positions as tables: a zip for Skybrush, and one plain CSV file."""
 
-import logging
 from itertools import pairwise
 from math import ceil
 from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
@@ -11,9 +10,10 @@ from scipy.interpolate import make_interp_spline
 from mfc_planner.arrays import Floats
 from mfc_planner.certificate.certify import certify_lines
 from mfc_planner.certificate.verdict import Certificate
-from mfc_planner.errors import InputError, SearchFailed
+from mfc_planner.errors import InputError, SearchFailed, warn
 from mfc_planner.files.atomic import StrPath, atomic_file
 from mfc_planner.flight.plan import Plan
+from mfc_planner.options import check_choice
 from mfc_planner.vehicles.models import Integrator
 
 _DECIMALS = 7
@@ -30,8 +30,7 @@ def write_skybrush(
     plan: Plan, path: StrPath, altitude: float, fps: float | None = None, header: str = "plain"
 ) -> Certificate:
     """Write a zip with a `<name as written>.csv` for each UAV, with a row a step or a frame."""
-    if header not in _HEADERS:
-        raise InputError(f"must be one of {', '.join(_HEADERS)}, not {header!r}", "header")
+    check_choice("header", header, _HEADERS)
     stamps, paths, certificate = _at_milliseconds(plan) if fps is None else _at_frames(plan, fps)
     if plan.scenario.axes == "enu":  # Skybrush's x points north, and its y west.
         paths = np.dstack([paths[..., 1], 0.0 - paths[..., 0], paths[..., 2:]])
@@ -78,7 +77,7 @@ def _at_frames(plan: Plan, fps: float) -> tuple[Floats, Floats, Certificate]:
             break
     _require(certificate, ". More frames a second follow the plan more closely")
     if len(times) > len(on_time):
-        logging.getLogger("mfc_planner").warning(
+        warn(
             f"The flight takes {stamps[-1] / 1000:.2f} s, not the plan's {end:.2f} s, so that its "
             "formations fall on frames. More frames a second keep it on time."
         )

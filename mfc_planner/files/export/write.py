@@ -1,15 +1,15 @@
 """Handing a plan to other tools. What is written has a certificate of its own."""
 
-import logging
-import os
 from collections.abc import Callable
 
 from mfc_planner.certificate.certify import certify
 from mfc_planner.certificate.verdict import Certificate
-from mfc_planner.errors import InputError, SearchFailed
+from mfc_planner.errors import InputError, SearchFailed, warn
+from mfc_planner.files.atomic import StrPath
 from mfc_planner.files.export.crazyswarm.write import write_crazyswarm
 from mfc_planner.files.export.tables import write_csv, write_skybrush
 from mfc_planner.flight.plan import Plan
+from mfc_planner.options import check_choice
 from mfc_planner.scenario.caps import SIZES
 from mfc_planner.scenario.reading.names import LABEL, NAME
 from mfc_planner.vehicles.custom import dynamics_of
@@ -26,7 +26,7 @@ _ALTITUDE = 1.0
 def export(
     plan: Plan,
     format: str,
-    path: str | os.PathLike[str],
+    path: StrPath,
     *,
     altitude: float | None = None,
     pieces: int | None = None,
@@ -42,8 +42,7 @@ def export(
     raised and no file is made or changed.
     """
     scenario, model = plan.scenario, plan.mixture.model
-    if format not in _WRITERS:
-        raise InputError(f"must be one of {', '.join(_WRITERS)}, not {format!r}", "format")
+    check_choice("format", format, _WRITERS)
     offered = {"pieces": pieces, "fps": fps, "header": header}
     options = {name: value for name, value in offered.items() if value is not None}
     for name in options:
@@ -62,11 +61,8 @@ def export(
         dynamics, goals = dynamics_of(scenario, model), plan.goals
         for violation in certify(scenario, dynamics, plan.states, plan.controls, goals).violations:
             raise SearchFailed(f"the plan fails its certificate: {violation.message}")
-    certificate = _WRITERS[format](
-        plan, path, _ALTITUDE if altitude is None else altitude, **options
-    )
+    height = _ALTITUDE if altitude is None else altitude
+    certificate = _WRITERS[format](plan, path, height, **options)
     if altitude is None and scenario.dim == 2:
-        logging.getLogger("mfc_planner").warning(
-            f"The plan is 2D and no altitude was given, so it flies at z = {_ALTITUDE:g} m."
-        )
+        warn(f"The plan is 2D and no altitude was given, so it flies at z = {_ALTITUDE:g} m.")
     return certificate

@@ -24,9 +24,9 @@ class Connection:
             signal_handler_options=SignalHandlerOptions.NO,
         )
         name = f"swarm_client_{uuid.uuid4().hex[:8]}"
-        self._node = node = rclpy.create_node(name, namespace=namespace, context=self._context)
+        self._node = rclpy.create_node(name, namespace=namespace, context=self._context)
         self._executor = SingleThreadedExecutor(context=self._context)
-        self._executor.add_node(node)
+        self._executor.add_node(self._node)
 
     def close(self) -> None:
         """Leave the ROS graph. The swarm flies on."""

@@ -30,7 +30,7 @@ _STRAYING = 0.2
 
 
 @dataclass(frozen=True)
-class Attempt:
+class SearchEffort:
     """How wide and how hard one search looks."""
 
     spacing: float
@@ -43,16 +43,16 @@ class Attempt:
     """The most successors to try, for up to 30 UAVs."""
 
 
-ALONE = Attempt(1.2, 8, 0, 3000)
+ALONE = SearchEffort(1.2, 8, 0, 3000)
 # Each roadmap has other gaps. Wide ones move a crowd in fewer ticks, and fine ones find more bays.
 ATTEMPTS = (
-    Attempt(1.2, 8, 2, 3000),
-    Attempt(1.45, 16, 16, 20000),
-    Attempt(1.05, 32, 32, 50000),
-    Attempt(1.3, 64, 64, 50000),
-    Attempt(0.9, 64, 64, 50000),
-    Attempt(0.7, 64, 64, 50000),
-    Attempt(0.5, 16, 64, 50000),
+    SearchEffort(1.2, 8, 2, 3000),
+    SearchEffort(1.45, 16, 16, 20000),
+    SearchEffort(1.05, 32, 32, 50000),
+    SearchEffort(1.3, 64, 64, 50000),
+    SearchEffort(0.9, 64, 64, 50000),
+    SearchEffort(0.7, 64, 64, 50000),
+    SearchEffort(0.5, 16, 64, 50000),
 )
 
 
@@ -65,7 +65,7 @@ def is_costly(task: Task, paths: Floats) -> bool:
 
 
 def joint_routes(
-    task: Task, uavs: Ints, paths: Floats, attempt: Attempt, rng: np.random.Generator
+    task: Task, uavs: Ints, paths: Floats, attempt: SearchEffort, rng: np.random.Generator
 ) -> Floats | None:
     """Return (M, T+1, d) positions at ticks, between which `uavs` fly straight and keep apart."""
     space, count = task.problem.space, len(uavs)

@@ -1,10 +1,9 @@
 """The drones of a crazyflies.yaml, as Crazyswarm2 or Crazyswarm 1 writes it."""
 
-import logging
 from collections.abc import Mapping
 from typing import Any
 
-from mfc_planner.errors import InputError
+from mfc_planner.errors import InputError, warn
 from mfc_planner.scenario.caps import MAX_UAVS
 from mfc_planner.scenario.formats.tables import Table
 from mfc_planner.scenario.parsing.document import parse_document
@@ -52,7 +51,7 @@ def parse_crazyflies(text: str) -> Table:
         position = numbers(_required(robot, "initial_position"), (3,))
         kind = ("robot_types", _get(robot.value, "type"))
         if str(_get(root.value, *kind, "connection") or "crazyflie").lower() != "crazyflie":
-            logging.getLogger("mfc_planner").warning(
+            warn(
                 "%s at %s in crazyflies.yaml is a tracked object, not a drone: it gets no path, "
                 "and must be listed under `obstacles` for the UAVs to keep clear of it",
                 shown(name),

@@ -120,10 +120,8 @@ def _check_decimal_mark(body: list[Row], delimiter: str) -> None:
 
 def _vector(row: Row, compass: bool) -> tuple[float, ...]:
     line, cells = row
-    vector = []
-    for axis, cell in zip(
-        ("east", "north", "up or down") if compass else "xyz", cells, strict=False
-    ):
+    vector, axes = [], ("east", "north", "up or down") if compass else "xyz"
+    for axis, cell in zip(axes, cells, strict=False):
         if _NUMERIC.fullmatch(cell) and cell.count(",") + cell.count(".") > 1:
             cause = f"{cell} has a mark between thousands: save plain numbers"
             raise InputError(cause, f"column {axis}", line)

@@ -46,9 +46,7 @@ def to_number(value: Any) -> float:
                 raise ValueError(f"must be a finite number, not {value} (NaN or infinity)")
             if _DECIMAL_COMMA.fullmatch(value[:400]):
                 raise ValueError(f"{shown(value)} has a decimal comma: write a point, as in 1.5")
-            unit = (
-                ": write it in SI, without the unit" if re.match(r"[-\d.]+ ?[a-z]", value) else ""
-            )
+            unit = ": write it in SI, without the unit" * bool(re.match(r"[-\d.]+ ?[a-z]", value))
             raise ValueError(f"expected a number, found {shown(value)}{unit}")
     elif type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
         raise ValueError(f"expected a number, found {shown(value)}")

@@ -38,13 +38,8 @@ _PLACES = {
 
 def suggestion(word: str, valid: Collection[str]) -> str:
     """A clause that names the word most likely meant, or nothing where none is close."""
-    meant = [
-        other
-        for words, others in _MEANT.items()
-        if word in words.split()
-        for other in others
-        if other in valid
-    ]
+    synonyms = (others for words, others in _MEANT.items() if word in words.split())
+    meant = [other for others in synonyms for other in others if other in valid]
     for place, words in _PLACES.items():
         if word in words.split() and not meant:
             return f"; it belongs {place}."

@@ -1,6 +1,7 @@
 """Reading the `groups` of a scenario."""
 
 from mfc_planner.scenario.caps import MAX_UAVS
+from mfc_planner.scenario.formats.crazyflies import parse_crazyflies
 from mfc_planner.scenario.formats.tables import Table
 from mfc_planner.scenario.parsing.fields import Field
 from mfc_planner.scenario.reading.goals import WrittenGoal, read_goals
@@ -34,11 +35,11 @@ def _start_keys(field: Field, dynamics: str) -> Keys:
 
 def _start_tables(start: Keys, sources: SourceReader) -> dict[str, Table]:
     """Read the parts of a start that have a row for each UAV."""
-    tables = {}
+    tables, height = {}, start.get("height")
     if "crazyflies" in start:
-        tables["positions"] = sources.crazyflies(start["crazyflies"], start.get("height"))
+        tables["positions"] = sources.read(start["crazyflies"], parse_crazyflies, height)
     if "positions" in start:
-        tables["positions"] = sources.vectors(start["positions"], "start", start.get("height"))
+        tables["positions"] = sources.vectors(start["positions"], "start", height)
     for key, role in (("velocities", "velocity"), ("accelerations", "acceleration")):
         if key in start:
             tables[key] = sources.vectors(start[key], role)
@@ -110,9 +111,8 @@ def _group(field: Field, sources: SourceReader, top: Keys, dynamics: str, first:
     limits = None
     if "limits" in keys and keys["limits"].mapping(LIMIT_KEYS):
         limits = read_limits(keys["limits"], dynamics, sources.reader.dim, top.get("limits"))
-    return Group(
-        count, start, goal, roster.names or None, limits, tuple(via), roster.labels or None
-    )
+    names, labels = roster.names or None, roster.labels or None
+    return Group(count, start, goal, names, limits, tuple(via), labels)
 
 
 def read_groups(top: Keys, sources: SourceReader, dynamics: str) -> tuple[Group, ...]:

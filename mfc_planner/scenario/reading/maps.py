@@ -1,6 +1,5 @@
 """Reading an obstacle of the type `map`: its file, its options and its place."""
 
-import logging
 import math
 import os
 from collections.abc import Callable
@@ -8,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mfc_planner.errors import InputError
+from mfc_planner.errors import InputError, warn
 from mfc_planner.progress import checkpoint
 from mfc_planner.scenario.formats.maps.clouds import read_pcd
 from mfc_planner.scenario.formats.maps.common import MAX_FILE_BYTES
@@ -80,7 +79,7 @@ def read_map(
             if len(geometry)
             else "it has no solid cell. In a Nav2 map, check `negate` and the thresholds"
         )
-        logging.getLogger("mfc_planner").warning(f"{field.key} is no obstacle: {cause}")
+        warn(f"{field.key} is no obstacle: {cause}")
     return seen
 
 
@@ -99,9 +98,8 @@ def _read_file(keys: dict[str, Field], folder: Path | None) -> MapGeometry:
             raise keys[key].error(f"a {suffix} map has no such option")
     if option in keys:
         given = keys[option]
-        choices = [
-            given.flag() if option == "solid" else given.choice(("solid", "free")) == "solid"
-        ]
+        solid = given.flag() if option == "solid" else given.choice(("solid", "free")) == "solid"
+        choices.append(solid)
     if not os.path.isfile(path):
         raise field.error(f"there is no file {str(path)[:300]}")
     try:

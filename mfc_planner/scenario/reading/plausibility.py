@@ -1,12 +1,12 @@
 """What is valid in a scenario, but unlikely to be what its author meant."""
 
-import logging
 import math
+from itertools import chain
 
 import numpy as np
 
 from mfc_planner.arrays import Floats
-from mfc_planner.errors import InputError
+from mfc_planner.errors import InputError, warn
 from mfc_planner.scenario.formats.columns import LOCAL
 from mfc_planner.scenario.values import (
     Bounds,
@@ -21,9 +21,6 @@ from mfc_planner.scenario.values import (
 _SITE = 0.05
 
 
-_warn = logging.getLogger("mfc_planner").warning
-
-
 def check_plausible(scenario: Scenario) -> Scenario:
     """Warn of likely mistakes, and return the scenario. Only degrees may be refused."""
     _check_degrees(scenario)
@@ -36,9 +33,7 @@ def mission_box(groups: tuple[Group, ...], bounds: Bounds | None) -> Floats:
     """The (2, d) corners of the box around the bounds and all places that the UAVs visit."""
     rows = [bounds.min, bounds.max] if bounds else []
     for group in groups:
-        rows += places_of(group.start)
-        for place in (*group.via, group.goal):
-            rows += places_of(place)
+        rows += chain(places_of(group.start), *map(places_of, (*group.via, group.goal)))
     return np.array([(min(axis), max(axis)) for axis in zip(*rows, strict=True)]).T
 
 
@@ -49,9 +44,7 @@ def _check_maps(scenario: Scenario) -> None:
     for index, geometry in maps.items():
         assert geometry
         if geometry.kind == "points" and not reach:
-            _warn(
-                "a cloud has no inside, so without safety.clearance paths pass between its points"
-            )
+            warn("a cloud has no inside, so without safety.clearance paths pass between its points")
         dim = 2 if geometry.flat else scenario.dim
         box, extent = mission_box(scenario.groups, scenario.bounds)[:, :dim], geometry.extent
         # With no bounds a path could go anywhere, but hardly further off than the mission is long.
@@ -64,7 +57,7 @@ def _check_maps(scenario: Scenario) -> None:
             cause = "If its y points up, as many modelling tools save it, add `rpy: [1.5708, 0, 0]`"
         low, high = extent[:, :dim].round(2).tolist()
         where = "outside the bounds" if scenario.bounds else "far from all starts and goals"
-        _warn(f"the map obstacles[{index}] lies {where}, from {low} to {high}. {cause}")
+        warn(f"the map obstacles[{index}] lies {where}, from {low} to {high}. {cause}")
 
 
 def _gap(one: Floats, other: Floats) -> float:
@@ -87,7 +80,7 @@ def _check_pads(scenario: Scenario) -> None:
         for key, rows in raised.items():
             if rows:
                 more = f" (and {len(rows) - 1:,} more)" * (len(rows) > 1)
-                _warn(
+                warn(
                     f"groups[{index}].{key}: {list(rows[0])}{more} is not under safety.min_height, "
                     "so it is no pad: its UAV hovers there, and may leave or reach it sideways. "
                     "If it is a pad, raise min_height above it"
@@ -119,4 +112,4 @@ def _check_degrees(scenario: Scenario) -> None:
             if cKDTree(points).query(points, 2)[0][:, 1].min() < scenario.safety.separation:
                 raise InputError(cause, f"{key}.positions")
     if _look_like_degrees(tuple(row for rows in places.values() for row in rows)):
-        _warn(f"starts and goals: {cause}")
+        warn(f"starts and goals: {cause}")

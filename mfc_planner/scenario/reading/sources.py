@@ -1,15 +1,13 @@
 """Where a list of vectors comes from: the scenario itself, or a file beside it."""
 
 import dataclasses
-import logging
 import os
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Literal
 
-from mfc_planner.errors import InputError
-from mfc_planner.scenario.formats.crazyflies import parse_crazyflies
+from mfc_planner.errors import InputError, warn
 from mfc_planner.scenario.formats.tables import Table, parse_table
 from mfc_planner.scenario.maps import MapGeometry
 from mfc_planner.scenario.parsing.fields import Field
@@ -34,7 +32,7 @@ class SourceReader:
     def axes(self) -> Literal["enu"] | None:
         """What the tables so far say of the directions of x and y."""
         if len(self.headed) == 2:
-            logging.getLogger("mfc_planner").warning(
+            warn(
                 f"{self.headed[True]} gives east and north, so x in {self.headed[False]} is taken "
                 "as east and y as north. If that is right, write `axes: enu`"
             )
@@ -54,13 +52,10 @@ class SourceReader:
             return self._placed(table, field, height)
         if re.search(r"\.ya?ml$", field.value, re.IGNORECASE):
             raise field.error("this takes a CSV file; a crazyflies.yaml goes in start.crazyflies")
-        return self._read(field, lambda text: parse_table(text, role), height)
+        return self.read(field, lambda text: parse_table(text, role), height)
 
-    def crazyflies(self, field: Field, height: Field | None) -> Table:
-        """Return the enabled robots in the crazyflies.yaml that the field names."""
-        return self._read(field, parse_crazyflies, height)
-
-    def _read(self, field: Field, parse: Callable[[str], Table], height: Field | None) -> Table:
+    def read(self, field: Field, parse: Callable[[str], Table], height: Field | None) -> Table:
+        """Return the table that `parse` finds in the file which the field names."""
         name = field.text("a file's name")
         if self.folder is None:
             raise field.error("a scenario sent as text cannot refer to files: list the vectors")
@@ -78,17 +73,13 @@ class SourceReader:
         if table.columns:
             self.headed[table.columns.compass] = name
             if table.columns.colored:
-                logging.getLogger("mfc_planner").warning(
-                    f"the colours in {name} are not read, so a Skybrush export is white"
-                )
+                warn(f"the colours in {name} are not read, so a Skybrush export is white")
         return self._placed(table, Field(None, f"{field.key} ({name})", field.line), height)
 
     def _placed(self, table: Table, place: Field, height: Field | None) -> Table:
         """The table at `height`, once it is known to fit the scenario's dimension."""
         if height is not None:
             z = height.number()
-            table = dataclasses.replace(
-                table, rows=tuple((row[0], row[1], z) for row in table.rows)
-            )
+            table = dataclasses.replace(table, rows=tuple((*row[:2], z) for row in table.rows))
         self.reader.vectors(Field(table.rows, place.key, place.line))
         return table

@@ -1,11 +1,11 @@
 """The files for Crazyswarm2: a CSV file of polynomials for each UAV and part of the flight."""
 
-import logging
 from pathlib import Path
 
 import numpy as np
 
 from mfc_planner.certificate.verdict import Certificate
+from mfc_planner.errors import warn
 from mfc_planner.files.atomic import StrPath, atomic_folder
 from mfc_planner.files.export.crazyswarm.fit import (
     GENTLE_JERK,
@@ -43,7 +43,7 @@ def write_crazyswarm(
                 text = "".join(",".join(map(repr, row)) + "\n" for row in rows.tolist())
                 (folder / f"{name}{suffix}.csv").write_bytes(_header(name + suffix) + text.encode())
     for warning in _warnings(plan, fit):
-        logging.getLogger("mfc_planner").warning(warning)
+        warn(warning)
     return fit.certificate
 
 

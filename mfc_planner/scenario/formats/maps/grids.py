@@ -55,9 +55,8 @@ def from_solid(solid: Flags, resolution: float, origin: ArrayLike, rotation: Flo
     for first in range(0, len(solid), height):
         edges = np.diff(solid[first : first + height], axis=1, prepend=False, append=False)
         rows, columns = np.array(np.nonzero(edges), np.int32).reshape(2, -1, 2)
-        bands.append(
-            merged(np.stack([columns, rows + np.arange(2, dtype=np.int32) + first], -1), (1,))
-        )
+        rows += np.array([first, first + 1], np.int32)
+        bands.append(merged(np.stack([columns, rows], -1), (1,)))
         if sum(map(len, bands)) > MAX_RECTANGLES:
             raise InputError(
                 f"the solid cells form more than the limit of {MAX_RECTANGLES:,} rectangles: "

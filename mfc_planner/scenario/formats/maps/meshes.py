@@ -96,9 +96,8 @@ def _closed_parts(faces: Ints, sharing: int) -> tuple[Ints, Flags]:
     checkpoint()
     keys, which = np.unique(edge * count + part[owner], return_inverse=True)
     surplus = np.bincount(which, np.where(forward ^ flip[owner], 1, -1))
-    return np.where(flip[:, None], faces[:, ::-1], faces), ~np.isin(
-        part, keys[surplus != 0] % count
-    )
+    closed = ~np.isin(part, keys[surplus != 0] % count)
+    return np.where(flip[:, None], faces[:, ::-1], faces), closed
 
 
 def _components(a: Ints, b: Ints, count: int) -> Ints:

@@ -1,6 +1,5 @@
 """The YAML file and image that Nav2's map server reads, by the rules of its map_io.cpp."""
 
-import logging
 import os
 import warnings
 from collections.abc import Mapping
@@ -9,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from mfc_planner.arrays import Flags, Ints
-from mfc_planner.errors import InputError
+from mfc_planner.errors import InputError, warn
 from mfc_planner.scenario.formats.maps.common import MAX_PIXELS, parsing
 from mfc_planner.scenario.formats.maps.grids import check_pixels, from_solid
 from mfc_planner.scenario.maps import MapGeometry
@@ -52,7 +51,7 @@ def read_nav2(path: Path, unknown_solid: bool = True) -> MapGeometry:
     greys, opaque = _pixels(path.parent / os.path.expanduser(keys["image"].text("an image's name")))
     solid = (~(occupancy <= free) if unknown_solid else occupancy >= occupied)[greys]
     if unknown_solid and mode == "trinary" and occupancy[_UNSEEN] <= free and _UNSEEN in greys:
-        logging.getLogger("mfc_planner").warning(
+        warn(
             f"in {path.name}, free_thresh {free:g} makes the grey of unknown cells free, as it "
             "does in Nav2: to keep UAVs out of them, lower it to 0.196"
         )

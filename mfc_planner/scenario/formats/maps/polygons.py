@@ -1,10 +1,9 @@
 """Cutting a mesh's polygons into triangles, so that a notch in a wall stays a door."""
 
-import logging
-
 import numpy as np
 
 from mfc_planner.arrays import Floats, Ints
+from mfc_planner.errors import warn
 from mfc_planner.progress import checkpoint
 from mfc_planner.scenario.formats.maps.common import BATCH
 
@@ -30,7 +29,7 @@ def triangulated(vertices: Floats, polygons: Ints) -> Ints:
             concave[first + found] = True
             parts += [polygons[first + i, _ears(corners[i], normals[i])] for i in found]
         elif len(found):
-            logging.getLogger("mfc_planner").warning(
+            warn(
                 f"a concave face has {sides:,} corners, so its notches count as closed: "
                 "save the mesh as triangles"
             )

@@ -18,6 +18,7 @@ import numpy as np
 
 from mfc_planner.arrays import Floats
 from mfc_planner.errors import InputError, PlannerError
+from mfc_planner.options import check_choice
 from mfc_planner.simulation.backends.crazyflow import worker
 
 
@@ -75,8 +76,7 @@ def process_for(drone: str) -> WorkerProcess:
             "physics",
         )
     drones = sorted(model.stem for model in Path(spec.origin).parent.glob("drones/*.xml"))
-    if drone not in drones:
-        raise InputError(f"must be one of {', '.join(drones)}, not {drone!r}", "drone")
+    check_choice("drone", drone, drones)
     if drone not in _PROCESSES or not _PROCESSES[drone].alive:
         _PROCESSES[drone] = WorkerProcess(drone)
     return _PROCESSES[drone]

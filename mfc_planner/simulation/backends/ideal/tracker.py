@@ -22,7 +22,7 @@ class FeedbackTracker:
     def __init__(self, guidance: Guidance) -> None:
         self._guidance, scenario = guidance, guidance.scenario
         factor = _MULTIROTOR_RESERVE if scenario.dynamics == "multirotor" else 1.0
-        self._limits: dict[str, Floats] = {
+        self._limits = {
             name: np.minimum(factor * uav_limits(scenario, name), _UNLIMITED)[:, None]
             for name in vars(Limits())
         }

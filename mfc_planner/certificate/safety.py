@@ -14,7 +14,7 @@ from mfc_planner.certificate.verdict import Certificate, merged
 from mfc_planner.scenario.values import Scenario
 
 
-class Survey:
+class SafetyCheck:
     """Takes the curves of a swarm, one stretch of time after another, and gives the verdict.
 
     It holds them to the scenario's distances as written, and adds no margin for tracking. `ends`,
@@ -25,12 +25,12 @@ class Survey:
     def __init__(self, scenario: Scenario, ends: Floats, on_pad: float = ON_PAD) -> None:
         self._begin(FlightRules(scenario, ends, on_pad))
 
-    def _begin(self, rules: FlightRules) -> "Survey":
+    def _begin(self, rules: FlightRules) -> "SafetyCheck":
         self._rules, self._parts = rules, (Separation(rules), Clearance(rules), Airspace(rules))
         return self
 
-    def fresh(self) -> "Survey":
-        """Return a survey of the same flight that has seen nothing yet."""
+    def fresh(self) -> "SafetyCheck":
+        """Return a check of the same flight that has seen nothing yet."""
         return copy(self)._begin(self._rules)
 
     def add(self, curves: Curves) -> None:
@@ -48,10 +48,10 @@ class Survey:
             return Certificate(None, None)
         strict = copy(self._rules)
         strict.recovery = 0.0
-        survey = copy(self)._begin(strict)
-        survey.add(resting(0.0, 0.0, strict.ends[0].T))
+        check = copy(self)._begin(strict)
+        check.add(resting(0.0, 0.0, strict.ends[0].T))
         breaches = tuple(
             replace(breach, message=f"{breach.message}, and that must end within {seconds:.3g} s")
-            for breach in survey.verdict().violations
+            for breach in check.verdict().violations
         )
         return Certificate(None, None, recovery=breaches)

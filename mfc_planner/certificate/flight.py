@@ -20,7 +20,7 @@ _NANOSECONDS = 400  # to prove one piece
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class FlightCurves:
     """S steps between `times`, (S+1,), at which N UAVs are at `knots`, (N, S+1, d).
 
     `curves` gives those of a slice of the steps. In the steps `still`, (S,), no UAV moves at all.
@@ -79,6 +79,6 @@ def standstills(states: Floats, dim: int, controls: Floats | None = None) -> Fla
     return flags
 
 
-def knots_of(window: slice) -> slice:
+def knot_slice(window: slice) -> slice:
     """Return the knots that begin and end a window's steps."""
     return slice(window.start, window.stop + 1)
