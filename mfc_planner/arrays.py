@@ -1,4 +1,4 @@
-"""Names for the array types in signatures."""
+"""Names for the array types in signatures, and the vector helpers that NumPy lacks."""
 
 from typing import Annotated, Any
 
@@ -25,3 +25,15 @@ Int32s3D = Annotated[Ints, "int32", 3]
 Bytes2D = Annotated[Ints, "uint8", 2]
 Flags1D = Annotated[Flags, "bool_", 1]
 Flags3D = Annotated[Flags, "bool_", 3]
+
+
+def in_3d(vectors: Floats, z: float = 0.0) -> Floats:
+    """A copy of (..., d) vectors, with that `z` if they have none."""
+    padded = np.full((*vectors.shape[:-1], 3), z, float)
+    padded[..., : vectors.shape[-1]] = vectors
+    return padded
+
+
+def norms(vectors: Floats) -> Floats:
+    """The lengths of (..., d) vectors. Unlike `np.linalg.norm`, it makes no copy of them."""
+    return np.sqrt(np.einsum("...i,...i", vectors, vectors))

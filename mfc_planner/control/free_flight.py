@@ -6,7 +6,7 @@ only shifts keeps its shape.
 
 import numpy as np
 
-from mfc_planner.arrays import Flags, Floats
+from mfc_planner.arrays import Flags, Floats, in_3d
 from mfc_planner.vehicles import spline
 from mfc_planner.vehicles.profile import rest_to_rest
 
@@ -16,7 +16,7 @@ def common_limits(limits: Floats, trips: Floats) -> Floats:
 
     `limits` is `LimitTable.per_step`, (N, 5), and `trips` is (N, d), in metres.
     """
-    lengths, rises = np.linalg.norm(trips, axis=1), spline.in_3d(trips)[:, 2]
+    lengths, rises = np.linalg.norm(trips, axis=1), in_3d(trips)[:, 2]
     asked = np.column_stack([lengths, lengths, lengths, rises, -rises])
     speed, acceleration, jerk, climb, descent = (limits / np.maximum(asked, 1e-100)).min(0)
     return np.array([min(speed, climb, descent), acceleration, jerk])
@@ -36,9 +36,9 @@ def free_flight(
     `first` is (N, order * d), `ends` is (N, d), `limits` comes from `common_limits`, and `horizon`
     is in seconds. A UAV that moves at the start curves into its line.
     """
-    starts = spline.in_3d(first[:, : ends.shape[1]])[:, None]
+    starts = in_3d(first[:, : ends.shape[1]])[:, None]
     shares = rest_to_rest(limits, steps, order)[:, None]
-    points = starts + shares * (spline.in_3d(ends)[:, None] - starts)
+    points = starts + shares * (in_3d(ends)[:, None] - starts)
     return spline.launched(points, first, order, horizon / steps, steps)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import minimum_filter1d, uniform_filter1d
 
-from mfc_planner.arrays import Flags, Floats, Ints
+from mfc_planner.arrays import Flags, Floats, Ints, in_3d
 from mfc_planner.control.free_flight import common_limits, free_flight
 from mfc_planner.control.problem import Problem
 from mfc_planner.flight.mixture import Mixture
@@ -59,7 +59,7 @@ def deviates(task: Task, mixture: Mixture) -> Flags:
     """
     order, dim, dt = _order(task), task.problem.dim, mixture.times[1]
     first, steps = mixture.states[:, 0, : order * dim], mixture.controls.shape[1]
-    starts = spline.in_3d(first[:, None, :dim]).repeat(steps + order, axis=1)
+    starts = in_3d(first[:, None, :dim]).repeat(steps + order, axis=1)
     starts = spline.launched(starts, first, order, dt, steps)
     paths = mixture.atoms - spline.knots_of(starts, order)[..., :dim]
     trips = paths[:, -1:]
@@ -107,7 +107,7 @@ def along_routes(task: Task, uavs: Ints, routes: Floats) -> Floats:
         limits[0] = _CRUISE / problem.steps
         covered = rest_to_rest(limits, problem.steps, order) * marks[-1]
         shares = np.interp(covered, marks, np.linspace(0, 1, len(marks)))
-    return spline.in_3d(spline.sampled(routes, shares))
+    return in_3d(spline.sampled(routes, shares))
 
 
 def _order(task: Task) -> int:

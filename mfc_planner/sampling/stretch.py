@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mfc_planner.arrays import in_3d
 from mfc_planner.control.follow import follow
 from mfc_planner.control.objective import objective_of
 from mfc_planner.control.problem import Problem
@@ -31,7 +32,7 @@ def stretched(mixture: Mixture, problem: Problem) -> Mixture:
         order, steps, ends = problem.order, problem.steps, mixture.atoms[:, -1]
         points = spline.points_of(mixture.states, order, mixture.times[1])
         points = spline.refinement(mixture.controls.shape[1], steps, order) @ points
-        points[:, steps:] = spline.in_3d(ends)[:, None]
+        points[:, steps:] = in_3d(ends)[:, None]
         task = Task(problem, first, ends, ends, np.ones(len(ends), bool))
         points = launched(task, points, steps / 8)
         atoms = spline.trajectory_of(points, first, problem.dynamics, problem.dt)

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from mfc_planner.arrays import Floats
+from mfc_planner.arrays import Floats, norms
 from mfc_planner.errors import InputError
 from mfc_planner.scenario.values import Limits, Scenario, group_rows, limits_of
 from mfc_planner.vehicles.dynamics import Dynamics, Limit
@@ -95,7 +95,7 @@ class DoubleIntegrator(Integrator):
     order = 2
 
     def peak_acceleration(self, states: Floats, controls: Floats, dt: float) -> Floats:
-        return np.sqrt(np.einsum("...i,...i", controls, controls))
+        return norms(controls)
 
     def step(self, states: Floats, controls: Floats, dt: float) -> Floats:
         position, velocity = states[..., : self.dim], states[..., self.dim :]

@@ -10,7 +10,7 @@ Points always have three coordinates. In 2D the third is 0.
 
 import numpy as np
 
-from mfc_planner.arrays import Floats
+from mfc_planner.arrays import Floats, in_3d
 from mfc_planner.compiled import in_parallel
 from mfc_planner.vehicles.dynamics import Dynamics
 from mfc_planner.vehicles.trajectory import Trajectory
@@ -18,13 +18,6 @@ from mfc_planner.vehicles.trajectory import Trajectory
 # The weights of the points that give the position at the start of a step, for each order.
 KNOT_WEIGHTS = {1: (1.0,), 2: (1 / 2, 1 / 2), 3: (1 / 6, 4 / 6, 1 / 6)}
 _UAVS_AT_ONCE = 256
-
-
-def in_3d(vectors: Floats) -> Floats:
-    """A copy of (..., d) vectors, with a z of 0 if they have none."""
-    padded = np.zeros((*vectors.shape[:-1], 3))
-    padded[..., : vectors.shape[-1]] = vectors
-    return padded
 
 
 def knots_of(points: Floats, order: int) -> Floats:

@@ -7,7 +7,7 @@ from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from mfc_planner.arrays import Floats
+from mfc_planner.arrays import Floats, in_3d
 from mfc_planner.certificate.certify import certify_lines
 from mfc_planner.certificate.verdict import Certificate
 from mfc_planner.errors import InputError, SearchFailed, warn
@@ -39,7 +39,7 @@ def write_skybrush(
         for label, positions in zip(plan.scenario.labels, paths, strict=True):
             member = ZipInfo(f"{label}.csv")
             member.external_attr = 0o100644 << 16
-            text = _HEADERS[header] + _rows(row, stamps, _in_space(positions, altitude))
+            text = _HEADERS[header] + _rows(row, stamps, in_3d(positions, altitude))
             archive.writestr(member, text, ZIP_DEFLATED)
     return certificate
 
@@ -102,8 +102,8 @@ def write_csv(plan: Plan, path: StrPath, altitude: float) -> Certificate:
     with atomic_file(path) as file:
         file.write(f"name,time,{','.join(columns)}\n".encode())
         for uav, name in enumerate(plan.scenario.names):
-            values = [plan.times, _in_space(paths[uav], altitude)]
-            values += [_in_space(_rounded(array[uav]), 0.0) for array in derivatives.values()]
+            values = [plan.times, in_3d(paths[uav], altitude)]
+            values += [in_3d(_rounded(array[uav])) for array in derivatives.values()]
             file.write(_rows(f"{name},%.12g{len(columns) * _NUMBER}\n", *values).encode())
     return certificate
 
@@ -121,10 +121,6 @@ def _require(certificate: Certificate, advice: str = "") -> Certificate:
 
 def _rounded(values: Floats) -> Floats:
     return values.round(_DECIMALS) + 0.0  # which turns -0.0 into 0.0
-
-
-def _in_space(vectors: Floats, z: float) -> Floats:
-    return np.pad(vectors, ((0, 0), (0, 3 - vectors.shape[1])), constant_values=z)
 
 
 def _rows(row: str, *columns: Floats) -> str:

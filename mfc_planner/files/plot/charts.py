@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from mfc_planner.arrays import Floats
+from mfc_planner.arrays import Floats, norms
 from mfc_planner.certificate.feasibility.places import ON_PAD
 from mfc_planner.files.plot.scene import ACCENT, Scene
 from mfc_planner.scenario.margins import with_margins
@@ -39,7 +39,7 @@ def charts_of(scene: Scene) -> list[Chart]:
     velocities, clock = plan.velocities, times
     if velocities is None:
         velocities, clock = np.diff(plan.paths, axis=1) / times[1], middles
-    charts.append(Chart("Speed (m/s)", peaks("speed", clock, _norms(velocities))))
+    charts.append(Chart("Speed (m/s)", peaks("speed", clock, norms(velocities))))
     if scene.dim == 3:
         climb = peaks("climb_rate", clock, velocities[..., 2])
         descent = peaks("descent_rate", clock, -velocities[..., 2])
@@ -51,7 +51,7 @@ def charts_of(scene: Scene) -> list[Chart]:
             accelerations, clock = np.diff(velocities, axis=1) / times[1], middles
         # A fixed wing's limit is on its change of speed alone.
         key = "" if plan.scenario.dynamics == "fixed_wing" else "acceleration"
-        charts.append(Chart("Acceleration (m/s²)", peaks(key, clock, _norms(accelerations))))
+        charts.append(Chart("Acceleration (m/s²)", peaks(key, clock, norms(accelerations))))
     return charts
 
 
@@ -61,10 +61,6 @@ def error_chart(scene: Scene) -> Chart | None:
         return None
     limit = scene.plan.scenario.safety.tracking or None
     return Chart("Tracking error (m)", [Curve(scene.flown.times, scene.flown.errors, limit)])
-
-
-def _norms(vectors: Floats) -> Floats:
-    return np.sqrt(np.einsum("nsd,nsd->ns", vectors, vectors))
 
 
 def _peaks(scenario: Scenario, key: str, times: Floats, values: Floats) -> list[Curve]:

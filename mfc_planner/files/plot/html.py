@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.colors import to_hex
 from plotly.offline import get_plotlyjs
 
-from mfc_planner.arrays import Floats
+from mfc_planner.arrays import Floats, in_3d
 from mfc_planner.files.plot.charts import charts_of, error_chart
 from mfc_planner.files.plot.scene import BANDS, Scene, spread_indices
 from mfc_planner.files.summary import summary_rows
@@ -23,15 +23,9 @@ _MOST_FORMATION_POINTS = 5_000
 _MOST_LINE_POINTS = 16_000  # Each move of the slider redraws them.
 
 
-def _in_space(points: Floats) -> Floats:
-    """Points as little-endian float32 triples. 2D ones lie at z = 0."""
-    padded = np.zeros((*points.shape[:-1], 3), "<f4")
-    padded[..., : points.shape[-1]] = points
-    return padded
-
-
 def _packed(points: Floats) -> str:
-    return base64.b64encode(_in_space(points).tobytes()).decode()
+    """Points as little-endian float32 triples. 2D ones lie at z = 0."""
+    return base64.b64encode(in_3d(points).astype("<f4").tobytes()).decode()
 
 
 def _triangles(polygons: Iterable[Floats]) -> Floats:
@@ -39,7 +33,7 @@ def _triangles(polygons: Iterable[Floats]) -> Floats:
     fans: list[Floats] = [np.empty((0, 3, 3))]
     for corners in polygons:
         fan = [[0, index, index + 1] for index in range(1, corners.shape[-2] - 1)]
-        fans.append(_in_space(corners[..., fan, :]).reshape(-1, 3, 3))
+        fans.append(in_3d(corners[..., fan, :]).reshape(-1, 3, 3))
     return np.concatenate(fans)
 
 

@@ -18,10 +18,10 @@ from mfc_planner.arrays import (
     Floats2D,
     Floats3D,
     Floats4D,
+    in_3d,
 )
 from mfc_planner.compiled import kernel
 from mfc_planner.geometry.space import FreeSpace
-from mfc_planner.vehicles.spline import in_3d
 
 # Normals more than 105 degrees apart face each other. A room's corner is no passage.
 _FACING = -0.25

@@ -10,7 +10,7 @@ from itertools import cycle
 import numpy as np
 from visualization_msgs.msg import Marker
 
-from mfc_planner.arrays import Floats
+from mfc_planner.arrays import Floats, in_3d
 from mfc_planner.files.plot.maps import thinned
 from mfc_planner.flight.mixture import Mixture
 from mfc_planner.flight.plan import Plan
@@ -26,7 +26,6 @@ from mfc_planner.ros.markers.shapes import (
 )
 from mfc_planner.ros.markers.view import span
 from mfc_planner.ros.markers.wire import Layer, marker_bytes
-from mfc_planner.ros.messages.convert import in_3d
 from mfc_planner.scenario.reading.plausibility import mission_box
 from mfc_planner.scenario.values import Scenario, is_pad, places_of
 

@@ -6,7 +6,7 @@ from itertools import combinations, product
 
 import numpy as np
 
-from mfc_planner.arrays import Floats
+from mfc_planner.arrays import Floats, in_3d
 from mfc_planner.files.plot.maps import map_faces, thinned
 from mfc_planner.files.plot.shapes import faces, half_extent
 from mfc_planner.scenario.maps import MapGeometry
@@ -51,8 +51,7 @@ def box_edges(low: Vector, high: Vector) -> Floats:
 
 def squares(centres: Floats, side: float) -> Floats:
     """Lines that outline a level square about each of the (P, 3) centres."""
-    edges = np.pad(box_edges((-side / 2,) * 2, (side / 2,) * 2), ((0, 0), (0, 0), (0, 1)))
-    return centres[:, None, None] + edges
+    return centres[:, None, None] + in_3d(box_edges((-side / 2,) * 2, (side / 2,) * 2))
 
 
 def track_segments(obstacles: Sequence[Obstacle], dim: int) -> Floats:

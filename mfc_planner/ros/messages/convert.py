@@ -77,12 +77,6 @@ def rotation(turn: Quaternion) -> Floats:
     return quat2mat(parts) if np.isfinite(np.linalg.norm(parts)) else np.full((3, 3), np.nan)
 
 
-def in_3d(values: Floats, z: float = 0.0) -> Floats:
-    """Give 2D vectors a z, and leave 3D ones alone."""
-    missing = np.full((*values.shape[:-1], 3 - values.shape[-1]), z)
-    return np.concatenate([values, missing], axis=-1)
-
-
 def approach_message(approach: Approach | None) -> msg.Approach:
     """A least distance, which is infinite where there is nothing to measure."""
     if approach is None:

@@ -8,6 +8,7 @@ from nav_msgs.msg import Path
 from rclpy.duration import Duration
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
+from mfc_planner.arrays import in_3d
 from mfc_planner.ros import topics
 from mfc_planner.ros.flight import Flight
 from mfc_planner.ros.messages import convert
@@ -62,12 +63,12 @@ class PathTopics:
     def pack(self, flight: Flight) -> dict[str, bytes]:
         """Serialise a plan's messages by topic, so that sending them takes next to no time."""
         scenario, plan, stamps = flight.scenario, flight.plan, flight.stamps
-        names, paths = scenario.names, convert.in_3d(plan.paths, flight.altitude)
+        names, paths = scenario.names, in_3d(plan.paths, flight.altitude)
         messages = path_bytes(scenario.frame, stamps, paths)
         packed = dict(zip(map(topics.path, names), messages, strict=True))
         if self._trajectories:
             trajectory, (yaws, yaw_rates) = plan.trajectory, yaws_of(flight)
-            motion = convert.in_3d(np.stack([trajectory.at(time) for time in plan.times], axis=2))
+            motion = in_3d(np.stack([trajectory.at(time) for time in plan.times], axis=2))
             motion[0], turning = paths, np.diff(yaw_rates, append=0) / trajectory.dt
             about_z = np.array([yaws, yaw_rates, turning])
             messages = trajectory_bytes(scenario.frame, stamps, names, motion, about_z)

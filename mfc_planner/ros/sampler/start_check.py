@@ -10,7 +10,7 @@ from itertools import compress
 import numpy as np
 
 from mfc_planner import msg
-from mfc_planner.arrays import Floats
+from mfc_planner.arrays import Floats, norms
 from mfc_planner.errors import InputError
 from mfc_planner.ros import parameters, topics
 from mfc_planner.ros.discovery import PublisherSearch
@@ -34,10 +34,6 @@ VELOCITY_SHARE = 0.25
 """Of a UAV's speed: how much its velocity may change while its plan is made."""
 
 
-def _lengths(vectors: Floats) -> Floats:
-    return np.asarray(np.linalg.norm(vectors, axis=-1))
-
-
 def wrong_start(
     new: Flight, flights: tuple[Flight, ...], measured: Measured, now: int, tolerance: float
 ) -> str:
@@ -59,9 +55,9 @@ def wrong_start(
 
     def misses(positions: Floats, velocities: Floats) -> Floats:
         """(2, N): the errors in metres and in m/s, where they are too large."""
-        errors = np.array([_lengths(starts - positions), _lengths(start_velocities - velocities)])
+        errors = np.array([norms(starts - positions), norms(start_velocities - velocities)])
         errors[0] *= errors[0] > 2 * tolerance
-        errors[1] *= errors[1] > 2 * HOVER_SPEED + VELOCITY_SHARE * _lengths(velocities)
+        errors[1] *= errors[1] > 2 * HOVER_SPEED + VELOCITY_SHARE * norms(velocities)
         return errors * [[True], [checks_velocity]]
 
     errors, last = misses(*coasted(measured, new.start)), flights[-1] if flights else None
@@ -75,7 +71,7 @@ def wrong_start(
         # A UAV follows its path, at its offset. Only one that has left it may coast instead.
         offsets = path_errors(flights, measured)
         positions, velocities = planned(flights, measured.names, new.start)
-        coasts = (_lengths(offsets) > tolerance / 2) & ~errors.any(axis=0)
+        coasts = (norms(offsets) > tolerance / 2) & ~errors.any(axis=0)
         errors = misses(positions + offsets, velocities) * ~coasts
     for words, sizes in zip(
         ("m from where", "m/s off the velocity with which"), errors, strict=True

@@ -9,7 +9,7 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile
 from visualization_msgs.msg import MarkerArray
 
-from mfc_planner.arrays import Floats
+from mfc_planner.arrays import Floats, in_3d
 from mfc_planner.ros import topics
 from mfc_planner.ros.flight import Flight
 from mfc_planner.ros.markers import arrays as markers
@@ -59,7 +59,7 @@ class Telemetry:
         if flight is not self._flight:
             self._begin(flight)
         scenario, altitude = flight.scenario, flight.altitude
-        points, velocities = convert.in_3d(positions, altitude), convert.in_3d(velocities)
+        points, velocities = in_3d(positions, altitude), in_3d(velocities)
         x, y = velocities[:, 0], velocities[:, 1]
         self._yaws = np.where(np.hypot(x, y) > TURNING_SPEED, np.arctan2(y, x), self._yaws)
         turns = level(self._yaws)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mfc_planner.arrays import Flags, Floats, Ints
+from mfc_planner.arrays import Flags, Floats, Ints, in_3d
 from mfc_planner.compiled import in_parallel
 from mfc_planner.sampling.descent.advance import advance
 from mfc_planner.sampling.descent.contacts import ContactSettings, add_walls
@@ -28,9 +28,7 @@ class LinearDescent(Descent):
         problem, count = task.problem, len(points)
         super().__init__(task, points, problem.order, padded=False)
         self.fixed[:], self.exact[:] = fixed, exact
-        points[:, self.steps :] = np.where(exact[:, None], spline.in_3d(task.ends), points[:, -1])[
-            :, None
-        ]
+        points[:, self.steps :] = np.where(exact[:, None], in_3d(task.ends), points[:, -1])[:, None]
         points[:, : self.order] = spline.first_points(task.first, self.order, self.dt)
         self.pull = 0.0
         """The weight of the UAVs' own cost against the margins."""
@@ -40,7 +38,7 @@ class LinearDescent(Descent):
         self.momentum = _MOMENTUM
         self._changes = np.zeros_like(points)
         self._limits = task.limits.per_step(self.dt)
-        self._goals = spline.in_3d(task.goals)
+        self._goals = in_3d(task.goals)
         self._bounds = np.array([[-np.inf] * 3, [np.inf] * 3])
         self._bounds[:, : problem.dim] = problem.bounds
         self._times = np.linspace(0.0, problem.horizon, self.steps + 1)

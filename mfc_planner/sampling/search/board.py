@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from mfc_planner.arrays import Floats2D, Int32s1D
+from mfc_planner.arrays import Floats2D, Int32s1D, in_3d
 from mfc_planner.geometry.roadmap import Roadmap
 from mfc_planner.geometry.space import FreeSpace
-from mfc_planner.vehicles.spline import in_3d
 
 
 class Board(NamedTuple):

@@ -14,14 +14,24 @@ import math
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from mfc_planner.arrays import Flags, Float32s2D, Floats, Floats1D, Floats2D, Floats3D, Ints, Ints1D
+from mfc_planner.arrays import (
+    Flags,
+    Float32s2D,
+    Floats,
+    Floats1D,
+    Floats2D,
+    Floats3D,
+    Ints,
+    Ints1D,
+    in_3d,
+)
 from mfc_planner.compiled import kernel
 from mfc_planner.geometry.roadmap import lengths_along, resample
 from mfc_planner.geometry.roadmap.nodes import room_at
 from mfc_planner.progress import checkpoint
 from mfc_planner.sampling.sketch import own_routes
 from mfc_planner.sampling.task import Task
-from mfc_planner.vehicles.spline import in_3d, knots_of
+from mfc_planner.vehicles.spline import knots_of
 
 # A UAV picks among so many speeds above 0. The top one is at most this many times its mean.
 _SPEEDS, _HURRY = 6, 3.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mfc_planner.arrays import Flags, Floats, Ints
+from mfc_planner.arrays import Flags, Floats, Ints, in_3d
 from mfc_planner.errors import InputError
 from mfc_planner.simulation.backends.backend import Backend
 from mfc_planner.simulation.backends.crazyflow.process import WorkerProcess
@@ -33,7 +33,7 @@ class Quadrotors(Backend):
         idle = np.zeros((1, STATE_SIZE))
         idle[:, _ATTITUDE] = _LEVEL
         hover = np.hstack([idle, _command(*np.zeros((3, 1, 3))), np.zeros((1, 3))])
-        positions, velocities, *_ = _in_3d(guidance.setpoint(elapsed))
+        positions, velocities, *_ = in_3d(guidance.setpoint(elapsed))
         hovering = process.fly(hover, int(_SPIN_UP * TICKS_PER_SECOND))
         self._states = hovering.repeat(len(positions), 0)
         self._states[:, _POSITION], self._states[:, _VELOCITY] = positions, velocities
@@ -44,9 +44,9 @@ class Quadrotors(Backend):
         self._guidance, self._states = guidance, self._states[rows]
 
     def steer(self, elapsed: float, wind: Floats, noise: Floats) -> None:
-        positions, *motion = _in_3d(self._guidance.setpoint(elapsed - self._lag))
-        self._target = positions - _in_3d(noise)
-        self._inputs = np.hstack([_command(*motion), _in_3d(wind)])
+        positions, *motion = in_3d(self._guidance.setpoint(elapsed - self._lag))
+        self._target = positions - in_3d(noise)
+        self._inputs = np.hstack([_command(*motion), in_3d(wind)])
 
     def move(self, seconds: float) -> None:
         ticks = round((seconds + self._lag) * TICKS_PER_SECOND)
@@ -64,10 +64,6 @@ class Quadrotors(Backend):
 
     def put(self, rows: Flags, positions: Floats) -> None:
         self._states[rows, : self._dim], self._states[rows, _VELOCITY] = positions[rows], 0
-
-
-def _in_3d(vectors: Floats) -> Floats:
-    return np.concatenate([vectors, np.zeros((*vectors.shape[:-1], 3 - vectors.shape[-1]))], -1)
 
 
 def body_rates(accelerations: Floats, jerks: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mfc_planner.arrays import Floats
+from mfc_planner.arrays import Floats, norms
 from mfc_planner.scenario.values import Limits, uav_limits
 from mfc_planner.simulation.guidance import Guidance
 from mfc_planner.vehicles.models import FixedWing, Multirotor, SingleIntegrator
@@ -45,8 +45,8 @@ class FeedbackTracker:
         # Far from its path a UAV closes in no faster than it can brake, or it would overshoot.
         closing = clip_norms(gain / 2 * error, np.sqrt(acceleration * distance))
         if isinstance(model, FixedWing):
-            correction = 2 * gain * (closing + planned - velocity - wind)
-            return self._wing(model, states, feedforward, correction, dt)
+            speed_error = closing + planned - velocity - wind
+            return self._wing(model, states, feedforward, 2 * gain * speed_error, dt)
         if isinstance(model, Multirotor):
             # The same holds one level up: it tilts no further than it can level out in time.
             closing = clip_norms(closing, np.cbrt(jerk * distance**2) / 2)
@@ -83,7 +83,7 @@ class FeedbackTracker:
 
 
 def _lengths(vectors: Floats) -> Floats:
-    return np.sqrt(np.einsum("ni,ni->n", vectors, vectors))[:, None]
+    return norms(vectors)[:, None]
 
 
 def clip_norms(vectors: Floats, limit: Floats | float) -> Floats:
