@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from made_flights import flown, least_separation, random_flight, rows, through
 
-from mfc_planner.certificate import course
+from mfc_planner.certificate import flight as flight_curves
 from mfc_planner.certificate.certify import certify, certify_lines
 from mfc_planner.certificate.polynomials import certify_polynomials
 from mfc_planner.scenario.values import Bounds, Goal, Group, Limits, Obstacle, Safety, Start
@@ -274,8 +274,8 @@ def test_the_verdict_does_not_depend_on_how_the_flight_is_cut(monkeypatch):
     mover = Obstacle("sphere", (0, 0, 0), 1, track=((8, 0, 0, 0), (20, *paths[3, 2])))
     flight = through(paths, [mover], Bounds((0.1,) * 3, (9,) * 3), separation=0.7)
     whole = flight.certify()
-    monkeypatch.setattr(course, "_WINDOW", 1)
-    monkeypatch.setattr(course, "_NANOSECONDS", 1e9)
+    monkeypatch.setattr(flight_curves, "_WINDOW", 1)
+    monkeypatch.setattr(flight_curves, "_NANOSECONDS", 1e9)
     cut = flight.certify()
     assert {v.constraint: v.uavs for v in whole.violations} == flight.broken()
     assert len(cut.violations) == 3
