@@ -79,6 +79,24 @@ def _fanned(
     return there
 
 
+def _drawn_out(
+    timing: Timing, pads: Floats, heights: Floats, flying: Flags, aim: float, rising: bool
+) -> Floats:
+    """The flying UAVs' heights in a stack that is stretched towards the height `aim`.
+
+    A wave waits until the one before has climbed a gap from rest. In that time those before it, at
+    full speed, climb more than a gap. So they gain height for the next leg, and that takes no time.
+    """
+    safety, limits = timing.world.safety, timing.limits.or_walking().strictest(flying)
+    speed, floor = limits.vertical_speed(rising), heights[flying].min()
+    rises, room = heights[flying] - floor, columns_over(timing.world, pads[flying]).ceilings - floor
+    if rises.max() < (gap := safety.separation * safety.downwash) / 2 or not gap:
+        return heights[flying]
+    in_no_time = 1 + (speed * limits.ramp(speed)).item() / 2 / gap
+    fitting = (np.minimum(room - gap / 2, aim - floor)[rises > 0] / rises[rises > 0]).min()
+    return np.asarray(floor + rises * max(min(in_no_time, fitting), 1.0))
+
+
 def departure(
     timing: Timing, bases: Floats, flying: Flags, aim: float, rising: bool
 ) -> list[Vertical | Transit]:
@@ -101,6 +119,8 @@ def departure(
             if there is not None:
                 return [Vertical(kind="takeoff", name="the climb", starts=here, ends=there)]
         leaving = waiting & ~np.isnan(heights)
+        if (leaving == flying).all() and aim < np.inf:
+            heights[flying] = _drawn_out(timing, here, heights, flying, aim, rising)
         if leaving.any():
             there = np.column_stack([here[:, :2], np.where(np.isnan(heights), here[:, 2], heights)])
             segments.append(Vertical(kind="takeoff", name="the climb", starts=here, ends=there))
