@@ -112,7 +112,7 @@ def columns_over(world: Scenario, bases: Floats) -> Columns:
 def stack(safety: Safety, columns: Columns, aloft: Flags, looseness: float) -> Floats:
     """Return the (N,) heights in the stack, with NaN for a UAV on a pad that has no room in it.
 
-    Crowded UAVs are put `looseness` separations apart. Those that are `aloft`, which is over the
+    UAVs over close pads are put `looseness` separations apart. Those `aloft`, which is over the
     least height, rise only to make room, and stay above the UAVs that are under them.
     """
     margin = 2 * (looseness - 1) * (safety.separation or safety.clearance)
@@ -136,7 +136,7 @@ class _Stacker:
         self._safety, self._bases, self._lifted, self._aloft = safety, bases, lifted, aloft
         self._airborne = aloft | lifted
         self._spacing = looseness * safety.separation
-        self._near = PadNeighbours(bases, self._spacing)
+        self._near = PadNeighbours(bases, safety.separation)
         self._overlap = pad_separation(safety) - _ROUNDING
         # On level pads, any UAV may pass any other.
         self._level = not (aloft.any() or np.ptp(bases[:, 2]))
