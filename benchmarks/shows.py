@@ -16,6 +16,7 @@ from benchmarks.missions import Mission, doors, forest, grid, ring, shuffle
 from benchmarks.report import Report, machine, parser, table
 from mfc_planner.compiled import stopwatch
 from mfc_planner.scenario.reading.read import SHIPPED
+from mfc_planner.vehicles.limits import limit_table
 
 SIZES = (500, 5000)
 PITCH = 3.5
@@ -24,10 +25,10 @@ PITCH = 3.5
 _SHORTER, _MISSES = 0.97, 3
 
 
-def show(count: int, formations: int = 2, hold: float = 10.0) -> Mission:
-    """From pads 1.2 m apart, at a separation of 2.5 m, through walls and globes, and home."""
+def show(count: int, formations: int = 2, hold: float = 10.0, pads_apart: float = 1.2) -> Mission:
+    """From close pads, at a separation of 2.5 m, through walls and globes, and home."""
     side, index = math.ceil(count**0.5), np.arange(count)
-    pads = grid((side, side, 1), 1.2, 0.0)[:count]
+    pads = grid((side, side, 1), pads_apart, 0.0)[:count]
     wall = grid((side, 1, side), PITCH, [0, 0.6 * side + 10, PITCH * side / 2 + 20])[:count]
     heights, angles = 1 - (2 * index + 1) / count, index * np.pi * (3 - 5**0.5)
     rings, radius = np.sqrt(1 - heights**2), PITCH * count**0.5 / 3
@@ -74,6 +75,30 @@ def shows(sizes: list[int]) -> list[str]:
     header = ["UAVs", "formations", "flight", "steps", "planned in", "peak memory"]
     header += ["time a UAV-step", "memory a UAV-step"]
     return ["## Shows", table(header, rows)]
+
+
+def least_flight(plan: mfc_planner.Plan) -> float:
+    """The holds, and the least time of each transition for a UAV that has the air to itself."""
+    holds = [leg for leg in plan.legs if leg.kind == "hold"]
+    limits = limit_table(plan.scenario, plan.trajectory.dynamics)
+    seconds = sum(goal.hold for goal in plan.scenario.groups[0].via)
+    for move in np.diff(plan.paths[:, [0, *(leg.first for leg in holds), -1]], axis=1).swapaxes(
+        0, 1
+    ):
+        along = limits.seconds(np.linalg.norm(move, axis=1), limits.speed)
+        upright = limits.seconds(np.abs(move[:, 2]), limits.vertical_speed(move[:, 2] > 0))
+        seconds += max(along.max(), upright.max())
+    return float(seconds)
+
+
+def durations() -> list[str]:
+    """How near shows from pads 1 m apart come to what the limits allow."""
+    rows = []
+    for count in (100, 500):
+        plan = timed(show(count, 4, hold=0, pads_apart=1.0))[1]
+        flight, least = plan.times[-1], least_flight(plan)
+        rows.append([count, f"{flight:.1f} s", f"{least:.1f} s", f"{flight / least:.2f}"])
+    return ["## Durations", table(["UAVs", "flight", "least", "flight / least"], rows)]
 
 
 def least_horizon(mission: Mission, horizon: float) -> float:
@@ -127,6 +152,7 @@ def main() -> None:
     report, conditions = Report(arguments.output / "shows.md"), machine()
     if arguments.only in (None, "shows"):
         report.add(*shows(arguments.sizes), conditions)
+        report.add(*durations())
     if arguments.only in (None, "horizon"):
         report.add(*searches(missions))
     if arguments.only in (None, "multirotor"):

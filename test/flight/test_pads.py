@@ -41,6 +41,16 @@ def test_the_stack_does_not_grow_with_the_number_of_pads():
     assert tops[1] <= 1.5 * tops[0]
 
 
+def test_the_first_waves_climb_on_towards_a_high_formation_and_no_further():
+    pads, safety = grid((4, 4, 1), 0.3, 0.0), {"pad_separation": 0.3}
+    low, high = (
+        planned(tour(pads, (), each_to(grid((4, 1, 4), 1, [0, 3, z])), safety)) for z in (2.5, 20)
+    )
+    tops = [plan.paths[:, plan.legs[0].last, 2].max() for plan in (low, high)]
+    assert tops[0] <= 4 + 1e-9 and tops[1] > 1.5 * tops[0]
+    assert seconds(high, "takeoff")[0] < 1.15 * seconds(low, "takeoff")[0]
+
+
 def test_under_a_low_ceiling_the_swarm_leaves_in_rounds():
     bounds = {"min": [-4, -4, 0], "max": [10, 4, 1.2]}
     plan = planned(tour(CLOSE, (), each_to(CLOSE + FAR), {"pad_separation": 0.3}, bounds=bounds))
