@@ -65,6 +65,17 @@ def test_any_ceiling_over_the_least_height_leaves_room_to_make_way(ceiling):
     planned(tour(pads, (), each_to(pads + FAR), safety, bounds=bounds))
 
 
+def test_where_none_can_fly_over_the_others_the_outer_uavs_leave_first():
+    pads, bounds = grid((4, 4, 1), 0.35, 0.0), {"min": [-5, -5, 0], "max": [5, 5, 0.8]}
+    goal, safety = (
+        each_to(grid((4, 4, 1), 1.0, [0, 0, 0.6]), assign="any"),
+        {"pad_separation": 0.3, "downwash": 3},
+    )
+    plan = planned(tour(pads, (), goal, safety, bounds=bounds))
+    leaves, inner = (plan.paths[..., 2] > 0).argmax(1), np.abs(pads).max(1) < 0.3
+    assert leaves[inner].min() > leaves[~inner].min()
+
+
 @pytest.mark.parametrize("dynamics", ["multirotor", "double_integrator"])
 def test_for_a_low_formation_the_swarm_fans_out_and_does_not_stack(dynamics):
     pads, safety = grid((5, 5, 1), 0.22, 0.0), {"pad_separation": 0.2, "downwash": 2}

@@ -14,7 +14,7 @@ from mfc_planner.errors import Cause, SearchFailed
 from mfc_planner.flight.layout.places import places_near
 from mfc_planner.flight.pads.fan import fan_tops
 from mfc_planner.flight.pads.manoeuvres import Vertical
-from mfc_planner.flight.pads.stack import columns_over, stack
+from mfc_planner.flight.pads.stack import PadNeighbours, columns_over, pad_separation, stack
 from mfc_planner.flight.segments import Timing, Transit
 from mfc_planner.geometry.matching import match
 from mfc_planner.scenario.values import Scenario, is_pad
@@ -25,6 +25,8 @@ _LOOSENESS = (1.1, 1.02)
 # Fanning out takes a quarter longer than stacking. It pays if the leg is then much shorter: if the
 # fan, and where the swarm is going, are under this share of the stack's height.
 _DETOUR = 0.55
+# In radians. A pad on the edge of a field, even an uneven one, has no neighbour over such an angle.
+_OPEN = 2.5
 
 
 def _heights(world: Scenario, here: Floats, waiting: Flags, present: Flags) -> Floats:
@@ -41,14 +43,31 @@ def _heights(world: Scenario, here: Floats, waiting: Flags, present: Flags) -> F
     return heights
 
 
+def _walled_in(world: Scenario, here: Floats, waiting: Flags) -> Flags:
+    """Which `waiting` UAVs have others all around, too close to pass and too high to fly over."""
+    uavs, apart = np.flatnonzero(waiting), pad_separation(world.safety)
+    pads, walled = here[uavs], np.zeros(len(here), bool)
+    low = (
+        columns_over(world, pads).ceilings
+        < pads[:, 2] + _LOOSENESS[0] * apart * world.safety.downwash
+    )
+    near = PadNeighbours(pads, 2 * _LOOSENESS[0] * apart)
+    for pad in near.crowded[low[near.crowded]]:
+        offsets = pads[near.of(pad)[0]] - pads[pad]
+        bearings = np.sort(np.arctan2(offsets[:, 1], offsets[:, 0]))
+        walled[uavs[pad]] = np.diff(bearings, append=bearings[0] + 2 * np.pi).max() < _OPEN
+    return walled
+
+
 def _aside(world: Scenario, here: Floats, waiting: Flags, aloft: Flags, parked: Flags) -> Floats:
     """Move the UAVs that hover over the `waiting` ones to free air nearby. It updates `parked`."""
-    safety, pads = world.safety, here[waiting]
-    in_the_way = aloft & (cKDTree(pads[:, :2]).query(here[:, :2])[0] < safety.separation)
+    safety, pads = world.safety, here[~aloft]
+    in_the_way = aloft & (cKDTree(here[waiting, :2]).query(here[:, :2])[0] < safety.separation)
     if not in_the_way.any():
         return here
     low, high = safety.min_height or 0.0, here[in_the_way, 2].max() + safety.separation
     levels = np.arange(low, high + safety.separation, safety.separation * safety.downwash / 2)
+    # The air over all UAVs that stand stays free, also over those that leave later or never.
     shafts = np.column_stack([np.repeat(pads[:, :2], len(levels), 0), np.tile(levels, len(pads))])
     taken = np.vstack([shafts, here[aloft & ~in_the_way]])
     centre, count = here[in_the_way].mean(0), int(in_the_way.sum())
@@ -118,6 +137,8 @@ def departure(
             there = _fanned(timing, here, flying, highest, rising)
             if there is not None:
                 return [Vertical(kind="takeoff", name="the climb", starts=here, ends=there)]
+        if np.isnan(heights).any() and (walled := _walled_in(world, here, waiting)).any():
+            heights = np.where(walled, np.nan, _heights(world, here, waiting, flying & ~walled))
         leaving = waiting & ~np.isnan(heights)
         if (leaving == flying).all() and aim < np.inf:
             heights[flying] = _drawn_out(timing, here, heights, flying, aim, rising)
