@@ -13,6 +13,14 @@ file(GLOB interfaces CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}"
   msg/*.msg srv/*.srv action/*.action)
 rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES ${interface_dependencies})
 
+# Each generated source parses the same large headers, so a library builds several times sooner as
+# one file. Whether its private names then clash depends on the generator's release.
+set(UNITY_LIBRARIES "" CACHE STRING "Generated libraries to build as one file each")
+foreach(library IN LISTS UNITY_LIBRARIES)
+  set_target_properties(${PROJECT_NAME}__rosidl_${library} PROPERTIES
+    UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+endforeach()
+
 # The generator has already called ament_python_install_package for this name, and a second call
 # clashes with it. So the sources are laid over the generated package.
 ament_get_python_install_dir(python_dir)

@@ -4,7 +4,7 @@ Parts:
   race     time to equal J, and peak memory, against three baselines
   budget   how closely a time budget is kept
   replan   a warm replan against a cold one, after the goal has moved
-  startup  `plan` with and without compiled code, and `--help`
+  startup  `compile` and a whole `plan` process, against an earlier release, and `--help`
 
 Prints Markdown tables, and writes them and a plot to the output folder. Use an idle machine.
 """
@@ -13,11 +13,12 @@ import json
 import os
 import subprocess
 import sys
+from compileall import compile_dir
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
-from typing import Any
 
 import numpy as np
 
@@ -36,6 +37,7 @@ from benchmarks.contenders import (
     warm_up,
 )
 from benchmarks.problem import Crowd, problem_of
+from benchmarks.release import ROOT, checkout
 from benchmarks.report import Report, machine, parser, table
 
 PARTS = ("race", "budget", "replan", "startup")
@@ -46,6 +48,7 @@ BASELINES = {
     "corrective": ("scalar numba corrective loop", CONVERGED),
 }
 BUDGETS = (0.05, 0.3, 1.0)
+SLOW_START = "fa41c94"
 
 
 Row = tuple[str, str]
@@ -104,11 +107,12 @@ def race(report: Report, seeds: int, cap: float) -> list[Row]:
     ]
 
 
-def _command(*arguments: str, **environment: str) -> tuple[float, str]:
-    """Run the command line, and return its seconds and its output."""
+def _command(*arguments: str, folder: Path = ROOT, **environment: str) -> tuple[float, str]:
+    """Run the command line of the package in `folder`, and return its seconds and its output."""
     began = perf_counter()
     done = subprocess.run(
         [sys.executable, "-m", "mfc_planner", *arguments],
+        cwd=folder,
         env=os.environ | environment,
         capture_output=True,
         text=True,
@@ -116,15 +120,6 @@ def _command(*arguments: str, **environment: str) -> tuple[float, str]:
     if done.returncode:
         sys.exit(f"mfc-planner {' '.join(arguments)} failed:\n{done.stderr}")
     return perf_counter() - began, done.stdout
-
-
-def _plan(*arguments: str, **environment: str) -> tuple[float, dict[str, Any]]:
-    """Run `plan`, and return the seconds that it spent on all but planning, and its summary."""
-    with TemporaryDirectory() as folder:
-        file = str(Path(folder) / "plan.npz")
-        seconds, text = _command("plan", *arguments, "-o", file, "--json", **environment)
-    summary = json.loads(text)
-    return seconds - summary["solve_seconds"] - summary["sample_seconds"], summary
 
 
 def budget(seeds: int) -> list[Row]:
@@ -142,7 +137,7 @@ def budget(seeds: int) -> list[Row]:
         measured = f"{taken.min():.3f} to {taken.max():.3f} s, with J of {np.median(values):.3f}"
         rows.append((f"`solve(time_budget={allowed})`", measured))
     allowed = BUDGETS[1]
-    summary = _plan(MISSION, "--time-budget", str(allowed))[1]
+    summary = json.loads(_command("plan", MISSION, "--time-budget", str(allowed), "--json")[1])
     measured = "{solve_seconds:.3f} s, with J of {objective:.3f}".format(**summary)
     return [*rows, (f"`plan --time-budget {allowed}`", measured)]
 
@@ -181,15 +176,24 @@ def replan(seeds: int) -> list[Row]:
 
 
 def startup() -> list[Row]:
-    """Time whole processes. swarm_100 needs the sampler's compiled code as well as the solver's."""
-    with TemporaryDirectory() as cache:
-        first = _plan("swarm_100", NUMBA_CACHE_DIR=cache)[0]
-        later = min(_plan("swarm_100", NUMBA_CACHE_DIR=cache)[0] for _ in range(3))
-    helped = min(_command("--help")[0] for _ in range(3))
+    """Time whole processes, by turns with a release that compiled each mission's kernels alone."""
+    with TemporaryDirectory() as ours, TemporaryDirectory() as theirs:
+        now = partial(_command, NUMBA_CACHE_DIR=ours)
+        before = partial(_command, folder=checkout(SLOW_START), NUMBA_CACHE_DIR=theirs)
+        compile_dir(checkout(SLOW_START), quiet=1)  # As `compile` does for this checkout.
+        compiled, first_show = now("compile")[0], before("plan", "show")[0]
+        tours = [[run("plan", "crazyflie_tour")[0] for run in (now, before)] for _ in range(8)]
+        again = now("compile")[0]
+    tour, old_tour = np.median(tours[1:], axis=0)  # The release may compile more in the first.
+
+    def ratio(own: float, other: float) -> str:
+        return f"{own / other:.2f} of the time ({own:.3g} s against {other:.3g} s)"
+
     return [
-        ("`plan` start-up", f"{later:.2f} s"),
-        ("first compilation", f"{first:.1f} s"),
-        ("`--help`", f"{helped:.2f} s"),
+        (f"`compile`, against {SLOW_START}'s first `plan show`", ratio(compiled, first_show)),
+        ("`compile` again", f"{again:.2f} s"),
+        (f"the whole `plan crazyflie_tour` process, against {SLOW_START}", ratio(tour, old_tour)),
+        ("`--help`", f"{min(_command('--help')[0] for _ in range(3)):.2f} s"),
     ]
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 from scipy.spatial import cKDTree
@@ -13,6 +12,7 @@ from mfc_planner.arrays import Floats, Ints
 from mfc_planner.certificate.curves import split
 from mfc_planner.certificate.flight import FlightCurves
 from mfc_planner.certificate.verdict import Certificate, Violation
+from mfc_planner.compiled.deferred import linear_sum_assignment
 from mfc_planner.geometry.exact.shapes import ROUNDING, length
 from mfc_planner.scenario.values import Goal, Scenario, group_rows
 

@@ -1,9 +1,14 @@
 """What each subcommand does. It imports only what it needs, so that help is immediate."""
 
 import argparse
+import gc
 import json
 import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
+from importlib import util
 
 from mfc_planner.cli.terminal import Terminal
 from mfc_planner.errors import InputError, PlannerError
@@ -26,14 +31,41 @@ def _check_output(output: str | None, source: str, *, folder: bool = False) -> N
 
 
 def _use_one_thread() -> None:
-    """The fit's matrices are small. On a busy machine, threads would only wait for each other."""
+    """The matrices are small, and idle BLAS threads spin on the cores that the kernels need."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+def _defer_numpy_tools() -> None:
+    """SciPy imports all of NumPy, with its Fortran and testing tools. Let those load if used."""
+    import numpy as np
+
+    for part in ("f2py", "testing"):
+        name = f"numpy.{part}"
+        if name not in sys.modules and (spec := util.find_spec(name)) and spec.loader:
+            spec.loader = util.LazyLoader(spec.loader)
+            sys.modules[name] = vars(np)[part] = util.module_from_spec(spec)
+            spec.loader.exec_module(sys.modules[name])
+
+
+@contextmanager
+def _importing() -> Iterator[None]:
+    """Imports make many objects that all last. Keep the collector off them, now and at the exit."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def plan(args: argparse.Namespace, terminal: Terminal) -> Result:
-    from mfc_planner.progress import watching
-    from mfc_planner.scenario.override import override
-    from mfc_planner.scenario.reading.read import load_scenario
+    _use_one_thread()
+    with _importing():
+        _defer_numpy_tools()
+        from mfc_planner.compiled import stopwatch
+        from mfc_planner.progress import watching
+        from mfc_planner.scenario.override import override
+        from mfc_planner.scenario.reading.read import load_scenario
 
     with watching("solve", None, args.timeout) as reading:
         scenario = load_scenario(args.scenario)
@@ -42,10 +74,10 @@ def plan(args: argparse.Namespace, terminal: Terminal) -> Result:
         timeout = args.timeout and max(reading.seconds_left(), _INSTANT)
     _check_output(args.output, args.scenario)
 
-    from mfc_planner import sample, solve
-    from mfc_planner.compiled import stopwatch
-    from mfc_planner.files.planfile import save_plan
-    from mfc_planner.files.summary import summary, summary_text
+    with _importing():
+        from mfc_planner import sample, solve
+        from mfc_planner.files.planfile import save_plan
+        from mfc_planner.files.summary import summary, summary_text
 
     clock = stopwatch()
     mixture = solve(

@@ -13,7 +13,9 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mfc_planner.compiled import config
+from numba.extending import is_jitted
+
+from mfc_planner.compiled import config, deferred
 from mfc_planner.compiled.disk import locked
 
 PACKAGE = Path(__file__).parents[1]
@@ -40,7 +42,8 @@ def kernels() -> list[Any]:
     for path in PACKAGE.rglob("*.py"):
         if b"\n@kernel" in path.read_bytes():
             module = import_module(".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts))
-            found |= {value for value in vars(module).values() if hasattr(value, "declared")}
+            found |= {value for value in vars(module).values() if is_jitted(value)}
+    found = {kernel for kernel in found if hasattr(kernel, "declared")}  # The rest are inlined.
     return sorted(found, key=lambda kernel: (-len(kernel.__code__.co_code), kernel.__name__))
 
 
@@ -66,7 +69,7 @@ def compile_all(report: Callable[[int, int], object]) -> int:
                     stack.enter_context(turn.pop_all())
                     count = min(config.NUMBA_NUM_THREADS, _MOST_WORKERS, len(missing))
                     workers = [stack.enter_context(_start_worker()) for _ in range(count)]
-            time.sleep(0.2)
+            time.sleep(0.5)
             missing = [overload for overload in missing if not overload.is_cached()]
     return sum(not overload.is_cached() for overload in missing)
 
@@ -84,6 +87,8 @@ def load_all() -> None:
     compile_all(report)
     for kernel, signature in overloads():
         kernel.compile(signature)
+    for library in (deferred.ndimage, deferred.optimize):
+        library.load()
 
 
 def _start_worker() -> subprocess.Popen:

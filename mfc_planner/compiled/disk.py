@@ -13,8 +13,10 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite import binding as llvm
 from numba.core import caching, serialize
 from numba.core.runtime.nrt import rtsys
+from numba.extending import is_jitted
 
 _LONGEST_COMPILATION = 60.0  # s: several times what the largest kernel takes
 
@@ -70,9 +72,23 @@ class KernelCache(caching.FunctionCache):
         with self._turn, suppress(OSError):  # A full disk costs only the next run's time.
             if self._impl.check_cachable(data):
                 path, header = self._entry(sig, data.target_context)
-                content = header + serialize.dumps(self._impl.reduce(data))
+                content = header + serialize.dumps(self._slimmed(self._impl.reduce(data)))
                 self._impl.locator.ensure_cache_path()
                 path.write_bytes(content + _checksum(content))
+
+    def _slimmed(self, reduced: tuple) -> tuple:
+        """Drop what only the compiler reads, which is more than half of the time to load a kernel.
+
+        That is the LLVM code for inlining, unless another kernel calls this one, and the Python
+        environments of numba's own functions, each of which imports a part of the compiler.
+        """
+        (name, kind, (machine_code, llvm_code)), description, *rest, _ = reduced
+        neighbours = filter(is_jitted, self._py_func.__globals__.values())
+        if not any(self._py_func.__name__ in other.__code__.co_names for other in neighbours):
+            # numba learns from this module which symbols the machine code defines.
+            symbol = f'@"{description.llvm_cpython_wrapper_name}" = global i8 0'
+            llvm_code = llvm.parse_assembly(symbol).as_bitcode()
+        return (name, kind, (machine_code, llvm_code)), description, *rest, ()
 
     def claim_path(self, signature: Any, context: Any) -> Path:
         """A file to lock, for processes that share out the signatures and wait for none."""

@@ -1,6 +1,8 @@
 """What a plan, its export or its simulated flight achieved, for people and for programs."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,7 +12,9 @@ from mfc_planner.flight.mixture import Stop
 from mfc_planner.flight.plan import Plan
 from mfc_planner.scenario.margins import with_margins
 from mfc_planner.scenario.values import Scenario
-from mfc_planner.simulation.outcome import Outcome
+
+if TYPE_CHECKING:  # `plan` starts sooner without the simulator.
+    from mfc_planner.simulation.outcome import Outcome
 
 _MOST_LEGS = 9
 _STOPS = {

@@ -1,12 +1,12 @@
 """Pair two sets of points, and split one into compact parts."""
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.compiled import in_parallel
+from mfc_planner.compiled.deferred import linear_sum_assignment
 from mfc_planner.progress import batches, checkpoint
 
 EXACT_UP_TO = 400

@@ -1,10 +1,10 @@
 """Carry a mixture over to a changed mission."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Floats, Ints
+from mfc_planner.compiled.deferred import ndimage
 from mfc_planner.control.follow import blend, follow
 from mfc_planner.control.problem import Problem
 from mfc_planner.flight.mixture import Mixture
@@ -29,7 +29,7 @@ def _freedom(problem: Problem, paths: Floats, shifts: Floats) -> Floats:
         return np.ones(paths.shape[:2])
     reach, margin, stride = _FREE_AT * shift, problem.potential[1], max(knots // 30, 1)
     room = (problem.space.distances(paths[:, ::stride], reach + margin) - margin).clip(0) / reach
-    room = uniform_filter1d(np.repeat(room, stride, 1)[:, :knots], knots // 8 * 2 + 1, 1)
+    room = ndimage.uniform_filter1d(np.repeat(room, stride, 1)[:, :knots], knots // 8 * 2 + 1, 1)
     return 1 - hold * (1 - room) * (1 - np.linspace(0, 1, knots) ** 12)
 
 

@@ -1,9 +1,9 @@
 """First guesses at the UAVs' paths, as spline points: the drawn atoms, or straight lines."""
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d, uniform_filter1d
 
 from mfc_planner.arrays import Flags, Floats, Ints, in_3d
+from mfc_planner.compiled.deferred import ndimage
 from mfc_planner.control.free_flight import common_limits, free_flight
 from mfc_planner.control.problem import Problem
 from mfc_planner.flight.mixture import Mixture
@@ -138,6 +138,6 @@ def _narrowed(problem: Problem, paths: Floats, offsets: Floats) -> Floats:
         blocked = np.pad(gaps < least, ((0, 0), (0, 1)))
         scale = np.where(blocked | np.roll(blocked, 1, 1), np.clip(room / sizes, 0, 1), 1.0)
         window = paths.shape[1] // 12 * 2 + 1
-        scale = uniform_filter1d(minimum_filter1d(scale, window, 1), window, 1)
+        scale = ndimage.uniform_filter1d(ndimage.minimum_filter1d(scale, window, 1), window, 1)
         offsets[rows] *= scale[..., None]
     return offsets

@@ -8,7 +8,6 @@ parabola, and the speed is a trapezoid, for which the steps follow in closed for
 import math
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from mfc_planner.arrays import Floats
 from mfc_planner.vehicles.limits import LimitTable
@@ -74,7 +73,8 @@ def least_time(lengths: Floats, top: Floats, limits: LimitTable, order: int, dt:
     steps = np.arange(math.ceil(cruise.max()) + ramp + tilt)
     shares = np.minimum(steps / cruise, 1.0)
     for count in (ramp, tilt):
-        shares = uniform_filter1d(shares, count, mode="constant", origin=(count - 1) // 2)
+        sums = np.cumsum(np.pad(shares, ((0, 0), (count, 0))), axis=1)
+        shares = (sums[:, count:] - sums[:, :-count]) / count  # The mean of the last `count`.
     arrived = (steps >= np.ceil(cruise) + ramp + tilt - 2) | (lengths == 0)[:, None]
     return np.where(arrived, 1.0, shares)
 

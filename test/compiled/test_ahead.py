@@ -145,3 +145,12 @@ def test_compile_makes_what_is_missing_and_then_has_nothing_to_do(loaded, tmp_pa
     assert f"{total - 2} of {total} kernels" in run("-m", "mfc_planner", "compile").stderr
     again = run("-m", "mfc_planner", "compile")
     assert (again.stderr, again.stdout) == ("", f"All {total} kernels are compiled and cached\n")
+
+
+def test_plan_then_imports_neither_the_compiler_nor_the_slow_parts_of_scipy(loaded):
+    code = "import sys; from mfc_planner.cli import main; main(['plan', 'crazyflie_tour']); "
+    command = [sys.executable, "-c", code + "print(*sys.modules)"]
+    imported = set(subprocess.check_output(command, cwd=ahead.PACKAGE.parent, text=True).split())
+    assert "mfc_planner.sampling.sample" in imported
+    slow = {"scipy.optimize", "scipy.interpolate", "numba.np.linalg", "numpy.f2py.f2py2e"}
+    assert not imported & slow

@@ -69,6 +69,35 @@ def test_other_layouts_and_widths_are_converted_and_not_compiled_for(tmp_path, m
     assert len(kernel.signatures) == 2
 
 
+NESTED = """
+import numpy as np
+from mfc_planner.compiled import kernel
+
+@kernel
+def inner(count: int):
+    return np.ones(count)
+
+@kernel
+def outer(count: int):
+    return 2 * inner(count)
+"""
+
+
+def test_a_cached_kernel_can_be_called_by_a_new_one_and_can_raise(tmp_path):
+    (tmp_path / "nested.py").write_text(NESTED)
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), ROOT])}
+
+    def run(code):
+        command = [sys.executable, "-c", f"from nested import *; {code}"]
+        return subprocess.run(command, env=environment, capture_output=True, text=True)
+
+    assert run("print(inner(2))").stdout == "[1. 1.]\n"
+    assert run("print(outer(2), len(inner.stats.cache_hits))").stdout == "[2. 2.] 1\n"
+    loaded = run("print(outer(1), len(outer.stats.cache_hits)); outer(-1)")
+    assert loaded.stdout == "[2.] 1\n"
+    assert "ValueError: negative dimensions" in loaded.stderr
+
+
 SLOW_TO_COMPILE = """
 import sys
 from numba.core import event

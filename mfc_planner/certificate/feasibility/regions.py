@@ -10,11 +10,11 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary, proxy
 
 import numpy as np
-from scipy import ndimage
 
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.certificate.feasibility.places import Places
 from mfc_planner.certificate.feasibility.walls import parted, start_of, walled_off
+from mfc_planner.compiled.deferred import ndimage
 from mfc_planner.geometry.exact.maps import SolidMap
 from mfc_planner.geometry.exact.shapes import ROUNDING
 from mfc_planner.geometry.exact.solids import Solids

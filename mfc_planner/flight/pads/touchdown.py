@@ -11,10 +11,10 @@ So each is down no later than on the flight that it was following.
 import math
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from mfc_planner.arrays import Floats
 from mfc_planner.certificate.feasibility.places import ON_PAD
+from mfc_planner.compiled.deferred import optimize
 from mfc_planner.flight.pads.stack import PadNeighbours, gaps
 from mfc_planner.scenario.values import Safety
 from mfc_planner.vehicles.limits import UNLIMITED, LimitTable
@@ -95,8 +95,10 @@ def _lowest(stop: Floats, floors: Floats, limits: Floats, order: int) -> Floats:
             # Even the soonest stop may have points past a speed limit that its curve keeps.
             own = rows @ stop * (degree == 1)
             least, most = np.minimum(-down, own) / unit, np.maximum(up, own) / unit
-            constraints.append(LinearConstraint(rows, least, most))
-        bounds = Bounds(low / unit, high / unit)
-        if (found := milp(np.ones(len(stop)), bounds=bounds, constraints=constraints)).success:
+            constraints.append(optimize.LinearConstraint(rows, least, most))
+        bounds = optimize.Bounds(low / unit, high / unit)
+        if (
+            found := optimize.milp(np.ones(len(stop)), bounds=bounds, constraints=constraints)
+        ).success:
             return np.clip(unit * found.x, low, high)
     return stop

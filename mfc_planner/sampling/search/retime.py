@@ -12,7 +12,6 @@ milliseconds for each UAV, so in a large world it goes before a joint search.
 import math
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from mfc_planner.arrays import (
     Flags,
@@ -26,6 +25,7 @@ from mfc_planner.arrays import (
     in_3d,
 )
 from mfc_planner.compiled import kernel
+from mfc_planner.compiled.deferred import ndimage
 from mfc_planner.geometry.roadmap import lengths_along, resample
 from mfc_planner.geometry.roadmap.nodes import room_at
 from mfc_planner.progress import checkpoint
@@ -97,7 +97,9 @@ def _retimed(
         return None
     window = int(min(max(top / limits[1], 3), steps / 8)) | 1
     delays = np.pad(timing - present, window, "reflect", reflect_type="odd")
-    delays = uniform_filter1d(uniform_filter1d(delays, window), window)[window:-window]
+    delays = ndimage.uniform_filter1d(ndimage.uniform_filter1d(delays, window), window)[
+        window:-window
+    ]
     return resample(path, marks, np.maximum.accumulate(marks + stride * delays))
 
 
