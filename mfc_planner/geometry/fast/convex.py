@@ -11,7 +11,7 @@ import numpy as np
 
 from mfc_planner.arrays import Floats, Floats2D, Floats3D, Int32s2D, Ints
 from mfc_planner.compiled import inlined, kernel
-from mfc_planner.geometry.fast.hits import Question, collect
+from mfc_planner.geometry.fast.hits import Query, collect
 from mfc_planner.geometry.fast.table import shape_table
 from mfc_planner.scenario.values import Obstacle
 
@@ -32,11 +32,11 @@ class ConvexShapes:
         self._tree = tree.boxes, tree.links
         self.box, self.nanoseconds = tree.boxes[0], 80.0
 
-    def hits(self, question: Question) -> Floats:
+    def hits(self, query: Query) -> Floats:
         """One hit for each shape that is near a chord or a knot."""
-        if len(self._tracks) and not len(question.times):
+        if len(self._tracks) and not len(query.times):
             return np.empty((0, 6))
-        return collect(_gather, question, self._table, self._tracks, *self._tree, *question[:6])
+        return collect(_gather, query, self._table, self._tracks, *self._tree, *query[:6])
 
 
 @inlined
@@ -188,14 +188,14 @@ def _note(out: Floats, count: int, place: int, share: float, at: Contact) -> int
 @kernel
 def _gather(
     table: Floats2D, tracks: Floats2D, boxes: Floats3D, links: Int32s2D, paths: Floats3D, dim: int,
-    times: Floats2D, reach: float, bulges: Floats2D, felt: float, out: Floats2D,
+    times: Floats2D, reach: float, bulges: Floats2D, knot_reach: float, out: Floats2D,
 ) -> int:  # fmt: skip
     knots, found, count = paths.shape[1], np.empty(len(table), np.int64), 0
     moving, corner, waiting = len(tracks) > 0, 0, np.empty(len(table) + 1, np.uint32)
     for b in range(len(paths)):
         clock = b if len(times) > 1 else 0
         for start in range(0, knots - 1, _WINDOW):
-            end, widest = min(start + _WINDOW, knots - 1), max(felt, reach)
+            end, widest = min(start + _WINDOW, knots - 1), max(knot_reach, reach)
             for k in range(start, end if len(bulges) else 0):
                 widest = max(widest, reach + bulges[b, k])
             for i in range(_near(boxes, links, waiting, paths, b, start, end, dim, widest, found)):
@@ -205,7 +205,7 @@ def _gather(
                     corner = _next_corner(tracks, int(table[o, 16]), int(table[o, 17]), now)
                     p = _seen_from(tracks, corner, now, p)
                 at_p = _contact(table, o, p)
-                if start == 0 and at_p[0] < felt:
+                if start == 0 and at_p[0] < knot_reach:
                     count = _note(out, count, b * knots, -1.0, at_p)
                 k = start
                 while k < end:
@@ -244,7 +244,7 @@ def _gather(
                         p, at_p, done = q, at_q, upto
                     if least[0] < wanted:
                         count = _note(out, count, b * knots + k, share, least)
-                    if at_p[0] < felt:
+                    if at_p[0] < knot_reach:
                         count = _note(out, count, b * knots + k + 1, -1.0, at_p)
                     k += 1
     return count

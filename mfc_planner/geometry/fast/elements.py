@@ -4,7 +4,7 @@ Each element is convex, though the map is not. So a chord may be near several si
 are found as the faces of a free polytope are: take the nearest element, pass over all that lies
 behind its tangent plane, and search again.
 
-The arrays are those of a `solids.tree.Tree`, with the corners of each element and box in one row.
+The arrays are those of a `exact.tree.Tree`, with the corners of each element and box in one row.
 """
 
 import math
@@ -22,6 +22,8 @@ _SLACK = 1e-4
 _BEHIND = 0.05
 # This many steps are passed over together where nothing is near.
 _WINDOW = 8
+# The most nodes that one search hands on to the next.
+_FRONTIER = 128
 
 Point = tuple[float, float, float]
 Found = tuple[int, float, float, Point]
@@ -142,17 +144,28 @@ def _hidden(planes: Floats, count: int, low: Point, high: Point) -> bool:
 
 @kernel
 def _nearest(
-    elements: Floats2D, boxes: Floats2D, links: Int32s2D, waiting: Floats2D, planes: Floats2D,
-    sides: int, p: Point, line: Point, reach: float, slack: float,
-) -> Found:  # fmt: skip
-    """The element nearest to a chord, within `reach` and before the first `sides` planes."""
+    elements: Floats2D, boxes: Floats2D, links: Int32s2D, waiting: Floats2D, frontier: Floats2D,
+    planes: Floats2D, sides: int, known: int, p: Point, line: Point, reach: float, slack: float,
+) -> tuple[Found, int]:  # fmt: skip
+    """The element nearest to a chord, within `reach` and before the first `sides` planes.
+
+    A search from the root lists the `frontier`: the nodes within reach at which it stopped, with
+    their bounds. It returns how many, or 0 if they do not fit. A search of the same chord, or of a
+    part of it, may begin at those `known` nodes.
+    """
     found, enough = (-1, reach, 0.0, p), max(reach, 0.0) ** 2
-    waiting[0, 0], waiting[0, 1] = 0, 0.0
-    top = int(math.isfinite(_dot(p, p) + _dot(line, line)))  # A diverged trial prunes nothing.
+    waiting[0, 0], waiting[0, 1], within, listed = 0, 0.0, enough, 0
+    for at in range(known):
+        waiting[known - 1 - at, 0], waiting[known - 1 - at, 1] = frontier[at, 0], frontier[at, 1]
+    # A diverged trial prunes nothing.
+    top = max(known, 1) if math.isfinite(_dot(p, p) + _dot(line, line)) else 0
     while top:
         top -= 1
-        node = int(waiting[top, 0])
-        if waiting[top, 1] >= enough:
+        node, bound = int(waiting[top, 0]), waiting[top, 1]
+        if not known + sides and bound < within and (bound >= enough or not links[node, 2]):
+            at = min(listed, _FRONTIER - 1)
+            frontier[at, 0], frontier[at, 1], listed = node, bound, listed + 1
+        if bound >= enough:
             continue
         if sides and _hidden(planes, sides, _at(boxes, node, 0), _at(boxes, node, 3)):
             continue
@@ -171,7 +184,7 @@ def _nearest(
                 if not _hidden(planes, sides, surface, surface):
                     found = e, math.sqrt(_dot(offset, offset)), s, offset
                     enough = ((1.0 - slack) * found[1]) ** 2 if found[1] >= _THIN else 0.0
-    return found
+    return found, listed if listed <= _FRONTIER else 0
 
 
 @inlined
@@ -206,52 +219,56 @@ def _note(out: Floats, count: int, place: int, distance: float, s: float, normal
 @kernel
 def gather(
     elements: Floats2D, boxes: Floats2D, links: Int32s2D, points: Floats2D, inside: Flags1D,
-    knots: int, reach: float, bulges: Floats2D, felt: float, sides: int, out: Floats2D,
+    knots: int, reach: float, bulges: Floats2D, knot_reach: float, sides: int, out: Floats2D,
 ) -> int:  # fmt: skip
     """List the hits of paths of `knots` points each. `inside` marks those within a closed mesh."""
-    waiting, planes, count = np.empty((128, 2)), np.empty((sides, 4)), 0
-    search = elements, boxes, links, waiting, planes
-    still, no_side = (0.0, 0.0, 0.0), int(np.int64(0))  # A literal would be compiled for anew.
+    waiting, frontier = np.empty((128 + _FRONTIER, 2)), np.empty((_FRONTIER, 2))
+    planes, count = np.empty((sides, 4)), 0
+    search = elements, boxes, links, waiting, frontier, planes
+    still, none = (0.0, 0.0, 0.0), int(np.int64(0))  # A literal would be compiled for anew.
     for b in range(len(points) // knots):
         k, clear = 0, True
         while k < knots:
             place, ahead = b * knots + k, min(_WINDOW, knots - 1 - k)
             p = _at(points, place, 0)
             if clear and ahead > 1 and not inside[place]:
-                line, widest, stray = _plus(_at(points, place + ahead, 0), -1.0, p), felt, 0.0
+                line, widest, stray = _plus(_at(points, place + ahead, 0), -1.0, p), knot_reach, 0.0
                 for j in range(ahead):
                     start = _plus(p, -1.0, _at(points, place + j, 0))
                     offset = _plus(start, _foot(start, line), line)
                     stray = max(stray, _dot(offset, offset))
                     widest = max(widest, reach + (bulges[b, k + j] if len(bulges) else 0.0))
                 widest = max(widest, _THIN) + math.sqrt(stray)
-                if _nearest(*search, no_side, p, line, widest, 1.0)[0] < 0:
+                if _nearest(*search, none, none, p, line, widest, 1.0)[0][0] < 0:
                     k += ahead
                     continue
             wanted = reach + (bulges[b, k] if len(bulges) and ahead else 0.0)
             line = _plus(_at(points, place + 1, 0), -1.0, p) if ahead else still
             k += 1
-            if not ahead and felt == -math.inf:
+            if not ahead and knot_reach == -math.inf:
                 break
             if inside[place]:  # A rough depth serves, and an exact one may take every triangle.
-                found = _nearest(*search, no_side, p, still, math.inf, 0.2)
+                found = _nearest(*search, none, none, p, still, math.inf, 0.2)[0]
                 distance, normal = _contact(elements, found, p, still)
                 distance, normal = -abs(distance), _plus(still, -1.0, normal)
                 if ahead and distance < wanted:
                     count = _note(out, count, place, distance, 0.0, normal)
-                if distance < felt:
+                if distance < knot_reach:
                     count = _note(out, count, place, distance, -1.0, normal)
                 continue
-            found = _nearest(*search, no_side, p, line, max(wanted, felt, _THIN), _SLACK)
+            widest = max(wanted, knot_reach, _THIN)
+            found, known = _nearest(*search, none, none, p, line, widest, _SLACK)
             clear = found[0] < 0 and k % _WINDOW == 0
-            if found[0] >= 0 and found[1] < max(felt, _THIN):
-                own = _nearest(*search, no_side, p, still, felt, _SLACK) if found[2] else found
+            if found[0] >= 0 and found[1] < max(knot_reach, _THIN):
+                own = found
+                if found[2]:
+                    own = _nearest(*search, none, known, p, still, knot_reach, _SLACK)[0]
                 distance, normal = _contact(elements, own, p, still)
-                if distance < felt:
+                if distance < knot_reach:
                     count = _note(out, count, place, distance, -1.0, normal)
             for side in range(sides if ahead else 0):
                 if side:
-                    found = _nearest(*search, side, p, line, wanted, _SLACK)
+                    found = _nearest(*search, side, known, p, line, wanted, _SLACK)[0]
                 distance, normal = _contact(elements, found, p, line)
                 if distance >= wanted:
                     break

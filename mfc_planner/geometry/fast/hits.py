@@ -14,7 +14,7 @@ import numpy as np
 from mfc_planner.arrays import Floats
 
 
-class Question(NamedTuple):
+class Query(NamedTuple):
     """Which hits are asked for."""
 
     paths: Floats
@@ -26,18 +26,18 @@ class Question(NamedTuple):
     """Chords are hit by what is nearer than this."""
     bulges: Floats
     """(B, S) to add to the reach, or no rows."""
-    felt: float
+    knot_reach: float
     """Knots are hit by what is nearer than this."""
     sides: int
     """How many hits a map may give one chord, from different sides."""
 
-    def part(self, rows: slice) -> "Question":
-        """The same question about some of the paths."""
+    def part(self, rows: slice) -> "Query":
+        """The same query about some of the paths."""
         times = self.times[rows] if len(self.times) > 1 else self.times
         return self._replace(paths=self.paths[rows], times=times, bulges=self.bulges[rows])
 
 
-class Body(Protocol):
+class ObstacleSet(Protocol):
     """One or more obstacles of one kind."""
 
     box: Floats
@@ -45,13 +45,13 @@ class Body(Protocol):
     nanoseconds: float
     """The rough cost of one chord."""
 
-    def hits(self, question: Question) -> Floats:
+    def hits(self, query: Query) -> Floats:
         """The (H, 6) hits."""
 
 
-def collect(gather: Callable[..., int], question: Question, *args: Any) -> Floats:
+def collect(gather: Callable[..., int], query: Query, *args: Any) -> Floats:
     """Call `gather(*args, out)`, which counts all hits, and writes those that fit in `out`."""
-    room = 8 * question.paths.shape[0] * question.paths.shape[1]
+    room = 8 * query.paths.shape[0] * query.paths.shape[1]
     while (count := gather(*args, out := np.empty((room, 6)))) > room:
         room = count
     return out[:count]

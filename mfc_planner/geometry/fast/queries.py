@@ -10,8 +10,8 @@ from mfc_planner.arrays import Flags, Floats
 from mfc_planner.compiled import in_parallel
 from mfc_planner.geometry.fast import tally
 from mfc_planner.geometry.fast.convex import ConvexShapes
-from mfc_planner.geometry.fast.hits import Body, Question
-from mfc_planner.geometry.fast.mapped import MapBody
+from mfc_planner.geometry.fast.hits import ObstacleSet, Query
+from mfc_planner.geometry.fast.mapped import MapElements
 from mfc_planner.progress import batches
 from mfc_planner.scenario.values import Obstacle
 from mfc_planner.vehicles.expansion import Expansion
@@ -38,8 +38,10 @@ class Obstacles:
         moving = [one for one in obstacles if one.track]
         maps = [one.geometry for one in obstacles if one.geometry is not None and len(one.geometry)]
         self.count, self.moves = len(still) + len(moving) + len(maps), bool(moving)
-        self._bodies: list[Body] = [ConvexShapes(shapes) for shapes in (still, moving) if shapes]
-        self._bodies += map(MapBody, maps)
+        self._sets: list[ObstacleSet] = [
+            ConvexShapes(shapes) for shapes in (still, moving) if shapes
+        ]
+        self._sets += map(MapElements, maps)
         self.fixed, self.has_maps = (*still, *maps), bool(maps)
         """What stands still, as a hashable value."""
         self.skin = _SKIN if maps else 0.0
@@ -47,7 +49,7 @@ class Obstacles:
 
     def box(self) -> tuple[Floats, Floats]:
         """The 3D corners of a box around all obstacles, wherever they move."""
-        boxes = np.reshape([body.box for body in self._bodies], (-1, 2, 3))
+        boxes = np.reshape([one.box for one in self._sets], (-1, 2, 3))
         return boxes[:, 0].min(0, initial=np.inf), boxes[:, 1].max(0, initial=-np.inf)
 
     def probe(
@@ -60,8 +62,8 @@ class Obstacles:
         """
         found = np.zeros((len(starts), 5))
         found[:, :2] = reach
-        question = _question(np.stack([starts, ends], axis=1), times, reach)
-        self._ask(question, lambda rows, hits: tally.two_nearest(hits, found[rows]))
+        query = _query(np.stack([starts, ends], axis=1), times, reach)
+        self._ask(query, lambda rows, hits: tally.two_nearest(hits, found[rows]))
         return found
 
     def contacts(
@@ -77,12 +79,12 @@ class Obstacles:
         """
         chords = len(paths), paths.shape[1] - 1
         counts, found = np.zeros(chords, np.uint8), np.empty((*chords, 3, 5))
-        question = _question(paths, times, reach)._replace(sides=3)
+        query = _query(paths, times, reach)._replace(sides=3)
 
         def choose(rows: slice, hits: Floats) -> None:
-            tally.distinct(hits, question.paths[rows], counts[rows], found[rows])
+            tally.distinct(hits, query.paths[rows], counts[rows], found[rows])
 
-        self._ask(question, choose)
+        self._ask(query, choose)
         return counts, found
 
     def closer_than(
@@ -99,7 +101,7 @@ class Obstacles:
             avoidable = (steps > 0) | (hits[:, 2] > 0.0)  # The start itself is not.
             close[rows][paths[avoidable]] = True
 
-        self._ask(_question(states, times, distance)._replace(dim=dim), mark)
+        self._ask(_query(states, times, distance)._replace(dim=dim), mark)
         return close
 
     def add_cost(
@@ -119,7 +121,7 @@ class Obstacles:
         any obstacle pays the fee too, once. Trajectories begin at time 0.
         """
         (weight, margin, softness), (stiffness, least, spare, _) = potential, clearance
-        felt = margin + SOFT_REACH * softness if weight > 0.0 else -math.inf
+        knot_reach = margin + SOFT_REACH * softness if weight > 0.0 else -math.inf
         reach = least + spare if stiffness > 0.0 else -math.inf
         times = dt * np.arange(states.shape[1])[None] if self.moves else _NO_ROWS
         terms = (*clearance, self.skin * least)
@@ -128,27 +130,27 @@ class Obstacles:
             totals = out.value, out.penalty, out.depth, out.gx, out.hx
             tally.charge(hits, rows.start, dim, dt, potential, terms, bulges, *totals)
 
-        self._ask(Question(states, dim, times, reach, bulges, felt, 1), charge)
+        self._ask(Query(states, dim, times, reach, bulges, knot_reach, 1), charge)
 
-    def _ask(self, question: Question, use: Callable[[slice, Floats], None]) -> None:
+    def _ask(self, query: Query, use: Callable[[slice, Floats], None]) -> None:
         """Hand `use` the hits of one block of paths after another, on several threads."""
-        count, knots = question.paths.shape[:2]
+        count, knots = query.paths.shape[:2]
         block = max(_BLOCK // knots, 1)
 
         def work(first: int, last: int, paths: range) -> None:
             for start in paths[first:last:block]:
                 rows = slice(start, min(start + block, paths.start + last))
-                part = question.part(rows)
-                hits = [body.hits(part) for body in self._bodies]
+                part = query.part(rows)
+                hits = [one.hits(part) for one in self._sets]
                 use(rows, np.concatenate(hits) if len(hits) > 1 else hits[0])
 
-        each = knots * sum(body.nanoseconds for body in self._bodies)
-        for paths in batches(count if self._bodies else 0, each):
+        each = knots * sum(one.nanoseconds for one in self._sets)
+        for paths in batches(count if self._sets else 0, each):
             in_parallel(work, len(paths), each, paths)
 
 
-def _question(paths: Floats, times: Floats | None, reach: float) -> Question:
+def _query(paths: Floats, times: Floats | None, reach: float) -> Query:
     """About chords alone. Arrays take one form, so that no kernel is compiled twice."""
     paths = np.require(paths, float, ("C", "W"))
     clock = _NO_ROWS if times is None else np.require(np.atleast_2d(times), float, ("C", "W"))
-    return Question(paths, paths.shape[2], clock, float(reach), _NO_ROWS, -math.inf, 1)
+    return Query(paths, paths.shape[2], clock, float(reach), _NO_ROWS, -math.inf, 1)
