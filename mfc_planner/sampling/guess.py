@@ -12,6 +12,8 @@ from mfc_planner.sampling.task import Task
 
 # In bodies: what rounding leaves between UAVs that are exactly one separation apart.
 _TOUCHING = 1e-7
+# In bodies along a path. Among obstacles, a wider first swerve mostly presses it into the walls.
+_WIDEST_SWERVE = 8.0
 
 
 def first_guess(task: Task, mixture: Mixture, assignment: Ints) -> Descent:
@@ -40,4 +42,8 @@ def first_guess(task: Task, mixture: Mixture, assignment: Ints) -> Descent:
         sketch.shared_limits(task, steps), steps, problem.order
     ):
         steps = 2 * steps if 3 * steps <= problem.steps else problem.steps
-    return on_grid(steps)
+    descent = on_grid(steps)
+    if task.obstructed.mean() > 0.5:
+        share = _WIDEST_SWERVE * problem.scales.body / problem.scales.trip
+        descent.span = min(descent.span, max(share * steps, 1.0))
+    return descent

@@ -23,7 +23,7 @@ from mfc_planner.sampling.descent.linear import LinearDescent
 from mfc_planner.sampling.diagnosis import Diagnosis
 from mfc_planner.sampling.improve import descent_from, improve, resampled
 from mfc_planner.sampling.policy import Remedy, allows
-from mfc_planner.sampling.search.retime import retime
+from mfc_planner.sampling.search.retime import cap_speeds, retime
 from mfc_planner.sampling.search.route import ALONE, ATTEMPTS, is_costly, joint_routes
 from mfc_planner.sampling.task import Task
 from mfc_planner.vehicles.trajectory import Trajectory
@@ -86,6 +86,11 @@ def shortened(paths: Paths, problem: Problem) -> Paths:
     limits = descent.task.limits.per_step(descent.dt)
     # Nothing is quicker than a free flight at its limits.
     hopeful = not descent.finished or within_limits(descent.points, limits, descent.order).all()
+    task, knots = descent.task, descent.knots[..., : problem.dim]
+    if task.obstructed.any() and is_costly(task, knots):
+        hopeful = cap_speeds(task, descent.points)
+        descent = LinearDescent(task, descent.points, descent.fixed, descent.exact)
+        descent.restart(1 / 50)
     if hopeful and (shorter := _improved(descent, polish=False)[0]).certificate.safe:
         descent.task.note("shorten", "certified")
         return shorter

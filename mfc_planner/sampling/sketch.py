@@ -37,6 +37,8 @@ def drawn_paths(task: Task, mixture: Mixture, assignment: Ints, steps: int) -> F
         chords = atoms[:, [0, -1]]
         detours = problem.obstacles.closer_than(chords, dim, problem.potential[1])[assignment]
         bent &= ~(far & detours & ~task.obstructed)
+    if not task.repelled:
+        bent &= ~(far & _misleading(task, atoms, assignment))
     if bent.any():
         drawn, rows = np.unique(assignment[bent], return_inverse=True)
         first, paths = mixture.states[drawn, 0, : order * dim], atoms[drawn]
@@ -46,10 +48,22 @@ def drawn_paths(task: Task, mixture: Mixture, assignment: Ints, steps: int) -> F
         paths += _narrowed(problem, paths, points[bent, :, :dim] - free)
         paths[:, 0], paths[:, -1] = task.starts[bent], task.ends[bent]
         points[bent, :, :dim] = np.clip(paths, *problem.bounds)
+    far |= problem.pierces(atoms)[assignment]
     far[far] = problem.obstacles.closer_than(points[far], dim, 0.0)
     if far.any():
         points[far, :, :dim] = own_routes(task, np.flatnonzero(far), steps)
     return launched(task, points, steps / 3)
+
+
+def _misleading(task: Task, atoms: Floats, assignment: Ints) -> Flags:
+    """The UAVs whose atom goes round obstacles, and begins or ends far from where they do."""
+    space, ends = task.problem.space, atoms[:, [0, -1]]
+    own = np.stack([task.starts, task.ends], 1).reshape(-1, space.dim)
+    drawn = ends[assignment].reshape(own.shape)
+    elsewhere = np.linalg.norm(own - drawn, axis=1) > space.swarm_radius / 2
+    elsewhere |= space.obstacles.probe(own, drawn, space.body)[:, 0] < 0
+    detours = space.obstacles.closer_than(ends, space.dim, 0.0)[assignment]
+    return np.asarray(detours & elsewhere.reshape(-1, 2).any(1))
 
 
 def deviates(task: Task, mixture: Mixture) -> Flags:

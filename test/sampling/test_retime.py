@@ -1,15 +1,17 @@
 """In a large world, stuck UAVs are mended one by one, with no joint search."""
 
 import numpy as np
+import pytest
 from judged_plans import planned
 
 from benchmarks.missions import box, each_to, mission
 from mfc_planner import parse_scenario
 from mfc_planner.control.problem import Problem
 from mfc_planner.sampling import sketch
-from mfc_planner.sampling.search.retime import retime
+from mfc_planner.sampling.search.retime import cap_speeds, retime
 from mfc_planner.sampling.task import Log, Task
 from mfc_planner.vehicles import spline
+from mfc_planner.vehicles.profile import rest_to_rest
 
 # A wall of 4 m across a field, with a tunnel along y = 0 in which two UAVs cannot pass.
 FIELD = {
@@ -18,8 +20,8 @@ FIELD = {
 }
 
 
-def task_of(starts, goals):
-    problem = Problem(parse_scenario(mission(starts, each_to(goals), 60, **FIELD)))
+def task_of(starts, goals, horizon=60):
+    problem = Problem(parse_scenario(mission(starts, each_to(goals), horizon, **FIELD)))
     first, exact = np.hstack([starts, 0 * starts]), np.ones(len(starts), bool)
     return Task(problem, first, goals, goals, exact, Log())
 
@@ -50,3 +52,21 @@ def test_a_swap_through_a_tunnel_is_planned_by_retiming():
     starts = np.array([[-30.0, 12], [-30, -12], [30, 12], [30, -12]])
     plan = planned(mission(starts, each_to(-starts), 60, **FIELD))
     assert plan.certificate.safe and plan.attempts[-1].action.startswith("retime")
+
+
+def test_a_uav_that_is_too_fast_makes_up_the_time_where_it_is_slow():
+    task = task_of(np.array([[-38.0, 0]]), np.array([[38.0, 0]]), horizon=45)
+    shares = rest_to_rest(np.full(3, np.inf), task.problem.steps, 2)
+    points = np.zeros((1, len(shares), 3))
+    points[0, :, 0] = 76 * shares - 38
+    assert np.diff(points[0, :, 0]).max() > 2.4 * task.problem.dt
+    assert cap_speeds(task, points)
+    assert np.diff(points[0, :, 0]).max() <= 2.0 * task.problem.dt
+    assert points[0, [0, -1], 0] == pytest.approx([-38, 38])
+
+
+def test_a_way_round_obstacles_that_is_far_too_long_is_given_up_at_once():
+    ends = np.array([[[-5.0, 30]], [[5.0, 30]]])
+    points = spline.in_3d(sketch.own_routes(task_of(*ends), np.array([0]), 100))
+    assert cap_speeds(task_of(*ends, horizon=36), points.copy())
+    assert not cap_speeds(task_of(*ends, horizon=25), points)

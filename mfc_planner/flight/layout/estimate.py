@@ -18,6 +18,8 @@ from mfc_planner.vehicles.limits import UNLIMITED, LimitTable
 _EASY = 1.35
 # So many of the longest blocked trips are measured on a roadmap, and as many of the others.
 _MEASURED = 24
+# So is any other that would be the longest, if its detour were this many times the worst so far.
+_WORSE = 1.5
 # A roadmap's routes keep further from the corners than they must.
 _STRAIGHTENED = 0.96
 # Nothing is gained by timing a move that is shorter than this share of the room for one UAV.
@@ -48,9 +50,11 @@ def _detours(world: Scenario, leg: Transit, lengths: Floats) -> Floats:
     blocked = blocked[np.argsort(-lengths[blocked], kind="stable")]
     rest = blocked[_MEASURED:]
     rows = np.r_[blocked[:_MEASURED], rest[:: len(rest) // _MEASURED + 1]]
-    routes = find_routes(space, leg.starts[rows], leg.ends[rows])
-    for row, route in zip(rows, routes, strict=True):
-        extra[row] = max(_STRAIGHTENED * lengths_along(route)[-1] - lengths[row], 0.0)
+    while len(rows):
+        routes = find_routes(space, leg.starts[rows], leg.ends[rows])
+        routed = _STRAIGHTENED * np.array([lengths_along(route)[-1] for route in routes])
+        extra[rows], rest = np.maximum(routed - lengths[rows], 0.0), np.setdiff1d(rest, rows)
+        rows = rest[lengths[rest] + _WORSE * extra.max() > (lengths + extra).max()]
     return extra
 
 

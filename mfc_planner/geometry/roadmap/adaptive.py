@@ -49,9 +49,10 @@ class _Level(NamedTuple):
 
 def refinements(
     space: FreeSpace, terminals: Floats, reach: float
-) -> Iterator[tuple[Roadmap, float]]:
-    """Yield ever finer roadmaps, at least one, each with the side of its smallest cells.
+) -> Iterator[tuple[Roadmap, float, int]]:
+    """Yield ever finer roadmaps, at least one.
 
+    Each comes with the side of its smallest cells, and how many cells the next would look at.
     Their first nodes are the (T, d) `terminals`. They cover the ways round the obstacles that are
     up to about `reach` metres long.
     """
@@ -64,7 +65,8 @@ def refinements(
         links += [_linked(space, points, entries, count), (level.pairs + count, level.costs)]
         side = float(level.size.max())
         if last or side <= space.body or len(points) >= _FEW_NODES:
-            yield Roadmap.of(points, *map(np.concatenate, zip(*links, strict=True))), side
+            roadmap = Roadmap.of(points, *map(np.concatenate, zip(*links, strict=True)))
+            yield roadmap, side, len(level.to_split) << space.dim
 
 
 def _levels(space: FreeSpace, terminals: Floats, reach: float) -> Iterator[tuple[_Level, bool]]:

@@ -13,6 +13,9 @@ from mfc_planner.progress import checkpoint
 _DIRECT = 1.5
 # Nor has one that takes at most this share of the way that a UAV can fly.
 _IN_TIME = 0.7
+# A level of more cells than this takes seconds in a scan. It must be worth them: a path has to be
+# longer than a UAV can fly, or else so many times the longest straight line, which delays all.
+_MANY_CELLS, _POOR = 40_000, 2.5
 
 
 def find_routes(
@@ -39,8 +42,11 @@ def find_routes(
         P * `each` polylines of (points, d), pair by pair.
     """
     count, terminals = len(starts), np.concatenate([starts, goals])
-    enough = _IN_TIME * reach if reach < np.inf else 0.0
-    for roadmap, side in refinements(space, terminals, reach):
+    longest = float(np.linalg.norm(goals - starts, axis=1).max())
+    for roadmap, side, cells in refinements(space, terminals, reach):
+        enough = _IN_TIME * reach if reach < np.inf else 0.0
+        if cells > _MANY_CELLS:
+            enough = max(enough, min(reach, _POOR * longest))
         paths: list[Ints] = []
         labels = _labels(space, roadmap, terminals)
         for pair in range(count if (labels[:count] == labels[count:]).all() else 0):
@@ -74,7 +80,7 @@ def regions(space: FreeSpace, points: Floats) -> Ints:
     sight = space.obstacles.probe(points[:-1], points[1:], space.clearance + space.body)[:, 0]
     labels: Ints = np.zeros(len(points), int)
     if (sight < space.clearance).any():
-        for roadmap, _ in refinements(space, points, np.inf):
+        for roadmap, *_ in refinements(space, points, np.inf):
             if not np.ptp(labels := _labels(space, roadmap, points)):
                 break
     return labels

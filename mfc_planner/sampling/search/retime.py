@@ -42,6 +42,10 @@ _MEETING = 1.25
 # For a step of a meeting. In the open it only costs a swerve, so it is worth a delay of a few
 # steps. In a passage it is worth any delay.
 _IN_THE_OPEN, _IN_A_PASSAGE = 0.1, 30.0
+# The factors on a UAV's slower steps that are tried, to make up for those that were too fast.
+_HASTES = np.geomspace(1.0, 2.0, 100)
+# In bodies: the most that a path is expected to save by taking its corners more tightly.
+_TIGHTER = 10.0
 # Cells along an axis of the grid that finds a path's places.
 _MOST_CELLS = 128
 
@@ -68,6 +72,27 @@ def retime(task: Task, points: Floats, stuck: Flags) -> Ints:
             paths[uav], scaled[uav] = path, path * scale
             changed.append(uav)
     return np.unique(np.array(changed, int))
+
+
+def cap_speeds(task: Task, points: Floats) -> bool:
+    """Let UAVs that fly too fast make up the time where they are slow, on the same paths.
+
+    Local changes pass time along a long path only slowly. `points` are as in `retime`. Returns
+    False if a way round obstacles is too long for that, by more than tighter corners can save.
+    """
+    order, steps = task.problem.order, points.shape[1] - task.problem.order
+    paths = points[:, order - 1 : steps + 1]
+    tops = _USABLE * task.limits.per_step(task.problem.horizon / steps)[:, 0]
+    moves = np.linalg.norm(np.diff(paths, axis=1), axis=2)
+    excess = moves.sum(1) - tops * moves.shape[1]
+    if (excess[task.obstructed] > _TIGHTER * task.problem.space.body).any():
+        return False
+    for uav in np.flatnonzero(moves.max(1) > tops):
+        marks = lengths_along(paths[uav])
+        covered = np.minimum(_HASTES[:, None] * moves[uav], tops[uav]).cumsum(1)
+        first = covered[min(np.searchsorted(covered[:, -1], marks[-1]), len(_HASTES) - 1)]
+        paths[uav] = resample(paths[uav], marks, np.r_[0.0, first] * marks[-1] / first[-1])
+    return True
 
 
 def _retimed(
