@@ -62,12 +62,17 @@ def write_grid(path: Path, boxes: np.ndarray, resolution: float = 0.05) -> Path:
     origin = met.min((0, 1))
     cells = (met - origin) / resolution
     lows, highs = np.floor(cells[:, 0]).astype(int), np.ceil(cells[:, 1]).astype(int)
-    pixels = np.full(highs.max(0), 254, np.uint8)
+    free = np.ones(highs.max(0), bool)
     for low, high in zip(lows, highs, strict=True):
-        pixels[low[0] : high[0], low[1] : high[1]] = 0
-    Image.fromarray(pixels.T[::-1]).save(path.with_suffix(".pgm"))
+        free[low[0] : high[0], low[1] : high[1]] = False
+    return write_nav2(path, free, resolution, origin.tolist())
+
+
+def write_nav2(path: Path, free: np.ndarray, resolution: float, origin: list[float]) -> Path:
+    """Write Nav2's YAML file and image of cells that are indexed by x and y."""
+    Image.fromarray(np.uint8(254) * free.T[::-1]).save(path.with_suffix(".pgm"))
     path.write_text(
-        f"image: {path.stem}.pgm\nresolution: {resolution}\norigin: {[*origin.tolist(), 0]}\n"
+        f"image: {path.stem}.pgm\nresolution: {resolution}\norigin: {[*origin, 0]}\n"
         "negate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.196\n"
     )
     return path

@@ -41,6 +41,23 @@ def rooms(count: int, pitch: int, rng: np.random.Generator, lane: int = 0) -> np
     return free
 
 
+def city(side: int, rng: np.random.Generator) -> np.ndarray:
+    """Blocks at a slant, with streets of one to eight cells between them, and some open squares."""
+    x, y = np.indices((side, side))
+    built, lots = np.ones((side, side), bool), []
+    for axis in (0.9 * x + 0.44 * y, 0.9 * y - 0.44 * x + side):
+        edges = np.cumsum(np.column_stack([rng.uniform(*r, side) for r in ((1.5, 8), (10, 28))]))
+        lots.append(np.searchsorted(edges, axis))
+        built &= lots[-1] % 2 == 1
+    return ~built | (rng.random((side, side)) < 0.3)[tuple(lots)]
+
+
+def caves(side: int, rng: np.random.Generator) -> np.ndarray:
+    """Halls with ragged walls, and gorges between them, as in a game."""
+    noise = ndimage.gaussian_filter(rng.normal(size=(side, side)), 7)
+    return noise / noise.std() + 0.1 * rng.uniform(-1, 1, noise.shape) > -0.2
+
+
 def warehouse(columns: int, rows: int) -> np.ndarray:
     """Shelves of 10 by 2 cells with one-cell aisles, and open floor at both ends."""
     shelves = np.tile(
