@@ -14,10 +14,10 @@ from mfc_planner.errors import Cause, SearchFailed
 from mfc_planner.flight.layout.places import places_near
 from mfc_planner.flight.pads.fan import fan_tops
 from mfc_planner.flight.pads.manoeuvres import Vertical
-from mfc_planner.flight.pads.stack import PadNeighbours, columns_over, pad_separation, stack
+from mfc_planner.flight.pads.stack import PadNeighbours, columns_over, stack
 from mfc_planner.flight.segments import Timing, Transit
 from mfc_planner.geometry.matching import match
-from mfc_planner.scenario.values import Scenario, is_pad
+from mfc_planner.scenario.values import Scenario, is_pad, pad_separation
 
 # In separations. Some slack eases the next leg, but the stack's height grows with its cube. The
 # tighter stack is for where it saves a round.
