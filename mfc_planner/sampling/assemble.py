@@ -39,26 +39,31 @@ class Assembly:
     def __init__(
         self, source: Mixture, mission: Scenario, schedule: Schedule, timing: Timing
     ) -> None:
-        self.schedule, self.timing = schedule, timing
+        self.mission, self.schedule, self.timing = mission, schedule, timing
         self.states = schedule.layout.first
         """(N, n), where the last piece ends."""
         self.steps: list[int] = []
         """Of each segment so far."""
-        self._source, self._mission, self._cost = source, mission, 0.0
+        self._source, self._cost = source, 0.0
         self._pieces: list[Trajectory] = []
         self._parts: list[Leg] = []
-        self._drawn: list[tuple[Mixture, Ints]] = []
+        self._mixtures: list[Mixture] = []
+        self._assignments: list[Ints] = []
         self._certificate = Certificate(None, None)
+
+    @property
+    def step(self) -> int:
+        """Where the last piece ends."""
+        return sum(self.steps)
 
     def add(self, kind: Kind, piece: Trajectory) -> None:
         """Go on with the next segment. Segments of one kind in a row are reported as one part."""
-        first = sum(self.steps)
+        first, last = self.step, self.step + piece.steps
         self.steps.append(piece.steps)
-        if piece.steps or kind == "hold":
-            begins = (
-                self._parts.pop().first if self._parts and self._parts[-1].kind == kind else first
-            )
-            self._parts.append(Leg(kind, begins, first + piece.steps))
+        if self._parts and self._parts[-1].kind == kind:
+            first = self._parts.pop().first
+        if last > first or kind == "hold":
+            self._parts.append(Leg(kind, first, last))
         self._pieces.append(piece)
         self.states = piece.states[:, -1].copy()
 
@@ -86,50 +91,59 @@ class Assembly:
                 mixture = revalued(stretched(mixture, whole), whole)
             assignment = np.searchsorted(mixture.sources, mixture.uav_sources)
             assignment[flying] = drawn
-            self._drawn.append((mixture, assignment))
+            self._mixtures.append(mixture)
+            self._assignments.append(assignment)
 
     def plan(self) -> Plan:
         """The certified plan, once all segments are added. A breach raises `SearchFailed`."""
-        schedule, layout, source = self.schedule, self.schedule.layout, self._source
-        if schedule.horizon is None and (lacking := FEWEST_LEG_STEPS - sum(self.steps)) > 0:
-            assert self.states is not None
-            rest = Trajectory.resting(self.timing.dynamics, self.states, lacking, schedule.dt)
-            self.add(layout.segments[-1].kind, rest)
-        steps = sum(self.steps)
-        if steps > (self._mission.steps or most_steps(len(layout.goals))) and not layout.one_leg:
-            raise SearchFailed(
-                "the flight has more steps than a plan can hold", cause=Cause.NO_ROOM
+        layout, assignments = self.schedule.layout, self._assignments
+        flown = self._joined()
+        itinerary = self._itinerary(flown)
+        mixtures = self._mixtures or [self._source]
+        if not self._mixtures or _leaves_a_point(self.mission, self.schedule):
+            first = replace(_as_flown(itinerary, flown), convergence=mixtures[0].convergence)
+            mixtures, assignments = (
+                [first, *mixtures[1:]],
+                [np.arange(len(flown)), *assignments[1:]],
             )
-        flown = concatenate(self._pieces)
-        mixtures, assignments = (
-            (list(column) for column in zip(*self._drawn, strict=True)) if self._drawn else ([], [])
-        )
-        horizon = mixtures[0].scenario.duration if layout.one_leg else schedule.seconds(steps)
-        mission = with_jerk(
-            replace(self._mission, horizon=horizon if layout.one_leg else schedule.horizon)
-        )
-        mission = replace(mission, horizon=horizon, steps=steps)
-        if isinstance(flown.dynamics, FixedWing) and not layout.one_leg:
-            # It sets out for the end of its first leg, and not for its last goal.
-            mission = _with_velocities(mission, flown.dynamics.velocity(flown.states[:, 0]))
-        own_goals = layout.one_leg and not has_spare_slots(mission)
-        goals = mixtures[0].uav_goals if own_goals else layout.goals
-        itinerary = Itinerary(resolve(mission), goals, tuple(self._parts))
-        if not mixtures or _leaves_a_point(mission, schedule):
-            convergence = (mixtures or [source])[0].convergence
-            mixtures[:1] = [replace(_as_flown(itinerary, flown), convergence=convergence)]
-            assignments[:1] = [np.arange(len(flown))]
-        kept = {
-            name: getattr(source, name) for name in ("model", "mission", "schedule", "settings")
-        }
-        mixture = replace(mixtures[0], later_legs=tuple(mixtures[1:]), **kept)
-        if all(a.states is b.states for a, b in zip(mixture.legs, source.legs, strict=False)):
-            mixture = source if len(mixture.legs) == len(source.legs) else mixture
-        plan = _plan(mixture, flown, assignments, self._cost, self._certificate)
-        if layout.one_leg and is_plain(mission):
+        plan = _plan(self._mixture(mixtures), flown, assignments, self._cost, self._certificate)
+        if layout.one_leg and is_plain(itinerary.scenario):
             return plan
         current_watch().report("certifying the whole flight")
         return _certified(replace(plan, itinerary=itinerary))
+
+    def _joined(self) -> Trajectory:
+        schedule, layout = self.schedule, self.schedule.layout
+        if layout.one_leg:
+            return concatenate(self._pieces)
+        if schedule.horizon is None and (lacking := FEWEST_LEG_STEPS - self.step) > 0:
+            assert self.states is not None
+            rest = Trajectory.resting(self.timing.dynamics, self.states, lacking, schedule.dt)
+            self.add(layout.segments[-1].kind, rest)
+        if self.step > (self.mission.steps or most_steps(len(layout.goals))):
+            raise SearchFailed("it has more steps than a plan can hold", cause=Cause.NO_ROOM)
+        return concatenate(self._pieces)
+
+    def _itinerary(self, flown: Trajectory) -> Itinerary:
+        """The mission with the horizon and steps that were flown, and the jerk that was kept."""
+        schedule, goals = self.schedule, self.schedule.layout.goals
+        if schedule.layout.one_leg:
+            mission = replace(self.mission, horizon=self._mixtures[0].scenario.horizon)
+            goals = goals if has_spare_slots(mission) else self._mixtures[0].uav_goals
+        else:
+            mission = with_jerk(replace(self.mission, horizon=schedule.horizon))
+            mission = replace(mission, horizon=schedule.seconds(flown.steps))
+            if isinstance(flown.dynamics, FixedWing):  # It sets out for its first leg's end.
+                mission = _with_velocities(mission, flown.dynamics.velocity(flown.states[:, 0]))
+        return Itinerary(resolve(replace(mission, steps=flown.steps)), goals, tuple(self._parts))
+
+    def _mixture(self, legs: list[Mixture]) -> Mixture:
+        """The flight's mixture with these legs. It is the planner's own if none was stretched."""
+        source = self._source
+        if tuple(legs) == source.legs:
+            return source
+        whole = replace(legs[0], later_legs=tuple(legs[1:]), settings=source.settings)
+        return replace(whole, model=source.model, mission=source.mission, schedule=source.schedule)
 
 
 def _plan(

@@ -35,6 +35,12 @@ class LegSampler:
     low_variance: bool
     log: Log
 
+    def of(self, mixture: Mixture, name: str) -> "LegSampler":
+        """The same options, for a leg with this mixture and name. Progress now has its figures."""
+        solved = mixture.convergence
+        current_watch().figures = solved.iterations, solved.objective, solved.gap
+        return replace(self, mixture=mixture, log=self.log.about(name))
+
     def at(
         self, leg: Scenario, polish: bool = True, may_stretch: bool = False
     ) -> tuple[Paths, Ints]:

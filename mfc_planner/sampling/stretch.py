@@ -13,8 +13,6 @@ from mfc_planner.control.follow import follow
 from mfc_planner.control.objective import objective_of
 from mfc_planner.control.problem import Problem
 from mfc_planner.flight.mixture import Mixture
-from mfc_planner.sampling.sketch import launched
-from mfc_planner.sampling.task import Task
 from mfc_planner.vehicles import spline
 
 
@@ -33,8 +31,7 @@ def stretched(mixture: Mixture, problem: Problem) -> Mixture:
         points = spline.points_of(mixture.states, order, mixture.times[1])
         points = spline.refinement(mixture.controls.shape[1], steps, order) @ points
         points[:, steps:] = in_3d(ends)[:, None]
-        task = Task(problem, first, ends, ends, np.ones(len(ends), bool))
-        points = launched(task, points, steps / 8)
+        points = spline.launched(points, first, order, problem.dt, steps / 8)
         atoms = spline.trajectory_of(points, first, problem.dynamics, problem.dt)
     else:
         guides = spline.sampled(mixture.atoms, problem.times / problem.horizon)
