@@ -13,6 +13,7 @@ import mfc_planner
 from benchmarks import grids, missions
 from benchmarks.passages import INERTIA, crowd
 from benchmarks.report import Report, machine, parser, table
+from benchmarks.shows import timed
 from mfc_planner.control.objective import own_costs
 from mfc_planner.control.problem import Problem
 from mfc_planner.flight.mixture import Mixture
@@ -72,6 +73,16 @@ def compare(make: Callable[..., missions.Mission], seeds: int, cap: float) -> li
     return [*cells, "{:.2f} / {:.2f}".format(*costs), "{:.2f} / {:.2f}".format(*seconds)]
 
 
+def circles() -> str:
+    """Time swaps across wide circles, which the mixture takes in a roundabout."""
+    rows = []
+    for count in (400, 1000):
+        seconds, plan = timed(missions.circle(count))
+        least = 2 * count / np.pi  # The diameter at 1 m/s.
+        rows.append([f"{count:,}", f"{plan.times[-1] / least:.2f}", f"{seconds:.1f} s"])
+    return table(["UAVs", "flight / diameter at full speed", "planned in"], rows)
+
+
 def main() -> None:
     """Run the command."""
     options = parser(__doc__)
@@ -83,11 +94,13 @@ def main() -> None:
     conditions = machine()
     rows = [[name, *compare(m, arguments.seeds, arguments.cap)] for name, m in MISSIONS.items()]
     header = ["mission", f"certified, of {arguments.seeds}", "swarm's cost", "seconds"]
-    Report(arguments.output / "mixture_value.md").add(
+    report = Report(arguments.output / "mixture_value.md")
+    report.add(
         "## Atoms against lines",
         table(header, rows),
         f"Pairs are drawn atoms / straight lines. {conditions}",
     )
+    report.add("## Circle swaps", circles(), conditions)
 
 
 if __name__ == "__main__":
