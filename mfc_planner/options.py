@@ -25,6 +25,12 @@ def check_seconds(name: str, value: float | None) -> None:
     check_number(name, value, strict=True)
 
 
+def check_time(name: str, value: float) -> None:
+    """Require a time on some clock, which may be negative, but not None."""
+    if not math.isfinite(value):
+        raise InputError(f"must be a finite time, not {value}", name)
+
+
 def check_seed(seed: int) -> None:
     """Require a seed. None is none, since the same input must give the same plan."""
     check_number("seed", "None" if seed is None else seed, whole=True)

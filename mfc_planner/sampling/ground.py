@@ -36,8 +36,5 @@ def warn_about_ground(scenario: Scenario, paths: Floats) -> None:
         what = f"flies {skimmed.max():.1f} m within {_LOW:g} m of the ground (z = 0)"
     else:
         return
-    warn(
-        "%s %s. Set safety.min_height: UAVs then keep above it, and take off and land vertically",
-        scenario.names[uav],
-        what,
-    )
+    advice = "Set safety.min_height: UAVs then keep above it, and take off and land vertically"
+    warn(f"{scenario.names[uav]} {what}. {advice}")

@@ -1,11 +1,12 @@
 """A swarm that flies one plan after another, on a clock that its caller moves on."""
 
-from math import floor, isfinite
+from math import floor
 
 import numpy as np
 
 from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.errors import InputError
+from mfc_planner.options import check_time
 from mfc_planner.scenario.values import calm_after
 from mfc_planner.simulation.backends.choose import Physics
 from mfc_planner.simulation.backends.ideal.vehicles import IdealVehicles
@@ -40,8 +41,9 @@ class Simulator:
         disturbance: Disturbance = CALM,
         physics: Physics = IdealVehicles,
     ) -> None:
-        self.start = _finite(start, "start")
-        self.time = start if now is None else _finite(now, "now")
+        self.start, self.time = start, start if now is None else now
+        check_time("start", self.start)
+        check_time("now", self.time)
         self._elapsed = min(max(self.time - start, 0.0), guidance.duration)
         self._backend = physics(guidance, self._elapsed)
         self._disturbances = DisturbanceProcess(disturbance, guidance.goals.shape)
@@ -76,7 +78,7 @@ class Simulator:
         The UAVs keep their states, and those that it does not name are left out from then on.
         It replaces the switches that would come after it.
         """
-        _finite(start, "start")
+        check_time("start", start)
         earlier = [one for one in self._pending if one[1] < start]
         _rows(earlier[-1][0] if earlier else self.guidance, guidance)
         self._pending = [*earlier, (guidance, start)]
@@ -84,7 +86,8 @@ class Simulator:
 
     def advance(self, until: float) -> None:
         """Fly on to the time `until`. The flight does not depend on how the calls are spaced."""
-        self.time = max(self.time, _finite(until, "until"))
+        check_time("until", until)
+        self.time = max(self.time, until)
         while self._pending and self._pending[0][1] <= self.time:
             self._change(*self._pending.pop(0))
         self._fly(self.time - self.start)
@@ -180,9 +183,3 @@ def _rows(old: Guidance, new: Guidance) -> Ints:
     if (after.dim, after.dynamics) != (before.dim, before.dynamics) or set(after.names) - set(rows):
         raise InputError("a flying swarm cannot change its dimension or dynamics, or gain a UAV")
     return np.array([rows[name] for name in after.names])
-
-
-def _finite(time: float, name: str) -> float:
-    if not isfinite(time):
-        raise InputError(f"must be a finite time, not {time}", name)
-    return time

@@ -6,15 +6,15 @@ it next rests. So in the world that the plan was made for, there is always a saf
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from math import ceil, isfinite
+from math import ceil
 
 import numpy as np
 
 from mfc_planner.arrays import Floats
 from mfc_planner.compiled import stopwatch
-from mfc_planner.errors import InputError
 from mfc_planner.flight.pads.braking import stopping_seconds, straight_stop
 from mfc_planner.flight.plan import Plan
+from mfc_planner.options import check_time
 from mfc_planner.scenario.margins import with_margins
 from mfc_planner.scenario.values import Obstacle, Scenario, bounds_of, calm_after
 from mfc_planner.stopping.pace import FEWEST_STEPS, slow_down
@@ -53,8 +53,7 @@ def brake(plan: Plan, elapsed: float, obstacles: Sequence[Obstacle] | None = Non
     """
     clock = stopwatch()
     check_hovers(plan.scenario)
-    if not isfinite(elapsed):
-        raise InputError(f"must be a finite time, not {elapsed}", "elapsed")
+    check_time("elapsed", elapsed)
     begins, candidates = _candidates(plan, max(elapsed, 0.0))
     world, tried = world_at(plan, begins, obstacles), list[tuple[Plan, float]]()
     for trajectory, covered in candidates:

@@ -12,6 +12,7 @@ from mfc_planner.flight.pads.manoeuvres import Vertical
 from mfc_planner.flight.pads.stack import PadNeighbours
 from mfc_planner.flight.pads.waves import waves_of
 from mfc_planner.flight.plan import Plan
+from mfc_planner.options import check_time
 from mfc_planner.planning.solve import solve
 from mfc_planner.progress import Callback
 from mfc_planner.sampling.sample import sample
@@ -72,8 +73,7 @@ def land(
     """
     clock = stopwatch()
     check_lands(plan.scenario)
-    if not np.isfinite(elapsed):
-        raise InputError(f"must be a finite time, not {elapsed}", "elapsed")
+    check_time("elapsed", elapsed)
     over = plan.scenario.duration
     begins = max(elapsed, over)
     last = plan.controls.shape[1]

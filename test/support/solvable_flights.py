@@ -13,7 +13,7 @@ from tours import check
 
 import mfc_planner as mfc
 from benchmarks.missions import box, each_to, grid
-from mfc_planner.scenario.formats.maps.grids import from_occupancy
+from mfc_planner.scenario.formats.maps.grids import from_solid
 from mfc_planner.scenario.values import Obstacle, shifted
 from mfc_planner.stopping.brake import brake
 from mfc_planner.stopping.land import land
@@ -105,9 +105,7 @@ def solvable_flight(seed):
     boxed = mfc.parse_scenario(mission | {"obstacles": obstacles + pillars})
     if not pillars or rng.random() < 0.5:
         return boxed, boxed
-    cells = Obstacle(
-        "map", (0, 0, 0), geometry=from_occupancy(100 * solid, unit, corner, np.eye(3))
-    )
+    cells = Obstacle("map", (0, 0, 0), geometry=from_solid(solid, unit, corner, np.eye(3)))
     return replace(boxed, obstacles=(*boxed.obstacles[: len(obstacles)], cells)), boxed
 
 

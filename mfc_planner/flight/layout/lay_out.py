@@ -39,7 +39,7 @@ def _check_model(world: Scenario, dynamics: Dynamics) -> None:
     if isinstance(dynamics, Integrator):
         return
     vehicle = "a custom model" if world.dynamics == "custom" else "a fixed wing"
-    ends = [g.goal.positions or [g.goal.point] for g in world.groups]
+    ends = [places_of(group.goal) for group in world.groups]
     if is_pad(world, np.concatenate([starts_of(world), *ends])).any():
         raise ImpossibleMission(
             f"{vehicle} cannot take off or land vertically; put its starts and goals at or above "

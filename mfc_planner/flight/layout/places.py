@@ -14,16 +14,16 @@ from mfc_planner.scenario.values import (
     Scenario,
     Start,
     Vectors,
+    bounds_of,
     downwash_scale_of,
     places_of,
 )
 from mfc_planner.vehicles.dynamics import Dynamics
 from mfc_planner.vehicles.models import FixedWing
+from mfc_planner.vehicles.trajectory import STILL
 
 # Without bounds, a leg may stray from its ends by this many times the mission's size.
 _ROOM = 4.0
-# Rates under this are the rounding of a swarm that is at rest.
-_STILL = 1e-9
 
 Motion = tuple[Floats, Floats | None, Floats | None]
 """The (N, d) positions, and the velocities and accelerations of a model that has them."""
@@ -37,7 +37,7 @@ def vectors(array: Floats) -> Vectors:
 def start_at(motion: Motion, rows: Ints | slice) -> Start:
     """The start of some of the UAVs that are in this motion."""
     velocities, accelerations = (
-        None if rate is None or np.abs(rate[rows]).max(initial=0) < _STILL else vectors(rate[rows])
+        None if rate is None or np.abs(rate[rows]).max(initial=0) < STILL else vectors(rate[rows])
         for rate in motion[1:]
     )
     return Start(None, 0.0, vectors(motion[0][rows]), velocities, accelerations)
@@ -64,7 +64,7 @@ def starts_of(world: Scenario) -> Floats:
 def bounds_between(world: Scenario, around: Floats, low: float, high: float = np.inf) -> Bounds:
     """The mission's bounds between two heights, or else a box far around the points `around`."""
     if world.bounds is not None:
-        corners = np.array([world.bounds.min, world.bounds.max], float)
+        corners = bounds_of(world)
     else:
         limits, scales = world.limits, scales_of(world)
         turn = limits.speed / limits.turn_rate if limits.speed and limits.turn_rate else 0.0

@@ -52,10 +52,9 @@ def parse_crazyflies(text: str) -> Table:
         kind = ("robot_types", _get(robot.value, "type"))
         if str(_get(root.value, *kind, "connection") or "crazyflie").lower() != "crazyflie":
             warn(
-                "%s at %s in crazyflies.yaml is a tracked object, not a drone: it gets no path, "
-                "and must be listed under `obstacles` for the UAVs to keep clear of it",
-                shown(name),
-                list(position),
+                f"{shown(name)} at {list(position)} in crazyflies.yaml is a tracked object, not a "
+                "drone: it gets no path, and must be listed under `obstacles` for the UAVs to keep "
+                "clear of it"
             )
             continue
         positions[name] = position

@@ -10,32 +10,17 @@ from mfc_planner.scenario.caps import SIZES
 from mfc_planner.scenario.formats.maps.common import MAX_PIXELS
 from mfc_planner.scenario.maps import MAX_REACH, MapGeometry
 
-# In percent, as Nav2's map saver has them. What lies between is as good as unknown.
-_FREE, _OCCUPIED = 25, 65
+# In percent, as Nav2's map saver has it. Any more is occupied, or as good as unknown.
+_FREE = 25
 MAX_RECTANGLES = 4_000_000
 """The tree of so many takes about a gigabyte. A mapped building has a few ten thousand."""
 _BAND = 2**20  # cells that are merged at once, so that a noisy image is refused in little memory
 
 
-def from_occupancy(
-    values: Ints, resolution: float, origin: ArrayLike, rotation: Floats, unknown_solid: bool = True
-) -> MapGeometry:
-    """The map of an OccupancyGrid.
-
-    Args:
-        values: (height, width), in percent, or -1 where a cell is unknown.
-        resolution: A cell's side, in metres.
-        origin: (3,), the outer corner of the first cell, in metres.
-        rotation: (3, 3), the grid's axes as columns. It may only turn about z.
-        unknown_solid: Whether a cell that is neither free nor occupied is an obstacle.
-    """
-    return from_solid(solid_cells(values, unknown_solid), resolution, origin, rotation)
-
-
-def solid_cells(values: Ints, unknown_solid: bool = True) -> Flags:
-    """Which of an OccupancyGrid's (height, width) values are solid."""
+def solid_cells(values: Ints) -> Flags:
+    """Which of an OccupancyGrid's (height, width) values are not free. Unknown ones are -1."""
     check_pixels(*values.shape)
-    return (values < 0) | (values > _FREE) if unknown_solid else values >= _OCCUPIED
+    return (values < 0) | (values > _FREE)
 
 
 def check_pixels(height: int, width: int) -> None:
@@ -45,7 +30,11 @@ def check_pixels(height: int, width: int) -> None:
 
 
 def from_solid(solid: Flags, resolution: float, origin: ArrayLike, rotation: Floats) -> MapGeometry:
-    """The map of a grid whose rows run along x, and follow each other along y."""
+    """The map of a (height, width) grid whose rows run along x, and follow each other along y.
+
+    `resolution` is a cell's side and `origin`, (3,), the first cell's outer corner, in metres.
+    `rotation`, (3, 3), has the grid's axes as columns, and may only turn about z.
+    """
     if not SIZES[0] <= resolution <= SIZES[1]:
         raise InputError(f"the resolution must be a positive length, but is {resolution:g}")
     if not (np.abs(origin) <= MAX_REACH).all():

@@ -7,7 +7,7 @@ from PIL import Image
 
 from mfc_planner import InputError
 from mfc_planner.scenario.formats.maps import grids
-from mfc_planner.scenario.formats.maps.grids import from_occupancy
+from mfc_planner.scenario.formats.maps.grids import from_solid, solid_cells
 from mfc_planner.scenario.formats.maps.octomap import read_octomap
 from mfc_planner.scenario.maps import MapGeometry
 
@@ -60,11 +60,11 @@ def test_the_origin_turns_a_grid_and_the_scenario_then_places_it(tmp_path):
 
 def test_an_occupancy_grid_has_free_occupied_and_doubtful_cells():
     values, pose = np.array([[0, 20, 50], [70, 100, -1]], np.int8), (0.5, (1, 2, 3), np.eye(3))
-    assert cells_of(from_occupancy(values, *pose)) == {(2, 0), (0, 1), (1, 1), (2, 1)}
-    known = from_occupancy(values, *pose, unknown_solid=False)
+    assert cells_of(from_solid(solid_cells(values), *pose)) == {(2, 0), (0, 1), (1, 1), (2, 1)}
+    known = from_solid(values >= 65, *pose)
     assert known.extent.tolist() == [[1, 2.5, 0], [2, 3, 0]]
     with pytest.raises(InputError, match="resolution"):
-        from_occupancy(values, 0.0, *pose[1:])
+        from_solid(solid_cells(values), 0.0, *pose[1:])
 
 
 @pytest.mark.parametrize(
@@ -143,12 +143,12 @@ def test_a_tiffs_orientation_tag_is_ignored_as_in_nav2(tmp_path, orientation, co
 
 def test_a_grid_is_merged_band_by_band_and_refused_once_it_is_too_ragged(monkeypatch):
     values = 100 * np.random.default_rng(0).integers(2, size=(20, 30)).repeat(3, axis=0)
-    whole = from_occupancy(values, 0.1, (0, 0, 0), np.eye(3))
+    whole = from_solid(solid_cells(values), 0.1, (0, 0, 0), np.eye(3))
     monkeypatch.setattr(grids, "_BAND", 130)
-    assert from_occupancy(values, 0.1, (0, 0, 0), np.eye(3)) == whole
+    assert from_solid(solid_cells(values), 0.1, (0, 0, 0), np.eye(3)) == whole
     monkeypatch.setattr(grids, "MAX_RECTANGLES", len(whole) - 1)
     with pytest.raises(InputError, match="rectangles: crop the map"):
-        from_occupancy(values, 0.1, (0, 0, 0), np.eye(3))
+        from_solid(solid_cells(values), 0.1, (0, 0, 0), np.eye(3))
 
 
 def test_a_map_with_no_solid_cell_gets_a_warning(tmp_path, caplog):
