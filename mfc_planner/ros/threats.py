@@ -39,6 +39,12 @@ def danger(
 
     The answer is empty if they keep the clearance from `now` to `until`, or for good. The last
     one's own obstacles were checked when it was made, and UAVs that leave the swarm do not count.
+
+    Args:
+        flights: The one being flown, and any that wait for their switch.
+        world: The mission with every obstacle that is known now.
+        now, until: ROS times in nanoseconds.
+        dropped: The names of UAVs that are about to leave.
     """
     last, ends = flights[-1], [*(flight.start for flight in flights[1:]), until]
     staying = set(last.scenario.names).difference(dropped)

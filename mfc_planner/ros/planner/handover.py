@@ -45,7 +45,7 @@ class Handover:
         """What the last plan that was no stop took to solve and sample."""
         self.sampler = PublisherSearch(node, topics.ASSIGNMENT)
         self._node, self._on_flight, self._on_stop = node, on_flight, on_stop
-        self._open: list[SentMixture] = []
+        self._unjudged: list[SentMixture] = []
         self._latched = msg.Mixture()
         self._last_id = self._flying_id = 0
         self._last_stop = 0, 0
@@ -70,34 +70,34 @@ class Handover:
         if not (self._told or self.sampler.exhausted()):
             return False
         behind = self._flying_id > (self.flight.plan_id if self.flight else 0)
-        return not (self._open or behind) or self.sampler.absent()
+        return not (self._unjudged or behind) or self.sampler.absent()
 
     def send(self, mixture: Mixture, message: msg.Mixture) -> SentMixture:
         """Give the mixture its id, and publish it."""
         self._last_id = message.plan_id = next_plan_id(self._last_id)
         self._latch(mixture, message)
         switch = convert.nanoseconds(message.start) if message.fixed_start else None
-        offer = SentMixture(message.plan_id, switch, bool(message.previous_plan_id))
+        sent = SentMixture(message.plan_id, switch, bool(message.previous_plan_id))
         if not self.sampler.found():
-            self._supersede(offer.plan_id)
-        self._open.append(offer)
-        return offer
+            self._supersede(sent.plan_id)
+        self._unjudged.append(sent)
+        return sent
 
-    async def verdict(self, offer: SentMixture) -> None:
+    async def verdict(self, sent: SentMixture) -> None:
         """Wait for the sampler, and raise its refusal. A first mixture can wait for a sampler."""
-        node, switch = self._node, offer.switch
+        node, switch = self._node, sent.switch
 
         def is_late() -> bool:
             return switch is not None and node.now() > switch
 
-        await node.until(lambda: offer.judged or is_late() or self.sampler.absent())
+        await node.until(lambda: sent.judged or is_late() or self.sampler.absent())
         if not self.sampler.absent():
-            await node.until(lambda: offer.judged, node.setting("discovery_time"))
-        if not offer.judged and (offer.follows_flight or switch is not None):
+            await node.until(lambda: sent.judged, node.setting("discovery_time"))
+        if not sent.judged and (sent.follows_flight or switch is not None):
             cause = "the sampler did not answer. Is it running?"
-            self._close(offer.plan_id, PlanRefused(msg.ErrorCode.NO_SAMPLER, cause))
-        if offer.refusal:
-            raise offer.refusal
+            self._close(sent.plan_id, PlanRefused(msg.ErrorCode.NO_SAMPLER, cause))
+        if sent.refusal:
+            raise sent.refusal
 
     def _latch(self, mixture: Mixture, message: msg.Mixture) -> None:
         self._latched = message
@@ -105,20 +105,20 @@ class Handover:
         self._markers.publish(markers.mixture_markers(mixture, altitude=message.altitude))
 
     def _supersede(self, plan_id: int) -> None:
-        for offer in self._open:
-            if offer.plan_id < plan_id:
-                offer.judged = True
-                offer.refusal = PlanRefused(msg.ErrorCode.PREEMPTED, "a newer plan took its place")
-        self._open = [offer for offer in self._open if not offer.judged]
+        for sent in self._unjudged:
+            if sent.plan_id < plan_id:
+                sent.judged = True
+                sent.refusal = PlanRefused(msg.ErrorCode.PREEMPTED, "a newer plan took its place")
+        self._unjudged = [sent for sent in self._unjudged if not sent.judged]
 
     def _close(self, plan_id: int, refusal: PlanRefused | None) -> None:
-        if offer := next((one for one in self._open if one.plan_id == plan_id), None):
-            offer.judged, offer.refusal = True, refusal
-        if offer or not refusal:
+        if sent := next((one for one in self._unjudged if one.plan_id == plan_id), None):
+            sent.judged, sent.refusal = True, refusal
+        if sent or not refusal:
             self._supersede(plan_id)
         # Late subscribers and a restarted sampler must get the mixture that the paths were drawn
         # from: not one that was refused, nor one from before the sampler stretched it.
-        if (flight := self.flight) and not self._open:
+        if (flight := self.flight) and not self._unjudged:
             flown, latched = flight.message.mixture, self._latched
             legs = [[leg.scenario for leg in (one, *one.legs)] for one in (flown, latched)]
             if flown.plan_id != latched.plan_id or legs[0] != legs[1]:
@@ -142,9 +142,9 @@ class Handover:
         self._flying_id = assignment.flying_plan_id
         # A success counts once its flight is here, or a later refusal says that it flies.
         if assignment.error_code:
-            for offer in self._open:
-                offer.judged = offer.plan_id == assignment.flying_plan_id
-            self._open = [offer for offer in self._open if not offer.judged]
+            for sent in self._unjudged:
+                sent.judged = sent.plan_id == assignment.flying_plan_id
+            self._unjudged = [sent for sent in self._unjudged if not sent.judged]
             self._close(
                 assignment.plan_id, PlanRefused(assignment.error_code, assignment.error_msg)
             )

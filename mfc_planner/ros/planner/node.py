@@ -119,6 +119,8 @@ class PlannerNode(SwarmNode):
         return answer
 
     async def _serve(self, request: Request) -> msg.Mixture:
+        states = self._states
+        heard = states.heard(states.watched) if states else ()
         base, mission = await self._reader.read(request)
         earlier = self._requests[: self._requests.index(request)]
         if earlier and request.kind != ASKED:
@@ -128,12 +130,7 @@ class PlannerNode(SwarmNode):
         names, fields = mission.scenario.names, request.fields
         self._watch(names)
         measured = False
-        if (
-            (states := self._states)
-            and fields.mode != fields.NEW_MISSION
-            and not sets_starts(fields)
-        ):
-            heard = states.heard(states.watched)
+        if states and fields.mode != fields.NEW_MISSION and not sets_starts(fields):
             measured = await self._find_uavs(request, states, names)
             if states.heard(states.watched) != heard:  # The sensed world must allow for them.
                 base, mission = await self._reader.read(request)

@@ -38,7 +38,10 @@ def _breaches(scenario: Scenario, positions: Floats) -> list[tuple[int, int, Flo
 def trimmed_velocities(
     scenario: Scenario, positions: Floats, velocities: Floats
 ) -> tuple[Floats, Flags]:
-    """Return (N, d) velocities that deepen no breach and keep the speed limit, and who has one."""
+    """Project (N, d) velocities, in m/s, so that they deepen no breach and keep the speed limit.
+
+    Also returns which of the UAVs at the (N, d) `positions` are in breach.
+    """
     breaches = _breaches(with_margins(scenario), positions)
     limits = [limits_of(scenario, group).speed or np.inf for group in scenario.groups]
     top = np.repeat(limits, [group.count for group in scenario.groups])

@@ -125,7 +125,10 @@ class Safeguard:
         world = await obstacles.with_sensed(obstacles.with_remembered(flight.mission))
         if (flight.plan_id, world) != self._examined:
             self._examined = flight.plan_id, world
-            self._threat = await node.compute(self._worker, danger, flights, world, node.now())
+            threat = await node.compute(self._worker, danger, flights, world, node.now())
+            if threat and not self._threat and node.now() >= flight.end and self._in_air(flight):
+                node.log.error(f"The hover after plan {flight.plan_id} is unsafe: {threat}")
+            self._threat = threat
             if world != flight.mission and self._stopped_id != flight.plan_id:
                 await self._tell(flight, world)
             self._wants_replan = bool(obstacles.sensors or node.setting("stop_when_unsafe"))

@@ -60,15 +60,15 @@ class Solver:
             message.replaces = msg.Mixture.REPLACES_PREVIOUS
         elif flight := self._handover.flight:
             message.previous_plan_id = flight.plan_id
-        offer = self._handover.send(mixture, message)
+        sent = self._handover.send(mixture, message)
         if not self._node.setting("sim"):
-            await self._await_verdict(request, offer)
+            await self._await_verdict(request, sent)
         return message
 
-    async def _await_verdict(self, request: Request, offer: SentMixture) -> None:
+    async def _await_verdict(self, request: Request, sent: SentMixture) -> None:
         request.handed_over = True
         try:
-            await self._handover.verdict(offer)
+            await self._handover.verdict(sent)
         finally:
             request.handed_over = False
 

@@ -99,7 +99,14 @@ class Switches:
     def choose(
         self, fields: Fields, base: Mission, mission: Mission, lead: float, keep_arrival: bool
     ) -> Switch:
-        """The first switch that is `lead` seconds away. `base` still has the dropped UAVs."""
+        """The first switch that is `lead` seconds away.
+
+        Args:
+            fields: The request's.
+            base: The mission before those fields, which still has the dropped UAVs.
+            mission: The mission after them.
+            keep_arrival: Whether the new plan should end when the flying one does.
+        """
         flight, now = self._handover.flight, self._node.now()
         earliest = now + int(lead * SECOND)
         if not (departure := self._departure(mission.scenario, fields, earliest)):

@@ -32,7 +32,7 @@ _STOPPED = "the swarm was told to stop"
 
 
 @dataclass(eq=False)
-class _Order:
+class _Job:
     """A well-formed mixture that waits for its verdict."""
 
     message: msg.Mixture
@@ -51,11 +51,11 @@ class SamplerNode(SwarmNode):
 
     def __init__(self) -> None:
         super().__init__("sampler", parameters.SAMPLER)
-        self._orders: list[_Order] = []
+        self._jobs: list[_Job] = []
         self._working = False
         self._worker = ThreadPoolExecutor(1)
         self._worker.submit(load_all)  # Every flight queues behind this, so no stop waits for it.
-        self._out = Dispatcher(self, self._get_to_work)
+        self._out = Dispatcher(self, self._start_work)
         Stops(self, self._out, self._drop_waiting)
         remember_clock(self)
         self.create_subscription(msg.Mixture, topics.MIXTURE, self._hear, topics.latched(4))
@@ -65,29 +65,29 @@ class SamplerNode(SwarmNode):
         self.log.info("Ready")
 
     def _hear(self, message: msg.Mixture) -> None:
-        known = [order.message.plan_id for order in self._orders]
+        known = [job.message.plan_id for job in self._jobs]
         # A damaged copy of a good mixture must not overturn the verdict on the good one.
         if self._out.is_old(message.plan_id) or message.plan_id in known:
             return
         try:
-            order = _Order(message, read_mixture(message))
+            job = _Job(message, read_mixture(message))
             read_mission(message, 0)
         except InputError as error:
             self._refuse(message, PlanRefused(Code.INVALID_INPUT, f"malformed mixture: {error}"))
             return
         # A replan waits its turn, since the plan before it may be the one that it follows.
         if message.replaces == msg.Mixture.REPLACES_ANY:
-            for earlier in self._orders:
+            for earlier in self._jobs:
                 earlier.dropped = "a newer mission took its place"
-        self._orders.append(order)
-        self._get_to_work()
+        self._jobs.append(job)
+        self._start_work()
 
     def _drop_waiting(self) -> int:
-        for order in self._orders:
-            order.dropped = _STOPPED
-        return max([self._out.flying_id, *(order.message.plan_id for order in self._orders)])
+        for job in self._jobs:
+            job.dropped = _STOPPED
+        return max([self._out.flying_id, *(job.message.plan_id for job in self._jobs)])
 
-    def _get_to_work(self) -> None:
+    def _start_work(self) -> None:
         if not self._working:
             self._working = True
             self.start(self._work)
@@ -98,23 +98,23 @@ class SamplerNode(SwarmNode):
             # The planner's latched mixture may be that of a plan which is flying already.
             await out.recovery.settle("planner")
             await out.restore()
-            while self._orders:
-                order = self._orders[0]
+            while self._jobs:
+                job = self._jobs[0]
                 try:
-                    await self._realise(order)
+                    await self._sample_and_send(job)
                 except Exception as error:
-                    self._refuse(order.message, self.explain(error))
-                self._orders.pop(0).dropped = "it has had its verdict"
+                    self._refuse(job.message, self.explain(error))
+                self._jobs.pop(0).dropped = "it has had its verdict"
                 await out.restore()
             out.paths.keep_only(out.flight.scenario.names if out.flight else ())
         finally:
             self._working = False
 
-    def _fault(self, order: _Order) -> PlanRefused | None:
-        """Why the order's paths could not go out now, however good they are."""
-        message, flying = order.message, self._out.flying_id
-        if order.dropped:
-            return PlanRefused(Code.PREEMPTED, order.dropped)
+    def _fault(self, job: _Job) -> PlanRefused | None:
+        """Why the job's paths could not go out now, however good they are."""
+        message, flying = job.message, self._out.flying_id
+        if job.dropped:
+            return PlanRefused(Code.PREEMPTED, job.dropped)
         previous = message.previous_plan_id
         if message.replaces == msg.Mixture.REPLACES_PREVIOUS and previous != flying:
             return PlanRefused(Code.OUTDATED, f"it follows plan {previous}, but {flying} is flying")
@@ -125,47 +125,45 @@ class SamplerNode(SwarmNode):
             and (0 < previous < flying or solved_before)
         ):
             return PlanRefused(Code.PREEMPTED, _STOPPED)
-        needed = self._out.notice(order.mixture.scenario.num_uavs)
+        needed = self._out.notice(job.mixture.scenario.num_uavs)
         if message.fixed_start and convert.nanoseconds(message.start) - self.now() < needed:
             return PlanRefused(Code.TOO_LATE, "the paths were not ready in time for the switch")
         return None
 
-    def _check(self, order: _Order) -> None:
-        if fault := self._fault(order):
+    def _check(self, job: _Job) -> None:
+        if fault := self._fault(job):
             raise fault
 
-    async def _sample(self, order: _Order) -> Plan:
+    async def _sample(self, job: _Job) -> Plan:
         """Sample on the worker. A fault ends the wait at once, even in the compiler."""
         # The topics come first, so that followers can find them while the paths are made.
-        message, names = order.message, order.mixture.scenario.names
+        message, names = job.message, job.mixture.scenario.names
         for first in range(0, len(names), OPENED_AT_ONCE):
-            self._check(order)
+            self._check(job)
             if self._out.paths.open(names[first : first + OPENED_AT_ONCE]):
                 await self.give_way()
-        options = {"seed": message.seed, "draws": self.setting("draws"), "callback": order.report}
+        options = {"seed": message.seed, "draws": self.setting("draws"), "callback": job.report}
         future = self.submit(
-            self._worker, lambda: sample(order.mixture, timeout=message.timeout or None, **options)
+            self._worker, lambda: sample(job.mixture, timeout=message.timeout or None, **options)
         )
         try:
-            await self.until(lambda: future.done() or self._fault(order))
-            self._check(order)
+            await self.until(lambda: future.done() or self._fault(job))
+            self._check(job)
             return future.result()
         finally:
             future.cancel()
 
-    async def _realise(self, order: _Order) -> None:
-        message, out = order.message, self._out
+    async def _sample_and_send(self, job: _Job) -> None:
+        message, out = job.message, self._out
         if out.is_old(message.plan_id):
             return
-        await out.start_check.prepare(
-            message.plan_id, order.mixture.scenario, lambda: order.dropped
-        )
-        plan = await self._sample(order)
-        if plan.mixture is not order.mixture:  # A leg was stretched.
+        await out.start_check.prepare(message.plan_id, job.mixture.scenario, lambda: job.dropped)
+        plan = await self._sample(job)
+        if plan.mixture is not job.mixture:  # A leg was stretched.
             message = with_mixture(message, plan.mixture)
         if not self.now():
             self.log.warning("Waiting for /clock, since use_sim_time is set")
-            await self.until(lambda: self.now() or order.dropped)
+            await self.until(lambda: self.now() or job.dropped)
         if message.replaces == msg.Mixture.REPLACES_PREVIOUS and not out.flight:
             # An autostart is valid only if nothing is flying, which a slow node may yet deny.
             await out.recovery.settle()
@@ -177,7 +175,7 @@ class SamplerNode(SwarmNode):
             start = max(start, self.now() + out.notice(len(plan.paths), "start_delay"))
         flight = schedule(plan, message, start, self.now())
         packed = out.pack(flight)
-        self._check(order)
+        self._check(job)
         out.start_check.check(flight, out.flights)
         out.send(flight, packed)
         self.log.info(
@@ -197,16 +195,16 @@ class SamplerNode(SwarmNode):
             self._out.refuse(message.plan_id, message.header.frame_id, refused)
 
     def _tell_progress(self) -> None:
-        if self._orders and (progress := self._orders[0].progress):
-            self._orders[0].progress = None
+        if self._jobs and (progress := self._jobs[0].progress):
+            self._jobs[0].progress = None
             self._progress.publish(convert.feedback(progress))
 
     def _health(self) -> Health:
         flight, verdict = self._out.flight, self._out.verdict
-        values = {"flying plan": self._out.flying_id, "mixtures waiting": len(self._orders)}
+        values = {"flying plan": self._out.flying_id, "mixtures waiting": len(self._jobs)}
         if flight and flight.kind != MISSION:
             stop = flight.message.assignment
             return Health(ERROR if stop.danger or stop.stop_reason else OK, stop_text(stop), values)
         if verdict.error_code not in (Code.NONE, Code.PREEMPTED):
             return Health(WARN, f"Plan {verdict.plan_id} got no paths: {verdict.error_msg}", values)
-        return Health(OK, "Sampling" if self._orders else "Ready", values)
+        return Health(OK, "Sampling" if self._jobs else "Ready", values)

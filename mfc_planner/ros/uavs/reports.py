@@ -19,7 +19,7 @@ TWIST_ERROR, TWIST_SHARE = 0.1, 0.1
 """A good twist misses the poses by under so many m/s for noise, plus this share of it for lag."""
 
 
-class Report(NamedTuple):
+class StateReport(NamedTuple):
     """One message. Vectors are 3D and in its `frame`, and the stamp is in nanoseconds."""
 
     frame: str
@@ -38,7 +38,7 @@ class Velocity(NamedTuple):
     overruled: bool = False
 
 
-def read_report(message: Odometry | PoseStamped) -> Report:
+def read_report(message: Odometry | PoseStamped) -> StateReport:
     """Unpack either kind of message."""
     frame, twists = message.header.frame_id, None
     pose = message.pose.pose if isinstance(message, Odometry) else message.pose
@@ -47,7 +47,7 @@ def read_report(message: Odometry | PoseStamped) -> Report:
         (twist,) = vectors([message.twist.twist.linear], 3)
         twists = np.array([turn @ twist, twist])[:: -1 if message.child_frame_id == frame else 1]
     position, yaw = vectors([pose.position], 3)[0], math.atan2(turn[1, 0], turn[0, 0])
-    return Report(frame, nanoseconds(message.header.stamp), position, yaw, twists)
+    return StateReport(frame, nanoseconds(message.header.stamp), position, yaw, twists)
 
 
 def _minmod(rows: Floats) -> Floats:
@@ -58,7 +58,7 @@ def _minmod(rows: Floats) -> Floats:
     return np.asarray(np.clip(0.0, rows.min(axis=0), rows.max(axis=0)))
 
 
-def velocity_of(reports: Sequence[Report]) -> Velocity:
+def velocity_of(reports: Sequence[StateReport]) -> Velocity:
     """Estimate the velocity from one topic's last reports, oldest first, with distinct stamps."""
     last, stamps = reports[-1], np.array([report.stamp for report in reports])
     if len(reports) == 1:
@@ -75,7 +75,7 @@ def velocity_of(reports: Sequence[Report]) -> Velocity:
     return Velocity(_minmod(slopes), (reports[0].stamp + last.stamp) // 2, last.twists is not None)
 
 
-def position_at(reports: Sequence[Report], stamp: int) -> Floats:
+def position_at(reports: Sequence[StateReport], stamp: int) -> Floats:
     """The (3,) position at a stamp, on the line through the reports.
 
     Before the first it is the first. It is carried past the last only as far as they reach back.

@@ -1,7 +1,7 @@
 """The state of real UAVs, from `<uav>/odom` or `<uav>/pose`."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,7 +20,7 @@ from mfc_planner.ros.messages.codes import PlanRefused
 from mfc_planner.ros.messages.convert import SECOND
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.polled_topics import PolledTopics
-from mfc_planner.ros.uavs.reports import Report, Velocity, read_report, velocity_of
+from mfc_planner.ros.uavs.reports import StateReport, Velocity, read_report, velocity_of
 from mfc_planner.scenario.values import Scenario
 
 COLLECT_SECONDS = 0.25
@@ -36,7 +36,7 @@ class Measured:
     """Fresh reports of N UAVs, in a scenario's frame. Arrays are (N,) or (N, d)."""
 
     names: tuple[str, ...]
-    reports: list[list[Report]]
+    reports: list[list[StateReport]]
     """Each UAV's last few, oldest first."""
     dim: int
 
@@ -70,7 +70,7 @@ class _RawReport:
     received: int
 
     @cached_property
-    def report(self) -> Report:
+    def report(self) -> StateReport:
         return read_report(deserialize_message(self.data, self.kind))
 
 
@@ -85,7 +85,7 @@ class _ReportHistory:
         if abs(message.received - self.kept[-1].received) >= BASELINE:
             self.kept.append(message)
 
-    def reports(self) -> list[Report]:
+    def reports(self) -> list[StateReport]:
         """The last, after those earlier ones that it can be compared with."""
         found = [self.last.report]
         for one in (message.report for message in list(self.kept)[-2::-1]):
@@ -176,7 +176,7 @@ class UavStates:
         for name in others.difference(self.fresh(scenario, others).names):
             del self._heard[name]
 
-    def _reports(self, name: str, frame: str, now: int) -> list[Report]:
+    def _reports(self, name: str, frame: str, now: int) -> list[StateReport]:
         """Of the first topic that can be used: a UAV's odometry may be in a frame of its own."""
         timeout, fault, other_frame = self._timeout(), "there is no message", None
         for history in self._histories(name):
@@ -207,9 +207,10 @@ class UavStates:
         reports = [self._reports(name, scenario.frame, now) for name in names]
         return Measured(tuple(names), reports, scenario.dim)
 
-    def fresh(self, scenario: Scenario, names: Iterable[str]) -> Measured:
+    def fresh(self, scenario: Scenario, names: Collection[str]) -> Measured:
         """The state of those of these UAVs that have a fresh one."""
-        self._collect()
+        if names:
+            self._collect()
         now, found = self._node.now(), {}
         for name in names:
             with suppress(PlanRefused):

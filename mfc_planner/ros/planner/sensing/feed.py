@@ -63,8 +63,8 @@ class Feed:
         self._arrivals[key].append(self._node.now())
         if data != self.data:
             # An update with no stamp belongs to the grid that came before it.
-            for update in [one for one in self.updates if self.data and not one.header.stamp.sec]:
-                self.updates.remove(update)
+            later = [one for one in self.updates if one.header.stamp.sec or not self.data]
+            self.updates = deque(later, QUEUED_UPDATES)
             self.data, self.is_new = data, True
 
     def _hear_update(self, update: Any) -> None:
