@@ -146,6 +146,14 @@ def test_a_twist_of_zero_does_not_hide_that_the_uavs_fly(swarm):
     assert np.allclose(points_of(onward[0])[0], expected, atol=0.05)
 
 
+def test_uavs_that_have_only_just_stopped_begin_at_rest(swarm):
+    quick = {"dynamics": "single_integrator", "limits": {}, "steps": 4}
+    first, paths = swarm.fly(scenario=mission(np.add(HOME, [2, 0, 0]), 1.0, **quick))
+    swarm.until(first.end)
+    _, onward = swarm.fly(scenario=mission(HOME, **quick))
+    assert np.allclose(points_of(onward[0])[0], points_of(paths[0])[-1])
+
+
 def test_the_uavs_are_taken_out_of_a_cloud_and_a_map_but_their_neighbours_stay(swarm):
     y, z = np.mgrid[-0.8:0.8:0.04, 1.2:2.8:0.04].reshape(2, -1)
     wall = np.column_stack([np.full_like(y, 0.21), y, z])

@@ -85,6 +85,7 @@ class Solver:
         has_time = mission.scenario.horizon or request.kind == PERIODIC
         keep_arrival, spent = bool(is_replan(fields) and has_time and not new_task), stopwatch()
         for attempts_left in reversed(range(ATTEMPTS)):
+            await request.until(self._switches.is_ready)
             switch = self._switches.choose(fields, base, mission, lead, keep_arrival)
             if request.kind == PERIODIC and not switch.keeps_arrival:
                 raise PlanRefused(Code.TOO_LATE, "the flight ends before a replan could take over")

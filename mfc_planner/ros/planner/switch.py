@@ -18,7 +18,7 @@ from mfc_planner.ros.planner.departure import (
 )
 from mfc_planner.ros.planner.fields import Fields, is_replan
 from mfc_planner.ros.planner.handover import Handover
-from mfc_planner.ros.uavs.states import UavStates
+from mfc_planner.ros.uavs.states import VELOCITY_LAG, UavStates
 from mfc_planner.scenario.values import Scenario
 
 LEAD_FACTOR = 2.0
@@ -77,6 +77,11 @@ class Switches:
             return float(least)
         planning = max(self._handover.planning_seconds, time_budget + flight.plan.seconds)
         return float(max(least, LEAD_FACTOR * planning + flight.message.assignment.send_seconds))
+
+    def is_ready(self) -> bool:
+        """Whether a switch can be chosen. Just after a stop, the last poses still show flight."""
+        flight = self._handover.flight
+        return not (self._states and flight and 0 <= self._node.now() - flight.end < VELOCITY_LAG)
 
     def _departure(self, scenario: Scenario, fields: Fields, earliest: int) -> Departure | None:
         flight, flights = self._handover.flight, self._handover.flights

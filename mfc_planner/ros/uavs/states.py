@@ -26,6 +26,8 @@ from mfc_planner.scenario.values import Scenario
 COLLECT_SECONDS = 0.25
 BASELINE = SECOND // 5
 """Between the reports that are kept. Over less, a centimetre of noise would look like flight."""
+VELOCITY_LAG = SECOND // 2
+"""The last two of those reports lie within this time, so a stop shows after it."""
 HISTORY_SECONDS = 1.0
 """The longest wait for the three reports that a velocity needs, of a UAV that was just found."""
 _KINDS = {"odom": Odometry, "pose": PoseStamped}
