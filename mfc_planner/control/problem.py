@@ -68,4 +68,5 @@ class Problem:
     def pierces(self, states: Floats) -> Flags:
         """Whether each of B trajectories enters an obstacle, at a step or on a chord."""
         skin = self.obstacles.skin * self.scenario.safety.clearance
-        return self.obstacles.closer_than(states, self.dim, skin, self.times)
+        times = np.linspace(0.0, self.horizon, states.shape[1])  # They may have other steps.
+        return self.obstacles.closer_than(states, self.dim, skin, times)

@@ -48,7 +48,7 @@ def drawn_paths(task: Task, mixture: Mixture, assignment: Ints, steps: int) -> F
         paths += _narrowed(problem, paths, points[bent, :, :dim] - free)
         paths[:, 0], paths[:, -1] = task.starts[bent], task.ends[bent]
         points[bent, :, :dim] = np.clip(paths, *problem.bounds)
-    far |= problem.pierces(atoms)[assignment]
+    far |= problem.obstacles.closer_than(atoms, dim, 0.0)[assignment]
     far[far] = problem.obstacles.closer_than(points[far], dim, 0.0)
     if far.any():
         points[far, :, :dim] = own_routes(task, np.flatnonzero(far), steps)
