@@ -24,9 +24,12 @@ endforeach()
 # The generator has already called ament_python_install_package for this name, and a second call
 # clashes with it. So the sources are laid over the generated package.
 ament_get_python_install_dir(python_dir)
+# A symlink install excludes only by the names of files: here bytecode, kernels and their locks.
 install(DIRECTORY ${PROJECT_NAME}/ DESTINATION "${python_dir}/${PROJECT_NAME}"
   PATTERN __pycache__ EXCLUDE
-  PATTERN "*/__pycache__/*" EXCLUDE)
+  PATTERN "*.pyc*" EXCLUDE
+  PATTERN "*.py3*" EXCLUDE
+  PATTERN "*.lock" EXCLUDE)
 
 # Install a program for `ros2 run` and launch files, and in any further folders that are named.
 function(install_program name module arguments)
