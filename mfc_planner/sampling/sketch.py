@@ -37,8 +37,8 @@ def drawn_paths(task: Task, mixture: Mixture, assignment: Ints, steps: int) -> F
         chords = atoms[:, [0, -1]]
         detours = problem.obstacles.closer_than(chords, dim, problem.potential[1])[assignment]
         bent &= ~(far & detours & ~task.obstructed)
-    if not task.repelled:
-        bent &= ~(far & _misleading(task, atoms, assignment))
+    if not task.repelled:  # A place around a shared goal is seldom where the atom ends.
+        bent &= ~(far & task.exact & _misleading(task, atoms, assignment))
     if bent.any():
         drawn, rows = np.unique(assignment[bent], return_inverse=True)
         first, paths = mixture.states[drawn, 0, : order * dim], atoms[drawn]
