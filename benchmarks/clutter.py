@@ -1,4 +1,4 @@
-"""Scattered goals in large, cluttered worlds, with no horizon, beside release fa41c94.
+"""Scattered goals in large, cluttered worlds, with no horizon, beside the last release.
 
 It makes its own worlds. `--maps` takes MovingAI's in place of its city and its caves. Times are
 those of `solve` and `sample` together, and leave out imports and compilation.
@@ -17,7 +17,7 @@ import yaml
 
 from benchmarks import buildings, grids
 from benchmarks.missions import Mission, each_to, mission, scattered
-from benchmarks.release import ROOT, checkout
+from benchmarks.release import RELEASE, ROOT, checkout
 from benchmarks.report import Report, machine, parser, table
 
 # It uses only what both commits have.
@@ -109,7 +109,7 @@ def main() -> None:
     """Run the command."""
     options = parser(__doc__)
     options.add_argument("--maps", type=Path, nargs="+", default=[], help="MovingAI .map files")
-    options.add_argument("--against", default="fa41c94", help="a commit (fa41c94)")
+    options.add_argument("--against", default=RELEASE, help=f"a commit ({RELEASE})")
     options.add_argument("--timeout", type=float, default=120.0, help="for each plan, in s (120)")
     arguments, rows, conditions = options.parse_args(), [], machine()
     packages, timeout = (ROOT, checkout(arguments.against)), arguments.timeout
@@ -119,7 +119,12 @@ def main() -> None:
             now, before = runs = [timed(file, package, timeout) for package in packages]
             cells = [f"{run[0]:.1f} s, for {run[1]:.4g} s" if run else "no plan" for run in runs]
             rows.append([name, *cells, f"{before[0] / now[0]:.1f}" if now and before else ""])
-    header = ["mission", "time, for a flight of", f"at {arguments.against}", "times faster"]
+    header = [
+        "mission",
+        "time, for a flight of",
+        f"at {arguments.against}",
+        f"times faster than {arguments.against}",
+    ]
     report = Report(arguments.output / "clutter.md")
     report.add("## Scattered goals", table(header, rows), conditions)
 

@@ -121,18 +121,11 @@ def _ready(path: Path) -> list[str]:
 
 
 def traffic(seeds: int) -> list[list[str]]:
-    """Rows for swarm_100 as it is shipped, and among moving obstacles."""
+    """The time to plan swarm_100 among moving obstacles, over that without them."""
     plain = yaml.safe_load((SHIPPED / "swarm_100.yaml").read_text())
-    runs = {
-        f"As shipped, at {release.RELEASE}": release.run(plain, seeds, release.checkout()),
-        "As shipped": release.run(plain, seeds),
-        "With 20 moving obstacles": release.run(among_traffic(plain, 20), seeds),
-    }
-    times = {name: run.seconds if run else np.nan for name, run in runs.items()}
-    before, now, _ = times.values()
-    return [
-        [name, f"{t:.2f} s", f"{t / before:.2f}", f"{t / now:.2f}"] for name, t in times.items()
-    ]
+    runs = [release.run(mission, seeds) for mission in (among_traffic(plain, 20), plain)]
+    among, alone = (run.seconds if run else np.nan for run in runs)
+    return [["20", f"{among / alone:.2f}"]]
 
 
 def main() -> None:
@@ -143,7 +136,7 @@ def main() -> None:
     arguments = options.parse_args()
     if arguments.seeds < 1:
         options.error("--seeds must be positive")
-    report, conditions = Report(arguments.output / "maps.md"), machine("trimesh", "pypcd4")
+    report, conditions = Report(arguments.output / "maps.md"), machine()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         rows = [[form, *apart(_ready, office(path), folder)] for form, path in large_maps(folder)]
@@ -156,7 +149,7 @@ def main() -> None:
         rows = [[name, *apart(_plan, source, folder)] for name, source in missions]
         header = ["map", "UAVs", "reading", "solve", "sample", "in all"]
         report.add("## Missions in maps", table(header, rows), conditions)
-    header = ["swarm_100", "solve and sample", "to the release", "to today"]
+    header = ["moving obstacles", "time / swarm_100's own"]
     report.add("## Moving obstacles", table(header, traffic(arguments.seeds)), conditions)
 
 

@@ -93,10 +93,11 @@ def main() -> None:
         now, before = np.exp(np.log(np.reshape(both, (-1, 2, 2))).mean(0))
         found = [sum(map(bool, side)) for side in zip(*pairs, strict=True)]
         ratios = [f"{ratio:.2f}" for ratio in now / before]
-        rows.append([name, "{} / {} of {}".format(*found, len(pairs)), f"{now[1]:.2f} s", *ratios])
-    header = ["missions", f"certified, now / by {arguments.against}", "time"]
+        counts = [f"{count} of {len(pairs)}" for count in found]
+        rows.append([name, *counts, f"{now[1]:.2f} s", *ratios])
+    header = ["missions", "certified", f"by {arguments.against}", "time"]
     header += [f"{figure} / {arguments.against}'s" for figure in ("effort", "time")]
-    report.add("## Against the release", table(header, rows), conditions)
+    report.add("## Clutter and crowds", table(header, rows), conditions)
 
 
 if __name__ == "__main__":

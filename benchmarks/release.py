@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 ROOT = Path(__file__).parents[1]
-RELEASE = "c5fe3ad"
+RELEASE = "fa41c94"
 
 
 class Run(NamedTuple):

@@ -118,9 +118,9 @@ def searches(missions: dict[str, Mission]) -> list[str]:
         searching, plan = timed(mission | {"horizon": None}, 2)
         found = plan.times[-1]
         once, least = timed(mission | {"horizon": found}, 2)[0], least_horizon(mission, found)
-        ratios = f"{found / least:.2f}", f"{searching:.2f} s", f"{searching / once:.1f}"
+        ratios = f"{found / least:.2f}", f"{searching / once:.1f}"
         rows.append([name, f"{found:.3g} s", f"{least:.3g} s", *ratios])
-    header = ["mission", "found", "least", "found / least", "search", "search / one plan"]
+    header = ["mission", "found", "least", "found / least", "search / one plan"]
     return ["## Finding a horizon", table(header, rows)]
 
 
@@ -131,10 +131,10 @@ def models(missions: dict[str, Mission]) -> list[str]:
         double = timed(mission | {"dynamics": "double_integrator"}, 2)[0]
         try:
             smooth = timed(mission | {"dynamics": "multirotor"}, 2)[0]
-            rows.append([name, f"{double:.2f} s", f"{smooth:.2f} s", f"{smooth / double:.2f}"])
+            rows.append([name, f"{smooth / double:.2f}"])
         except mfc_planner.NoSafePlan:
-            rows.append([name, f"{double:.2f} s", "no plan", ""])
-    return ["## Multirotor", table(["mission", "double integrator", "multirotor", "ratio"], rows)]
+            rows.append([name, "no plan"])
+    return ["## Multirotor", table(["mission", "multirotor / double integrator"], rows)]
 
 
 def main() -> None:

@@ -37,7 +37,7 @@ from benchmarks.contenders import (
     warm_up,
 )
 from benchmarks.problem import Crowd, problem_of
-from benchmarks.release import ROOT, checkout
+from benchmarks.release import RELEASE, ROOT, checkout
 from benchmarks.report import Report, machine, parser, table
 
 PARTS = ("race", "budget", "replan", "startup")
@@ -48,7 +48,6 @@ BASELINES = {
     "corrective": ("scalar numba corrective loop", CONVERGED),
 }
 BUDGETS = (0.05, 0.3, 1.0)
-SLOW_START = "fa41c94"
 
 
 Row = tuple[str, str]
@@ -179,8 +178,8 @@ def startup() -> list[Row]:
     """Time whole processes, by turns with a release that compiled each mission's kernels alone."""
     with TemporaryDirectory() as ours, TemporaryDirectory() as theirs:
         now = partial(_command, NUMBA_CACHE_DIR=ours)
-        before = partial(_command, folder=checkout(SLOW_START), NUMBA_CACHE_DIR=theirs)
-        compile_dir(checkout(SLOW_START), quiet=1)  # As `compile` does for this checkout.
+        before = partial(_command, folder=checkout(RELEASE), NUMBA_CACHE_DIR=theirs)
+        compile_dir(checkout(RELEASE), quiet=1)  # As `compile` does for this checkout.
         compiled, first_show = now("compile")[0], before("plan", "show")[0]
         tours = [[run("plan", "crazyflie_tour")[0] for run in (now, before)] for _ in range(8)]
         again = now("compile")[0]
@@ -190,9 +189,10 @@ def startup() -> list[Row]:
         return f"{own / other:.2f} of the time ({own:.3g} s against {other:.3g} s)"
 
     return [
-        (f"`compile`, against {SLOW_START}'s first `plan show`", ratio(compiled, first_show)),
-        ("`compile` again", f"{again:.2f} s"),
-        (f"the whole `plan crazyflie_tour` process, against {SLOW_START}", ratio(tour, old_tour)),
+        ("`compile`, and again", f"{compiled:.1f} s, and {again:.2f} s"),
+        (f"`compile`, against {RELEASE}'s first `plan show`", ratio(compiled, first_show)),
+        ("the whole `plan crazyflie_tour` process", f"{tour:.2f} s"),
+        (f"the whole `plan crazyflie_tour` process, against {RELEASE}", ratio(tour, old_tour)),
         ("`--help`", f"{min(_command('--help')[0] for _ in range(3)):.2f} s"),
     ]
 

@@ -8,6 +8,7 @@ import pytest
 from benchmarks.contenders import Run, confirm, seconds_to, timed_solve
 from benchmarks.paste import pasted
 from benchmarks.problem import Crowd
+from benchmarks.release import RELEASE
 from benchmarks.report import Report
 from benchmarks.speed import faster
 from mfc_planner.scenario.reading.read import load_scenario
@@ -46,6 +47,13 @@ def test_pasting_replaces_only_the_slots_that_have_results(tmp_path):
     assert pasted(page, tmp_path) == expected
     with pytest.raises(SystemExit, match="no section 'Third'"):
         pasted(slot("speed: Third", "old"), tmp_path)
+
+
+def test_pasting_leaves_out_comparisons_with_the_last_release(tmp_path):
+    rows = ["| work | now | / {} |", "| --- | --- | --- |", "| a | 1 | 2 |", "| at {} | 3 | 4 |"]
+    Report(tmp_path / "scale.md").add("## First", "\n".join(rows).replace("{}", RELEASE))
+    page = pasted("<!-- scale: First -->\n<!-- end -->", tmp_path)
+    assert page.splitlines()[2:6] == ["| work | now |", "| --- | --- |", "| a | 1 |", ""]
 
 
 def test_the_timed_history_holds_the_objective_of_real_mixtures():
