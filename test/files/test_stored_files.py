@@ -10,7 +10,7 @@ import pytest
 from mfc_planner import export, load_plan, load_scenario, save_plan
 from mfc_planner.scenario import values as v
 
-FIRST, SECOND = (Path(__file__).with_name(f"version_{number}") for number in (1, 2))
+FIRST, SECOND, THIRD = (Path(__file__).with_name(f"version_{number}") for number in (1, 2, 3))
 ROOM = v.Scenario(
     frame="hall",
     horizon=6,
@@ -65,6 +65,14 @@ def test_a_whole_flight_keeps_its_legs_its_keys_and_its_maps(tmp_path):
     np.testing.assert_allclose(corners, [[2.1, 0.3, 0], [2, 1.2, 1.75], [2.5, -1, 0.5]], atol=1e-6)
 
 
+def test_a_whole_flight_keeps_the_mixture_and_the_draws_of_each_leg():
+    plan = load_plan(THIRD / "relay.npz")
+    assert plan.mixture.mission == load_scenario(THIRD / "relay.yaml")
+    assert [len(leg.weights) for leg in plan.mixture.legs] == [2, 3]
+    assert [drawn.tolist() for drawn in plan.assignments] == [[0, 1], [1, 0]]
+    assert [(tried.action, tried.outcome) for tried in plan.attempts] == [("draw", "certified")] * 2
+
+
 @pytest.mark.parametrize(
     ("path", "objective", "end"),
     [
@@ -72,6 +80,7 @@ def test_a_whole_flight_keeps_its_legs_its_keys_and_its_maps(tmp_path):
         (FIRST / "cloud.npz", 1.016019, [4.994256, 2.997875]),
         (FIRST / "wing.npz", 0.011508, [380.021742, 59.936002, 99.986997]),
         (SECOND / "tour.npz", 1.975262, [3, 2.6, 0]),
+        (THIRD / "relay.npz", 1.329231, [0, 1, 0]),
     ],
 )
 def test_plans_lose_nothing_and_still_pass_their_certificate(tmp_path, path, objective, end):
