@@ -3,7 +3,6 @@
 import numpy as np
 
 from mfc_planner.arrays import Ints
-from mfc_planner.control.free_flight import has_time
 from mfc_planner.flight.mixture import Mixture
 from mfc_planner.sampling import sketch
 from mfc_planner.sampling.descent.descent import Descent
@@ -37,11 +36,6 @@ def first_guess(task: Task, mixture: Mixture, assignment: Ints) -> Descent:
             descent = descent if steps == problem.steps else on_grid(problem.steps)
             descent.finished = True
             return descent
-    # A spline takes a few steps to start and to stop, which a coarse grid may not have to spare.
-    while steps < problem.steps and not has_time(
-        sketch.shared_limits(task, steps), steps, problem.order
-    ):
-        steps = 2 * steps if 3 * steps <= problem.steps else problem.steps
     descent = on_grid(steps)
     if task.obstructed.mean() > 0.5:
         share = _WIDEST_SWERVE * problem.scales.body / problem.scales.trip

@@ -104,7 +104,7 @@ def straight_lines(task: Task, steps: int) -> Floats:
 
 def shared_limits(task: Task, steps: int) -> Floats:
     """The `common_limits` of the task's trips, on so many steps."""
-    limits = task.limits.per_step(task.problem.horizon / steps)
+    limits = task.step_limits(steps)
     return common_limits(limits, task.ends - task.starts)
 
 

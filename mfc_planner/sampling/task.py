@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.certificate.certify import certify
 from mfc_planner.certificate.verdict import Certificate
+from mfc_planner.control.free_flight import common_limits, has_time
 from mfc_planner.control.problem import Problem
 from mfc_planner.flight.plan import Attempt
 from mfc_planner.flight.segments import EXACT
@@ -81,6 +82,18 @@ class Task:
     def limits(self) -> LimitTable:
         """Each UAV's limits."""
         return limit_table(self.problem.scenario, self.problem.dynamics)
+
+    def step_limits(self, steps: int) -> Floats:
+        """Each UAV's limits for a step, on a grid of so many.
+
+        A spline loses a few steps to starting and stopping. Where a coarse grid cannot spare them,
+        it gets that time back, and the few UAVs at their limits are mended on the fine one.
+        """
+        problem, trips = self.problem, self.ends - self.starts
+        limits, lost = self.limits.per_step(problem.horizon / steps), problem.order
+        if steps == problem.steps or has_time(common_limits(limits, trips), steps, problem.order):
+            return limits
+        return self.limits.per_step(problem.dt * (problem.steps - lost) / (steps - lost))
 
     @cached_property
     def parked(self) -> Flags:

@@ -37,7 +37,7 @@ class LinearDescent(Descent):
         self.forces: tuple[Floats, Floats] = np.empty((0, 0, 0)), np.empty(0)
         self.momentum = _MOMENTUM
         self._changes = np.zeros_like(points)
-        self._limits = task.limits.per_step(self.dt)
+        self._limits = task.step_limits(self.steps)
         self._goals = in_3d(task.goals)
         self._bounds = np.array([[-np.inf] * 3, [np.inf] * 3])
         self._bounds[:, : problem.dim] = problem.bounds
