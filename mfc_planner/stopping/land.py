@@ -12,6 +12,7 @@ from mfc_planner.flight.pads.manoeuvres import Vertical
 from mfc_planner.flight.pads.stack import PadNeighbours
 from mfc_planner.flight.pads.waves import waves_of
 from mfc_planner.flight.plan import Plan
+from mfc_planner.flight.segments import EXACT
 from mfc_planner.options import check_time
 from mfc_planner.planning.solve import solve
 from mfc_planner.progress import Callback
@@ -32,7 +33,6 @@ from mfc_planner.vehicles.limits import UNLIMITED, limit_table
 from mfc_planner.vehicles.models import Integrator
 from mfc_planner.vehicles.trajectory import Trajectory
 
-_EXACTLY = 1e-6  # m: the tolerance under which the planner ends on the very goal
 _ROUNDING = 1e-7  # m, so that UAVs at exactly the pad separation count as apart
 _GENTLE_DESCENT = 1.0  # m/s without a `descent_rate`: any faster, a multirotor sinks into its wake
 _STEPS = 40  # in the longest descent, so that straight lines between the poses stay near the path
@@ -82,7 +82,7 @@ def land(
     ground = ground_of(world, mission or plan.mixture.mission, positions)
     world, below = _with_pads(world, ground.level, positions), ground.under(positions)
 
-    descent = hover if np.allclose(below, positions, 0, _EXACTLY) else _descent(world, hover, below)
+    descent = hover if np.allclose(below, positions, 0, EXACT) else _descent(world, hover, below)
     cause = "UAVs hover above each other"
     if descent is not None:
         landing = as_plan(world, descent)
@@ -144,7 +144,7 @@ def _with_pads(world: Scenario, level: float, positions: Floats) -> Scenario:
 
 def _mission(world: Scenario, hover: Trajectory, places: Floats) -> Scenario:
     """The flight from the hover to the places, for the planner to size and weigh anew."""
-    mission = mission_to(world, hover, places, _EXACTLY)
+    mission = mission_to(world, hover, places, EXACT)
     limits = replace(world.limits, descent_rate=world.limits.descent_rate or _GENTLE_DESCENT)
     safety = replace(world.safety, recovery=_RECOVERY if world.safety.recovery else 0.0)
     return replace(mission, limits=limits, safety=safety, cost=Cost(), repulsion=Repulsion())

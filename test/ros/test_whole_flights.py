@@ -122,9 +122,10 @@ def test_a_replan_waits_for_the_end_of_a_take_off_and_a_pause_does_not(swarm):
 def test_a_timeout_ends_a_solve_that_would_not_end(swarm):
     assert swarm.plan(timeout=-1.0).error_code == ErrorCode.INVALID_INPUT
     assert swarm.set("planner", **ENDLESS, timeout=1)
-    answer = swarm.plan()
+    # Without a repulsion, straight lines end the solve at once.
+    answer = swarm.plan(scenario=json.dumps(TOUR | {"repulsion": {"strength": 1}}))
     assert swarm.set("planner", **QUICK, timeout=0)
-    assert not answer.error_code and answer.iterations < ENDLESS["iterations"]
+    assert not answer.error_code and 0 < answer.iterations < ENDLESS["iterations"]
     sent = swarm.wait(lambda: [one for one in swarm.mixtures if one.plan_id == answer.plan_id])
     assert 0 < sent[0].timeout < 1
     with pytest.raises(PlanRefused, match="timeout") as refused:
