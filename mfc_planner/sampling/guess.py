@@ -13,6 +13,9 @@ from mfc_planner.sampling.task import Task
 _TOUCHING = 1e-7
 # In bodies along a path. Among obstacles, a wider first swerve mostly presses it into the walls.
 _WIDEST_SWERVE = 8.0
+# Cities, caves and buildings have 0.6 to 1. Lone obstacles have under 0.2, and there narrow swerves
+# leave the polish twice the work.
+_HEMMED_IN = 1 / 3
 
 
 def first_guess(task: Task, mixture: Mixture, assignment: Ints) -> Descent:
@@ -37,7 +40,15 @@ def first_guess(task: Task, mixture: Mixture, assignment: Ints) -> Descent:
             descent.finished = True
             return descent
     descent = on_grid(steps)
-    if task.obstructed.mean() > 0.5:
+    if task.obstructed.mean() > 0.5 and _near_obstacles(descent) > _HEMMED_IN:
         share = _WIDEST_SWERVE * problem.scales.body / problem.scales.trip
         descent.span = min(descent.span, max(share * steps, 1.0))
     return descent
+
+
+def _near_obstacles(descent: Descent) -> float:
+    """The share of the way that has an obstacle within a swerve, from a few dozen paths."""
+    problem, paths = descent.task.problem, descent.knots[:: -(-len(descent.knots) // 32)]
+    places = paths[..., : problem.dim].reshape(-1, problem.dim)
+    reach = _WIDEST_SWERVE * descent.body
+    return float((problem.obstacles.probe(places, places, reach)[:, 0] < reach).mean())

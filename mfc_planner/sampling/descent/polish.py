@@ -23,8 +23,6 @@ _FEWEST_SWEEPS, _MOST_SWEEPS, _WORK = 5, 100, 5e5
 _SMALL = 1000
 # In margins, which makes about half a body. It gives 2% less effort in mazes than half as much.
 _WIDEST = 8.0
-# A polish of fewer sweeps than this has no time to shift queues: it pulls harder, on less margin.
-_SHORT = 20
 # A queue is a long chain of springs, which needs more momentum than a crowd that is separated.
 _MOMENTUM = 0.9
 # The depth that nine UAVs in ten should stay under, and the overlap in bodies that all should.
@@ -68,8 +66,7 @@ def _pull(descent: LinearDescent, sweeps: int) -> list[Floats]:
     """Sweep with a pull, which may leave the paths too deep. Return their points along the way."""
     task, checkpoints = descent.task, list[Floats]()
     reserve, mendable, patience = task.seconds_left() / 2, descent.points.copy(), sweeps // 4
-    brevity = max(_SHORT / sweeps, 1.0)
-    descent.pull = steady = brevity * _FIRST_PULL * descent.inertia
+    descent.pull = steady = _FIRST_PULL * descent.inertia
     descent.masses[:] = _FIRST_MASS
     extra = min(3 * (sweeps - _FEWEST_SWEEPS), _EXTRA_WORK // descent.bulges.size)
     left, cost = 1.0, _cost(descent) if extra else 0.0
@@ -79,7 +76,7 @@ def _pull(descent: LinearDescent, sweeps: int) -> list[Floats]:
             break
         if task.repelled:
             descent.forces = _repulsion(descent)
-        descent.pair_margin = 1 + (_WIDEST / brevity - 1) * np.clip(2 * left - 0.3, 0, 1)
+        descent.pair_margin = 1 + (_WIDEST - 1) * np.clip(2 * left - 0.3, 0, 1)
         descent.wake()
         uavs, overlap = descent.measure(), descent.overlaps.max()
         before, cost = cost, _cost(descent) if extra else cost
