@@ -127,8 +127,8 @@ def _draw_convergence(axes: Any, scene: Scene) -> None:
             # A gap that is zero but for rounding would flatten the rest.
             seen = np.where(values > 1e-9 * abs(leg.objective), values, np.nan)
             axes.plot(np.arange(1, len(seen) + 1), seen, color=color, **look)
-        if (objective > 0).any():
-            axes.set_yscale("log")
+            if values is gap and np.isfinite(seen).any():  # Only a gap spans decades.
+                axes.set_yscale("log")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     about = f"{len(legs)} legs" if len(legs) > 1 else f"J = {legs[0].objective:.4g}"
     axes.set(title=f"Frank-Wolfe: {about}", xlabel="iteration")
