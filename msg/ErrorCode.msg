@@ -13,3 +13,4 @@ uint16 STALE_STATE=9     # A UAV's state is missing, too old or not finite, or a
 uint16 WRONG_FRAME=10    # A request, map, cloud, pose or odometry is not in the scenario's frame.
 uint16 NO_SAMPLER=11     # No sampler gave a verdict on a replan.
 uint16 WRONG_START=12    # A real UAV is not where its path would begin.
+uint16 UNSAFE=13         # Stored paths break a hard constraint, their own or the present world's.

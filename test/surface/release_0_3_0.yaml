@@ -15,6 +15,17 @@ interfaces:
 - Assignment.msg 0.21 float64[] start_yaw_rates
 - Assignment.msg 0.22 float64 max_yaw_rate
 - ErrorCode.msg uint16 WRONG_START=12
+- ErrorCode.msg uint16 UNSAFE=13
+- Execute.srv 0.0 uint64 plan_id
+- Execute.srv 0.1 uint8[] plan_file
+- Execute.srv 0.2 bool reset
+- Execute.srv 1.0 uint16 error_code
+- Execute.srv 1.1 string error_msg
+- Execute.srv 1.2 uint64 plan_id
+- GetPlanFile.srv 0.0 uint64 plan_id
+- GetPlanFile.srv 1.0 uint16 error_code
+- GetPlanFile.srv 1.1 string error_msg
+- GetPlanFile.srv 1.2 uint8[] plan_file
 - LegMixture.msg 0.0 string scenario
 - LegMixture.msg 0.1 float64[] weights
 - LegMixture.msg 0.2 float64[] states
@@ -32,6 +43,10 @@ interfaces:
 - Mixture.msg 0.32 LegMixture[] legs
 - Mixture.msg 0.33 string schedule
 - Mixture.msg 0.34 float64[] schedule_numbers
+- Plan.srv 0.16 bool preview
+- Plan.srv 0.17 string[] names
+- PlanSwarm.action 0.16 bool preview
+- PlanSwarm.action 0.17 string[] names
 parameters:
 - planner sensor_timeout=0.0
 - sampler max_yaw_rate=1.0

@@ -38,7 +38,7 @@ def message_of(kind: Any, fields: Mapping[str, Any]) -> Any:
                 ]
             elif name == "track":
                 value = [_track_point(row) for row in value]
-            elif name == "drop":
+            elif name in ("drop", "names"):
                 value = [value] if isinstance(value, str) else list(value)
                 if not all(isinstance(one, str) for one in value):
                     raise ValueError(f"must be names, not {value!r}")
