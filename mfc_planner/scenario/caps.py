@@ -5,6 +5,8 @@ MAX_STEPS = 20_000
 MAX_UAV_STEPS = 16_000_000
 """UAVs times steps, which sets a plan's memory. Ten minutes of 5,000 UAVs at 5 Hz are within."""
 MAX_OBSTACLES = 20_000
+MAX_CORNERS = 10_000
+"""Of all polygons of a fence together."""
 MAX_VIA = 200
 MAX_POSITIONS = 500_000
 """The rows of all starts, formations, goals and tracks."""
@@ -17,6 +19,8 @@ MAX_TABLE_WIDTH = 20_000
 MAX_VALUES = 3_000_000
 """Keys, numbers and lists in one YAML document, with aliases written out."""
 MAX_DEPTH = 16
+MAX_NESTING = 64
+"""Of JSON and XML from other tools, which nest deeper than a scenario does."""
 
 # Past these, squares and exponentials in the planner would overflow or lose every digit.
 SIZES = (1e-9, 1e9)

@@ -28,4 +28,5 @@ def with_margins(scenario: Scenario) -> Scenario:
         clearance=safety.clearance + error,
         tracking=0.0,
     )
-    return replace(scenario, safety=safety, bounds=bounds)
+    fence = scenario.fence and replace(scenario.fence, margin=scenario.fence.margin + error)
+    return replace(scenario, safety=safety, bounds=bounds, fence=fence)

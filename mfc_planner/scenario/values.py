@@ -44,6 +44,25 @@ class Bounds:
 
 
 @dataclass(frozen=True)
+class Site:
+    """Where the frame lies on Earth. With it, x points east, y north and z up."""
+
+    origin: Vector
+    """The WGS84 latitude and longitude of (0, 0, 0) in degrees, and its altitude in metres."""
+
+
+@dataclass(frozen=True)
+class Fence:
+    """Simple polygons that hold at every height. Each lists its corners (x, y) once."""
+
+    keep_in: tuple[Vectors, ...] = ()
+    """Every UAV's centre stays inside all of these. There is rarely more than one."""
+    keep_out: tuple[Vectors, ...] = ()
+    margin: float = 0.0
+    """The distance that centres keep from every edge, on top of `safety.tracking`."""
+
+
+@dataclass(frozen=True)
 class Safety:
     """Hard distances. Height differences are divided by `downwash` for the separation."""
 
@@ -171,6 +190,8 @@ class Scenario:
     obstacles: tuple[Obstacle, ...] = ()
     axes: Literal["enu"] | None = None
     """`enu` where x is known to point east, y north and z up."""
+    site: Site | None = None
+    fence: Fence | None = None
 
     @property
     def duration(self) -> float:

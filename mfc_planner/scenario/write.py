@@ -31,6 +31,8 @@ def scenario_mapping(scenario: Scenario) -> dict[str, Any]:
     tree = plain(scenario) | {"version": VERSION, "frame": scenario.frame}
     for group in tree["groups"]:
         group["goal"].pop("hold", None)  # A formation may be the goal of one leg.
+    if scenario.fence and len(scenario.fence.keep_in) == 1:
+        tree["fence"]["keep_in"] = scenario.fence.keep_in[0]
     return {key: tree[key] for key in KEYS if tree.get(key) is not None}
 
 

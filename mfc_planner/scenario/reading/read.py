@@ -15,10 +15,12 @@ from mfc_planner.scenario.maps import MapGeometry
 from mfc_planner.scenario.parsing.document import parse_document
 from mfc_planner.scenario.parsing.fields import Field, shown
 from mfc_planner.scenario.parsing.text import read_text
+from mfc_planner.scenario.reading.fence import read_fence
 from mfc_planner.scenario.reading.groups import read_groups
 from mfc_planner.scenario.reading.limits import HONOURED_LIMITS, read_limits
 from mfc_planner.scenario.reading.names import check_unique
 from mfc_planner.scenario.reading.plausibility import check_plausible, mission_box
+from mfc_planner.scenario.reading.site import read_site
 from mfc_planner.scenario.reading.sources import SourceReader
 from mfc_planner.scenario.reading.vectors import VectorReader
 from mfc_planner.scenario.reading.world import read_bounds, read_obstacle
@@ -29,7 +31,7 @@ SHIPPED = Path(__file__).parents[2] / "scenarios"
 FRAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_/.-]{0,254}")
 KEYS = (
     *("version", "frame", "axes", "horizon", "steps", "dynamics", "limits", "bounds", "safety"),
-    *("cost", "repulsion", "obstacles", "groups", "$schema"),
+    *("cost", "repulsion", "site", "fence", "obstacles", "groups", "$schema"),
 )
 _MAY_BE_ZERO = {
     *("separation", "clearance", "pad_separation", "tracking", "recovery"),
@@ -125,7 +127,9 @@ def _top_keys(tree: Any) -> dict[str, Field]:
 def read_tree(tree: Any, folder: Path | None = None, maps: Sequence[MapGeometry] = ()) -> Scenario:
     """Validate a parsed document. It may name files only in a `folder`, and `maps` by digest."""
     keys, reader = _top_keys(tree), VectorReader()
+    site = read_site(keys["site"]) if "site" in keys else None
     sources = SourceReader(reader, folder, maps)
+    enu = ("axes" in keys and keys["axes"].choice(("enu",))) or site
     horizon = keys["horizon"].size(caps.HORIZONS) if "horizon" in keys else None
     dynamics = keys["dynamics"].choice(tuple(HONOURED_LIMITS))
     groups = read_groups(keys, sources, dynamics)
@@ -145,7 +149,9 @@ def read_tree(tree: Any, folder: Path | None = None, maps: Sequence[MapGeometry]
         cost=Cost(**_sizes(_section(keys.get("cost"), Cost))),
         repulsion=_repulsion(keys.get("repulsion")),
         obstacles=tuple(read_obstacle(field, sources) for field in obstacles),
-        axes="enu" if "axes" in keys and keys["axes"].choice(("enu",)) else sources.axes(),
+        axes="enu" if enu else sources.axes(),
+        site=site,
+        fence=read_fence(keys["fence"]) if "fence" in keys else None,
     )
     reader.check_commas()
     check_unique(scenario.names, keys["groups"])
