@@ -14,3 +14,4 @@ uint16 WRONG_FRAME=10    # A request, map, cloud, pose or odometry is not in the
 uint16 NO_SAMPLER=11     # No sampler gave a verdict on a replan.
 uint16 WRONG_START=12    # A real UAV is not where its path would begin.
 uint16 UNSAFE=13         # Stored paths break a hard constraint, their own or the present world's.
+uint16 NO_FOLLOWER=14    # A UAV has no follower, or its follower did not acknowledge the plan.

@@ -1,4 +1,4 @@
-# How the simulated flight stands. Every figure is measured from the flown states.
+# How the flight stands, simulated or real. Every figure is measured from the flown states.
 
 uint8 IDLE=0      # There is no plan yet.
 uint8 WAITING=1   # The plan's start, or some of its paths, are still to come.
@@ -20,3 +20,9 @@ float64 tracking_error   # The largest distance of a UAV from its path, in metre
 Approach separation
 Approach clearance
 bool safe                # Whether the separation, clearance and bounds were kept.
+string breach            # If not, the first that was broken, in words.
+
+# For each UAV, in the order of `swarm/poses`.
+string[] names
+float64[] errors         # Its distance from its path now, in metres. NaN while it is silent.
+bool[] arrived
