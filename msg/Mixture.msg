@@ -55,3 +55,8 @@ LegMixture[] legs
 # them the sampler lays the flight out, and a leg without a mixture begins from straight lines.
 string schedule
 float64[] schedule_numbers
+
+# Given for an amendment of the flying plan, in which some UAVs have new paths and the others keep
+# theirs. Each UAV's atom is then its whole path, which the sampler certifies and does not change.
+Leg[] parts              # The take-off, legs, holds and landing of those paths.
+bool keeps_stop          # It amends a pause or a landing, and is one too.
