@@ -2,9 +2,7 @@
 
 import math
 import os
-import tokenize
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -13,15 +11,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from mfc_planner.errors import InputError
-
-MAX_BYTES = 4 * 2**30
-"""Of a plan file, and of its arrays once they are unpacked. A multirotor takes 96 bytes a step."""
-
-# What zipfile and NumPy's header parser raise on damaged bytes.
-_DAMAGE = (
-    *(zipfile.BadZipFile, zlib.error, tokenize.TokenError, OSError, EOFError, ValueError),
-    *(SyntaxError, TypeError, OverflowError, NotImplementedError, RuntimeError),
-)
+from mfc_planner.scenario.formats.zips import MAX_BYTES, check_packing, open_zip
 
 Shape = tuple[int | None, ...]
 
@@ -31,8 +21,6 @@ class Archive:
 
     def __init__(self, members: zipfile.ZipFile) -> None:
         self._members = members
-        if sum(info.file_size for info in members.infolist()) > MAX_BYTES:
-            raise InputError(f"its arrays are over the limit of {MAX_BYTES // 2**30} GiB")
 
     def __contains__(self, name: str) -> bool:
         return f"{name}.npy" in self._members.NameToInfo
@@ -44,8 +32,7 @@ class Archive:
         info = self._members.getinfo(f"{name}.npy")
         if info.file_size > most:
             raise InputError(f"is over the limit of {most:,} bytes", name)
-        if info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            raise InputError("is packed in a way that NumPy does not write", name)
+        check_packing(info, name)
         with self._members.open(info) as member:
             first = npy.read_magic(member) == (1, 0)
             read_header = npy.read_array_header_1_0 if first else npy.read_array_header_2_0
@@ -82,19 +69,5 @@ class Archive:
 @contextmanager
 def open_archive(path: str | os.PathLike[str]) -> Iterator[Archive]:
     """Yield the file's arrays. Damage that shows while they are read becomes `InputError`."""
-    name = os.path.expanduser(path)
-    if not os.path.isfile(name):
-        raise InputError(f"there is no plan file {name}")
-    try:
-        if os.path.getsize(name) > MAX_BYTES:
-            raise InputError(f"it is over the limit of {MAX_BYTES // 2**30} GiB")
-        with zipfile.ZipFile(name) as members:
-            yield Archive(members)
-    except InputError as error:
-        raise InputError(f"{name} is not a usable plan file: {error}") from None
-    except PermissionError as error:
-        raise InputError(f"cannot read {name}: {error.strerror}") from None
-    except _DAMAGE as error:
-        raise InputError(
-            f"{name} is damaged, or is not a plan file from `mfc-planner plan` ({error})"
-        ) from None
+    with open_zip(path, "plan file", "`mfc-planner plan`") as members:
+        yield Archive(members)

@@ -14,7 +14,7 @@ import numpy as np
 
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.errors import InputError, SearchFailed
-from mfc_planner.files.archive import MAX_BYTES, Archive, Shape, open_archive
+from mfc_planner.files.archive import Archive, Shape, open_archive
 from mfc_planner.files.atomic import StrPath, atomic_file
 from mfc_planner.files.report import StoredReport, report_text
 from mfc_planner.flight.checks import check_array, check_indices, check_mixture
@@ -22,6 +22,7 @@ from mfc_planner.flight.mixture import Mixture
 from mfc_planner.flight.packing import pack_schedule, unpack_schedule
 from mfc_planner.flight.plan import Itinerary, Plan
 from mfc_planner.scenario.caps import MAX_TEXT_BYTES
+from mfc_planner.scenario.formats.zips import MAX_BYTES
 from mfc_planner.scenario.pack import pack_scenario, unpack_scenario
 from mfc_planner.scenario.values import Scenario
 from mfc_planner.vehicles.custom import Model

@@ -10,6 +10,8 @@ MAX_CORNERS = 10_000
 MAX_VIA = 200
 MAX_POSITIONS = 500_000
 """The rows of all starts, formations, goals and tracks."""
+MAX_PATH_ROWS = 100_000_000
+"""Of all paths in one file: ten minutes of 5,000 drones at 30 frames a second."""
 
 MAX_TEXT_BYTES = 64 * 2**20
 """Of a scenario, and of the tables that it names, taken together."""

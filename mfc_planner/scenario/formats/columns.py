@@ -38,6 +38,10 @@ _NAME = re.compile(rf"(?:{_UAV}[ _-]?)?names?")
 # The surest come first. In a pad list, `hw_id` is the drone and `pos_id` only its place.
 _IDS = [re.compile(p) for p in (rf"(?:(?:{_UAV}|hw|sys)[ _-]?)?id", _UAV, "pos_id")]
 _COLOR = re.compile(r"((led|light)[ _-]?)?(red|green|blue|rgbw?|colou?r)([ _(\[].*)?")
+_CHANNELS = [
+    re.compile(rf"((led|light|colou?r)[ _.-]?)?({name[0]}|{name})([ _(\[].*)?")
+    for name in ("red", "green", "blue")
+]
 _TIME = re.compile(r"(t|time|timestamp|time_?from_?start|frame)([ _/(\[].*)?")
 
 
@@ -54,13 +58,21 @@ class TableColumns:
     """Whether the third axis points down, as beside north and east."""
     compass: bool = False
     """Whether the first two axes are headed east and north."""
-    colored: bool = False
+    colors: tuple[int, ...] = ()
+    """Red, green and blue, or else whatever columns speak of a colour."""
     margin: int = 0
     """Empty columns in front of a table that has no header."""
 
 
 def _first(pattern: re.Pattern[str], headings: list[str]) -> int | None:
     return next((i for i, heading in enumerate(headings) if pattern.fullmatch(heading)), None)
+
+
+def _color_columns(headings: list[str]) -> tuple[int, ...]:
+    channels = tuple(at for pattern in _CHANNELS if (at := _first(pattern, headings)) is not None)
+    if len(channels) == 3:
+        return channels
+    return () if (column := _first(_COLOR, headings)) is None else (column,)
 
 
 def _not_si(what: str, line: int) -> InputError:
@@ -93,9 +105,8 @@ def columns_from_header(row: Row, role: str) -> TableColumns | None:
     ids = (at for pattern in _IDS if (at := _first(pattern, headings)) is not None)
     name, time = _first(_NAME, headings), _first(_TIME, headings)
     directions = {"down": "down" in words, "compass": words[0] != "x" and words[1] != "y"}
-    colored = _first(_COLOR, headings) is not None or {"r", "g", "b"} <= set(headings)
-    key = next(ids, None)
-    return TableColumns(tuple(axes), len(headings), name, key, time, colored=colored, **directions)
+    key, colors = next(ids, None), _color_columns(headings)
+    return TableColumns(tuple(axes), len(headings), name, key, time, colors=colors, **directions)
 
 
 def gives_units(row: Row, columns: TableColumns) -> bool:
@@ -121,12 +132,14 @@ def columns_from_rows(rows: list[Row], delimiter: str) -> TableColumns:
     axes = tuple(range(first + named, len(cells)))
     # Six whole numbers could be three with decimal commas, but for a point or a full colour.
     certain = delimiter != "," or any("." in "".join(r[-6:]) or "255" in r[-3:] for _, r in rows)
-    if colored := certain and all(_has_colours(row[first:]) for _, row in rows):
+    colors: tuple[int, ...] = ()
+    if certain and all(_has_colours(row[first:]) for _, row in rows):
         named, axes = True, (first + 1, first + 2, first + 3)
+        colors = (first + 4, first + 5, first + 6)
     if len(axes) > 3:
         raise InputError(
             f"{len(axes)} columns and no header: head them x, y and z; with decimal commas, "
             "separate the columns with semicolons",
             line=line,
         )
-    return TableColumns(axes, len(cells), first if named else None, colored=colored, margin=first)
+    return TableColumns(axes, len(cells), first if named else None, colors=colors, margin=first)

@@ -72,7 +72,7 @@ class SourceReader:
             raise field.error(f"in {name}: {error}") from None
         if table.columns:
             self.headed[table.columns.compass] = name
-            if table.columns.colored:
+            if table.columns.colors:
                 warn(f"the colours in {name} are not read, so a Skybrush export is white")
         return self._placed(table, Field(None, f"{field.key} ({name})", field.line), height)
 

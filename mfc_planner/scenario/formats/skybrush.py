@@ -1,0 +1,100 @@
+"""Skybrush's tables: a CSV file for each drone, with times in milliseconds, in one zip."""
+
+import os
+import re
+from collections.abc import Iterable
+from pathlib import PurePosixPath
+from zipfile import ZipFile
+
+import numpy as np
+
+from mfc_planner.arrays import Floats
+from mfc_planner.errors import InputError, warn
+from mfc_planner.progress import checkpoint
+from mfc_planner.scenario.caps import MAX_PATH_ROWS, MAX_UAVS
+from mfc_planner.scenario.formats.columns import TableColumns
+from mfc_planner.scenario.formats.timed import (
+    TimedLayout,
+    TimedRows,
+    layout_from_header,
+    parse_rows,
+    timed_rows,
+)
+from mfc_planner.scenario.formats.zips import open_zip, read_member
+from mfc_planner.scenario.parsing.fields import shown
+from mfc_planner.scenario.parsing.text import decode
+
+# A file may have no header. It then holds a time and a position, and perhaps a colour.
+_HEADLESS = {
+    4: TimedLayout(TableColumns((1, 2, 3), 4, time=0), 1e3),
+    7: TimedLayout(TableColumns((1, 2, 3), 7, time=0, colors=(4, 5, 6)), 1e3),
+}
+
+
+def to_skybrush_axes(positions: Floats) -> Floats:
+    """Turn (..., d) from east, north and up into Skybrush's north, west and up."""
+    return np.concatenate([positions[..., 1:2], 0.0 - positions[..., :1], positions[..., 2:]], -1)
+
+
+def from_skybrush_axes(positions: Floats) -> Floats:
+    """Turn (..., d) from Skybrush's north, west and up into east, north and up."""
+    return np.concatenate([0.0 - positions[..., 1:2], positions[..., :1], positions[..., 2:]], -1)
+
+
+def drone_files(names: Iterable[str]) -> dict[str, str]:
+    """Pick the CSV files of a zip or a folder, by their stems, with `Drone 2` before `Drone 10`."""
+    files: dict[str, str] = {}
+    others = []
+    for name in names:
+        path = PurePosixPath(name.replace("\\", "/"))
+        if name.endswith("/") or path.name.startswith(".") or "__MACOSX" in path.parts:
+            continue
+        if path.suffix.lower() != ".csv":
+            others.append(name)
+        elif files.setdefault(path.stem, name) != name:
+            raise InputError(f"{shown(files[path.stem])} and {shown(name)} name the same drone")
+    if not files:
+        raise InputError("it holds no CSV file")
+    if len(files) > MAX_UAVS:
+        raise InputError(f"{len(files):,} drones are over the limit of {MAX_UAVS:,}")
+    if others:
+        more = f" and {len(others) - 1} more" * (len(others) > 1)
+        warn(f"only CSV files are read, so not {shown(others[0])}{more}")
+    return {stem: files[stem] for stem in sorted(files, key=_natural)}
+
+
+def _natural(name: str) -> str:
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name.casefold())
+
+
+def parse_drone(name: str, text: str) -> TimedRows:
+    """Read one drone's table."""
+    first, _, rest = text.lstrip().partition("\n")
+    if layout := layout_from_header(first):
+        return timed_rows(name, parse_rows(rest, layout, 2), layout)
+    if layout := _HEADLESS.get(first.count(",") + 1):
+        return timed_rows(name, parse_rows(text, layout, 1), layout)
+    raise InputError("expected the columns Time_msec, x_m, y_m and z_m", line=1)
+
+
+def drones_in(archive: ZipFile, most_rows: int = MAX_PATH_ROWS) -> list[TimedRows]:
+    """Read each drone of an open zip, in Skybrush's axes. `most_rows` bounds all together."""
+    drones, rows = [], 0
+    for name, file in drone_files(archive.namelist()).items():
+        checkpoint()
+        text = decode(read_member(archive, file))
+        try:
+            drones.append(parse_drone(name, text))
+        except InputError as error:
+            raise InputError(f"in {file[:200]}: {error}") from None
+        if (rows := rows + len(drones[-1].times)) > most_rows:
+            raise InputError(f"its tables are over the limit of {most_rows:,} rows")
+    return drones
+
+
+def read_skybrush_zip(
+    path: str | os.PathLike[str], most_rows: int = MAX_PATH_ROWS
+) -> list[TimedRows]:
+    """Read a zip of CSV files as `drones_in` does."""
+    with open_zip(path, "zip of CSV files") as archive:
+        return drones_in(archive, most_rows)
