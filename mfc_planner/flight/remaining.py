@@ -10,6 +10,7 @@ from mfc_planner.errors import InputError
 from mfc_planner.flight.layout.places import Motion, motion_of, start_at
 from mfc_planner.flight.plan import Plan
 from mfc_planner.scenario.defaults import resolve
+from mfc_planner.scenario.formations import with_slots
 from mfc_planner.scenario.values import (
     Cost,
     Goal,
@@ -96,7 +97,7 @@ def _kept(group: Group, names: Sequence[str], keep: Sequence[bool]) -> Group:
         return None if values is None else tuple(compress(values, keep))
 
     def goal(old: Goal) -> Goal:
-        return old if old.assign == "any" else replace(old, positions=rows(old.positions))
+        return old if old.assign == "any" else with_slots(old, rows(range(len(keep))) or ())
 
     old = group.start
     start = Start(

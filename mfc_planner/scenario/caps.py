@@ -10,6 +10,9 @@ MAX_CORNERS = 10_000
 MAX_VIA = 200
 MAX_POSITIONS = 500_000
 """The rows of all starts, formations, goals and tracks."""
+MAX_FRAMES = 20_000
+MAX_MOVING_SLOTS = 10_000_000
+"""A formation's slots times the rows of its track."""
 MAX_PATH_ROWS = 100_000_000
 """Of all paths in one file: ten minutes of 5,000 drones at 30 frames a second."""
 

@@ -46,6 +46,8 @@ class Scales:
 def _slots(goal: Goal, origins: Floats, count: int) -> Floats:
     """The goal's positions. Of more than `count`, those nearest to where the group comes from."""
     slots = np.array(places_of(goal))
+    if goal.spare and len(slots) < count:  # The others park near them.
+        return np.resize(slots, (count, slots.shape[1]))
     if len(slots) <= count:
         return slots
     return slots[np.argsort(((slots - origins.mean(0)) ** 2).sum(-1), kind="stable")[:count]]

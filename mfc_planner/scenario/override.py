@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from mfc_planner.errors import InputError
 from mfc_planner.scenario.caps import MAX_UAVS
+from mfc_planner.scenario.formations import with_slots
 from mfc_planner.scenario.parsing.fields import Field
 from mfc_planner.scenario.reading.read import read_tree
 from mfc_planner.scenario.reading.vectors import VectorReader
@@ -103,7 +104,8 @@ def _can_grow(group: Group, replaced: set[str]) -> bool:
 
 
 def _has_spare(goal: Goal, group: Group) -> bool:
-    return len(goal.positions or ()) > group.count
+    """Whether its slots need not be as many as the UAVs."""
+    return len(goal.positions or ()) > group.count or goal.spare == "park"
 
 
 def _shares(counts: list[int], total: int) -> list[int]:
@@ -148,9 +150,7 @@ def _with_count(group: Group, count: int, first: int) -> Group:
     )
     positions = start.positions and start.positions[:count]
     *via, goal = (
-        end
-        if _has_spare(end, group)
-        else replace(end, positions=end.positions and end.positions[:count])
+        end if _has_spare(end, group) else with_slots(end, range(min(count, group.count)))
         for end in (*group.via, group.goal)
     )
     names, labels = (given and given[:count] + added for given in (group.names, group.labels))

@@ -144,10 +144,19 @@ class Start:
 
 
 @dataclass(frozen=True)
+class Animation:
+    """Slots that move: one frame of them for each of the `times`, which rise from 0."""
+
+    times: tuple[float, ...]
+    positions: tuple[Vectors, ...]
+
+
+@dataclass(frozen=True)
 class Goal:
     """Either a shared `point`, or one position for each UAV. With `any` there may be more.
 
-    `hold` is for a formation on the way: the seconds that it stands.
+    The fields from `hold` on are for a formation on the way. If that moves, `positions` are its
+    slots as it begins.
     """
 
     point: Vector | None = None
@@ -155,6 +164,16 @@ class Goal:
     tolerance: float | None = None
     assign: Literal["fixed", "any"] = "fixed"
     hold: float = 0.0
+    """The seconds that it stands."""
+    at: float | None = None
+    """Its cue: the seconds into the plan at which it begins."""
+    slip: bool = False
+    """Whether a cue that cannot be met is put off, and not refused."""
+    animation: Animation | None = None
+    track: Vectors | None = None
+    """Rows of a time and an offset for all `positions`. The first row is all 0."""
+    spare: Literal["park"] | None = None
+    """With `park` there may be fewer positions than UAVs, and the others wait aside."""
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 from mfc_planner.scenario.maps import MapGeometry
 from mfc_planner.scenario.reading.groups import GROUP_KEYS
 from mfc_planner.scenario.reading.read import KEYS, VERSION
-from mfc_planner.scenario.values import Obstacle, Scenario
+from mfc_planner.scenario.values import Goal, Obstacle, Scenario
 
 
 def plain(value: Any) -> Any:
@@ -20,6 +20,8 @@ def plain(value: Any) -> Any:
         tree = {f.name: plain(v) for f, v in entries if isinstance(v, np.ndarray) or v != f.default}
         if isinstance(value, Obstacle) and ("track" in tree or "geometry" in tree):
             del tree["center"]
+        if isinstance(value, Goal) and value.animation:
+            del tree["positions"]
         return tree
     if isinstance(value, tuple) and value and is_dataclass(value[0]):
         return [plain(entry) for entry in value]
@@ -57,9 +59,12 @@ def _inline(value: Any) -> str:
 def _place_lines(place: dict[str, Any]) -> Iterator[str]:
     """The keys of a start, a formation or a goal, with a line for each UAV's row."""
     for key, value in place.items():
-        if key in ("positions", "velocities", "accelerations"):
+        if key in ("positions", "velocities", "accelerations", "track"):
             yield f"{key}:"
             yield from (f"  - {_inline(row)}" for row in value)
+        elif key == "animation":
+            yield f"{key}:"
+            yield from (f"  {line}" for line in _place_lines(value))
         else:
             yield f"{key}: {_inline(value)}"
 

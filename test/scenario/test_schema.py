@@ -50,8 +50,19 @@ groups:
     via: [{positions: [[1, 0, 2]], height: 3, hold: 1}, {home: true}]
     goal: home
 """)
+CUED = yaml.safe_load("""
+version: 1
+dynamics: multirotor
+groups:
+  - start: {positions: [[0, 0]]}
+    via:
+      - {positions: [[1, 0]], track: [[0, 0, 0], [9, 1, 1]], at: 1, slip: true}
+      - {animation: {times: [0, 9], positions: [[[1, 0]], [[2, 0]]]}, assign: any, spare: park}
+    goal: home
+""")
 # Rules between values, and about other files, which a schema cannot state.
 BEYOND = ("are mixed", "must be below", "numbers of UAVs differ", "refer to files", "a time and")
+BEYOND += ("times must rise", "one list for each time")
 CHOICES = [*limits.HONOURED_LIMITS, *world.SHAPES]
 
 
@@ -75,7 +86,7 @@ def mutations(node):
             yield changed
 
 
-@pytest.mark.parametrize("mission", [EVERY_KEY, WHOLE_FLIGHT])
+@pytest.mark.parametrize("mission", [EVERY_KEY, WHOLE_FLIGHT, CUED])
 def test_schema_and_reader_agree_on_every_single_change(mission):
     verdicts = []
     for tree in mutations(mission):
@@ -87,7 +98,7 @@ def test_schema_and_reader_agree_on_every_single_change(mission):
         if not any(rule in complaint for rule in BEYOND):
             assert VALIDATOR.is_valid(tree) == (not complaint), complaint or tree
             verdicts.append(not complaint)
-    assert min(verdicts.count(True), verdicts.count(False)) > 50
+    assert min(verdicts.count(True), verdicts.count(False)) > (20 if mission is CUED else 50)
 
 
 def test_schema_and_reader_know_the_same_keys_and_limits():

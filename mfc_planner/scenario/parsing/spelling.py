@@ -12,7 +12,9 @@ _MEANT = {
     "velocity": ("velocities", "speed"),
     "max_velocity max_speed max_vel v_max": ("speed",),
     "max_acceleration max_acc accel a_max": ("acceleration",),
-    "duration time": ("horizon", "hold"),
+    "duration time": ("horizon",),
+    "cue start begin start_time arrival arrive when t": ("at",),
+    "frames keyframes": ("animation",),
     "wait pause hover": ("hold",),
     "num_uavs": ("count",),
     "target": ("goal",),
@@ -30,7 +32,7 @@ _PLACES = {
     "under `safety`": "separation clearance downwash min_height pad_separation tracking",
     "under `limits`": "speed acceleration jerk climb_rate descent_rate min_speed turn_rate",
     "in a group, beside its `start`": "via goal names count limits",
-    "in a formation of `via`": "hold",
+    "in a formation of `via`": "hold at slip animation spare",
     "in a `goal`": "tolerance assign",
     "at the top, with no indentation": "horizon steps dynamics bounds safety obstacles groups",
 }
@@ -38,6 +40,8 @@ _PLACES = {
 
 def suggestion(word: str, valid: Collection[str]) -> str:
     """A clause that names the word most likely meant, or nothing where none is close."""
+    if word in ("duration", "time") and "at" in valid:  # A wrong guess would make another show.
+        return "; write `at` for the time at which it begins, or `hold` for how long it stands."
     synonyms = (others for words, others in _MEANT.items() if word in words.split())
     meant = [other for others in synonyms for other in others if other in valid]
     for place, words in _PLACES.items():

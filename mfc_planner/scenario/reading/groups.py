@@ -48,7 +48,11 @@ def _start_tables(start: Keys, sources: SourceReader) -> dict[str, Table]:
 
 def _count(field: Field, counts: dict[str, int], goals: dict[str, WrittenGoal]) -> int:
     """The number of UAVs, on which all lists must agree. A free formation may have spare slots."""
-    slots = {f"{key}.positions": (len(g.table.rows), g.free) for key, g in goals.items() if g.table}
+    slots = {
+        f"{key}.positions": (len(goal.table.rows), goal.free)
+        for key, goal in goals.items()
+        if goal.table and not goal.parks
+    }
     counts = counts | {key: rows for key, (rows, free) in slots.items() if not free}
     count = max(counts.values(), default=min((rows for rows, _ in slots.values()), default=0))
     if not count:
@@ -59,6 +63,8 @@ def _count(field: Field, counts: dict[str, int], goals: dict[str, WrittenGoal]) 
         uavs = min(counts.values())
         spare = all(key in slots for key, rows in counts.items() if rows > uavs)
         hint = "; with `assign: any`, a formation may have more positions than UAVs" * spare
+        if not spare and all(key.startswith("via") for key, n in counts.items() if n < count):
+            hint = "; with `assign: any` and `spare: park`, a formation may have fewer"
         raise field.error(f"the numbers of UAVs differ: {found}{hint}")
     return count
 
@@ -118,6 +124,7 @@ def _group(field: Field, sources: SourceReader, top: Keys, dynamics: str, first:
 def read_groups(top: Keys, sources: SourceReader, dynamics: str) -> tuple[Group, ...]:
     """Return at least one group, with no more UAVs in all than the cap. `top` is the scenario."""
     groups: list[Group] = []
+    cues: dict[int, float] = {}
     total = stops = 0
     for item in top["groups"].items("groups", MAX_UAVS):
         group = _group(item, sources, top, dynamics, total)
@@ -129,6 +136,12 @@ def read_groups(top: Keys, sources: SourceReader, dynamics: str) -> tuple[Group,
                 f"this group has {len(group.via)} formations and an earlier one {stops}: "
                 "groups stand in their formations together, so all need equally many, or none"
             )
+        for index, at in ((k, one.at) for k, one in enumerate(group.via) if one.at is not None):
+            if cues.setdefault(index, at) != at:
+                raise item.child(f"via[{index}].at", None, None).error(
+                    f"this is {at:g} s, and an earlier group's {cues[index]:g} s: groups begin a "
+                    "formation together, so give its cue once"
+                )
         groups.append(group)
     if not groups:
         raise top["groups"].error("the list is empty: give at least one group of UAVs")

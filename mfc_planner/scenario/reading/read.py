@@ -130,6 +130,7 @@ def read_tree(tree: Any, folder: Path | None = None, maps: Sequence[MapGeometry]
     site = read_site(keys["site"]) if "site" in keys else None
     sources = SourceReader(reader, folder, maps)
     enu = ("axes" in keys and keys["axes"].choice(("enu",))) or site
+    sources.enu = bool(enu)
     horizon = keys["horizon"].size(caps.HORIZONS) if "horizon" in keys else None
     dynamics = keys["dynamics"].choice(tuple(HONOURED_LIMITS))
     groups = read_groups(keys, sources, dynamics)

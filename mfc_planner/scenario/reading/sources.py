@@ -25,6 +25,8 @@ class SourceReader:
     """The maps that came attached to the text."""
     span: float = 0.0
     """The mission's size in metres, against which a map in the wrong unit stands out."""
+    enu: bool = False
+    """Whether the scenario itself says that x points east and y north."""
     characters: int = 0
     headed: dict[bool, str] = dataclasses.field(default_factory=dict)
     """The name of a table that is headed east and north, under True, and of one that is not."""
@@ -54,8 +56,8 @@ class SourceReader:
             raise field.error("this takes a CSV file; a crazyflies.yaml goes in start.crazyflies")
         return self.read(field, lambda text: parse_table(text, role), height)
 
-    def read(self, field: Field, parse: Callable[[str], Table], height: Field | None) -> Table:
-        """Return the table that `parse` finds in the file which the field names."""
+    def find(self, field: Field) -> tuple[str, Path]:
+        """Return the name of a file as the field gives it, and its path."""
         name = field.text("a file's name")
         if self.folder is None:
             raise field.error("a scenario sent as text cannot refer to files: list the vectors")
@@ -63,6 +65,11 @@ class SourceReader:
         if not os.path.isfile(path):
             hint = "" if name.isascii() else ": if there is, save the scenario as UTF-8"
             raise field.error(f"there is no file {str(path)[:300]}{hint}")
+        return name, path
+
+    def read(self, field: Field, parse: Callable[[str], Table], height: Field | None) -> Table:
+        """Return the table that `parse` finds in the file which the field names."""
+        name, path = self.find(field)
         try:
             text = read_text(path)
             self.characters += len(text)
