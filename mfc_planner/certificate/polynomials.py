@@ -117,4 +117,5 @@ def _widened(scenario: Scenario, slack: float) -> Scenario:
         safety = replace(safety, min_height=safety.min_height - slack)
     if bounds:
         bounds = Bounds(tuple(x - slack for x in bounds.min), tuple(x + slack for x in bounds.max))
-    return replace(scenario, safety=safety, bounds=bounds)
+    fence = scenario.fence and replace(scenario.fence, margin=scenario.fence.margin - slack)
+    return replace(scenario, safety=safety, bounds=bounds, fence=fence)

@@ -1,4 +1,4 @@
-"""Separation, clearance, bounds and least height of curves, over continuous time."""
+"""Separation, clearance, bounds, fence and least height of curves, over continuous time."""
 
 from copy import copy
 from dataclasses import replace
@@ -8,6 +8,7 @@ from mfc_planner.certificate.airspace import Airspace
 from mfc_planner.certificate.clearance import Clearance
 from mfc_planner.certificate.curves import Curves, resting
 from mfc_planner.certificate.feasibility.places import ON_PAD
+from mfc_planner.certificate.fence import FenceCheck
 from mfc_planner.certificate.rules import FlightRules
 from mfc_planner.certificate.separation import Separation
 from mfc_planner.certificate.verdict import Certificate, merged
@@ -26,7 +27,10 @@ class SafetyCheck:
         self._begin(FlightRules(scenario, ends, on_pad))
 
     def _begin(self, rules: FlightRules) -> "SafetyCheck":
-        self._rules, self._parts = rules, (Separation(rules), Clearance(rules), Airspace(rules))
+        self._rules, fence = rules, rules.scenario.fence
+        self._parts: list[Separation | Clearance | Airspace | FenceCheck]
+        self._parts = [Separation(rules), Clearance(rules), Airspace(rules)]
+        self._parts += [FenceCheck(rules, fence)] if fence else []
         return self
 
     def fresh(self) -> "SafetyCheck":

@@ -12,7 +12,7 @@ from mfc_planner.scenario.values import Scenario, bounds_of, downwash_scale_of
 
 @dataclass(frozen=True, eq=False)
 class FreeSpace:
-    """Inside the bounds, and a clearance from the obstacles that stand still. All is in metres."""
+    """Inside the bounds and the fence, and a clearance from what stands still, in metres."""
 
     obstacles: Obstacles
     bounds: Floats
@@ -31,7 +31,7 @@ class FreeSpace:
         """The free space of a scenario, which needs no horizon."""
         safety, scales = scenario.safety, scales_of(scenario)
         return FreeSpace(
-            Obstacles(scenario.obstacles),
+            Obstacles(scenario.obstacles, scenario),
             bounds_of(scenario),
             float(safety.clearance),
             float(safety.separation),

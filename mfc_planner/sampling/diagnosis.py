@@ -69,12 +69,18 @@ class Diagnosis:
         return load < _MOST_SHORTENING
 
     @property
+    def _among_obstacles(self) -> bool:
+        """Whether there are any. A fence counts only if it is in a UAV's way."""
+        obstacles = self._task.problem.obstacles
+        return obstacles.count > bool(obstacles.fence) or bool(self._task.obstructed.any())
+
+    @property
     def cause(self) -> Cause:
         """What the evidence shows, while there are roadmaps left to try."""
         loads, no_slack = self._route_loads, self._load > _NO_SLACK
         # Without obstacles no other route is shorter. With them, the later the stuck UAVs already
         # are, the fewer roadmaps must agree that the horizon is too short.
-        if no_slack and not self._task.problem.obstacles.count:
+        if no_slack and not self._among_obstacles:
             return Cause.TOO_SHORT
         doubts = (self._load <= _NO_SLACK) + (self._load <= 1)
         if len(loads) >= _ROADMAPS_TO_AGREE - 2 + doubts and min(loads) > 1:
@@ -95,9 +101,7 @@ class Diagnosis:
         ):
             cause = Cause.TOO_SHORT
             # Where the whole swarm is stuck among obstacles, it must queue, which doubles its time.
-            queue = 1 + bool(self._task.problem.obstacles.count) * self._fewest_stuck / len(
-                self._task.ends
-            )
+            queue = 1 + self._among_obstacles * self._fewest_stuck / len(self._task.ends)
             stretch = max(self._load / _NO_SLACK, min(loads, default=0.0) * _NO_SLACK, queue, 1.05)
         else:
             cause = Cause.CONFLICT if loads else Cause.DEADLOCK

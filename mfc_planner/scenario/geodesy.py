@@ -34,3 +34,10 @@ def to_geodetic(site: Site, points: ArrayLike) -> Floats:
 
     rows = in_3d(np.asarray(points, float))
     return np.stack(enu2geodetic(*rows.reshape(-1, 3).T, *site.origin), -1).reshape(rows.shape)
+
+
+def in_degrees(site: Site | None, point: Floats) -> str:
+    """A point's latitude and longitude in brackets, for a message. Without a site, nothing."""
+    if site is None:
+        return ""
+    return " (latitude {:.7f}, longitude {:.7f})".format(*to_geodetic(site, point))

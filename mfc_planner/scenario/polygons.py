@@ -1,10 +1,13 @@
 """Simple polygons on the ground: what makes one valid, and what it holds."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mfc_planner.arrays import Flags, Floats
 from mfc_planner.progress import checkpoint
+from mfc_planner.scenario.values import Fence
 
 _BLOCK = 256  # edges that are compared with the others at a time
 
@@ -24,6 +27,13 @@ def signed_area(polygon: ArrayLike) -> float:
     """The area, which is negative if the corners run clockwise."""
     edges = edges_of(polygon)
     return float(cross(*(edges - edges[0, 0]).swapaxes(0, 1)).sum() / 2)
+
+
+@lru_cache(maxsize=4)
+def boundaries(fence: Fence) -> tuple[Floats, ...]:
+    """The edges of each polygon, those to stay in first. The free side is on an edge's left."""
+    sides = [(one, 1) for one in fence.keep_in] + [(one, -1) for one in fence.keep_out]
+    return tuple(edges_of(one if side * signed_area(one) > 0 else one[::-1]) for one, side in sides)
 
 
 def encloses(polygon: ArrayLike, points: Floats) -> Flags:

@@ -74,7 +74,7 @@ def _free_ground(world: Scenario, level: float, hover: Floats) -> Floats | None:
     safety = world.safety
     body = max(safety.separation, safety.pad_separation or 0) or safety.clearance or 0.1
     # Whatever moves is kept clear of where it ends. The planner sees to the rest of its track.
-    obstacles = Obstacles(tuple(map(_resting, world.obstacles)))
+    obstacles = Obstacles(tuple(map(_resting, world.obstacles)), world)
     heights = level, max(safety.min_height or level, level)
 
     def free(places: Floats, _: float) -> Flags:

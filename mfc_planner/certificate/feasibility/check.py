@@ -14,6 +14,13 @@ from mfc_planner.certificate.feasibility.blocked import (
     check_obstacles,
     unusable,
 )
+from mfc_planner.certificate.feasibility.fence import (
+    check_fence,
+    check_fence_ahead,
+    check_fence_regions,
+    fenced_off,
+    from_start,
+)
 from mfc_planner.certificate.feasibility.horizon import check_horizon
 from mfc_planner.certificate.feasibility.motion import check_braking, check_start_limits
 from mfc_planner.certificate.feasibility.packing import check_packing, check_slots, check_spacing
@@ -66,6 +73,7 @@ def _check_space(scenario: Scenario, dynamics: Dynamics, stages: list[Places]) -
     worlds = [ObstaclesAt(early, everything, pads.highest), *[on_the_way] * len(via), last]
     for world, places in zip(worlds, stages, strict=True):
         checkpoint("checking the mission")
+        check_fence(world.scenario, places)
         hard = places.hard()
         if len(hard.radii):
             check_bounds(world.scenario, hard)
@@ -76,13 +84,17 @@ def _check_space(scenario: Scenario, dynamics: Dynamics, stages: list[Places]) -
         if places in via and not scenario.safety.recovery:
             check_height(hard, pads)
         if len((spare := places.only(places.spare & np.isfinite(places.radii))).radii):
-            usable = ~(unusable(world, spare) | pads.too_low(spare))
+            usable = ~(
+                unusable(world, spare) | pads.too_low(spare) | fenced_off(world.scenario, spare)
+            )
             check_slots(world.scenario, spare, usable, pads.may_stand(spare))
     if not scenario.safety.recovery:
         check_columns(on_the_way, starts, stages[1:])
     check_columns(on_the_way, goals, stages[:-1])
     check_braking(early, dynamics, still, starts, has_pads=pads.highest > -np.inf)
+    check_fence_ahead(early, starts)
     checkpoint()
+    check_fence_regions(early, stages)
     check_walls(early, still, stages)
     check_regions(early, still, stages)
 
@@ -107,4 +119,5 @@ def _during_recovery(scenario: Scenario, solids: Solids, starts: Places) -> Scen
     if bounds is not None:
         low = np.minimum(bounds.min, points.min(axis=1) - spread)
         bounds = Bounds(tuple(low), tuple(np.maximum(bounds.max, points.max(axis=1) + spread)))
-    return replace(scenario, safety=safety, bounds=bounds)
+    fence = scenario.fence and from_start(scenario.fence, starts)
+    return replace(scenario, safety=safety, bounds=bounds, fence=fence)

@@ -58,13 +58,13 @@ def check_regions(scenario: Scenario, solids: Solids, stages: list[Places]) -> N
                 rough *= 1.1
             # No wall passes between two neighbours that are each over half a side from all walls.
             coarse = fill(_frozen(box), rough, 0.51 * rough)
-            if (found := _parting(coarse, stages, lift)) is None:
+            if (found := parting(coarse, stages, lift)) is None:
                 continue
             box = _smaller_room(coarse, found[2]).clip(*box)
             if _count(box, side) > _MOST_CELLS:
                 continue
         exact = fill(_frozen(box), side, level - side * np.sqrt(axes) / 2 - 2 * ROUNDING)
-        if found := _parting(exact, stages, lift):
+        if found := parting(exact, stages, lift):
             raise walled_off(scenario, stages[0], *found[:2], f"the map obstacles[{number}]")
 
 
@@ -97,7 +97,7 @@ def _fills_of(solid: SolidMap) -> Callable[..., Fill]:
     return _FILLS.setdefault(solid, lru_cache(4)(partial(_fill, proxy(solid))))
 
 
-def _parting(fill: Fill, stages: list[Places], lift: float) -> tuple[Places, int, Ints] | None:
+def parting(fill: Fill, stages: list[Places], lift: float) -> tuple[Places, int, Ints] | None:
     """A stage, a ball of it that its UAV cannot reach, and the regions of the two."""
     if fill.regions.max() < 2:
         return None

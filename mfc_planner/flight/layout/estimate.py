@@ -62,7 +62,7 @@ def _trips(world: Scenario, leg: Transit, limits: LimitTable, opening: bool) -> 
     """Measure a leg. The `opening` one begins as the scenario says, and all others at rest."""
     offsets = leg.ends - leg.starts
     lengths = np.linalg.norm(offsets, axis=1)
-    detours = _detours(world, leg, lengths) if world.obstacles else 0.0
+    detours = _detours(world, leg, lengths) if world.obstacles or world.fence else 0.0
     slack, soft, velocities = np.zeros(len(lengths)), leg.flying.copy(), np.zeros_like(offsets)
     for goal, (group, rows) in zip(leg.goals or (), group_rows(world), strict=True):
         slack[rows], soft[rows] = goal.tolerance or 0.0, goal.tolerance is None

@@ -51,7 +51,8 @@ def _clear(world: Scenario, slots: Floats) -> Flags:
     tops, least = _hovering(world, slots), world.safety.clearance
     shapes = tuple(one for one in world.obstacles if one.geometry is None)
     clear = (
-        Obstacles((*shapes, *parked)).probe(slots, tops, least + 1e-3)[:, 0] >= least - _ROUNDING
+        Obstacles((*shapes, *parked), world).probe(slots, tops, least + 1e-3)[:, 0]
+        >= least - _ROUNDING
     )
     for one in world.obstacles:
         if one.geometry is None:

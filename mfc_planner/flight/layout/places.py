@@ -72,6 +72,8 @@ def bounds_between(world: Scenario, around: Floats, low: float, high: float = np
         spans = [
             np.ptp(o.geometry.extent[:, :2], axis=0).max() for o in world.obstacles if o.geometry
         ]
+        if fence := world.fence:
+            spans.append(np.ptp(np.concatenate(fence.keep_in + fence.keep_out), axis=0).max())
         room = _ROOM * (scales.trip + turn) + max(sizes + spans, default=0.0)
         corners = np.array([around.min(0) - room, around.max(0) + room])
     corners[:, 2] = max(corners[0, 2], low), min(corners[1, 2], high)

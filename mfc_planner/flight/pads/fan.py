@@ -81,7 +81,7 @@ def fan_tops(world: Scenario, limits: LimitTable, pads: Floats, rising: bool) ->
     # The curves depend on the step, so all the air that they may cross must be free.
     shares = np.linspace(0, 1, math.ceil(reach.item() / room) + 1)[:, None, None]
     feet, wanted = (turns + shares * offsets).reshape(-1, 3), safety.clearance + room
-    free = Obstacles(world.obstacles).probe(feet, feet + above, 2 * wanted)[:, 0]
+    free = Obstacles(world.obstacles, world).probe(feet, feet + above, 2 * wanted)[:, 0]
     return tops if free.min() >= wanted else None
 
 

@@ -10,10 +10,11 @@ from mfc_planner.arrays import Flags, Floats
 from mfc_planner.compiled import in_parallel
 from mfc_planner.geometry.fast import tally
 from mfc_planner.geometry.fast.convex import ConvexShapes
+from mfc_planner.geometry.fast.fence import FenceEdges
 from mfc_planner.geometry.fast.hits import ObstacleSet, Query
 from mfc_planner.geometry.fast.mapped import MapElements
 from mfc_planner.progress import batches
-from mfc_planner.scenario.values import Obstacle
+from mfc_planner.scenario.values import Obstacle, Scenario
 from mfc_planner.vehicles.expansion import Expansion
 
 # Beyond this many softnesses the potential is under 1e-9 of its value at the margin.
@@ -30,25 +31,29 @@ _NO_ROWS = np.empty((0, 0))
 class Obstacles:
     """Shapes, moving shapes and maps. A whole map counts as one obstacle.
 
-    Distances are exact outside obstacles. Inside a map only their sign is.
+    Distances are exact outside obstacles. Inside a map only their sign is. Given a `world`, its
+    fence is one more obstacle, whose margin is kept by whoever keeps that world's clearance.
     """
 
-    def __init__(self, obstacles: tuple[Obstacle, ...]) -> None:
+    def __init__(self, obstacles: tuple[Obstacle, ...], world: Scenario | None = None) -> None:
+        fence = world and world.fence
         still = [one for one in obstacles if one.geometry is None and not one.track]
         moving = [one for one in obstacles if one.track]
         maps = [one.geometry for one in obstacles if one.geometry is not None and len(one.geometry)]
-        self.count, self.moves = len(still) + len(moving) + len(maps), bool(moving)
+        self.count, self.moves = len(still) + len(moving) + len(maps) + bool(fence), bool(moving)
         self._sets: list[ObstacleSet] = [
             ConvexShapes(shapes) for shapes in (still, moving) if shapes
         ]
         self._sets += map(MapElements, maps)
-        self.fixed, self.has_maps = (*still, *maps), bool(maps)
+        self.fence = FenceEdges(fence, world.safety.clearance) if world and fence else None
+        self._sets += [self.fence] if self.fence else []
+        self.fixed, self.has_maps = (*still, *maps, fence), bool(maps)
         """What stands still, as a hashable value."""
         self.skin = _SKIN if maps else 0.0
         """A path enters an obstacle where it is nearer than this share of the clearance."""
 
     def box(self) -> tuple[Floats, Floats]:
-        """The 3D corners of a box around all obstacles, wherever they move."""
+        """The 3D corners of a box around all obstacles, wherever they move, but not the fence."""
         boxes = np.reshape([one.box for one in self._sets], (-1, 2, 3))
         return boxes[:, 0].min(0, initial=np.inf), boxes[:, 1].max(0, initial=-np.inf)
 

@@ -108,6 +108,9 @@ def _box(space: FreeSpace, terminals: Floats, reach: float) -> Floats:
     endless = last - first >= ENDLESS  # There is no way over a 2D map.
     first, last = np.where(endless, low, first), np.where(endless, high, last)
     box = np.array([np.clip(first, low - far, low) - room, np.clip(last, high, high + far) + room])
+    if fence := space.obstacles.fence:
+        # A fence can be any number of times longer than the way across it.
+        box = fence.detour_box(box, room).clip(low - reach / 2 - room, high + reach / 2 + room)
     # Bounds that are not much wider are taken whole, so that other terminals get the same box.
     return np.where(np.abs(box - space.bounds) < (box[1] - box[0]) / 4, space.bounds, box).clip(
         *space.bounds
@@ -128,10 +131,12 @@ def _level(space: FreeSpace, cells: Floats, size: Floats, coarser: list[_Level])
     """Put nodes in all free cells of the first level, and in later ones only in passages."""
     radius, sight = float(np.linalg.norm(size)) / 2, 2 * float(size.max())
     near = space.obstacles.probe(cells, cells, space.clearance + sight)[:, :2] - space.clearance
+    fence, box = space.obstacles.fence, np.array([cells.min(0) - size, cells.max(0) + size])
+    concave = space.obstacles.has_maps or (fence and fence.meets(box))
     cells, near = cells[near[:, 0] > -radius], near[near[:, 0] > -radius]
     at_bounds = (np.minimum(cells - space.bounds[0], space.bounds[1] - cells) < size).any(-1)
     # A single convex shape has no passage in it.
-    doubtful = (near[:, 0 if space.obstacles.has_maps else 1] < sight) | at_bounds
+    doubtful = (near[:, 0 if concave else 1] < sight) | at_bounds
     in_passage = np.zeros(len(cells), bool)
     in_passage[doubtful] = room_at(space, cells[doubtful], sight).in_passage
     # From a cell that is small beside the clearance, both sides of a passage are in sight.

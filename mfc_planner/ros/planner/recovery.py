@@ -23,9 +23,10 @@ def _breaches(scenario: Scenario, positions: Floats) -> list[tuple[int, int, Flo
         for sign, edge in ((1, bounds.min), (-1, bounds.max)):
             outside = np.argwhere(sign * (positions - edge) <= 0)
             found += [(uav, -1, sign * np.eye(dim)[axis]) for uav, axis in outside]
-    if scenario.obstacles:
+    if scenario.obstacles or scenario.fence:
         still = np.stack([positions, positions], axis=1)
-        counts, rows = Obstacles(scenario.obstacles).contacts(still, np.zeros(2), safety.clearance)
+        obstacles = Obstacles(scenario.obstacles, scenario)
+        counts, rows = obstacles.contacts(still, np.zeros(2), safety.clearance)
         for uav in np.flatnonzero(counts[:, 0]):
             found += [(uav, -1, row[2 : 2 + dim]) for row in rows[uav, 0, : counts[uav, 0]]]
     scale = downwash_scale_of(scenario)

@@ -60,7 +60,7 @@ class CutFinder:
         self, scenario: Scenario, motion: Trajectory, splines: Sequence[FittedSpline]
     ) -> None:
         self._scenario, self._motion, self._splines = with_margins(scenario), motion, splines
-        self._obstacles = Obstacles(scenario.obstacles)
+        self._obstacles = Obstacles(scenario.obstacles, self._scenario)
         self._body = scales_of(self._scenario).body
         self._limits = [limits_of(scenario, g) for g in scenario.groups for _ in range(g.count)]
         begin, end = splines[0].breaks[[0, -1]]
