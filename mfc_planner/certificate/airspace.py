@@ -5,7 +5,7 @@ import numpy as np
 from mfc_planner.arrays import Floats
 from mfc_planner.certificate.curves import Curves
 from mfc_planner.certificate.feasibility.places import corners
-from mfc_planner.certificate.minimum import Minimum, Pieces
+from mfc_planner.certificate.minimum import Pieces
 from mfc_planner.certificate.rules import FlightRules
 from mfc_planner.certificate.verdict import Approach, Certificate
 
@@ -16,7 +16,7 @@ class Airspace:
     def __init__(self, rules: FlightRules) -> None:
         self._rules, count = rules, rules.scenario.num_uavs
         self._low, self._high = corners(rules.scenario)
-        self._bounds, self._height = (Minimum(0.0, count, measure=False) for _ in range(2))
+        self._bounds, self._height = (rules.minimum(0.0, count, measure=False) for _ in range(2))
 
     def add(self, curves: Curves) -> None:
         """Check one more stretch."""

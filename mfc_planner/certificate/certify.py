@@ -15,6 +15,7 @@ from mfc_planner.certificate.ends import arrival, first_and_last, pad_ends, viol
 from mfc_planner.certificate.flight import FlightCurves, knot_slice, standstills
 from mfc_planner.certificate.formations import check_tour
 from mfc_planner.certificate.limits import LimitCheck
+from mfc_planner.certificate.minimum import MakeMinimum, Minimum
 from mfc_planner.certificate.safety import SafetyCheck
 from mfc_planner.certificate.verdict import Certificate, Violation, merged
 from mfc_planner.errors import InputError
@@ -37,7 +38,12 @@ EXPORT_GRACE = 2e-3
 
 
 def certify(
-    scenario: Scenario, dynamics: Dynamics, states: Floats, controls: Floats, goals: Floats
+    scenario: Scenario,
+    dynamics: Dynamics,
+    states: Floats,
+    controls: Floats,
+    goals: Floats,
+    minimum: MakeMinimum = Minimum,
 ) -> Certificate:
     """Prove that a plan meets its scenario, with the margins for tracking.
 
@@ -49,6 +55,7 @@ def certify(
         states: (N, S+1, n), in the scenario's order of UAVs, and in SI units.
         controls: (N, S, m), each constant within its step.
         goals: (N, d), the goal or slot that each UAV was given, in metres.
+        minimum: What follows each constraint. That of a `BreachLog` lists every breach.
 
     Returns:
         The verdict. Arrays of the wrong shape raise `InputError`. Any other fault is a violation.
@@ -62,11 +69,12 @@ def certify(
     if broken := not_finite(scenario, states, controls, goals):
         return broken
     flight = true_motion(scenario, dynamics, states, controls)
-    whole = SafetyCheck(scenario, pad_ends(scenario, flight.knots, goals))
+    whole = SafetyCheck(scenario, pad_ends(scenario, flight.knots, goals), minimum=minimum)
     models, dt = group_dynamics(scenario, dynamics), scenario.duration / steps
 
     def proof(windows: list[slice]) -> Certificate:
-        check, limits, drift = whole.fresh(), LimitCheck(scenario, models), np.zeros(count)
+        check, drift = whole.fresh(), np.zeros(count)
+        limits = LimitCheck(scenario, models, minimum=minimum)
         for window in windows:
             if at_rest := flight.at_rest(window):
                 check.add(at_rest)

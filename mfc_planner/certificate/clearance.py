@@ -6,7 +6,7 @@ import numpy as np
 
 from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.certificate.curves import Curves
-from mfc_planner.certificate.minimum import Minimum, Pieces
+from mfc_planner.certificate.minimum import Pieces
 from mfc_planner.certificate.rules import FlightRules
 from mfc_planner.certificate.verdict import Approach, Certificate
 from mfc_planner.geometry.exact.maps import TOUCH, SolidMap
@@ -23,7 +23,7 @@ class Clearance:
         self._rules, self._solids = rules, rules.solids
         self._limit = rules.scenario.safety.clearance
         highest = max(self._limit, TOUCH * bool(self._solids.maps))
-        self._minimum = Minimum(highest, rules.scenario.num_uavs, measure=measure)
+        self._minimum = rules.minimum(highest, rules.scenario.num_uavs, measure=measure)
 
     def add(self, curves: Curves) -> None:
         """Check one more stretch."""
@@ -54,7 +54,7 @@ class Clearance:
         low, high = curves.points.min(axis=0), curves.points.max(axis=0)
         low[:-1] -= high[-1]
         high[:-1] += high[-1]
-        low[-1], high[-1] = curves.breaks[:-1, None], curves.breaks[1:, None]
+        low[-1], high[-1] = curves.intervals
         uavs = neighbourly_order(low[:-1, steps // 2])
         order = (uavs[:, None] + count * np.arange(steps)).ravel()
         tree = BoxTree(low.reshape(len(low), -1), high.reshape(len(low), -1), order)
@@ -65,7 +65,8 @@ class Clearance:
             lower, upper = solids.around(low, high, which)
             ceiling = min(ceiling, upper.min())
             known: Flags | bool = False
-            if size <= steps and minimum.violating.any():  # Such a bundle holds one UAV or two.
+            # Such a bundle holds one UAV or two.
+            if size <= steps and minimum.violating.any() and not minimum.listing:
                 first, last = bundles * size, np.minimum((bundles + 1) * size, len(order)) - 1
                 known = minimum.violating[uavs[np.array([first, last]) // steps]].all(axis=0)
             could_be_least = lower <= max(ceiling, self._limit)

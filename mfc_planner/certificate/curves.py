@@ -1,12 +1,14 @@
 """Paths as Bezier pieces, which never leave the convex hull of their control points."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from math import comb, factorial
+from typing import Any
 
 import numpy as np
 
-from mfc_planner.arrays import Floats
+from mfc_planner.arrays import Floats, Ints
 from mfc_planner.vehicles.dynamics import Dynamics
 from mfc_planner.vehicles.models import DoubleIntegrator, FixedWing, Multirotor, SingleIntegrator
 
@@ -18,11 +20,25 @@ class Curves:
     `points` is (degree + 1, d + 1, P, N). The last coordinate is a slack: at each instant the UAV
     is within that distance of the curve. With `chords`, proofs also cover the straight line
     between each piece's ends.
+
+    Where each UAV has its own times, `breaks` is (2, P, N): each piece's beginning and end. Such
+    curves serve every proof but the separation's.
     """
 
     breaks: Floats
     points: Floats
     chords: bool = False
+    exact: Callable[[Ints, Ints, Ints], tuple[Any, Floats]] | None = None
+    """For curves that only enclose their paths, and meet them at the breaks. It takes steps and
+    pairs of UAVs, and gives the first UAVs' true `Pieces` and the second ones' points on those."""
+
+    @property
+    def intervals(self) -> Floats:
+        """The beginning and end of each piece, (2, P, N)."""
+        breaks = self.breaks
+        if breaks.ndim == 1:
+            breaks = np.array([breaks[:-1], breaks[1:]])[..., None]
+        return np.broadcast_to(breaks, (2, *self.points.shape[2:]))
 
     @property
     def columns(self) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 
 from mfc_planner.arrays import Flags, Floats
 from mfc_planner.certificate.curves import Curves
-from mfc_planner.certificate.minimum import Minimum, Pieces
+from mfc_planner.certificate.minimum import Pieces
 from mfc_planner.certificate.rules import FlightRules
 from mfc_planner.certificate.verdict import Approach, Certificate
 from mfc_planner.geometry.exact.fence import ExactFence
@@ -20,7 +20,7 @@ class FenceCheck:
 
     def __init__(self, rules: FlightRules, fence: Fence) -> None:
         self._rules, self._fence, self._margin = rules, ExactFence(fence), fence.margin
-        self._minimum = Minimum(fence.margin, rules.scenario.num_uavs, measure=False)
+        self._minimum = rules.minimum(fence.margin, rules.scenario.num_uavs, measure=False)
 
     def add(self, curves: Curves) -> None:
         """Check one more stretch."""

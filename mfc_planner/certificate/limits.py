@@ -8,7 +8,7 @@ import numpy as np
 
 from mfc_planner.arrays import Floats
 from mfc_planner.certificate.curves import pieces
-from mfc_planner.certificate.minimum import Minimum, Pieces
+from mfc_planner.certificate.minimum import MakeMinimum, Minimum, Pieces
 from mfc_planner.certificate.verdict import Approach, Certificate
 from mfc_planner.geometry.exact.shapes import ROUNDING, length
 from mfc_planner.scenario.values import Scenario, group_rows
@@ -24,7 +24,13 @@ class LimitCheck:
     A limit may be passed by the share `stretch` of itself.
     """
 
-    def __init__(self, scenario: Scenario, models: list[Dynamics], stretch: float = 0.0) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        models: list[Dynamics],
+        stretch: float = 0.0,
+        minimum: MakeMinimum = Minimum,
+    ) -> None:
         self._scenario, count = scenario, scenario.num_uavs
         self._ranges: dict[Limit, Floats] = {}
         for (_, rows), model in zip(group_rows(scenario), models, strict=True):
@@ -35,18 +41,26 @@ class LimitCheck:
                 low, high = self._ranges[kind][:, rows]
                 np.minimum(high, limit.high * (1 + stretch), out=high)
                 np.maximum(low, limit.low if limit.low > 0 else -np.inf, out=low)
-        self._minima = {kind: Minimum(0.0, count, measure=False) for kind in self._ranges}
+        self._minima = {kind: minimum(0.0, count, measure=False) for kind in self._ranges}
 
-    def add(self, breaks: Floats, values: Values) -> None:
-        """Check the pieces between the times `breaks`."""
+    def add(
+        self, breaks: Floats, values: Values, rounding: Callable[[Limit], Floats] | None = None
+    ) -> None:
+        """Check the pieces between the times `breaks`, which are as in `Curves`.
+
+        `rounding` gives, for a limit, by how much each piece may pass it, (P, N).
+        """
         for kind, ranges in self._ranges.items():
             hull = values(kind)
+            if not hull:
+                continue
             doubtful = np.zeros(hull[0].shape[1::-1], bool)
             for points in hull:
                 doubtful |= ~(_room(kind, ranges, points.T) >= -ROUNDING)
             if doubtful.any():
-                room = partial(_least_room, kind, ranges)
-                self._minima[kind].confine(pieces(breaks, hull), room, doubtful)
+                curves = pieces(breaks, hull)
+                curves.points[:, -1] = rounding(kind) if rounding else 0.0
+                self._minima[kind].confine(curves, partial(_least_room, kind, ranges), doubtful)
 
     def verdict(self) -> Certificate:
         """Return the breaches so far."""
@@ -68,4 +82,5 @@ def _room(kind: Limit, ranges: Floats, values: Floats) -> Floats:
 
 def _least_room(kind: Limit, ranges: Floats, pieces: Pieces) -> Floats:
     """The room is concave, so it is least at a control point."""
-    return _room(kind, ranges[:, pieces.uavs], pieces.points[:, :-1].swapaxes(0, 1)).min(axis=0)
+    room = _room(kind, ranges[:, pieces.uavs], pieces.points[:, :-1].swapaxes(0, 1))
+    return (room + pieces.points[:, -1]).min(axis=0)

@@ -33,7 +33,7 @@ class Pieces(NamedTuple):
         """Pick some of `curves.columns`."""
         piece, uavs = np.divmod(columns, curves.points.shape[-1])
         points, times = curves.columns.take(columns, axis=-1), curves.breaks
-        begin, end = times[piece], times[piece + 1]
+        begin, end = (times[piece], times[piece + 1]) if times.ndim == 1 else times[:, piece, uavs]
         return Pieces(points, uavs, uavs if others is None else others, begin, end - begin)
 
     def only(self, keep: Ints) -> "Pieces":
@@ -75,6 +75,9 @@ class Minimum:
     Without `measure`, values over the limit are of no interest, which saves work.
     """
 
+    listing = False
+    """Whether every breach is wanted, also those of UAVs that are known to break the limit."""
+
     def __init__(self, limit: float, count: int, mutual: bool = False, measure: bool = True):
         self.limit, self.mutual = limit, mutual
         self.violating = np.zeros(count, bool)
@@ -103,6 +106,10 @@ class Minimum:
     def accept(self, lower: float) -> None:
         """Take a lower bound on what gets no closer look into the proven bound."""
         self._floor = min(self._floor, lower)
+
+    def skip(self) -> None:
+        """Record that some UAVs, which break the limit, get no further look."""
+        self.accept(0.0)
 
     def unsettled(
         self, lower: Floats, limit: Floats | float, known: Flags | bool, sharpen: bool = True
@@ -176,3 +183,7 @@ class Minimum:
         who = [int(pieces.uavs[at]), int(pieces.others[at])]
         uav, other = sorted(who) if self.mutual else who
         return Approach(float(values[at]), uav, other, float(pieces.begin[at]))
+
+
+MakeMinimum = Callable[..., Minimum]
+"""`Minimum` itself, or `BreachLog.minimum` where every breach is to be listed."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.certificate.feasibility.places import ON_PAD, start_velocities
-from mfc_planner.certificate.minimum import Pieces
+from mfc_planner.certificate.minimum import MakeMinimum, Minimum, Pieces
 from mfc_planner.geometry.exact.shapes import ROUNDING, length
 from mfc_planner.geometry.exact.solids import Solids
 from mfc_planner.scenario.values import Scenario, is_pad
@@ -19,7 +19,14 @@ class FlightRules:
     as in `Pieces`.
     """
 
-    def __init__(self, scenario: Scenario, ends: Floats, on_pad: float = ON_PAD) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        ends: Floats,
+        on_pad: float = ON_PAD,
+        minimum: MakeMinimum = Minimum,
+    ) -> None:
+        self.minimum = minimum
         safety, count = scenario.safety, scenario.num_uavs
         self.scenario, self.solids = scenario, Solids(scenario.obstacles, scenario.dim)
         self.recovery, self.min_height = safety.recovery, safety.min_height

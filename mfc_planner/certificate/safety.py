@@ -9,6 +9,7 @@ from mfc_planner.certificate.clearance import Clearance
 from mfc_planner.certificate.curves import Curves, resting
 from mfc_planner.certificate.feasibility.places import ON_PAD
 from mfc_planner.certificate.fence import FenceCheck
+from mfc_planner.certificate.minimum import MakeMinimum, Minimum
 from mfc_planner.certificate.rules import FlightRules
 from mfc_planner.certificate.separation import Separation
 from mfc_planner.certificate.verdict import Certificate, merged
@@ -23,8 +24,14 @@ class SafetyCheck:
     within `on_pad` metres, and the breaches from which the start recovers.
     """
 
-    def __init__(self, scenario: Scenario, ends: Floats, on_pad: float = ON_PAD) -> None:
-        self._begin(FlightRules(scenario, ends, on_pad))
+    def __init__(
+        self,
+        scenario: Scenario,
+        ends: Floats,
+        on_pad: float = ON_PAD,
+        minimum: MakeMinimum = Minimum,
+    ) -> None:
+        self._begin(FlightRules(scenario, ends, on_pad, minimum))
 
     def _begin(self, rules: FlightRules) -> "SafetyCheck":
         self._rules, fence = rules, rules.scenario.fence
@@ -37,10 +44,10 @@ class SafetyCheck:
         """Return a check of the same flight that has seen nothing yet."""
         return copy(self)._begin(self._rules)
 
-    def add(self, curves: Curves) -> None:
-        """Check one more stretch."""
+    def add(self, curves: Curves, together: Curves | None = None) -> None:
+        """Check one more stretch. Curves that have each UAV's own times also come `together`."""
         for part in self._parts:
-            part.add(curves)
+            part.add(together if together and isinstance(part, Separation) else curves)
 
     def verdict(self) -> Certificate:
         """Return the figures and the breaches so far."""
@@ -51,7 +58,7 @@ class SafetyCheck:
         if not (seconds := self._rules.recovery):
             return Certificate(None, None)
         strict = copy(self._rules)
-        strict.recovery = 0.0
+        strict.recovery, strict.minimum = 0.0, Minimum
         check = copy(self)._begin(strict)
         check.add(resting(0.0, 0.0, strict.ends[0].T))
         breaches = tuple(

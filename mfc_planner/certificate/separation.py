@@ -6,7 +6,7 @@ import numpy as np
 
 from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.certificate.curves import Curves
-from mfc_planner.certificate.minimum import PRECISION, Minimum, Pieces
+from mfc_planner.certificate.minimum import PRECISION, Pieces
 from mfc_planner.certificate.neighbours import close_pairs, in_common_frame, moving_boxes
 from mfc_planner.certificate.rules import FlightRules
 from mfc_planner.certificate.verdict import Approach, Certificate
@@ -27,8 +27,8 @@ class Separation:
         safety, count = rules.scenario.safety, rules.scenario.num_uavs
         self._rules, self._scale = rules, downwash_scale_of(rules.scenario)
         on_pads = pad_separation(safety) * rules.has_pads
-        self._flying = Minimum(safety.separation, count, mutual=True)
-        self._on_pads = Minimum(on_pads, count, mutual=True, measure=False)
+        self._flying = rules.minimum(safety.separation, count, mutual=True)
+        self._on_pads = rules.minimum(on_pads, count, mutual=True, measure=False)
         self._run = 4
 
     def add(self, curves: Curves) -> None:
@@ -70,9 +70,10 @@ class Separation:
         """Return the least distance in flight, and the breaches so far."""
         flying, on_pads = self._flying, self._on_pads
         violations = flying.breach("separation", partial(self._words, "separation"))
+        near_pads = on_pads.breach("pad_separation", partial(self._words, "pad separation"))
         # All pairs are held to the pad separation, and most that break it in the air break both.
         if (on_pads.violating & ~flying.violating).any():
-            violations += on_pads.breach("pad_separation", partial(self._words, "pad separation"))
+            violations += near_pads
         return Certificate(flying.least(), None, violations)
 
     def _words(self, name: str, worst: Approach, limit: float) -> str:
@@ -90,7 +91,9 @@ class Separation:
             heights = np.minimum(curves.columns[0, -2], curves.columns[-1, -2])
             low = np.flatnonzero(heights <= rules.highest_pad)
             hulls = curves.columns.take(low, axis=-1)
-            for row, points in enumerate((hulls, hulls[:1], hulls[-1:])):
+            ends = hulls[[0, -1]]
+            ends[:, -1] *= curves.exact is None  # An enclosure has no slack at its ends.
+            for row, points in enumerate((hulls, ends[:1], ends[1:])):
                 standing[row, low] = rules.standing(points, low % count)
         return standing.reshape(3, steps, count)
 
@@ -103,14 +106,19 @@ class Separation:
         violating = (self._flying.violating | self._on_pads.violating)[uavs]
         if not violating.any():
             return uavs, np.empty((2 * len(found), 3), int)
-        self._flying.accept(0.0)
+        self._flying.skip()
+        self._on_pads.skip()
         return uavs[~violating], found
 
     def _settle(self, curves: Curves, pairs: Ints) -> None:
         """Prove the pairs (step, one, two), as pieces of a position, an offset and a slack."""
         step, one, two = pairs.T
-        first = step * curves.points.shape[-1]
-        own, other = Pieces.of(curves, first + one, two), curves.columns.take(first + two, axis=-1)
+        if curves.exact:
+            own, other = curves.exact(step, one, two)
+        else:
+            first = step * curves.points.shape[-1]
+            own = Pieces.of(curves, first + one, two)
+            other = curves.columns.take(first + two, axis=-1)
         other[:, -1] += own.points[:, -1]
         # The offset, and not the second position, is what is subdivided: it keeps more digits.
         other[:, :-1] -= own.points[:, :-1]
