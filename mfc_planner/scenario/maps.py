@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.errors import InputError
+from mfc_planner.scenario.pads import ROUGHNESS
 
 Kind = Literal["cells", "points", "triangles"]
 
@@ -20,8 +21,6 @@ MAX_ELEMENTS: dict[Kind, int] = {"cells": 20_000_000, "points": 30_000_000, "tri
 """Cells are counted as the boxes into which they are merged."""
 MAX_REACH = 1e9
 """Of a placed map from the origin, in metres, as for any other length."""
-# A scanned floor is rough, and a pad's height is typed as a round number.
-_ROUGHNESS = 0.15
 
 _MAGIC = b"MFCMAP1\n"
 # The kind, the coordinates' type, their rows and axes, faces, closed faces, and the pose.
@@ -97,7 +96,7 @@ class MapGeometry:
         """
         if self.flat:
             return -math.inf
-        return max(_ROUGHNESS, self.scale if self.kind == "cells" else 0.0)
+        return max(ROUGHNESS, self.scale if self.kind == "cells" else 0.0)
 
     def placed(self, position: ArrayLike, rotation: Floats, scale: float = 1.0) -> "MapGeometry":
         """The map scaled and turned about the frame's origin, and then moved to the 3D position."""

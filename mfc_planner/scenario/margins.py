@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from mfc_planner.scenario.pads import has_pads
 from mfc_planner.scenario.values import Bounds, Scenario
 
 
@@ -10,16 +11,16 @@ def with_margins(scenario: Scenario) -> Scenario:
 
     Two UAVs that are each off by e close their gap by 2e, which a downwash under 1 magnifies.
     Pads get no margin, since a UAV that stands has no error. Nor does the floor of the bounds
-    with a `min_height`, since pads lie on it.
+    of a scenario with pads, since they may lie on it.
     """
     safety, bounds, error = scenario.safety, scenario.bounds, scenario.safety.tracking
     if not error:
         return scenario
-    if safety.min_height is not None and safety.pad_separation is None:
+    if has_pads(scenario) and safety.pad_separation is None:
         safety = replace(safety, pad_separation=safety.separation)
     if bounds is not None:
         low = [edge + error for edge in bounds.min]
-        if safety.min_height is not None:
+        if has_pads(scenario):
             low[-1] = bounds.min[-1]
         bounds = Bounds(tuple(low), tuple(edge - error for edge in bounds.max))
     safety = replace(

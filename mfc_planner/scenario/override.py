@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from mfc_planner.errors import InputError
 from mfc_planner.scenario.caps import MAX_UAVS
 from mfc_planner.scenario.formations import with_slots
+from mfc_planner.scenario.pads import with_pads_under
 from mfc_planner.scenario.parsing.fields import Field
 from mfc_planner.scenario.reading.read import read_tree
 from mfc_planner.scenario.reading.vectors import VectorReader
@@ -37,6 +38,7 @@ def override(
     `starts`, `velocities`, `accelerations` and `goals` are (N, d) in the scenario's order, and N
     may be a new number of UAVs. New starts keep names and groups, and are otherwise at rest.
     Formations on the way stay as they are. `obstacles` replaces them all, maps included.
+    Listed pads stay where they are, and a new start within a metre of one gets a pad of its own.
     """
     if goal is not None and goals is not None:
         raise InputError("give one goal or a goal for each UAV, not both", "goal")
@@ -73,6 +75,10 @@ def override(
         groups.append(replace(group, start=start, goal=end))
     if goal is not None:
         groups = _centred(groups, reader.vector(Field(goal, "goal")))
+
+    if "starts" in lists:
+        places = np.array(lists["starts"])
+        scenario = with_pads_under(scenario, places, np.array(lists.get("velocities", 0 * places)))
 
     tree = scenario_mapping(replace(scenario, groups=tuple(groups)))
     if obstacles is not None:

@@ -9,6 +9,7 @@ from transforms3d.euler import euler2mat
 
 from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.errors import InputError
+from mfc_planner.scenario.pads import column_tops
 
 if TYPE_CHECKING:
     from mfc_planner.scenario.maps import MapGeometry
@@ -33,6 +34,8 @@ class Limits:
     climb_rate: float | None = None
     jerk: float | None = None
     descent_rate: float | None = None
+    touchdown_rate: float | None = None
+    """On descent, in the last metre above a pad."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,10 @@ class Safety:
     """The error that real UAVs may have, and that the plan leaves room for."""
     recovery: float = 0.0
     """For so many seconds, a distance that the start breaks need only keep its starting value."""
+    takeoff_height: float | None = None
+    """Up to this far above a listed pad, its UAV moves only vertically."""
+    cruise_height: float | None = None
+    """Long legs are flown at least this far above the ground."""
 
 
 @dataclass(frozen=True)
@@ -211,6 +218,8 @@ class Scenario:
     """`enu` where x is known to point east, y north and z up."""
     site: Site | None = None
     fence: Fence | None = None
+    pads: Vectors = ()
+    """The listed pads, in sorted order: those of `pads: true`, and any others of the site."""
 
     @property
     def duration(self) -> float:
@@ -278,9 +287,8 @@ def bounds_of(scenario: Scenario) -> Floats:
 
 
 def is_pad(scenario: Scenario, points: Floats) -> Flags:
-    """Which of the (..., d) points lie under the least height."""
-    least = scenario.safety.min_height
-    return points[..., -1] < (-np.inf if least is None else least)
+    """Which of the (..., d) points lie under the least height, or in a listed pad's column."""
+    return points[..., -1] < column_tops(scenario, points)
 
 
 def pad_separation(safety: Safety) -> float:

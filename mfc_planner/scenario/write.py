@@ -10,7 +10,7 @@ import numpy as np
 from mfc_planner.scenario.maps import MapGeometry
 from mfc_planner.scenario.reading.groups import GROUP_KEYS
 from mfc_planner.scenario.reading.read import KEYS, VERSION
-from mfc_planner.scenario.values import Goal, Obstacle, Scenario
+from mfc_planner.scenario.values import Goal, Obstacle, Scenario, Vector, places_of
 
 
 def plain(value: Any) -> Any:
@@ -28,6 +28,19 @@ def plain(value: Any) -> Any:
     return value
 
 
+def _flag_pads(scenario: Scenario, tree: dict[str, Any]) -> None:
+    """Give `pads: true` to the starts and goals that are listed pads, and list only the others."""
+    if not scenario.pads or scenario.safety.takeoff_height is None:
+        return
+    listed, flagged = set(scenario.pads), set[Vector]()
+    for group, written in zip(scenario.groups, tree["groups"], strict=True):
+        for key, end in (("start", group.start), ("goal", group.goal)):
+            if (end.positions or group.count == 1) and listed.issuperset(places_of(end)):
+                written[key]["pads"] = True
+                flagged.update(places_of(end))
+    tree["pads"] = tuple(sorted(listed - flagged)) or None
+
+
 def scenario_mapping(scenario: Scenario) -> dict[str, Any]:
     """Return the mapping that `parse_scenario` reads back as this scenario."""
     tree = plain(scenario) | {"version": VERSION, "frame": scenario.frame}
@@ -35,6 +48,7 @@ def scenario_mapping(scenario: Scenario) -> dict[str, Any]:
         group["goal"].pop("hold", None)  # A formation may be the goal of one leg.
     if scenario.fence and len(scenario.fence.keep_in) == 1:
         tree["fence"]["keep_in"] = scenario.fence.keep_in[0]
+    _flag_pads(scenario, tree)
     return {key: tree[key] for key in KEYS if tree.get(key) is not None}
 
 

@@ -108,7 +108,7 @@ def test_schema_and_reader_know_the_same_keys_and_limits():
         (DEFINED["shape"], world.OBSTACLE_KEYS),
         (DEFINED["group"], groups.GROUP_KEYS),
         (DEFINED["start"], groups.START_KEYS),
-        (DEFINED["formation"], goals.VIA_KEYS),
+        (DEFINED["formation"], goals.VIA_KEYS + goals.GOAL_KEYS),
         (DEFINED["limits"], limits.LIMIT_KEYS),
     ]
     for kind in (values.Safety, values.Cost, values.Repulsion):

@@ -20,7 +20,10 @@ _MEANT = {
     "target": ("goal",),
     "waypoints waypoint formations": ("via",),
     "path trajectory": ("track",),
-    "min_altitude takeoff_height": ("min_height",),
+    "min_altitude": ("min_height",),
+    "takeoff_altitude": ("takeoff_height",),
+    "cruise_altitude transit_height": ("cruise_height",),
+    "land_speed landing_speed landing_rate": ("touchdown_rate",),
     "sink_rate descend_rate": ("descent_rate",),
     "yaw rotation": ("rpy",),
     "circle disc": ("sphere",),
@@ -29,8 +32,13 @@ _MEANT = {
     "quadrotor quadcopter multicopter copter drone crazyflie": ("multirotor",),
 }
 _PLACES = {
-    "under `safety`": "separation clearance downwash min_height pad_separation tracking",
-    "under `limits`": "speed acceleration jerk climb_rate descent_rate min_speed turn_rate",
+    "under `safety`": (
+        "separation clearance downwash min_height pad_separation tracking takeoff_height "
+        "cruise_height"
+    ),
+    "under `limits`": (
+        "speed acceleration jerk climb_rate descent_rate min_speed turn_rate touchdown_rate"
+    ),
     "in a group, beside its `start`": "via goal names count limits",
     "in a formation of `via`": "hold at slip animation spare",
     "in a `goal`": "tolerance assign",

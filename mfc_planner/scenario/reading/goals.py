@@ -10,8 +10,9 @@ from mfc_planner.scenario.reading.roster import Roster
 from mfc_planner.scenario.reading.sources import SourceReader
 from mfc_planner.scenario.values import Goal, Start, places_of
 
-GOAL_KEYS = ("point", "positions", "home", "height", "tolerance", "assign")
-VIA_KEYS = (*GOAL_KEYS, "hold", "at", "slip", "animation", "track", "spare")
+_SHARED_KEYS = ("point", "positions", "home", "height", "tolerance", "assign")
+GOAL_KEYS = (*_SHARED_KEYS, "pads")
+VIA_KEYS = (*_SHARED_KEYS, "hold", "at", "slip", "animation", "track", "spare")
 HOME_TOLERANCE = 0.05
 """In metres. Home is a place that the UAV must reach, so its tolerance is never left soft."""
 _PLACES = ("point", "positions", "home", "animation")

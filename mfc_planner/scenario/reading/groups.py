@@ -12,7 +12,10 @@ from mfc_planner.scenario.reading.sources import SourceReader
 from mfc_planner.scenario.values import Group, Start
 
 GROUP_KEYS = ("count", "names", "labels", "limits", "start", "via", "goal")
-START_KEYS = ("point", "spread", "positions", "velocities", "accelerations", "crazyflies", "height")
+START_KEYS = (
+    *("point", "spread", "positions", "velocities", "accelerations"),
+    *("crazyflies", "height", "pads"),
+)
 
 Keys = dict[str, Field]
 

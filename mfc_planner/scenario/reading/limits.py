@@ -3,12 +3,12 @@
 from mfc_planner.scenario.parsing.fields import Field
 from mfc_planner.scenario.values import Limits
 
-_VERTICAL = ("climb_rate", "descent_rate")
+_VERTICAL = ("climb_rate", "descent_rate", "touchdown_rate")
 HONOURED_LIMITS = {
     "multirotor": ("speed", "acceleration", "jerk", *_VERTICAL),
     "single_integrator": ("speed", *_VERTICAL),
     "double_integrator": ("speed", "acceleration", *_VERTICAL),
-    "fixed_wing": ("speed", "acceleration", "min_speed", "turn_rate", *_VERTICAL),
+    "fixed_wing": ("speed", "acceleration", "min_speed", "turn_rate", "climb_rate", "descent_rate"),
     "custom": (),
 }
 LIMIT_KEYS = tuple(vars(Limits()))

@@ -8,6 +8,7 @@ import numpy as np
 from mfc_planner.arrays import Floats
 from mfc_planner.errors import InputError, warn
 from mfc_planner.scenario.formats.columns import LOCAL
+from mfc_planner.scenario.reading.pads import warn_about_pads
 from mfc_planner.scenario.values import (
     Bounds,
     Group,
@@ -25,7 +26,7 @@ def check_plausible(scenario: Scenario) -> Scenario:
     """Warn of likely mistakes, and return the scenario. Only degrees may be refused."""
     _check_degrees(scenario)
     _check_maps(scenario)
-    _check_pads(scenario)
+    warn_about_pads(scenario)
     return scenario
 
 
@@ -63,29 +64,6 @@ def _check_maps(scenario: Scenario) -> None:
 def _gap(one: Floats, other: Floats) -> float:
     """The distance between two boxes, each given by its (2, d) corners."""
     return math.hypot(*np.maximum(np.maximum(one[0] - other[1], other[0] - one[1]), 0))
-
-
-def _check_pads(scenario: Scenario) -> None:
-    """Warn of a place that is probably a raised pad: among pads, or where a UAV comes home."""
-    if (least := scenario.safety.min_height) is None:
-        return
-    some_pad = any(row[2] < least for group in scenario.groups for row in places_of(group.start))
-    for index, group in enumerate(scenario.groups):
-        starts, goals = places_of(group.start), places_of(group.goal)
-        raised = {}
-        if not group.start.velocities and (some_pad or starts == goals):
-            raised["start"] = [row for row in starts if row[2] >= least]
-        if any(row[2] < least for row in goals):
-            raised["goal"] = [row for row in goals if row[2] >= least]
-        for key, rows in raised.items():
-            if rows:
-                more = f" (and {len(rows) - 1:,} more)" * (len(rows) > 1)
-                warn(
-                    f"groups[{index}].{key}: {list(rows[0])}{more} is not under safety.min_height, "
-                    "so it is no pad: its UAV hovers there, and may leave or reach it sideways. "
-                    "If it is a pad, raise min_height above it"
-                )
-                break
 
 
 def _look_like_degrees(rows: Vectors) -> bool:

@@ -19,6 +19,7 @@ from mfc_planner.scenario.reading.fence import read_fence
 from mfc_planner.scenario.reading.groups import read_groups
 from mfc_planner.scenario.reading.limits import HONOURED_LIMITS, read_limits
 from mfc_planner.scenario.reading.names import check_unique
+from mfc_planner.scenario.reading.pads import read_pads
 from mfc_planner.scenario.reading.plausibility import check_plausible, mission_box
 from mfc_planner.scenario.reading.site import read_site
 from mfc_planner.scenario.reading.sources import SourceReader
@@ -31,7 +32,7 @@ SHIPPED = Path(__file__).parents[2] / "scenarios"
 FRAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_/.-]{0,254}")
 KEYS = (
     *("version", "frame", "axes", "horizon", "steps", "dynamics", "limits", "bounds", "safety"),
-    *("cost", "repulsion", "site", "fence", "obstacles", "groups", "$schema"),
+    *("cost", "repulsion", "site", "fence", "pads", "obstacles", "groups", "$schema"),
 )
 _MAY_BE_ZERO = {
     *("separation", "clearance", "pad_separation", "tracking", "recovery"),
@@ -80,9 +81,10 @@ def _section(field: Field | None, kind: type) -> dict[str, Field]:
 
 def _safety(field: Field | None, dim: int) -> Safety:
     keys = _section(field, Safety)
+    for name in ("min_height", "takeoff_height", "cruise_height"):
+        if name in keys and dim == 2:
+            raise keys[name].error("there is no height in 2D")
     height = keys.pop("min_height", None)
-    if height and dim == 2:
-        raise height.error("there is no height in 2D")
     return Safety(**_sizes(keys), min_height=height.number() if height else None)
 
 
@@ -154,6 +156,7 @@ def read_tree(tree: Any, folder: Path | None = None, maps: Sequence[MapGeometry]
         site=site,
         fence=read_fence(keys["fence"]) if "fence" in keys else None,
     )
+    scenario = read_pads(keys, sources, scenario)
     reader.check_commas()
     check_unique(scenario.names, keys["groups"])
     check_unique(scenario.labels, keys["groups"])
