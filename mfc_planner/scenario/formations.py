@@ -74,4 +74,7 @@ def with_slots(goal: Goal, rows: Sequence[int]) -> Goal:
         goal.animation.times,
         tuple(tuple(frame[row] for row in rows) for frame in goal.animation.positions),
     )
-    return replace(goal, positions=tuple(goal.positions[row] for row in rows), animation=animation)
+    positions, color = tuple(goal.positions[row] for row in rows), goal.color
+    if color and len(color) > 1:
+        color = tuple(color[row] for row in rows)
+    return replace(goal, positions=positions, animation=animation, color=color)

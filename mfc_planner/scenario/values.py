@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 
 Vector = tuple[float, ...]
 Vectors = tuple[Vector, ...]
+Color = tuple[int, int, int]
+"""Red, green and blue, from 0 to 255."""
+Colors = tuple[Color, ...]
 
 
 def rotation_matrix(rpy: Vector) -> Floats:
@@ -181,6 +184,8 @@ class Goal:
     """Rows of a time and an offset for all `positions`. The first row is all 0."""
     spare: Literal["park"] | None = None
     """With `park` there may be fewer positions than UAVs, and the others wait aside."""
+    color: Colors | None = None
+    """One for all of its slots, or one for each."""
 
 
 @dataclass(frozen=True)

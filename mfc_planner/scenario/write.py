@@ -45,7 +45,8 @@ def scenario_mapping(scenario: Scenario) -> dict[str, Any]:
     """Return the mapping that `parse_scenario` reads back as this scenario."""
     tree = plain(scenario) | {"version": VERSION, "frame": scenario.frame}
     for group in tree["groups"]:
-        group["goal"].pop("hold", None)  # A formation may be the goal of one leg.
+        for key in ("hold", "color"):  # A formation may be the goal of one leg.
+            group["goal"].pop(key, None)
     if scenario.fence and len(scenario.fence.keep_in) == 1:
         tree["fence"]["keep_in"] = scenario.fence.keep_in[0]
     _flag_pads(scenario, tree)

@@ -17,7 +17,7 @@ from mfc_planner.scenario.formats.columns import (
     gives_units,
 )
 from mfc_planner.scenario.parsing.fields import shown, to_number
-from mfc_planner.scenario.values import Vectors
+from mfc_planner.scenario.values import Color, Colors, Vectors
 
 # A comma comes late, since it may be a decimal mark beside any of the others.
 _DELIMITERS = ";\t|, "
@@ -28,6 +28,7 @@ _TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|average|mean):?", r
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 # A spreadsheet may save the id 7 as 007 or 7.0.
 _WHOLE = re.compile(r"^0*(\d{1,18})(?:[.,]0*)?$")
+_HEX_COLOR = re.compile(r"#?([0-9a-f]{6})", re.IGNORECASE)
 _CELL_LINES = 20
 
 
@@ -40,6 +41,7 @@ class Table:
     ids: tuple[str, ...] | None = None
     columns: TableColumns | None = None
     """Those of the CSV text, if it came from one."""
+    colors: Colors | None = None
 
     def taken(self, rows: list[int]) -> "Table":
         """The table of those rows, in that order."""
@@ -174,6 +176,22 @@ def _keys(body: list[Row], column: int | None) -> tuple[str, ...] | None:
     return cells if any(cells) else None
 
 
+def _color(cells: list[str]) -> Color | None:
+    """The colour in three cells from 0 to 255, or in one such as #ff8000."""
+    if len(cells) == 1 and (match := _HEX_COLOR.fullmatch(cells[0])):
+        cells = list(map(str, bytes.fromhex(match[1])))
+    wholes = [_WHOLE.fullmatch(cell) for cell in cells]
+    channels = [int(whole[1]) for whole in wholes if whole and int(whole[1]) < 256]
+    return (channels[0], channels[1], channels[2]) if len(channels) == 3 else None
+
+
+def _colors(body: list[Row], columns: TableColumns) -> Colors | None:
+    """Each row's colour, if all have one. With nothing over 1, they are on another scale."""
+    rows = ([cells[column] for column in columns.colors] for _, cells in body if columns.colors)
+    colors = tuple(filter(None, map(_color, rows)))
+    return colors if len(colors) == len(body) and max(map(max, colors)) != 1 else None
+
+
 def _check_one_row_each(table: Table, body: list[Row], columns: TableColumns) -> None:
     """Refuse rows that are several moments of one UAV, which would pass for several UAVs."""
     timed = len(set(_keys(body, columns.time) or ())) > 1
@@ -208,6 +226,6 @@ def parse_table(text: str, role: str) -> Table:
         rows = tuple((east, north, 0.0 - down) for east, north, down in rows)
     ids = _keys(body, columns.id)
     ids = ids and tuple(_WHOLE.sub(r"\1", cell) for cell in ids)
-    table = Table(rows, _keys(body, columns.name), ids, columns)
+    table = Table(rows, _keys(body, columns.name), ids, columns, _colors(body, columns))
     _check_one_row_each(table, body, columns)
     return table

@@ -5,6 +5,7 @@ from dataclasses import replace
 from mfc_planner.scenario.caps import HORIZONS, MAX_VIA
 from mfc_planner.scenario.formations import with_slots
 from mfc_planner.scenario.parsing.fields import Field
+from mfc_planner.scenario.reading.colors import read_color, warn_of_unused_colors
 from mfc_planner.scenario.reading.motion import read_animation, read_track
 from mfc_planner.scenario.reading.roster import Roster
 from mfc_planner.scenario.reading.sources import SourceReader
@@ -12,7 +13,7 @@ from mfc_planner.scenario.values import Goal, Start, places_of
 
 _SHARED_KEYS = ("point", "positions", "home", "height", "tolerance", "assign")
 GOAL_KEYS = (*_SHARED_KEYS, "pads")
-VIA_KEYS = (*_SHARED_KEYS, "hold", "at", "slip", "animation", "track", "spare")
+VIA_KEYS = (*_SHARED_KEYS, "hold", "at", "slip", "animation", "track", "spare", "color")
 HOME_TOLERANCE = 0.05
 """In metres. Home is a place that the UAV must reach, so its tolerance is never left soft."""
 _PLACES = ("point", "positions", "home", "animation")
@@ -39,6 +40,7 @@ class WrittenGoal:
         self._sources, self._animation = sources, None
         if "animation" in keys:
             self._animation, self.table = read_animation(keys["animation"], sources)
+        self._lit = "color" in valid
         self.free = "assign" in keys and keys["assign"].choice(("fixed", "any")) == "any"
         self.parks = "spare" in keys and keys["spare"].choice(("park",)) == "park"
         if self.parks and not (self.free and self.table):
@@ -48,6 +50,15 @@ class WrittenGoal:
         """Return the goal, with its rows in the order of the UAVs."""
         keys, tolerance = self.keys, None
         goal = Goal(self.point, self.table.rows if self.table else None, animation=self._animation)
+        if "home" in keys:
+            if start.spread:
+                raise keys["home"].error("a start with a `spread` is no place to come back to")
+            goal, tolerance = Goal(start.point, start.positions), HOME_TOLERANCE
+        if self._lit:
+            color = read_color(keys.get("color"), self.table, len(places_of(goal)))
+            goal = replace(goal, color=color)
+        elif self.table:
+            warn_of_unused_colors(self.table, keys["positions"])
         if self.table is not None and not self.free:
             # Each row holds its own number, and so says where it came from.
             numbered = replace(
@@ -55,10 +66,6 @@ class WrittenGoal:
             )
             order = roster.arranged(numbered, keys.get("positions") or keys["animation"]).rows
             goal = with_slots(goal, [int(row) for (row,) in order])
-        if "home" in keys:
-            if start.spread:
-                raise keys["home"].error("a start with a `spread` is no place to come back to")
-            goal, tolerance = Goal(start.point, start.positions), HOME_TOLERANCE
         if "track" in keys:
             positions, track = read_track(keys["track"], places_of(goal), self._sources)
             goal = replace(goal, positions=positions, track=track)

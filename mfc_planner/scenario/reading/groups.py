@@ -4,6 +4,7 @@ from mfc_planner.scenario.caps import MAX_UAVS
 from mfc_planner.scenario.formats.crazyflies import parse_crazyflies
 from mfc_planner.scenario.formats.tables import Table
 from mfc_planner.scenario.parsing.fields import Field
+from mfc_planner.scenario.reading.colors import warn_of_unused_colors
 from mfc_planner.scenario.reading.goals import WrittenGoal, read_goals
 from mfc_planner.scenario.reading.limits import LIMIT_KEYS, read_limits
 from mfc_planner.scenario.reading.names import legal_name, read_label, read_name
@@ -43,6 +44,7 @@ def _start_tables(start: Keys, sources: SourceReader) -> dict[str, Table]:
         tables["positions"] = sources.read(start["crazyflies"], parse_crazyflies, height)
     if "positions" in start:
         tables["positions"] = sources.vectors(start["positions"], "start", height)
+        warn_of_unused_colors(tables["positions"], start["positions"])
     for key, role in (("velocities", "velocity"), ("accelerations", "acceleration")):
         if key in start:
             tables[key] = sources.vectors(start[key], role)

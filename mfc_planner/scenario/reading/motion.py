@@ -50,15 +50,18 @@ def _from_zip(field: Field, sources: SourceReader) -> tuple[Animation, Table]:
     frames = paths.transpose(2, 0, 1)
     if sources.enu or True in sources.headed:
         frames = from_skybrush_axes(frames)
-    if any(drone.colors is not None and (drone.colors != 255).any() for drone in drones):
-        warn(f"the colours in {name} are not read: give the formation a `color`")
+    lit = [np.full((1, 3), 255) if drone.colors is None else drone.colors for drone in drones]
+    if any((own != own[0]).any() for own in lit):
+        warn(f"the light effects in {name} are not read: each drone keeps its first colour")
+    colors = tuple(tuple(own[0].tolist()) for own in lit)
     place = f"{field.key} ({name})"
     slots = tuple(
         sources.reader.vectors(Field(list(map(tuple, frame)), place, field.line))
         for frame in frames.tolist()
     )
     animation = Animation(tuple((times - times[0]).tolist()), slots)
-    return animation, Table(slots[0], tuple(drone.name for drone in drones))
+    names, white = tuple(drone.name for drone in drones), set(colors) == {(255, 255, 255)}
+    return animation, Table(slots[0], names, colors=None if white else colors)
 
 
 def read_track(field: Field, positions: Vectors, sources: SourceReader) -> tuple[Vectors, Vectors]:

@@ -79,8 +79,11 @@ class SourceReader:
             raise field.error(f"in {name}: {error}") from None
         if table.columns:
             self.headed[table.columns.compass] = name
-            if table.columns.colors:
-                warn(f"the colours in {name} are not read, so a Skybrush export is white")
+            if table.columns.colors and not table.colors:
+                warn(
+                    f"the colours in {name} are not read: give each row a red, a green and a blue "
+                    "from 0 to 255, or a `color` such as #ff8000"
+                )
         return self._placed(table, Field(None, f"{field.key} ({name})", field.line), height)
 
     def _placed(self, table: Table, place: Field, height: Field | None) -> Table:

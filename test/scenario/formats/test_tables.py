@@ -154,7 +154,7 @@ def test_a_table_headed_east_and_north_gives_the_scenario_its_axes(load, caplog)
 
 
 @pytest.mark.parametrize("header", ["Name,x_m,y_m,z_m,Red,Green,Blue\n", "id,x,y,z,r,g,b\n", ""])
-def test_colours_that_are_dropped_get_a_warning(load, header, caplog):
+def test_the_colours_of_a_start_are_dropped_with_a_warning(load, header, caplog):
     load(header + "a,1,2,3,255,0,0")
     assert "the colours in a.csv are not read" in caplog.text
 
