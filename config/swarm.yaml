@@ -2,6 +2,7 @@
 /**/planner:
   ros__parameters:
     scenario: swarm_100
+    plan: ""
     num_uavs: 0
     autostart: true
     seed: 0
@@ -12,6 +13,7 @@
     altitude: 0.0
     replan_period: 0.0
     replan_lead: 1.0
+    preview_time: 10.0
     sim: true
     state_timeout: 0.5
     state_tolerance: 0.1

@@ -30,6 +30,7 @@ KINDS = {int: "a whole number", float: "a number", boolean: "true or false"}
 # For each argument: its type, the nodes that get it, and its description.
 PARAMETERS = {
     "scenario": (str, ["planner"], "A scenario file or a shipped name. Usually swarm_100"),
+    "plan": (str, ["planner"], "A plan file to fly as it is, in place of planning at start-up"),
     "num_uavs": (int, ["planner"], "The number of UAVs. Usually the scenario's own"),
     "seed": (int, ["planner", "simulator"], "Seed of the plan, the wind and the noise. Usually 0"),
     "timeout": (float, ["planner"], "Seconds after which planning gives up. Usually 0, for never"),

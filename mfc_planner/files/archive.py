@@ -1,7 +1,6 @@
 """Reading arrays from an .npz file that may be damaged."""
 
 import math
-import os
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +10,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from mfc_planner.errors import InputError
-from mfc_planner.scenario.formats.zips import MAX_BYTES, check_packing, open_zip
+from mfc_planner.scenario.formats.zips import MAX_BYTES, ZipSource, check_packing, open_zip
 
 Shape = tuple[int | None, ...]
 
@@ -67,7 +66,7 @@ class Archive:
 
 
 @contextmanager
-def open_archive(path: str | os.PathLike[str]) -> Iterator[Archive]:
+def open_archive(source: ZipSource) -> Iterator[Archive]:
     """Yield the file's arrays. Damage that shows while they are read becomes `InputError`."""
-    with open_zip(path, "plan file", "`mfc-planner plan`") as members:
+    with open_zip(source, "plan file", "`mfc-planner plan`") as members:
         yield Archive(members)

@@ -5,6 +5,7 @@ parts, and format 3 the schedule, the later legs' mixtures and the attempts. So 
 migrated by reading it as one that has none of those.
 """
 
+import io
 from dataclasses import replace
 from itertools import count, takewhile
 from operator import attrgetter
@@ -34,6 +35,18 @@ _TEXT_BYTES = 4 * MAX_TEXT_BYTES  # NumPy stores four bytes a character.
 
 def save_plan(plan: Plan, path: StrPath) -> None:
     """Write a certified plan to exactly `path`, atomically."""
+    arrays = _arrays(plan)
+    with atomic_file(path) as file:
+        np.savez(file, **arrays)
+
+
+def plan_bytes(plan: Plan) -> bytes:
+    """What `save_plan` would write."""
+    np.savez(file := io.BytesIO(), **_arrays(plan))
+    return file.getvalue()
+
+
+def _arrays(plan: Plan) -> dict[str, Any]:
     if not plan.certificate.safe:
         raise SearchFailed(f"an unsafe plan is not saved: {plan.certificate.violations[0].message}")
     dim, schedule = plan.scenario.dim, plan.mixture.schedule
@@ -69,8 +82,7 @@ def save_plan(plan: Plan, path: StrPath) -> None:
     arrays = {name: array for name, array in offered.items() if array is not None}
     if sum(array.nbytes + 1024 for array in arrays.values()) > MAX_BYTES:
         raise InputError(f"the plan is over the limit of {MAX_BYTES // 2**30} GiB: use fewer steps")
-    with atomic_file(path) as file:
-        np.savez(file, **arrays)
+    return arrays
 
 
 def _of_leg(name: str, number: int) -> str:
@@ -104,27 +116,35 @@ def load_plan(path: StrPath, *, model: Model | None = None) -> Plan:
     The certificate is the stored one: a record of what was proven, and no proof about the arrays.
     """
     with open_archive(path) as archive:
-        version = int(archive.read("format_version", "iu", ()))
-        if not 1 <= version <= FORMAT_VERSION:
-            raise InputError(
-                f"it has format {version}, and this release reads 1 to {FORMAT_VERSION}"
-            )
-        names = takewhile(archive.__contains__, (f"map_{n}" for n in count()))
-        maps = tuple(map(archive.read_bytes, names))
-        scenario = _scenario(archive, "scenario", maps)
-        if scenario.steps is None:
-            raise InputError("it lacks its steps", "scenario")
-        report = StoredReport(_text(archive, "report"), scenario)
-        numbers = list(takewhile(lambda number: _leg_name(number) in archive, count(1)))
-        legs = [_leg(archive, n, scenario, maps, report, model or Model()) for n in numbers or [1]]
-        first, *later = (leg for leg, _ in legs)
-        mission = _scenario(archive, "mission", maps) if "mission" in archive else None
-        first = replace(first, mission=mission, later_legs=tuple(later), settings=report.settings())
-        if mission and "schedule" in archive:
-            places = archive.read("schedule_numbers", "f", (None,))
-            schedule = unpack_schedule(_text(archive, "schedule"), places, mission)
-            first = replace(first, schedule=schedule)
-        return _plan(archive, scenario, first, [drawn for _, drawn in legs], report)
+        return _read(archive, model)
+
+
+def parse_plan(data: bytes) -> Plan:
+    """As `load_plan`, from a file's bytes."""
+    with open_archive(data) as archive:
+        return _read(archive, None)
+
+
+def _read(archive: Archive, model: Model | None) -> Plan:
+    version = int(archive.read("format_version", "iu", ()))
+    if not 1 <= version <= FORMAT_VERSION:
+        raise InputError(f"it has format {version}, and this release reads 1 to {FORMAT_VERSION}")
+    names = takewhile(archive.__contains__, (f"map_{n}" for n in count()))
+    maps = tuple(map(archive.read_bytes, names))
+    scenario = _scenario(archive, "scenario", maps)
+    if scenario.steps is None:
+        raise InputError("it lacks its steps", "scenario")
+    report = StoredReport(_text(archive, "report"), scenario)
+    numbers = list(takewhile(lambda number: _leg_name(number) in archive, count(1)))
+    legs = [_leg(archive, n, scenario, maps, report, model or Model()) for n in numbers or [1]]
+    first, *later = (leg for leg, _ in legs)
+    mission = _scenario(archive, "mission", maps) if "mission" in archive else None
+    first = replace(first, mission=mission, later_legs=tuple(later), settings=report.settings())
+    if mission and "schedule" in archive:
+        places = archive.read("schedule_numbers", "f", (None,))
+        schedule = unpack_schedule(_text(archive, "schedule"), places, mission)
+        first = replace(first, schedule=schedule)
+    return _plan(archive, scenario, first, [drawn for _, drawn in legs], report)
 
 
 def _text(archive: Archive, name: str) -> str:

@@ -17,6 +17,7 @@ from mfc_planner.errors import InputError
 from mfc_planner.scenario.caps import MAX_UAVS
 
 MAX_SEED = 2**63 - 1
+DEFAULT_SCENARIO = "swarm_100"
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,8 @@ _DISCOVERY = Setting(
 )
 PLANNER = (
     # Read-only, or a caller could make the node open a file of the caller's choosing.
-    Setting("scenario", "swarm_100", "A scenario file, or a shipped name.", read_only=True),
+    Setting("scenario", DEFAULT_SCENARIO, "A scenario file, or a shipped name.", read_only=True),
+    Setting("plan", "", "A plan file to fly at start-up.", read_only=True),
     Setting("num_uavs", 0, "UAVs in the loaded scenario. 0 keeps its own.", (0, MAX_UAVS)),
     Setting("autostart", True, "Plan at start-up, unless a plan is flying.", read_only=True),
     Setting("seed", 0, "Seed of the solve and of the draws.", (0, MAX_SEED)),
@@ -84,6 +86,7 @@ PLANNER = (
     Setting("altitude", 0.0, "The z at which a 2D scenario flies, in metres.", (-1e6, 1e6)),
     Setting("replan_period", 0.0, "Seconds between replans in flight. 0 is off.", (0, 86400)),
     Setting("replan_lead", 1.0, "Least seconds from a replan to its switch.", (0.05, 3600)),
+    Setting("preview_time", 10.0, "Seconds to execute a preview in flight.", (0, 86400)),
     Setting("sim", True, "If false, state comes from the UAVs' own topics.", read_only=True),
     Setting("state_timeout", 0.5, "Seconds after which a UAV's state is stale.", (0.01, 3600)),
     Setting("state_tolerance", 0.1, "Metres within which a UAV is on its path.", (0, 1e6)),

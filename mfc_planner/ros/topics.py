@@ -5,6 +5,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 MIXTURE = "mixture"
 ASSIGNMENT = "swarm/assignment"
 FLIGHT = "swarm/flight"
+PREVIEW = "swarm/preview"
 STATUS = "swarm/status"
 POSES = "swarm/poses"
 MARKERS = "markers"
@@ -14,6 +15,7 @@ DIAGNOSTICS = "/diagnostics"
 # Hidden topics, which are no part of the supported interface.
 HAZARDS = "swarm/_hazards"
 STATE_RULES = "swarm/_state_rules"
+STORED = "swarm/_stored"
 SAMPLING = "swarm/_sampling"
 
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)

@@ -1,12 +1,18 @@
 """Requests from plain Python values."""
 
+import os
+from array import array
 from collections.abc import Mapping
+from numbers import Integral
+from pathlib import Path
 from typing import Any
 
 from geometry_msgs.msg import Point, Vector3
 
 from mfc_planner import msg
 from mfc_planner.errors import InputError
+from mfc_planner.files.atomic import StrPath
+from mfc_planner.srv import Execute
 
 
 def _vector(kind: Any, value: Any) -> Any:
@@ -57,3 +63,22 @@ def message_of(kind: Any, fields: Mapping[str, Any]) -> Any:
         except (AssertionError, TypeError, ValueError) as error:
             raise InputError(str(error), name) from None
     return message
+
+
+def checked_id(plan_id: object) -> int:
+    """Raise `InputError` unless a message can hold it as a plan's id."""
+    if not (isinstance(plan_id, Integral) and 0 <= int(plan_id) < 2**64):
+        raise InputError(f"must be the id in a plan's answer, not {plan_id!r:.80}", "plan_id")
+    return int(plan_id)
+
+
+def execute_request(plan: int | bytes | StrPath, reset: bool) -> Execute.Request:
+    """For a preview's id, or a plan file's bytes or path."""
+    if isinstance(plan, str | os.PathLike):
+        try:
+            plan = Path(plan).expanduser().read_bytes()
+        except OSError as error:
+            raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
+    if isinstance(plan, bytes | bytearray):
+        return Execute.Request(plan_file=array("B", plan), reset=bool(reset))
+    return Execute.Request(plan_id=checked_id(plan), reset=bool(reset))

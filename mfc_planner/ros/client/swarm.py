@@ -14,11 +14,13 @@ from std_srvs.srv import Trigger
 
 from mfc_planner import msg
 from mfc_planner.action import PlanSwarm
-from mfc_planner.errors import PlannerError
+from mfc_planner.errors import InputError, PlannerError
+from mfc_planner.files.atomic import StrPath, atomic_file, check_writable
 from mfc_planner.ros import topics
 from mfc_planner.ros.client.connection import Connection
-from mfc_planner.ros.client.fields import message_of
+from mfc_planner.ros.client.fields import checked_id, execute_request, message_of
 from mfc_planner.ros.messages.codes import PlanRefused, read_refusal
+from mfc_planner.srv import Execute, GetPlanFile
 
 CANCEL_SECONDS = 2.0
 REMEMBERED_VERDICTS = 64
@@ -45,6 +47,9 @@ class SwarmClient(Connection):
         node = self._node
         self._action = ActionClient(node, PlanSwarm, "plan_swarm")
         self._triggers = {name: node.create_client(Trigger, name) for name in _SERVERS}
+        self._execute = node.create_client(Execute, "execute")
+        self._files = node.create_client(GetPlanFile, "get_plan_file")
+        self._previews: set[int] = set()
         self._verdicts: dict[int, msg.Assignment] = {}
         self._flying_id, self._status = 0, msg.Status()
         verdicts = topics.latched(REMEMBERED_VERDICTS)
@@ -95,7 +100,33 @@ class SwarmClient(Connection):
             code = result.error_code or msg.ErrorCode.INTERNAL
             cause = result.error_msg or "the planner lost the request. Was it restarted?"
             raise PlanRefused(code, cause, result.flight_unsafe)
+        if request.preview:
+            self._previews.add(result.plan_id)
         return result
+
+    def preview(self, **request: Any) -> PlanSwarm.Result:
+        """As `plan`, but the paths are only certified and shown. `execute` flies them."""
+        return self.plan(**request | {"preview": True})
+
+    def execute(
+        self, plan: int | bytes | StrPath, *, reset: bool = False, timeout: float = 180.0
+    ) -> msg.Assignment:
+        """Fly a preview, by its id, or a plan file, by its path or its bytes.
+
+        Returns once the paths are sent, with the `plan_id` that they fly under, or raises
+        `PlanRefused`. With `reset`, the simulator first puts the UAVs at the plan's starts.
+        """
+        end = time.monotonic() + timeout
+        answer = self._call(self._execute, execute_request(plan, reset), end)
+        return self.wait_for_paths(answer.plan_id, timeout=end - time.monotonic())
+
+    def save(self, path: StrPath, plan_id: int = 0, *, timeout: float = 180.0) -> None:
+        """Write a recent preview, flight or stop as a plan file. By default, the flying plan."""
+        check_writable(path)
+        request = GetPlanFile.Request(plan_id=checked_id(plan_id))
+        answer = self._call(self._files, request, time.monotonic() + timeout)
+        with atomic_file(path) as file:
+            file.write(answer.plan_file)
 
     def pause(self, *, timeout: float = 30.0) -> msg.Assignment:
         """Brake to a hover. Returns once the paths are sent, or raises `PlanRefused`."""
@@ -145,17 +176,28 @@ class SwarmClient(Connection):
         self._wait(reached, time.monotonic() + timeout, f"the end of plan {plan_id}")
         return self._status
 
+    def _ask(self, client: Any, request: Any, server: str, end: float) -> Any:
+        self._wait(client.service_is_ready, end, f"the {server} to appear")
+        ask = partial(client.call_async, request)
+        return self._retry(ask, end, f"the answer to {client.srv_name}")
+
+    def _call(self, client: Any, request: Any, end: float) -> Any:
+        """Ask the planner, and raise its error code."""
+        if (answer := self._ask(client, request, "planner", end)).error_code:
+            raise PlanRefused(answer.error_code, answer.error_msg)
+        return answer
+
     def _trigger(self, name: str, timeout: float) -> msg.Assignment:
-        client, end = self._triggers[name], time.monotonic() + timeout
-        self._wait(client.service_is_ready, end, f"the {_SERVERS[name]} to appear")
-        ask = partial(client.call_async, Trigger.Request())
-        answer = self._retry(ask, end, f"the answer to {name}")
+        end = time.monotonic() + timeout
+        answer = self._ask(self._triggers[name], Trigger.Request(), _SERVERS[name], end)
         if not answer.success:
             raise read_refusal(answer.message)
         plan_id = int(answer.message.removeprefix("Plan ").partition(":")[0])
         return self.wait_for_paths(plan_id, timeout=end - time.monotonic())
 
     def _judged(self, plan_id: int) -> bool:
+        if plan_id in self._previews:
+            raise InputError(f"{plan_id} is a preview: wait for the id that `execute` returns")
         if (verdict := self._verdicts.get(plan_id)) and verdict.error_code:
             raise PlanRefused(verdict.error_code, verdict.error_msg)
         return verdict is not None or self._flying_id >= plan_id

@@ -25,7 +25,8 @@ class SentMixture:
     plan_id: int
     switch: int | None
     """The instant at which its paths must begin, if there is one."""
-    follows_flight: bool
+    needs_sampler: bool
+    """Otherwise it may wait for one that has not started yet."""
     judged: bool = False
     refusal: PlanRefused | None = None
 
@@ -47,6 +48,8 @@ class Handover:
         self._node, self._on_flight, self._on_stop = node, on_flight, on_stop
         self._unjudged: list[SentMixture] = []
         self._latched = msg.Mixture()
+        self._stored: SentMixture | None = None
+        self._stored_flights = node.create_publisher(msg.Flight, topics.STORED, topics.latched())
         self._last_id = self._flying_id = 0
         self._last_stop = 0, 0
         self._told = False
@@ -72,12 +75,27 @@ class Handover:
         behind = self._flying_id > (self.flight.plan_id if self.flight else 0)
         return not (self._unjudged or behind) or self.sampler.absent()
 
+    def new_id(self) -> int:
+        """An id that is greater than that of every plan so far."""
+        self._last_id = next_plan_id(self._last_id)
+        return self._last_id
+
     def send(self, mixture: Mixture, message: msg.Mixture) -> SentMixture:
         """Give the mixture its id, and publish it."""
-        self._last_id = message.plan_id = next_plan_id(self._last_id)
+        sent = self._expect(message, bool(message.previous_plan_id))
         self._latch(mixture, message)
+        return sent
+
+    def send_stored(self, message: msg.Flight, waits: bool) -> SentMixture:
+        """Likewise for paths that are made already. With `waits`, a sampler may start later."""
+        self._stored = self._expect(message.mixture, not waits)
+        self._stored_flights.publish(message)
+        return self._stored
+
+    def _expect(self, message: msg.Mixture, needs_sampler: bool) -> SentMixture:
+        message.plan_id = self.new_id()
         switch = convert.nanoseconds(message.start) if message.fixed_start else None
-        sent = SentMixture(message.plan_id, switch, bool(message.previous_plan_id))
+        sent = SentMixture(message.plan_id, switch, needs_sampler)
         if not self.sampler.found():
             self._supersede(sent.plan_id)
         self._unjudged.append(sent)
@@ -93,7 +111,7 @@ class Handover:
         await node.until(lambda: sent.judged or is_late() or self.sampler.absent())
         if not self.sampler.absent():
             await node.until(lambda: sent.judged, node.setting("discovery_time"))
-        if not sent.judged and (sent.follows_flight or switch is not None):
+        if not sent.judged and (sent.needs_sampler or switch is not None):
             cause = "the sampler did not answer. Is it running?"
             self._close(sent.plan_id, PlanRefused(msg.ErrorCode.NO_SAMPLER, cause))
         if sent.refusal:
@@ -109,7 +127,14 @@ class Handover:
             if sent.plan_id < plan_id:
                 sent.judged = True
                 sent.refusal = PlanRefused(msg.ErrorCode.PREEMPTED, "a newer plan took its place")
+        self._drop_judged()
+
+    def _drop_judged(self) -> None:
         self._unjudged = [sent for sent in self._unjudged if not sent.judged]
+        # A sampler that restarts must not find paths that were refused, and fly them after all.
+        if self._stored and self._stored.judged:
+            self._stored = None
+            self._stored_flights.publish(msg.Flight())
 
     def _close(self, plan_id: int, refusal: PlanRefused | None) -> None:
         if sent := next((one for one in self._unjudged if one.plan_id == plan_id), None):
@@ -144,7 +169,7 @@ class Handover:
         if assignment.error_code:
             for sent in self._unjudged:
                 sent.judged = sent.plan_id == assignment.flying_plan_id
-            self._unjudged = [sent for sent in self._unjudged if not sent.judged]
+            self._drop_judged()
             self._close(
                 assignment.plan_id, PlanRefused(assignment.error_code, assignment.error_msg)
             )

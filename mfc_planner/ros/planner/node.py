@@ -1,9 +1,9 @@
 """The planner node: requests in, mixtures out.
 
 A request goes from here to `request` to be read, to `solver`, and to `handover` to be published.
+Previews and `execute` are in `stored`.
 """
 
-from functools import partial
 from typing import Any
 
 from geometry_msgs.msg import Point, PoseStamped
@@ -14,30 +14,31 @@ from mfc_planner.action import PlanSwarm
 from mfc_planner.errors import InputError, PlannerError
 from mfc_planner.ros import parameters, topics
 from mfc_planner.ros.diagnostics import ERROR, OK, WARN, Health, publish_health
-from mfc_planner.ros.flight import MISSION, Flight, next_plan_id
+from mfc_planner.ros.flight import MISSION, Flight
 from mfc_planner.ros.memory import remember_clock
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.codes import PlanRefused
 from mfc_planner.ros.messages.summary import stop_text
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.planner.action import PlanAction
-from mfc_planner.ros.planner.bystanders import name_of
 from mfc_planner.ros.planner.fields import is_replan, sets_starts
 from mfc_planner.ros.planner.handover import Handover
 from mfc_planner.ros.planner.obstacles import KnownObstacles
+from mfc_planner.ros.planner.queue import RequestQueue
 from mfc_planner.ros.planner.request import (
-    ASKED,
     AUTOSTART,
     PERIODIC,
     SENSED,
     MissionReader,
     Request,
 )
+from mfc_planner.ros.planner.roster import Roster
 from mfc_planner.ros.planner.safeguard import Safeguard
 from mfc_planner.ros.planner.solver import Solver
+from mfc_planner.ros.planner.stored.execute import Execution
+from mfc_planner.ros.planner.stored.library import PlanLibrary
 from mfc_planner.ros.planner.switch import Switches
 from mfc_planner.ros.triggers import serve_trigger
-from mfc_planner.ros.uavs.states import UavStates
 from mfc_planner.srv import Plan
 
 Code = msg.ErrorCode
@@ -47,35 +48,30 @@ OVERTAKE_SECONDS = 0.5
 
 
 class PlannerNode(SwarmNode):
-    """Serves `plan`, `plan_swarm`, `goal_pose` and `resume`, and makes requests of its own.
-
-    A valid request preempts all earlier ones that are still being solved.
-    """
+    """Serves `plan`, `plan_swarm`, `goal_pose` and `resume`, and makes requests of its own."""
 
     def __init__(self) -> None:
         super().__init__("planner", parameters.PLANNER)
-        self._requests: list[Request] = []
+        self._queue = RequestQueue()
         self._last_replan = 0
         self._refusal = ""
         self._handover = handover = Handover(self, self._on_flight, self._on_stop)
-        timeout = partial(self.setting, "state_timeout")
-        self._states = states = None if self.setting("sim") else UavStates(self, timeout)
-        self._rules = msg.StateRules(first_plan_id=next_plan_id(0))
-        self._rules_publisher = self.create_publisher(
-            msg.StateRules, topics.STATE_RULES, topics.latched()
-        )
-        self._watch(())
+        self._roster = roster = Roster(self, handover)
+        self._library, states = PlanLibrary(self, handover), roster.states
         self._obstacles = KnownObstacles(self, handover, states)
         self._reader = MissionReader(self, handover, self._obstacles)
         self._switches = Switches(self, handover, states, self._obstacles.bystanders)
         self._guard = Safeguard(self, handover, self._obstacles, states, lambda: self._ask(SENSED))
-        self._solver = Solver(self, handover, self._reader, self._switches, self._guard)
+        self._solver = Solver(
+            self, handover, self._reader, self._switches, self._guard, self._library
+        )
         remember_clock(self)
 
         # Reentrant, so that a request is heard while an earlier one waits for its solve.
         group = ReentrantCallbackGroup()
         self.create_service(Plan, "plan", self._on_request, callback_group=group)
         PlanAction(self, self._answer)
+        Execution(self, handover, self._queue, self._reader, roster, self._library, self._on_answer)
         serve_trigger(self, "resume", self._resume)
         self.create_subscription(PoseStamped, "goal_pose", self._on_click, 1, callback_group=group)
         self.create_subscription(PlanSwarm.Feedback, topics.SAMPLING, self._on_sampling, 1)
@@ -84,12 +80,12 @@ class PlannerNode(SwarmNode):
         try:
             loaded = self._reader.loaded()
             # From the start, so that a UAV which has fallen silent is known to be stale.
-            self._watch(loaded.names)
+            roster.watch(loaded.names)
             self._guard.expect(loaded)
             self.log.info(f"Ready, with a scenario of {loaded.num_uavs} UAVs")
         except PlannerError as error:
             self.log.error(f"The scenario parameter cannot be planned: {error}")
-        if self.setting("autostart"):
+        if self.setting("autostart") and not self.setting("plan"):
             self.start(self._answer, Request(self, Plan.Request(), AUTOSTART), Plan.Response())
 
     async def _on_request(self, fields: Plan.Request, response: Plan.Response) -> Plan.Response:
@@ -97,68 +93,70 @@ class PlannerNode(SwarmNode):
 
     async def _answer(self, request: Request, answer: Any) -> Any:
         """Serve a request, and fill in a service's response or an action's result."""
-        self._requests.append(request)
-        try:
-            mixture = await self._serve(request)
-        except Exception as error:
-            await self._refuse(request, self.explain(error), answer)
-            return answer
-        finally:
-            self._requests.remove(request)
-            self._last_replan = self.now()
+        with self._queue.serving(request):
+            try:
+                mixture = await self._serve(request)
+            except Exception as error:
+                await self._refuse(request, self.explain(error), answer)
+                return answer
+            finally:
+                self._last_replan = self.now()
         for name in ("plan_id", "objective", "gap", "iterations", "solve_seconds"):
             setattr(answer, name, getattr(mixture, name))
         if (flight := self._handover.flight) and flight.plan_id == mixture.plan_id:
             answer.recovery = flight.message.assignment.recovery
             self._obstacles.forget(request.considered)
+        if preview := request.fields.preview:
+            answer.recovery = self._library.preview(mixture.plan_id).message.assignment.recovery
+            answer.flight_unsafe = bool(request.danger)
+            if request.danger:
+                self.log.warning(f"The flying plan meets a preview's obstacle: {request.danger}")
         self._refusal = ""
         self.log.info(
-            f"Plan {mixture.plan_id}: {len(mixture.weights)} atoms, J = {mixture.objective:.4g}, "
+            f"{'Preview' if preview else 'Plan'} {mixture.plan_id}: "
+            f"{len(mixture.weights)} atoms, J = {mixture.objective:.4g}, "
             f"estimated gap {mixture.gap:.2g}, in {mixture.solve_seconds:.2f} s"
         )
         return answer
 
+    def _on_answer(self, refusal: str) -> None:
+        self._refusal, self._last_replan = refusal, self.now()
+
     async def _serve(self, request: Request) -> msg.Mixture:
-        states = self._states
-        heard = states.heard(states.watched) if states else ()
+        roster, fields = self._roster, request.fields
+        if fields.preview:
+            await request.until(
+                lambda: not self._queue.waits(request) and self._handover.up_to_date()
+            )
+        heard = roster.heard()
         base, mission = await self._reader.read(request)
-        earlier = self._requests[: self._requests.index(request)]
-        if earlier and request.kind != ASKED:
-            raise PlanRefused(Code.PREEMPTED, "a request came first")
-        for one in earlier:
-            one.stop = PlanRefused(Code.PREEMPTED, "a newer request took its place")
-        names, fields = mission.scenario.names, request.fields
-        self._watch(names)
+        self._queue.take_turn(request)
+        roster.watch(names := mission.scenario.names)
         measured = False
-        if states and fields.mode != fields.NEW_MISSION and not sets_starts(fields):
-            measured = await self._find_uavs(request, states, names)
-            if states.heard(states.watched) != heard:  # The sensed world must allow for them.
+        if fields.mode != fields.NEW_MISSION and not sets_starts(fields):
+            measured = await roster.find(request, names)
+            if roster.heard() != heard:  # The sensed world must allow for them.
                 base, mission = await self._reader.read(request)
         if measured or is_replan(fields):
             return await self._solver.replan(request, base, mission)
         return await self._solver.begin(request, base, mission)
 
-    async def _find_uavs(self, request: Request, states: UavStates, names: tuple[str, ...]) -> bool:
-        """Give real UAVs time to be discovered, and say whether there are any."""
-        search = states.search(names)
-        await request.until(lambda: states.heard(names) == names or search.exhausted())
-        await states.gather(names)
-        if not (found := bool(states.heard(names) or search.found() or is_replan(request.fields))):
-            self.log.warning("No UAV publishes its state: using the scenario's starts")
-        return found
-
     async def _refuse(self, request: Request, refused: PlanRefused, answer: Any) -> None:
         """Say why there is no plan, once a flight that it showed to be unsafe is stopped."""
         cause = str(refused)
         if request.danger:
-            cause += f". The flying plan is now unsafe: {request.danger}"
+            state = "would be" if request.fields.preview else "is now"
+            cause += f". The flying plan {state} unsafe: {request.danger}"
         # A later request has the same obstacles, and may yet find a way round them.
-        if request is self._requests[-1] and (stop := await self._guard.after_refusal(request)):
+        is_last = self._queue.binding[-1:] == [request]
+        if is_last and (stop := await self._guard.after_refusal(request)):
             answer.stop_plan_id = stop.plan_id
             cause += f". {stop_text(stop.message.assignment, reason=False)}"
         answer.error_code, answer.error_msg = refused.code, cause
         answer.flight_unsafe = bool(request.danger)
-        text = f"No plan for the {request.kind}: {cause}"
+        text = (
+            f"No {'preview' if request.fields.preview else 'plan'} for the {request.kind}: {cause}"
+        )
         if refused.code in (Code.CANCELLED, Code.PREEMPTED) and not request.danger:
             self.log.info(text)
             return
@@ -196,7 +194,8 @@ class PlannerNode(SwarmNode):
 
     def _ask(self, kind: str) -> bool:
         """Replan the unchanged mission, unless something else is going on."""
-        if idle := not self._requests and self._handover.up_to_date():
+        busy = self._queue.requests if kind == PERIODIC else self._queue.binding
+        if idle := not busy and self._handover.up_to_date():
             self._last_replan = self.now()
             fields = Plan.Request(mode=Plan.Request.REPLAN)
             self.start(self._answer, Request(self, fields, kind), Plan.Response())
@@ -212,44 +211,30 @@ class PlannerNode(SwarmNode):
                 self._ask(PERIODIC)
 
     def _on_flight(self, flight: Flight) -> None:
-        for request in self._requests:
+        for request in self._queue.requests:
             if request.kind == AUTOSTART and not request.handed_over:
                 request.stop = PlanRefused(Code.PREEMPTED, f"plan {flight.plan_id} is flying")
         if flight.message.mixture.replaces == msg.Mixture.REPLACES_ANY:
             self._obstacles.forget(self._obstacles.remembered)
-        if not self._requests:
-            self._watch(())
+        self._library.add_flight(flight)
+        if not self._queue.requests:
+            self._roster.watch(())
 
     def _on_stop(self, time: int) -> None:
-        for request in self._requests:
+        for request in self._queue.requests:
             if 0 < request.received <= time:
                 request.stop = PlanRefused(Code.PREEMPTED, "the swarm was told to stop")
 
     def _on_sampling(self, progress: PlanSwarm.Feedback) -> None:
-        for request in self._requests:
+        for request in self._queue.requests:
             request.progress = progress if request.handed_over else request.progress
-
-    def _watch(self, names: tuple[str, ...]) -> None:
-        """Listen to these UAVs and to the flying plan's, and have the sampler do so too."""
-        rules = msg.StateRules(first_plan_id=self._rules.first_plan_id)
-        for name in ("sim", "state_timeout", "state_tolerance"):
-            setattr(rules, name, self.setting(name))
-        if self._states:
-            if flight := self._handover.flight:
-                names += (
-                    *flight.scenario.names,
-                    *filter(None, map(name_of, flight.mission.sensed)),
-                )
-            self._states.watch(names)
-            rules.names = list(self._states.watched)
-            rules.topics = [topic for both in self._states.watched.values() for topic in both]
-        if rules != self._rules:
-            self._rules = rules
-            self._rules_publisher.publish(rules)
 
     def _health(self) -> Health:
         flight, sensors = self._handover.flight, self._obstacles.sensors
-        values = {"flying plan": flight.plan_id if flight else 0, "requests": len(self._requests)}
+        values = {
+            "flying plan": flight.plan_id if flight else 0,
+            "requests": len(self._queue.requests),
+        }
         if alarm := self._guard.alarm():
             return Health(ERROR, alarm, values)
         warnings = [*(sensors.warnings() if sensors else ()), self._refusal]
@@ -257,4 +242,4 @@ class PlannerNode(SwarmNode):
             warnings.insert(0, "No sampler is running, so nothing can be sent or stopped")
         if any(warnings):
             return Health(WARN, "; ".join(filter(None, warnings)), values)
-        return Health(OK, "Planning" if self._requests else "Ready", values)
+        return Health(OK, "Planning" if self._queue.requests else "Ready", values)

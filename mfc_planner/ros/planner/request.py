@@ -10,12 +10,14 @@ from typing import Any, TypeVar
 
 from mfc_planner.compiled import stopwatch
 from mfc_planner.errors import Cause, SearchFailed
+from mfc_planner.files.planfile import load_plan
 from mfc_planner.msg import ErrorCode
 from mfc_planner.progress import Progress, watching
 from mfc_planner.ros.flight import MISSION, Flight
 from mfc_planner.ros.messages.codes import PlanRefused
-from mfc_planner.ros.mission import Mission
+from mfc_planner.ros.mission import Mission, mission_of_plan
 from mfc_planner.ros.node import SwarmNode
+from mfc_planner.ros.parameters import DEFAULT_SCENARIO
 from mfc_planner.ros.planner.fields import (
     Fields,
     check_options,
@@ -23,7 +25,7 @@ from mfc_planner.ros.planner.fields import (
     mission_of,
     obstacles_of,
 )
-from mfc_planner.ros.planner.handover import Handover
+from mfc_planner.ros.planner.handover import Handover, SentMixture
 from mfc_planner.ros.planner.obstacles import KnownObstacles
 from mfc_planner.ros.threats import danger
 from mfc_planner.scenario.override import override
@@ -77,6 +79,14 @@ class Request:
         if self.stop:
             raise self.stop
 
+    async def await_verdict(self, handover: Handover, sent: SentMixture) -> None:
+        """Wait for the sampler, and raise its refusal. `stop` cannot end that."""
+        self.handed_over = True
+        try:
+            await handover.verdict(sent)
+        finally:
+            self.handed_over = False
+
     async def compute(self, worker: Executor, work: Callable[..., T], *args: Any) -> T:
         """Run a function on a worker. Raises `stop` as soon as that is set."""
         future = self.node.submit(worker, partial(work, *args))
@@ -121,9 +131,18 @@ class MissionReader:
         self._node, self._handover, self.obstacles = node, handover, obstacles
         self._loaded: Scenario | None = None
 
+    def has_own_scenario(self) -> bool:
+        """Whether the parameter `scenario` was set."""
+        return bool(self._node.setting("scenario") != DEFAULT_SCENARIO)
+
+    def _load(self) -> Scenario:
+        if (plan := self._node.setting("plan")) and not self.has_own_scenario():
+            return mission_of_plan(load_plan(plan))
+        return load_scenario(self._node.setting("scenario"))
+
     def loaded(self) -> Scenario:
         """The scenario that the parameters name. Its file is read until that succeeds once."""
-        self._loaded = self._loaded or load_scenario(self._node.setting("scenario"))
+        self._loaded = self._loaded or self._load()
         count = self._node.setting("num_uavs")
         return override(self._loaded, num_uavs=count) if count else self._loaded
 
@@ -201,6 +220,8 @@ class MissionReader:
             mission = replace(mission, scenario=replace(mission.scenario, obstacles=still))
         flights, now = self._handover.flights, self._node.now()
         request.danger = await request.compute(self.worker, danger, flights, mission, now)
+        if fields.preview:
+            return
         known = self.obstacles.with_remembered(flight.mission).at(mission.epoch)
         if (request.danger or (replan and flight.kind != MISSION)) and known.lacks(mission.own):
             self.obstacles.remembered += (mission,)

@@ -17,9 +17,11 @@ from mfc_planner.ros.messages.mixture import mixture_message
 from mfc_planner.ros.mission import Mission
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.planner.fields import is_replan
-from mfc_planner.ros.planner.handover import Handover, SentMixture
+from mfc_planner.ros.planner.handover import Handover
 from mfc_planner.ros.planner.request import AUTOSTART, MOMENT, PERIODIC, MissionReader, Request
 from mfc_planner.ros.planner.safeguard import Safeguard
+from mfc_planner.ros.planner.stored.library import PlanLibrary
+from mfc_planner.ros.planner.stored.preview import make_preview
 from mfc_planner.ros.planner.switch import Switch, Switches
 from mfc_planner.ros.threats import danger
 from mfc_planner.scenario.values import Scenario
@@ -46,9 +48,10 @@ class Solver:
         reader: MissionReader,
         switches: Switches,
         guard: Safeguard,
+        library: PlanLibrary,
     ) -> None:
         self._node, self._handover, self._reader, self._guard = node, handover, reader, guard
-        self._switches, self._worker = switches, ThreadPoolExecutor(1)
+        self._switches, self._library, self._worker = switches, library, ThreadPoolExecutor(1)
         self._kernels = node.submit(self._worker, load_all)  # Every solve queues behind this.
 
     async def begin(self, request: Request, base: Mission, mission: Mission) -> msg.Mixture:
@@ -60,17 +63,22 @@ class Solver:
             message.replaces = msg.Mixture.REPLACES_PREVIOUS
         elif flight := self._handover.flight:
             message.previous_plan_id = flight.plan_id
-        sent = self._handover.send(mixture, message)
-        if not self._node.setting("sim"):
-            await self._await_verdict(request, sent)
+        await self.deliver(request, mixture, message, waits=not self._node.setting("sim"))
         return message
 
-    async def _await_verdict(self, request: Request, sent: SentMixture) -> None:
-        request.handed_over = True
-        try:
-            await self._handover.verdict(sent)
-        finally:
-            request.handed_over = False
+    async def deliver(
+        self, request: Request, mixture: Mixture, message: msg.Mixture, waits: bool = True
+    ) -> None:
+        """Make a mixture's preview, or send it. If it `waits`, raise the sampler's refusal."""
+        handover = self._handover
+        if request.fields.preview:
+            message.plan_id, flight = handover.new_id(), handover.flight
+            world = flight and self._reader.obstacles.with_remembered(flight.mission)
+            self._library.add_preview(await make_preview(request, self._worker, message, world))
+            return
+        sent = handover.send(mixture, message)
+        if waits:
+            await request.await_verdict(handover, sent)
 
     async def replan(self, request: Request, base: Mission, mission: Mission) -> msg.Mixture:
         """Try until the sampler accepts: with a later switch if late, or more time if short.
@@ -80,13 +88,14 @@ class Solver:
         node, fields = self._node, request.fields
         await request.until(self._kernels.done)
         lead, timeout = self._switches.first_lead(fields.time_budget), request.timeout
+        notice = node.setting("preview_time") * fields.preview
         new_task = fields.goal or fields.goals or fields.horizon or fields.scenario
         # A mission with no horizon was flown as fast as it could be, so it has no time to spare.
         has_time = mission.scenario.horizon or request.kind == PERIODIC
         keep_arrival, spent = bool(is_replan(fields) and has_time and not new_task), stopwatch()
         for attempts_left in reversed(range(ATTEMPTS)):
             await request.until(self._switches.is_ready)
-            switch = self._switches.choose(fields, base, mission, lead, keep_arrival)
+            switch = self._switches.choose(fields, base, mission, lead + notice, keep_arrival)
             if request.kind == PERIODIC and not switch.keeps_arrival:
                 raise PlanRefused(Code.TOO_LATE, "the flight ends before a replan could take over")
             try:
@@ -105,7 +114,9 @@ class Solver:
                 elif no_way and switch.keeps_arrival:
                     keep_arrival = False
                 elif (code in _OVERTAKEN and may_differ) or (
-                    (no_way or unavoidable) and await self._guard.stop_for(request)
+                    (no_way or unavoidable)
+                    and not fields.preview
+                    and await self._guard.stop_for(request)
                 ):
                     # What flies now may be a stop that this request's obstacles forced.
                     threat = request.danger
@@ -150,7 +161,7 @@ class Solver:
             message.previous_plan_id, message.altitude = flight.plan_id, flight.altitude
         if departure:
             message.start, message.fixed_start = convert.stamp(departure.time), departure.fixed
-        await self._await_verdict(request, self._handover.send(mixture, message))
+        await self.deliver(request, mixture, message)
         return message
 
     async def _solve(

@@ -10,7 +10,6 @@ from typing import Any
 from visualization_msgs.msg import MarkerArray
 
 from mfc_planner import msg
-from mfc_planner.certificate.certify import certify
 from mfc_planner.ros import topics
 from mfc_planner.ros.flight import MISSION, Flight, scheduled
 from mfc_planner.ros.markers import arrays as markers
@@ -18,19 +17,16 @@ from mfc_planner.ros.memory import FlightRecovery
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.codes import PlanRefused
 from mfc_planner.ros.node import SwarmNode
+from mfc_planner.ros.recertify import certificate_of
 from mfc_planner.ros.sampler.path_topics import PathTopics
 from mfc_planner.ros.sampler.start_check import StartCheck
 from mfc_planner.ros.sampler.yaw import start_yaws
 from mfc_planner.scenario.values import limits_of
-from mfc_planner.vehicles.custom import dynamics_of
 
 
 def _breach(flight: Flight) -> str:
     """What a remembered flight breaks, but for an obstacle that a stop was known not to avoid."""
-    plan = flight.plan
-    proof = certify(
-        plan.scenario, dynamics_of(plan.scenario), plan.states, plan.controls, plan.goals
-    )
+    proof = certificate_of(flight.plan)
     known = flight.kind != MISSION and flight.message.assignment.danger
     return next(
         (v.message for v in proof.violations if not (known and v.constraint == "clearance")), ""

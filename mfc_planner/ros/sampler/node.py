@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 from mfc_planner import msg
 from mfc_planner.action import PlanSwarm
@@ -12,7 +13,7 @@ from mfc_planner.flight.plan import Plan
 from mfc_planner.progress import Progress
 from mfc_planner.ros import parameters, topics
 from mfc_planner.ros.diagnostics import ERROR, OK, WARN, Health, publish_health
-from mfc_planner.ros.flight import MISSION, schedule
+from mfc_planner.ros.flight import MISSION, read_flight, schedule
 from mfc_planner.ros.memory import remember_clock
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.codes import PlanRefused
@@ -20,6 +21,7 @@ from mfc_planner.ros.messages.mixture import read_mixture, with_mixture
 from mfc_planner.ros.messages.summary import stop_text
 from mfc_planner.ros.mission import read_mission
 from mfc_planner.ros.node import SwarmNode
+from mfc_planner.ros.recertify import certified_again
 from mfc_planner.ros.sampler.dispatcher import Dispatcher
 from mfc_planner.ros.sampler.stops import Stops
 from mfc_planner.sampling.sample import sample
@@ -37,6 +39,8 @@ class _Job:
 
     message: msg.Mixture
     mixture: Mixture
+    stored: Plan | None = None
+    """Paths that are made already, and need only their certificate."""
     dropped: str = ""
     """Why it is no longer wanted."""
     progress: Progress | None = None
@@ -44,6 +48,12 @@ class _Job:
     def report(self, progress: Progress) -> bool:
         self.progress = progress
         return bool(self.dropped)
+
+    def paths(self, draws: str) -> Plan:
+        if self.stored:
+            return certified_again(self.stored)
+        seed, timeout = self.message.seed, self.message.timeout or None
+        return sample(self.mixture, seed=seed, draws=draws, callback=self.report, timeout=timeout)
 
 
 class SamplerNode(SwarmNode):
@@ -59,18 +69,24 @@ class SamplerNode(SwarmNode):
         Stops(self, self._out, self._drop_waiting)
         remember_clock(self)
         self.create_subscription(msg.Mixture, topics.MIXTURE, self._hear, topics.latched(4))
+        self.create_subscription(msg.Flight, topics.STORED, self._hear_stored, topics.latched(4))
         self._progress = self.create_publisher(PlanSwarm.Feedback, topics.SAMPLING, 1)
         self.every(0.1, self._tell_progress)
         publish_health(self, self._health)
         self.log.info("Ready")
 
-    def _hear(self, message: msg.Mixture) -> None:
+    def _hear_stored(self, stored: msg.Flight) -> None:
+        if stored.mixture.plan_id:
+            self._hear(stored.mixture, stored)
+
+    def _hear(self, message: msg.Mixture, stored: msg.Flight | None = None) -> None:
         known = [job.message.plan_id for job in self._jobs]
         # A damaged copy of a good mixture must not overturn the verdict on the good one.
         if self._out.is_old(message.plan_id) or message.plan_id in known:
             return
         try:
-            job = _Job(message, read_mixture(message))
+            plan = read_flight(stored).plan if stored else None
+            job = _Job(message, plan.mixture if plan else read_mixture(message), plan)
             read_mission(message, 0)
         except InputError as error:
             self._refuse(message, PlanRefused(Code.INVALID_INPUT, f"malformed mixture: {error}"))
@@ -137,15 +153,12 @@ class SamplerNode(SwarmNode):
     async def _sample(self, job: _Job) -> Plan:
         """Sample on the worker. A fault ends the wait at once, even in the compiler."""
         # The topics come first, so that followers can find them while the paths are made.
-        message, names = job.message, job.mixture.scenario.names
+        names = job.mixture.scenario.names
         for first in range(0, len(names), OPENED_AT_ONCE):
             self._check(job)
             if self._out.paths.open(names[first : first + OPENED_AT_ONCE]):
                 await self.give_way()
-        options = {"seed": message.seed, "draws": self.setting("draws"), "callback": job.report}
-        future = self.submit(
-            self._worker, lambda: sample(job.mixture, timeout=message.timeout or None, **options)
-        )
+        future = self.submit(self._worker, partial(job.paths, self.setting("draws")))
         try:
             await self.until(lambda: future.done() or self._fault(job))
             self._check(job)

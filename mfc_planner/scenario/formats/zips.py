@@ -1,5 +1,6 @@
 """The limits on any zip file from outside: a plan file, a zip of tables or a compiled show."""
 
+import io
 import os
 import tokenize
 import zipfile
@@ -20,19 +21,25 @@ _DAMAGE = (
 )
 
 
+ZipSource = str | os.PathLike[str] | bytes
+"""A path, or the bytes of a file."""
+
+
 @contextmanager
-def open_zip(path: str | os.PathLike[str], kind: str, maker: str = "") -> Iterator[zipfile.ZipFile]:
+def open_zip(source: ZipSource, kind: str, maker: str = "") -> Iterator[zipfile.ZipFile]:
     """Yield the archive. Damage that shows while it is read becomes `InputError`.
 
     Messages call it a `kind`, such as `plan file`, from its `maker`. Nothing is unpacked to disk.
     """
-    name, limit = os.path.expanduser(path), f"over the limit of {MAX_BYTES // 2**30} GiB"
-    if not os.path.isfile(name):
+    limit = f"over the limit of {MAX_BYTES // 2**30} GiB"
+    data = source if isinstance(source, bytes) else None
+    name = "what was sent" if isinstance(source, bytes) else os.path.expanduser(source)
+    if data is None and not os.path.isfile(name):
         raise InputError(f"there is no {kind} {name}")
     try:
-        if os.path.getsize(name) > MAX_BYTES:
+        if (os.path.getsize(name) if data is None else len(data)) > MAX_BYTES:
             raise InputError(f"it is {limit}")
-        with zipfile.ZipFile(name) as archive:
+        with zipfile.ZipFile(name if data is None else io.BytesIO(data)) as archive:
             if sum(info.file_size for info in archive.infolist()) > MAX_BYTES:
                 raise InputError(f"its contents are {limit}")
             if len(archive.NameToInfo) < len(archive.infolist()):
@@ -43,8 +50,8 @@ def open_zip(path: str | os.PathLike[str], kind: str, maker: str = "") -> Iterat
     except PermissionError as error:
         raise InputError(f"cannot read {name}: {error.strerror}") from None
     except _DAMAGE as error:
-        source = f" from {maker}" if maker else ""
-        raise InputError(f"{name} is damaged, or is not a {kind}{source} ({error})") from None
+        origin = f" from {maker}" if maker else ""
+        raise InputError(f"{name} is damaged, or is not a {kind}{origin} ({error})") from None
 
 
 def check_packing(info: zipfile.ZipInfo, key: str = "") -> None:

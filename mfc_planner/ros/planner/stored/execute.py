@@ -1,0 +1,273 @@
+"""The `execute` service and the parameter `plan`: stored paths, flown as they are.
+
+The planner knows the present world, so it certifies the paths there and picks their start. The
+sampler then proves them once more, and sends them like any mission's.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from operator import attrgetter
+
+from rclpy.callback_groups import ReentrantCallbackGroup
+
+from mfc_planner import msg
+from mfc_planner.errors import InputError
+from mfc_planner.files.planfile import load_plan, parse_plan
+from mfc_planner.flight.plan import Plan as Paths
+from mfc_planner.ros.flight import PAUSE, Flight, schedule
+from mfc_planner.ros.messages import convert
+from mfc_planner.ros.messages.codes import PlanRefused
+from mfc_planner.ros.messages.mixture import mixture_message
+from mfc_planner.ros.mission import Mission
+from mfc_planner.ros.node import SwarmNode
+from mfc_planner.ros.planner.handover import Handover
+from mfc_planner.ros.planner.queue import RequestQueue
+from mfc_planner.ros.planner.request import AUTOSTART, MissionReader, Request
+from mfc_planner.ros.planner.roster import Roster
+from mfc_planner.ros.planner.stored.library import PlanLibrary
+from mfc_planner.ros.planner.stored.plans import StoredPlan, certified_in, from_file, from_preview
+from mfc_planner.ros.planner.stored.takeover import (
+    check_follows,
+    check_places,
+    continues,
+    same_space,
+)
+from mfc_planner.ros.sampler.start_check import LEAST_TOLERANCE
+from mfc_planner.ros.threats import danger
+from mfc_planner.srv import Execute, Plan
+
+Code = msg.ErrorCode
+
+ATTEMPTS = 6
+"""Tries at a start among moving obstacles. Each late one doubles the lead."""
+_swarm = attrgetter("names", "dim", "dynamics", "frame")
+
+
+@dataclass(eq=False)
+class _Call:
+    """A call, and its answer once there is one."""
+
+    fields: Execute.Request
+    response: Execute.Response | None = None
+
+
+class Execution:
+    """A refused plan changes nothing. `on_answer` gets the cause of each refusal, or ""."""
+
+    def __init__(
+        self,
+        node: SwarmNode,
+        handover: Handover,
+        queue: RequestQueue,
+        reader: MissionReader,
+        roster: Roster,
+        library: PlanLibrary,
+        on_answer: Callable[[str], None],
+    ) -> None:
+        self._node, self._handover, self._queue, self._reader = node, handover, queue, reader
+        self._roster, self._library, self._on_answer = roster, library, on_answer
+        self._last = _Call(Execute.Request(), Execute.Response())
+        group = ReentrantCallbackGroup()
+        node.create_service(Execute, "execute", self._on_call, callback_group=group)
+        if path := node.setting("plan"):
+            request = Request(node, Plan.Request(), AUTOSTART)
+            node.start(self._answer, request, lambda: from_file(load_plan(path)))
+
+    async def _on_call(self, fields: Execute.Request, _: Execute.Response) -> Execute.Response:
+        """A caller may repeat itself until the plan begins, and gets the same answer."""
+        if fields != (call := self._last).fields or not self._is_pending(call):
+            self._last = call = _Call(fields)
+            request = Request(self._node, Plan.Request())
+            call.response = await self._answer(request, partial(self._read, fields))
+        await self._node.until(lambda: call.response)
+        return call.response
+
+    def _is_pending(self, call: _Call) -> bool:
+        if not (response := call.response):
+            return True
+        flight = self._handover.flight
+        return bool(
+            flight and flight.plan_id == response.plan_id and self._node.now() < flight.start
+        )
+
+    def _read(self, fields: Execute.Request) -> StoredPlan:
+        if bool(fields.plan_id) == bool(fields.plan_file):
+            raise InputError("give either the plan_id of a preview, or the bytes of a plan_file")
+        if fields.reset and self._roster.states:
+            raise InputError("only simulated UAVs can be put at a plan's starts", "reset")
+        if fields.plan_id:
+            stored = from_preview(self._library.preview(fields.plan_id))
+        else:
+            stored = from_file(parse_plan(bytes(fields.plan_file)))
+        return replace(stored, resets=fields.reset)
+
+    async def _answer(self, request: Request, read: Callable[[], StoredPlan]) -> Execute.Response:
+        node = self._node
+        try:
+            with self._queue.serving(request):
+                stored = await request.compute(self._reader.worker, read)
+                plan_id = await self._fly(request, stored)
+        except Exception as error:
+            refused = node.explain(error)
+            text = f"The stored plan is not flown: {refused}"
+            if refused.code == Code.PREEMPTED:
+                node.log.info(text)
+            else:
+                node.log.error(text)
+                self._on_answer(text)
+            return Execute.Response(error_code=refused.code, error_msg=str(refused))
+        node.log.info(f"Plan {plan_id}: the stored paths are certified again, and sent")
+        self._on_answer("")
+        return Execute.Response(plan_id=plan_id)
+
+    async def _fly(self, request: Request, stored: StoredPlan) -> int:
+        node, handover, names = self._node, self._handover, stored.plan.scenario.names
+        self._roster.watch(names)
+        reporting = await self._roster.find(request, names)
+        if sensors := self._reader.obstacles.sensors:
+            await request.until(sensors.settled)
+        await request.until(node.now)  # Under simulated time, before /clock.
+        request.received = request.received or node.now()
+        lead = node.setting("replan_lead")
+        for attempts_left in reversed(range(ATTEMPTS)):
+            await request.until(handover.up_to_date)
+            request.flight = flight = handover.flight
+            if flight and request.kind == AUTOSTART:
+                raise PlanRefused(Code.PREEMPTED, f"plan {flight.plan_id} is flying")
+            if not stored.resets:
+                await self._check_start(request, stored, reporting)
+            try:
+                return await self._attempt(request, stored, lead)
+            except PlanRefused as refused:
+                if refused.code != Code.TOO_LATE or not (attempts_left and stored.begins_at_rest):
+                    raise
+                lead *= 2
+        raise AssertionError("the last attempt returns or raises")
+
+    async def _check_start(self, request: Request, stored: StoredPlan, reporting: bool) -> None:
+        """Refuse a plan that does not begin where the UAVs are, or will be at its switch."""
+        node, flight, states = self._node, request.flight, self._roster.states
+        scenario, follows = stored.plan.scenario, continues(stored, flight)
+        if flight and flight.kind == PAUSE and not follows:
+            await request.until(lambda: node.now() >= flight.end)
+        if flight and node.now() < flight.end:
+            if follows:
+                return  # It was planned from that flight, and the sampler checks real UAVs.
+            raise PlanRefused(
+                Code.OUTDATED if stored.order.plan_id else Code.WRONG_START,
+                f"the swarm is flying plan {flight.plan_id}, which this one does not begin from",
+            )
+        # Beyond `tracking`, the flight would be stopped as soon as it began.
+        tolerance = max(node.setting("state_tolerance"), LEAST_TOLERANCE)
+        tolerance = min(tolerance, scenario.safety.tracking or tolerance)
+        if states and reporting:
+            measured = states.measure(scenario, scenario.names)
+            if stored.begins_at_rest:
+                check_places(stored, measured.names, measured.positions, tolerance)
+        elif flight and not follows:
+            try:
+                check_follows(stored, flight, tolerance)
+            except PlanRefused as refused:
+                advice = "" if states else ". With reset, the simulator puts the UAVs there"
+                raise PlanRefused(refused.code, f"{refused}{advice}") from None
+
+    def _order(self, stored: StoredPlan, flight: Flight | None) -> msg.Mixture:
+        """What the paths replace."""
+        order, scenario = msg.Mixture(altitude=self._node.setting("altitude")), stored.plan.scenario
+        order.previous_plan_id = flight.plan_id if flight else 0
+        if continues(stored, flight):
+            order.replaces, order.altitude = stored.order.replaces, stored.order.altitude
+        elif not flight:
+            order.replaces = msg.Mixture.REPLACES_PREVIOUS
+        elif _swarm(scenario) == _swarm(flight.scenario) and not stored.resets:
+            order.replaces, order.altitude = msg.Mixture.REPLACES_PREVIOUS, flight.altitude
+        return order
+
+    def _start(self, stored: StoredPlan, flight: Flight | None, lead: float) -> int:
+        """When the plan begins, if that instant matters. `flight` is the one that it follows."""
+        now, planned = self._node.now(), convert.nanoseconds(stored.order.start)
+        earliest = now + int(lead * self._node.clock_speed * convert.SECOND)
+        at_switch = not stored.begins_at_rest or (flight and planned < flight.end)
+        if stored.order.fixed_start and continues(stored, flight) and at_switch:
+            if planned <= now:
+                cause = f"the preview's switch was {(now - planned) / convert.SECOND:.1f} s ago"
+                raise PlanRefused(Code.TOO_LATE, f"{cause}. Ask again, or raise preview_time")
+            return planned
+        return max(earliest, planned, flight.end if flight else 0)
+
+    def _world(self, stored: StoredPlan, flight: Flight | None, start: int) -> Mission | None:
+        """The mission that describes the place: the flying one, or for a file the loaded one."""
+        scenario, world = stored.plan.scenario, None
+        if flight:
+            world = self._reader.obstacles.with_remembered(flight.mission).at(start)
+        elif not stored.order.plan_id:
+            with suppress(InputError):
+                loaded = self._reader.loaded()
+                # Another swarm's world says nothing about this one, unless it is a real place.
+                real = self._roster.states and self._reader.has_own_scenario()
+                world = Mission(loaded, start) if real or loaded.names == scenario.names else None
+        return world if world and same_space(world.scenario, scenario) else None
+
+    async def _present(
+        self, request: Request, stored: StoredPlan, world: Mission | None, start: int
+    ) -> Mission:
+        """The plan's mission with all that is known now. Its tracks count from `start`."""
+        obstacles, mission = self._reader.obstacles, stored.mission
+        # The tracks that a replan knew are on the clock. Any others count from the plan's start.
+        mission = mission.at(start) if stored.order.fixed_start else replace(mission, epoch=start)
+        if world:
+            settled = stored.world and stored.world.at(start)
+            mission = mission.adding(settled.lacks(world.own) if settled else world.own)
+        mission = obstacles.bystanders.inherited(request.fields, mission)
+        mission = obstacles.bystanders.leaving(request.fields, mission.scenario, mission, None)
+        at_rest = not request.flight or self._node.now() >= request.flight.end
+        mission = await obstacles.with_sensed(mission, at_rest)
+        if obstacles.sensors:
+            obstacles.sensors.check(not at_rest)
+        return mission
+
+    async def _certify(self, request: Request, stored: StoredPlan, lead: float) -> msg.Flight:
+        """The flight that the sampler is to send. Raises `PlanRefused` if it is not safe now."""
+        node, worker, now = self._node, self._reader.worker, self._node.now()
+        order, flight = self._order(stored, request.flight), request.flight
+        before = flight if order.replaces == msg.Mixture.REPLACES_PREVIOUS else None
+        start = self._start(stored, before, lead)
+        world = self._world(stored, None if stored.resets else flight, start)
+        mission = await self._present(request, stored, world, start)
+        # A preview's request may have set other limits on purpose.
+        airspace = world.scenario if world and not stored.order.plan_id else None
+        plan = await request.compute(worker, certified_in, stored.plan, mission.scenario, airspace)
+        if before and now < before.end:
+            flights = self._handover.flights
+            if threat := await request.compute(worker, danger, flights, mission, now, start):
+                raise PlanRefused(Code.UNSAFE, f"before the switch, {threat}")
+        on_clock = stored.order.fixed_start or (flight and world and world.moves_after(now))
+        order.fixed_start = bool(on_clock)
+        order.start = convert.stamp(start if on_clock else before.end if before else 0)
+        return await request.compute(worker, _packed, plan, mission, order, node.now())
+
+    async def _attempt(self, request: Request, stored: StoredPlan, lead: float) -> int:
+        handover, considered = self._handover, self._reader.obstacles.remembered
+        message = await self._certify(request, stored, lead)
+        if handover.flight is not request.flight or not handover.up_to_date():
+            raise PlanRefused(Code.OUTDATED, "another plan was sent while this one was certified")
+        self._queue.take_turn(request)
+        sent = handover.send_stored(message, waits=request.kind == AUTOSTART)
+        await request.await_verdict(handover, sent)
+        self._reader.obstacles.forget(considered)
+        return sent.plan_id
+
+
+def _packed(plan: Paths, mission: Mission, order: msg.Mixture, now: int) -> msg.Flight:
+    """The flight that the sampler is to send. It may pick a later start, unless that is fixed."""
+    kept = ("altitude", "start", "fixed_start", "replaces", "previous_plan_id")
+    mixture = mixture_message(
+        plan.mixture,
+        mission.scenario,
+        header=convert.header(now, plan.scenario.frame),
+        sensed=list(mission.sensed),
+        **{name: getattr(order, name) for name in kept},
+    )
+    return schedule(plan, mixture, convert.nanoseconds(order.start), now).message
