@@ -44,6 +44,8 @@ def certify(
     controls: Floats,
     goals: Floats,
     minimum: MakeMinimum = Minimum,
+    *,
+    last_rates: Floats | None = None,
 ) -> Certificate:
     """Prove that a plan meets its scenario, with the margins for tracking.
 
@@ -56,6 +58,7 @@ def certify(
         controls: (N, S, m), each constant within its step.
         goals: (N, d), the goal or slot that each UAV was given, in metres.
         minimum: What follows each constraint. That of a `BreachLog` lists every breach.
+        last_rates: (N, n - d), for a part of a flight that ends with these rates, and not at rest.
 
     Returns:
         The verdict. Arrays of the wrong shape raise `InputError`. Any other fault is a violation.
@@ -91,7 +94,7 @@ def certify(
         followed = ("dynamics", drift, 0.0, "breaks the dynamics by {:.3g} in one step")
         return merged([check.verdict(), violations_of(scenario, [followed]), limits.verdict()])
 
-    ends = violations_of(scenario, first_and_last(scenario, dynamics, states, goals))
+    ends = violations_of(scenario, first_and_last(scenario, dynamics, states, goals, last_rates))
     tour = check_tour(scenario, flight, 0.0, ROUNDING)
     return merged([flight.prove(proof), ends, tour, whole.at_start()])
 

@@ -43,9 +43,12 @@ def arrival(scenario: Scenario, ends: Floats, goals: Floats, slack: float = 0.0)
 
 
 def first_and_last(
-    scenario: Scenario, dynamics: Dynamics, states: Floats, goals: Floats
+    scenario: Scenario, dynamics: Dynamics, states: Floats, goals: Floats, rates: Floats | None
 ) -> Iterator[Check]:
-    """The states (N, S+1, n) begin as the scenario says, and end at rest where the model must."""
+    """The states (N, S+1, n) begin as the scenario says, and end at rest where the model must.
+
+    With `rates`, (N, n - d), they end with those instead.
+    """
     dim, starts = scenario.dim, states[:, 0, : scenario.dim].copy()
     for group, rows in group_rows(scenario):
         if group.start.positions or not group.start.spread:
@@ -53,6 +56,10 @@ def first_and_last(
     off = np.abs(states[:, 0] - initial_states(scenario, dynamics, starts, goals)).max(axis=1)
     yield "start", off, ROUNDING, "is {:.3g} off its start"
     yield from arrival(scenario, states[:, -1, :dim], goals)
+    if rates is not None:
+        off = np.abs(states[:, -1, dim:] - rates).max(axis=1)
+        yield "rest", off, ROUNDING, "ends {:.3g} off the motion that it must go on with"
+        return
     if isinstance(dynamics, DoubleIntegrator | Multirotor):
         excess = length(states[:, -1, dim : 2 * dim].T) - REST_SPEED
         yield "rest", excess, 0.0, f"ends {{:.3g}} m/s faster than the {REST_SPEED} m/s of rest"

@@ -25,6 +25,8 @@ _MOST_BULGE = 0.15
 def working_steps(task: Task, atoms: Floats) -> int:
     """The fewest steps that still show the turns of these (K, S+1, d) paths."""
     problem = task.problem
+    if task.arrival is not None:  # A run-up is sharper than any atom, and over in a few steps.
+        return problem.steps
     if problem.linear and not task.repelled and len(task.ends) * problem.steps >= _WORTH_COARSENING:
         for steps in (steps for steps in _COARSE_GRIDS if 1.5 * steps <= problem.steps):
             turns = np.diff(spline.sampled(atoms, np.linspace(0, 1, steps + 1)), 2, axis=1)
@@ -107,7 +109,11 @@ def resampled(old: LinearDescent, task: Task, steps: int | None = None) -> Linea
     """The same curves over the horizon of `task`, on so many steps or else on the task's own."""
     steps = steps or task.problem.steps
     points = old.points.copy()
-    if steps != old.steps:
+    if task.arrival is not None:  # The ends keep their speeds, so only the swerves are stretched.
+        swerves = old.points - sketch.straight_lines(old.task, old.steps)
+        points = spline.refinement(old.steps, steps, old.order) @ swerves
+        points += sketch.straight_lines(task, steps)
+    elif steps != old.steps:
         points = spline.refinement(old.steps, steps, old.order) @ old.points
     if (straight := old.fixed | old.finished).any():
         points[straight] = sketch.straight_lines(task, steps)[straight]

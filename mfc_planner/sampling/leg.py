@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mfc_planner.arrays import Ints
+from mfc_planner.arrays import Floats, Ints
 from mfc_planner.control.problem import Problem
 from mfc_planner.errors import SearchFailed
 from mfc_planner.flight.mixture import Mixture
@@ -34,6 +34,8 @@ class LegSampler:
     seed: int
     low_variance: bool
     log: Log
+    arrival: Floats | None = None
+    """As in `Task`. The mixture itself is from rest to rest."""
 
     def of(self, mixture: Mixture, name: str) -> "LegSampler":
         """The same options, for a leg with this mixture and name. Progress now has its figures."""
@@ -51,7 +53,7 @@ class LegSampler:
         assignment, first = assign(problem, mixture, rng, self.low_variance)
         ends, exact = choose_ends(problem, mixture, assignment, first[:, : problem.dim])
         goals = np.ascontiguousarray(mixture.uav_goals)
-        task = Task(problem, first, goals, ends, exact, self.log, may_stretch)
+        task = Task(problem, first, goals, ends, exact, self.log, may_stretch, self.arrival)
         if paths := _unchanged(task, mixture, assignment):
             return paths, assignment
         return realise(first_guess(task, mixture, assignment), rng, polish), assignment

@@ -85,7 +85,8 @@ def shortened(paths: Paths, problem: Problem) -> Paths:
     descent = resampled(old, replace(paths.task, problem=problem), old.steps if coarse else None)
     limits = descent.task.limits.per_step(descent.dt)
     # Nothing is quicker than a free flight at its limits.
-    hopeful = not descent.finished or all(within_limits(descent.points, limits, descent.order))
+    quickest = descent.finished and descent.task.arrival is None
+    hopeful = not quickest or all(within_limits(descent.points, limits, descent.order))
     task, knots = descent.task, descent.knots[..., : problem.dim]
     if task.obstructed.any() and is_costly(task, knots):
         hopeful = cap_speeds(task, descent.points)

@@ -8,6 +8,7 @@ from mfc_planner.control.free_flight import common_limits, free_flight
 from mfc_planner.control.problem import Problem
 from mfc_planner.flight.mixture import Mixture
 from mfc_planner.geometry.roadmap import find_routes, lengths_along, resample
+from mfc_planner.sampling.moving_ends import blended, blended_lines
 from mfc_planner.sampling.task import Task
 from mfc_planner.vehicles import spline
 from mfc_planner.vehicles.profile import rest_to_rest
@@ -46,7 +47,8 @@ def drawn_paths(task: Task, mixture: Mixture, assignment: Ints, steps: int) -> F
         free = free_flight(first, paths[:, -1], *timing)[rows, :, :dim]
         paths = spline.sampled(paths, spline.point_times(steps, order))[rows]
         paths += _narrowed(problem, paths, points[bent, :, :dim] - free)
-        paths[:, 0], paths[:, -1] = task.starts[bent], task.ends[bent]
+        if task.arrival is None:
+            paths[:, 0], paths[:, -1] = task.starts[bent], task.ends[bent]
         points[bent, :, :dim] = np.clip(paths, *problem.bounds)
     far |= problem.obstacles.closer_than(atoms, dim, 0.0)[assignment]
     far[far] = problem.obstacles.closer_than(points[far], dim, 0.0)
@@ -97,6 +99,8 @@ def own_routes(task: Task, uavs: Ints, steps: int) -> Floats:
 
 def straight_lines(task: Task, steps: int) -> Floats:
     """All UAVs fly straight to their ends, and are always the same share of the way there."""
+    if task.arrival is not None:
+        return blended_lines(task, steps)
     problem, order = task.problem, _order(task)
     first, limits = task.first[:, : order * problem.dim], shared_limits(task, steps)
     return free_flight(first, task.ends, limits, problem.horizon, steps, order)
@@ -131,6 +135,8 @@ def _order(task: Task) -> int:
 
 def launched(task: Task, points: Floats, fade: float) -> Floats:
     """Make the points begin in the UAVs' first states, by changes that `fade` in so many steps."""
+    if task.arrival is not None:
+        return blended(task, points)
     order = _order(task)
     first, dt = (
         task.first[:, : order * task.problem.dim],

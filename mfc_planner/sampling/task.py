@@ -50,6 +50,8 @@ class Task:
     log: Log = field(default_factory=Log)
     may_stretch: bool = False
     """Whether the horizon is an early try, so that a longer one is the cheaper remedy."""
+    arrival: Floats | None = None
+    """(N, n - d), the rates with which a leg next to a moving formation ends. They may be 0."""
 
     def note(self, action: str, outcome: str) -> None:
         """Record an attempt at this task."""
@@ -100,6 +102,8 @@ class Task:
         """The UAVs that stand still at their goals from the start."""
         trips = np.linalg.norm(self.ends - self.starts, axis=1)
         still = ~self.first[:, self.problem.dim :].any(1)
+        if self.arrival is not None:
+            still &= ~self.arrival.any(1)
         return still & self.exact & (trips <= self.problem.scales.body / 10)
 
     @cached_property
@@ -137,4 +141,5 @@ class Task:
     def certify(self, batch: Trajectory) -> Certificate:
         """Certify the trajectories as they are."""
         scenario, dynamics = self.problem.scenario, self.problem.dynamics
-        return certify(scenario, dynamics, batch.states, batch.controls, self.goals)
+        flown = batch.states, batch.controls
+        return certify(scenario, dynamics, *flown, self.goals, last_rates=self.arrival)

@@ -8,6 +8,7 @@ from mfc_planner.sampling.descent.advance import advance
 from mfc_planner.sampling.descent.contacts import ContactSettings, add_walls
 from mfc_planner.sampling.descent.descent import AWAKE, Descent
 from mfc_planner.sampling.descent.newton import Terms, take_steps
+from mfc_planner.sampling.moving_ends import last_points
 from mfc_planner.sampling.task import Task
 from mfc_planner.vehicles import spline
 from mfc_planner.vehicles.trajectory import Trajectory
@@ -28,7 +29,8 @@ class LinearDescent(Descent):
         problem, count = task.problem, len(points)
         super().__init__(task, points, problem.order, padded=False)
         self.fixed[:], self.exact[:] = fixed, exact
-        points[:, self.steps :] = np.where(exact[:, None], in_3d(task.ends), points[:, -1])[:, None]
+        ends = last_points(task, self.dt)
+        points[:, self.steps :] = np.where(exact[:, None, None], ends, points[:, -1:])
         points[:, : self.order] = spline.first_points(task.first, self.order, self.dt)
         self.pull = 0.0
         """The weight of the UAVs' own cost against the margins."""
