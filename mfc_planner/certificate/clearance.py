@@ -63,7 +63,8 @@ class Clearance:
         def wanted(low: Floats, high: Floats, which: Ints, bundles: Ints, size: int) -> Flags:
             nonlocal ceiling
             lower, upper = solids.around(low, high, which)
-            ceiling = min(ceiling, upper.min())
+            if not self._rules.listed.any():  # The ground under a pad does not count.
+                ceiling = min(ceiling, upper.min())
             known: Flags | bool = False
             # Such a bundle holds one UAV or two.
             if size <= steps and minimum.violating.any() and not minimum.listing:
@@ -93,8 +94,12 @@ class Clearance:
         if len(early := self._rules.recovering(pieces)):
             starts = self._rules.ends[0][:, pieces.uavs[early]]
             at_start = solids.to_shapes(starts, which[early], np.zeros(len(early)))
+            at_rest = np.vstack([starts, np.zeros(len(early))])[None]
+            at_start[self._rules.only_ground(at_rest, pieces.uavs[early], at_start)] = np.inf
             limits[early] = np.minimum(at_start, self._limit)
-        return distance + rise.min(axis=0), limits
+        gaps = distance + rise.min(axis=0)
+        ground = self._rules.only_ground(pieces.points, pieces.uavs, gaps)
+        return np.where(ground & ~solids.tracks.moves[which], np.inf, gaps), limits
 
     def _add_map(self, curves: Curves, number: int, solid: SolidMap) -> None:
         minimum, bound = self._minimum, partial(self._bound_map, solid)
@@ -116,6 +121,8 @@ class Clearance:
     def _bound_map(self, solid: SolidMap, pieces: Pieces) -> tuple[Floats, Floats]:
         gaps = solid.gaps(pieces.points, self._minimum.reach)
         gaps[self._over_floor(solid, pieces.points, pieces.uavs)] = np.inf
+        if solid.ground > -np.inf:
+            gaps[self._rules.only_ground(pieces.points, pieces.uavs, gaps - TOUCH)] = np.inf
         limits = np.full(len(gaps), float(self._limit))
         if len(early := self._rules.recovering(pieces)):
             uavs, rows = np.unique(pieces.uavs[early], return_inverse=True)

@@ -10,10 +10,11 @@ import numpy as np
 from mfc_planner.arrays import Floats
 from mfc_planner.certificate.certify import EXPORT_GRACE, not_finite
 from mfc_planner.certificate.curves import Curves, pieces
-from mfc_planner.certificate.ends import Check, arrival, pad_ends, violations_of
+from mfc_planner.certificate.ends import Check, arrival, violations_of
 from mfc_planner.certificate.flight import FlightCurves, knot_slice
 from mfc_planner.certificate.formations import check_tour
 from mfc_planner.certificate.limits import LimitCheck
+from mfc_planner.certificate.pads import Altitudes
 from mfc_planner.certificate.safety import SafetyCheck
 from mfc_planner.certificate.verdict import Certificate, merged
 from mfc_planner.geometry.exact.shapes import length
@@ -27,6 +28,8 @@ _JUMP = 1e-3
 
 _RESOLUTION = 1e-5
 """The most, in metres, by which float32 may move a UAV that is placed exactly on a limit."""
+
+_SAMPLES = 32  # of a piece, among which one shows that a UAV has reached its take-off height
 
 _ORDERS = (("position", "m"), ("velocity", "m/s"), ("acceleration", "m/s^2"))
 
@@ -56,7 +59,7 @@ def certify_polynomials(
     slack = min(float(np.spacing(np.float32(np.abs(knots).max()))), _RESOLUTION)
     scenario = _widened(with_margins(scenario), slack)
     flight = FlightCurves(times, knots, curves, np.zeros(parts, bool))
-    whole = SafetyCheck(scenario, pad_ends(scenario, knots, goals))
+    whole = SafetyCheck.of(scenario, knots, goals, _altitudes(scenario, coefficients, times))
     models = group_dynamics(scenario, Multirotor(scenario.dim, scenario.limits))
 
     def proof(windows: list[slice]) -> Certificate:
@@ -81,6 +84,15 @@ def certify_polynomials(
     ends = violations_of(scenario, [*arrival(scenario, knots[:, -1], goals, slack), start])
     tour = check_tour(scenario, flight, slack, EXPORT_GRACE)
     return merged([verdict, ends, tour, whole.at_start()])
+
+
+def _altitudes(scenario: Scenario, coefficients: Floats, times: Floats) -> Altitudes:
+    """Even samples of each piece. Only listed pads need more than the knots."""
+    count = _SAMPLES if scenario.pads else 1
+    since = np.diff(times)[:, None] * np.arange(count) / count
+    powers = since[..., None] ** np.arange(coefficients.shape[-1])
+    heights = np.einsum("npk,psk->nps", coefficients[:, :, -1], powers)
+    return Altitudes((times[:-1, None] + since).ravel(), heights.reshape(len(heights), -1))
 
 
 def _hull(coefficients: Floats, spans: Floats, order: int) -> Floats:

@@ -7,9 +7,11 @@ from mfc_planner.arrays import Floats
 from mfc_planner.certificate.airspace import Airspace
 from mfc_planner.certificate.clearance import Clearance
 from mfc_planner.certificate.curves import Curves, resting
+from mfc_planner.certificate.ends import pad_ends
 from mfc_planner.certificate.feasibility.places import ON_PAD
 from mfc_planner.certificate.fence import FenceCheck
 from mfc_planner.certificate.minimum import MakeMinimum, Minimum
+from mfc_planner.certificate.pads import Altitudes, PadCheck, as_landed
 from mfc_planner.certificate.rules import FlightRules
 from mfc_planner.certificate.separation import Separation
 from mfc_planner.certificate.verdict import Certificate, merged
@@ -21,7 +23,8 @@ class SafetyCheck:
 
     It holds them to the scenario's distances as written, and adds no margin for tracking. `ends`,
     (2, N, d), are the first and last positions of the plan. They give the pads, on which a UAV is
-    within `on_pad` metres, and the breaches from which the start recovers.
+    within `on_pad` metres, and the breaches from which the start recovers. How the pads are left
+    and reached is checked only with `altitudes`.
     """
 
     def __init__(
@@ -30,14 +33,31 @@ class SafetyCheck:
         ends: Floats,
         on_pad: float = ON_PAD,
         minimum: MakeMinimum = Minimum,
+        altitudes: Altitudes | None = None,
     ) -> None:
-        self._begin(FlightRules(scenario, ends, on_pad, minimum))
+        rules = FlightRules(scenario, ends, on_pad, minimum)
+        self._pads = PadCheck(rules, altitudes) if altitudes and rules.has_pads else None
+        self._begin(rules)
+
+    @classmethod
+    def of(
+        cls,
+        scenario: Scenario,
+        paths: Floats,
+        goals: Floats,
+        altitudes: Altitudes,
+        minimum: MakeMinimum = Minimum,
+    ) -> "SafetyCheck":
+        """The check of a plan, whose (N, P, d) `paths` and (N, d) `goals` give its pads."""
+        scenario = as_landed(scenario, paths[:, -1], goals)
+        return cls(scenario, pad_ends(scenario, paths, goals), ON_PAD, minimum, altitudes)
 
     def _begin(self, rules: FlightRules) -> "SafetyCheck":
         self._rules, fence = rules, rules.scenario.fence
-        self._parts: list[Separation | Clearance | Airspace | FenceCheck]
+        self._parts: list[Separation | Clearance | Airspace | FenceCheck | PadCheck]
         self._parts = [Separation(rules), Clearance(rules), Airspace(rules)]
         self._parts += [FenceCheck(rules, fence)] if fence else []
+        self._parts += [self._pads.fresh()] if self._pads else []
         return self
 
     def fresh(self) -> "SafetyCheck":
@@ -59,8 +79,9 @@ class SafetyCheck:
             return Certificate(None, None)
         strict = copy(self._rules)
         strict.recovery, strict.minimum = 0.0, Minimum
-        check = copy(self)._begin(strict)
-        check.add(resting(0.0, 0.0, strict.ends[0].T))
+        check = copy(self)
+        check._pads = None
+        check._begin(strict).add(resting(0.0, 0.0, strict.ends[0].T))
         breaches = tuple(
             replace(breach, message=f"{breach.message}, and that must end within {seconds:.3g} s")
             for breach in check.verdict().violations

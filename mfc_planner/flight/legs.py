@@ -4,30 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from mfc_planner.arrays import Floats
 from mfc_planner.control.follow import follow
 from mfc_planner.control.problem import Problem
 from mfc_planner.control.starts import paired_goals
-from mfc_planner.flight.layout.places import Motion, bounds_between, start_at, starts_of, vectors
+from mfc_planner.flight.layout.places import Motion, start_at, starts_of
 from mfc_planner.flight.mixture import Mixture, one_atom_each
+from mfc_planner.flight.pads.airspace import airspace_of, near_touchdown
 from mfc_planner.flight.schedule import Schedule
 from mfc_planner.flight.segments import Transit
 from mfc_planner.scenario.defaults import with_jerk
 from mfc_planner.scenario.margins import with_margins
-from mfc_planner.scenario.values import Obstacle, Scenario, group_rows, pad_separation, shifted
+from mfc_planner.scenario.values import Scenario, group_rows, shifted
 from mfc_planner.vehicles.models import initial_states
 from mfc_planner.vehicles.profile import rest_to_rest
 from mfc_planner.vehicles.spline import trajectory_of
-
-
-def _standing(world: Scenario, pads: Floats) -> tuple[Obstacle, ...]:
-    """Obstacles whose clearance keeps a leg the pad separation from UAVs that stand on `pads`."""
-    safety = world.safety
-    apart = pad_separation(safety)
-    reach = np.array([apart, apart * safety.downwash])
-    radius, half = np.maximum(reach - safety.clearance, 1e-6 * apart).tolist()
-    within_reach = pads[pads[:, 2] + reach[1] > (safety.min_height or 0.0)] if apart else pads[:0]
-    return tuple(Obstacle("cylinder", c, radius, height=2 * half) for c in vectors(within_reach))
 
 
 def leg_scenario(
@@ -41,7 +31,7 @@ def leg_scenario(
 ) -> Scenario:
     """A transit as a plain mission of the UAVs that fly in it.
 
-    Its margins for tracking are folded in, and the least height becomes the floor of its bounds.
+    Its margins for tracking are folded in, and the rules for pads become bounds and obstacles.
 
     Args:
         mission: The whole flight, as it was asked for.
@@ -59,6 +49,7 @@ def leg_scenario(
     for (group, rows), goal in zip(group_rows(world), goals, strict=True):
         flying = rows.start + np.flatnonzero(leg.flying[rows])
         group = replace(group, goal=goal, via=())
+        group = near_touchdown(world, group, leg.ends[flying], schedule.layout.goals[flying])
         if here is not None:
             group = replace(group, start=start_at(here, flying))
         if not leg.flying.all():
@@ -68,21 +59,9 @@ def leg_scenario(
             group = replace(group, goal=replace(goal, positions=kept))
         groups += [group] if len(flying) else []
 
-    safety, bounds, obstacles = world.safety, world.bounds, shifted(world, begins).obstacles
-    if safety.min_height is not None:
-        bounds = bounds_between(world, np.vstack([leg.starts, leg.ends]), safety.min_height)
-        obstacles += _standing(world, leg.starts[~leg.flying])
-    recovery = max(safety.recovery - begins, 0.0)
-    safety = replace(safety, min_height=None, pad_separation=None, recovery=recovery)
-    return replace(
-        world,
-        horizon=seconds,
-        steps=steps,
-        groups=tuple(groups),
-        safety=safety,
-        bounds=bounds,
-        obstacles=obstacles,
-    )
+    world = airspace_of(shifted(world, begins), leg)
+    safety = replace(world.safety, recovery=max(world.safety.recovery - begins, 0.0))
+    return replace(world, horizon=seconds, steps=steps, groups=tuple(groups), safety=safety)
 
 
 def straight_mixture(problem: Problem) -> Mixture:

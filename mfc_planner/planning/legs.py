@@ -14,6 +14,7 @@ from mfc_planner.flight.segments import Layout, Timing, Transit
 from mfc_planner.meanfield.solve import frank_wolfe
 from mfc_planner.progress import current_watch
 from mfc_planner.scenario.defaults import resolve
+from mfc_planner.scenario.pads import without_pads
 from mfc_planner.scenario.values import Scenario, group_indices
 from mfc_planner.vehicles.custom import Model
 from mfc_planner.vehicles.models import FixedWing
@@ -77,9 +78,9 @@ class LegSolver:
         """A flight that only stops or lands has nothing to solve, so straight lines stand in."""
         starts, ends = schedule.layout.segments[0].starts, schedule.layout.segments[-1].ends
         way = Transit.between(mission, "landing", "", starts, ends, np.ones(len(ends), bool))
-        level, steps = replace(mission.safety, min_height=None), max(sum(schedule.steps), 4)
+        steps = max(sum(schedule.steps), 4)
         timed = (starts, None, None), 0.0, steps * schedule.dt, steps
-        scenario = leg_scenario(replace(mission, safety=level), schedule, way, *timed)
+        scenario = leg_scenario(without_pads(mission), schedule, way, *timed)
         return straight_mixture(Problem(scenario, self.model))
 
 

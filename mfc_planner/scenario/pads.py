@@ -92,6 +92,14 @@ def with_pads(scenario: "Scenario", places: Floats) -> "Scenario":
     return replace(scenario, pads=tuple(sorted(pads)))
 
 
+def without_pads(scenario: "Scenario") -> "Scenario":
+    """The scenario in open air: with no pad, and none of the rules that go with pads."""
+    heights = {"min_height": None, "takeoff_height": None, "cruise_height": None}
+    return replace(
+        scenario, safety=replace(scenario.safety, pad_separation=None, **heights), pads=()
+    )
+
+
 def with_pads_under(scenario: "Scenario", starts: Floats, velocities: Floats) -> "Scenario":
     """List a pad under each of the (N, 3) `starts` that is a little off a listed pad's column.
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from mfc_planner.arrays import Flags, Floats, Ints
-from mfc_planner.scenario.values import Scenario
+from mfc_planner.scenario.values import Scenario, group_indices, uav_limits
 from mfc_planner.vehicles.dynamics import Dynamics
 from mfc_planner.vehicles.models import Integrator, group_dynamics
 
 UNLIMITED = 1e18
 """Stands for a limit that is not set. Unlike infinity, it can be divided by itself."""
 _NAMES = ("speed", "acceleration", "jerk", "climb_rate", "descent_rate")
-_POWERS = (1, 2, 3, 1, 1)  # of the second, in the unit of each
+_POWERS = (1, 2, 3, 1, 1, 1)  # of the second, in the unit of each
 # A vehicle with no limits has no least time, so it is paced at a walk: 1 m/s and 1 m/s^2.
 _WALK = 1.0
 
@@ -26,6 +26,8 @@ class LimitTable:
     jerk: Floats
     climb: Floats
     descent: Floats
+    touchdown: Floats
+    """Holds only in the last metre above a pad."""
 
     def __getitem__(self, rows: Ints | Flags) -> "LimitTable":
         return LimitTable(*(limit[rows] for limit in vars(self).values()))
@@ -33,10 +35,10 @@ class LimitTable:
     def per_step(self, dt: float) -> Floats:
         """The (N, 5) bounds on the differences of a B-spline's control points, `dt` s apart.
 
-        The columns are in the order of the fields. A limit that is not set is infinite here.
+        The columns are the first five fields. A limit that is not set is infinite here.
         """
         table = np.column_stack(list(vars(self).values()))
-        return np.where(table < UNLIMITED, table * dt ** np.array(_POWERS), np.inf)
+        return np.where(table < UNLIMITED, table * dt ** np.array(_POWERS), np.inf)[:, :5].copy()
 
     def scaled(self, slowness: float) -> "LimitTable":
         """The limits of the same motion when it takes `slowness` times as long."""
@@ -51,7 +53,7 @@ class LimitTable:
         """These limits, with a walk's for the UAVs that nothing holds back."""
         free = np.minimum.reduce([self.speed, self.acceleration, self.jerk]) >= UNLIMITED
         walk, none = np.where(free, _WALK, UNLIMITED), np.full(len(free), UNLIMITED)
-        return self.within(LimitTable(walk, walk, none, none, none))
+        return self.within(LimitTable(walk, walk, none, none, none, none))
 
     def ramp(self, speed: Floats) -> Floats:
         """The least seconds between rest and `speed`."""
@@ -94,4 +96,5 @@ def limit_table(scenario: Scenario, dynamics: Dynamics) -> LimitTable:
                 row[_NAMES.index("descent_rate")] = min(limit.high, UNLIMITED)
     if not isinstance(dynamics, Integrator):
         table[table[:, 0] < UNLIMITED, 1:3] = UNLIMITED
-    return LimitTable(*np.repeat(table, [group.count for group in scenario.groups], axis=0).T)
+    touchdown = np.minimum(uav_limits(scenario, "touchdown_rate"), UNLIMITED)
+    return LimitTable(*table[group_indices(scenario)].T, touchdown)

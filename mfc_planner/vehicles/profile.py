@@ -49,7 +49,9 @@ def rest_to_rest(limits: Floats, steps: int, order: int) -> Floats:
     return shares[: steps + order]
 
 
-def least_time(lengths: Floats, top: Floats, limits: LimitTable, order: int, dt: float) -> Floats:
+def least_time(
+    lengths: Floats, top: Floats, limits: LimitTable, order: int, dt: float, creep: float = 0.0
+) -> Floats:
     """Moves that begin together, of which the longest takes the least time.
 
     All take equally long to speed up, so a longer move is at no time slower than a shorter one.
@@ -60,6 +62,8 @@ def least_time(lengths: Floats, top: Floats, limits: LimitTable, order: int, dt:
         limits: Those of one UAV, which hold for all.
         order: Of the integrator, from 1 to 3.
         dt: The seconds of a step.
+        creep: The metres at the start in which they keep the touchdown rate. That is a landing,
+            played backwards.
 
     Returns:
         (N, P) control points from 0 to 1, without the repeats that make a rest at either end.
@@ -69,9 +73,21 @@ def least_time(lengths: Floats, top: Floats, limits: LimitTable, order: int, dt:
     ramp = math.ceil(speed / acceleration / dt)
     tilt = math.ceil(speed / (ramp * dt) / limits.jerk.item() / dt)
     # A short move is flown slower, so that it has done speeding up before it begins to brake.
-    cruise = np.maximum(lengths / (speed * dt), ramp + tilt * (order > 2))[:, None]
-    steps = np.arange(math.ceil(cruise.max()) + ramp + tilt)
-    shares = np.minimum(steps / cruise, 1.0)
+    shortest, stride = ramp + tilt * (order > 2), speed * dt
+    if creep and (slow := limits.touchdown.item() * dt) < stride:
+        # A slow move from end to end, and on top of it a quick one that begins past the creep.
+        begin = math.ceil(creep / slow + (ramp + tilt) / 2) + order - 2
+        quick = lengths > slow * (begin + shortest)
+        cruise = np.maximum((lengths + (stride - slow) * begin) / stride, begin + shortest)
+        cruise = np.where(quick, cruise, np.maximum(lengths / slow, shortest))[:, None]
+        steps = np.arange(math.ceil(cruise.max()) + ramp + tilt)
+        later = np.clip((steps - begin) / np.maximum(cruise - begin, 1), 0, 1)
+        slowly = np.minimum(slow * cruise / np.maximum(lengths, slow)[:, None], 1.0)
+        shares = slowly * np.minimum(steps / cruise, 1.0) + (1 - slowly) * later
+    else:
+        cruise = np.maximum(lengths / stride, shortest)[:, None]
+        steps = np.arange(math.ceil(cruise.max()) + ramp + tilt)
+        shares = np.minimum(steps / cruise, 1.0)
     for count in (ramp, tilt):
         sums = np.cumsum(np.pad(shares, ((0, 0), (count, 0))), axis=1)
         shares = (sums[:, count:] - sums[:, :-count]) / count  # The mean of the last `count`.

@@ -10,6 +10,7 @@ from mfc_planner.errors import ImpossibleMission
 from mfc_planner.geometry.exact.maps import TOUCH
 from mfc_planner.geometry.exact.shapes import ROUNDING, length
 from mfc_planner.geometry.exact.solids import Solids
+from mfc_planner.scenario.pads import pad_heights
 from mfc_planner.scenario.values import Scenario
 
 _CELLS = 20_000
@@ -28,7 +29,8 @@ class ObstaclesAt:
     def shortfall(self, points: Floats, radii: Floats | float = 0.0) -> tuple[Floats, Ints]:
         """Return how much nearer points, (d, K), are to an obstacle than they may be, and to which.
 
-        A map's floor is not held against a ball of that radius that may be just over a pad.
+        A map's floor is not held against a ball of that radius that may be just over a pad. Nor is
+        what stands still held against the column over a listed pad, which has its own check.
         """
         safety = self.scenario.safety
         level, nearest = safety.clearance - ROUNDING, max(safety.clearance, TOUCH) - ROUNDING
@@ -39,6 +41,9 @@ class ObstaclesAt:
             short[on_map] += nearest - level
             top = self._highest_pad + solid.ground + safety.clearance + ROUNDING
             short[on_map & (points[-1] - radii <= top)] = 0
+        if safety.takeoff_height:
+            still = np.array([not one.track for one in self.scenario.obstacles] + [True])[number]
+            short[still & ~np.isnan(pad_heights(self.scenario, points.T))] = 0
         return short, number
 
 
@@ -103,11 +108,9 @@ def too_near(
         remedy = "lower safety.clearance"
     if obstacle.track and places.stage == "goal":
         remedy = "change the horizon"
-    if _stands_on(world, places.centres[:, ball], number, short):
-        if obstacle.geometry is None and safety.min_height is not None:
-            remedy = "give the floor as `bounds`: a pad keeps the clearance from every shape"
-        elif obstacle.geometry and safety.min_height is None:
-            remedy += ". If it is a pad on the map's floor, set safety.min_height"
+    at_end = places.stage in ("start", "goal")
+    if at_end and _stands_on(world, places.centres[:, ball], number, short):
+        remedy += ". If it is a pad that lies on it, give it `pads: true`"
     if obstacle.geometry is not None and obstacle.geometry.closed and distance < -TOUCH:
         remedy += ". A closed mesh is solid: if it is a room to fly in, give it `solid: false`"
     if obstacle.geometry is not None and world.scenario.dim == 2:

@@ -24,7 +24,7 @@ from mfc_planner.certificate.feasibility.fence import (
 from mfc_planner.certificate.feasibility.horizon import check_horizon
 from mfc_planner.certificate.feasibility.motion import check_braking, check_start_limits
 from mfc_planner.certificate.feasibility.packing import check_packing, check_slots, check_spacing
-from mfc_planner.certificate.feasibility.pads import Pads, check_columns, check_height
+from mfc_planner.certificate.feasibility.pads import Pads, check_columns, check_height, lifted
 from mfc_planner.certificate.feasibility.places import Places, corners, stages_of
 from mfc_planner.certificate.feasibility.regions import check_regions
 from mfc_planner.certificate.feasibility.walls import check_walls
@@ -95,8 +95,9 @@ def _check_space(scenario: Scenario, dynamics: Dynamics, stages: list[Places]) -
     check_fence_ahead(early, starts)
     checkpoint()
     check_fence_regions(early, stages)
-    check_walls(early, still, stages)
-    check_regions(early, still, stages)
+    aloft = [lifted(starts), *via, lifted(goals)]
+    check_walls(early, still, aloft)
+    check_regions(early, still, aloft)
 
 
 def _during_recovery(scenario: Scenario, solids: Solids, starts: Places) -> Scenario:

@@ -17,6 +17,7 @@ from mfc_planner.certificate.feasibility.least_time import Numbers, StraightMove
 from mfc_planner.certificate.feasibility.places import ON_PAD, Places, stages_of
 from mfc_planner.errors import ImpossibleMission
 from mfc_planner.geometry.exact.shapes import ROUNDING, length
+from mfc_planner.scenario.pads import column_tops, has_pads, least_height, on_ground
 from mfc_planner.scenario.values import Scenario, group_rows
 from mfc_planner.vehicles.dynamics import Dynamics
 from mfc_planner.vehicles.limits import UNLIMITED, LimitTable, limit_table
@@ -167,20 +168,27 @@ class _Leg:
                 yield _Demand([self._move(way, top)], who, purpose, f"limits.{key}_rate")
         if self._origin.stage == "start" and self._group.start.velocities:
             yield from self._braking()
-        elif (height := self._origin.scenario.safety.min_height) is not None:
-            yield from self._between_pads(height)
+        elif has_pads(self._origin.scenario):
+            yield from self._between_pads()
 
-    def _between_pads(self, height: float) -> Iterator[_Demand]:
+    def _rise(self, places: Floats) -> float:
+        """The least way that a UAV goes straight up from any of the (3, K) places."""
+        scenario = self._origin.scenario
+        tops = column_tops(scenario, places.T)
+        tops[~on_ground(scenario, places.T)] = least_height(scenario.safety)
+        return max(float((tops - places[-1]).min()), -UNLIMITED) - self._spare
+
+    def _between_pads(self) -> Iterator[_Demand]:
         """Up from a pad, across, and down to a pad, one after another and at any speed between."""
         limits, (way, who) = self._limits, self._furthest(slice(2))
         if way > _COLUMNS:
             passing = limits.speed, limits.acceleration
             moves = [StraightMove(way - _COLUMNS, limits.speed)]
             if self._origin.stage == "start":
-                rise = height - self._here[-1].max() - self._spare
+                rise = self._rise(self._here)
                 moves.append(self._move(rise, limits.vertical_speed(True), last=passing))
             if self._target.stage == "goal":
-                fall = height - self._there[-1].max() - self._spare
+                fall = self._rise(self._there)
                 moves.append(self._move(fall, limits.vertical_speed(False), first=passing))
             yield _Demand(moves, who, "to take off, fly to its goal and land")
 

@@ -11,6 +11,7 @@ from mfc_planner.errors import ImpossibleMission
 from mfc_planner.geometry.exact.proximity import nearest_neighbours, within
 from mfc_planner.geometry.exact.shapes import ROUNDING, length
 from mfc_planner.geometry.exact.solids import Solids
+from mfc_planner.scenario.pads import pad_heights
 from mfc_planner.scenario.values import (
     Scenario,
     downwash_scale_of,
@@ -113,7 +114,11 @@ def _check_impacts(
     scenario: Scenario, solids: Solids, starts: Places, velocities: Floats, brake: float
 ) -> None:
     level, speeds = scenario.safety.clearance - ROUNDING, length(velocities)
-    shapes, moving = solids.shapes, np.flatnonzero((speeds > 0) & (starts.radii == 0))
+    # Over a listed pad, a UAV may come down onto a shape.
+    aloft = np.isnan(pad_heights(scenario, starts.centres.T))
+    shapes, moving = solids.shapes, np.flatnonzero((speeds > 0) & (starts.radii == 0) & aloft)
+    if not len(moving):
+        return
     reach = level + speeds.max() ** 2 / (2 * brake)
     for found, which in islice(within(shapes, starts.centres[:, moving], reach), _BATCHES):
         uavs = moving[found]

@@ -10,7 +10,8 @@ from mfc_planner.certificate.feasibility.places import Places, corners
 from mfc_planner.errors import ImpossibleMission
 from mfc_planner.geometry.exact.proximity import nearest_neighbours, within
 from mfc_planner.geometry.exact.shapes import ROUNDING, Shapes, length
-from mfc_planner.scenario.values import Scenario, downwash_scale_of, pad_separation
+from mfc_planner.scenario.pads import has_pads
+from mfc_planner.scenario.values import Scenario, downwash_scale_of, is_pad, pad_separation
 
 _BALL = {2: np.pi, 3: 4 * np.pi / 3}
 # Rogers' bound: packed balls fill at most this share of their union once they are grown so much.
@@ -49,7 +50,8 @@ def _check_pairs(scenario: Scenario, places: Places, key: str, separation: float
         downwash = ", with heights divided by the downwash" if scale[-1] != 1 else ""
         pads = ""
         if key == "separation" and places.stage in ("start", "goal") and scenario.dim == 3:
-            pads = _pad_advice(scenario, places.centres[2, [one, two]].max(), distance[at])
+            higher = max(places.centres[:, [one, two]].T, key=lambda place: place[2])
+            pads = _pad_advice(scenario, higher, distance[at])
         raise ImpossibleMission(
             f"{places.name(one)} and {places.name(two)} are too close: {distance[at]:.6g} m apart"
             f"{downwash}, under the {key.replace('_', ' ')} of {separation:g} m: "
@@ -57,13 +59,13 @@ def _check_pairs(scenario: Scenario, places: Places, key: str, separation: float
         )
 
 
-def _pad_advice(scenario: Scenario, height: float, distance: float) -> str:
+def _pad_advice(scenario: Scenario, place: Floats, distance: float) -> str:
     """Point to the keys for pads, where two places that are too close look like pads."""
-    if scenario.safety.min_height is not None:
-        low = height < scenario.safety.min_height
+    if has_pads(scenario):
+        low = is_pad(scenario, place) and scenario.safety.pad_separation is None
         return ". Pads may be closer than that: set safety.pad_separation" if low else ""
     floor = scenario.bounds.min[2] if scenario.bounds else 0.0
-    if distance and abs(height - floor) < _FOOT:
+    if distance and abs(place[-1] - floor) < _FOOT:
         return ". If they are pads, set safety.min_height and safety.pad_separation"
     return ""
 

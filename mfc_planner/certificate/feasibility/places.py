@@ -5,10 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mfc_planner.arrays import Flags, Floats, Ints
+from mfc_planner.scenario.pads import ON_PAD as ON_PAD
 from mfc_planner.scenario.values import Goal, Group, Scenario, bounds_of, group_rows
-
-ON_PAD = 0.01
-"""A UAV within this many metres of its pad stands on it, or of the line above it is over it."""
 
 _SPREADS = 6.0
 """A draw from a Gaussian start lies within this many spreads, but for one in ten million."""

@@ -15,6 +15,7 @@ from mfc_planner.geometry.fast import Obstacles
 from mfc_planner.geometry.matching import match
 from mfc_planner.geometry.roadmap import regions
 from mfc_planner.geometry.space import FreeSpace
+from mfc_planner.scenario.pads import STEEPEST, column_tops, pad_heights, roughness
 from mfc_planner.scenario.values import (
     Goal,
     Scenario,
@@ -31,9 +32,9 @@ _ROUNDING = 1e-7
 
 
 def _hovering(world: Scenario, slots: Floats) -> Floats:
-    """Where a leg ends for each slot: in it, or over it at the least height."""
+    """Where a leg ends for each slot: in it, or at the top of the column over it."""
     hovering = slots.copy()
-    hovering[is_pad(world, slots), -1] = world.safety.min_height
+    hovering[:, -1] = np.maximum(slots[:, -1], column_tops(world, slots))
     return hovering
 
 
@@ -50,6 +51,11 @@ def _clear(world: Scenario, slots: Floats) -> Flags:
     ]
     tops, least = _hovering(world, slots), world.safety.clearance
     shapes = tuple(one for one in world.obstacles if one.geometry is None)
+    # A listed pad may lie on anything, so its column is looked at from where the clearance holds.
+    over_ground = pad_heights(world, slots) + roughness(least) + least / STEEPEST
+    slots = np.column_stack(
+        [slots[:, :-1], np.fmax(slots[:, -1], np.minimum(over_ground, tops[:, -1]))]
+    )
     clear = (
         Obstacles((*shapes, *parked), world).probe(slots, tops, least + 1e-3)[:, 0]
         >= least - _ROUNDING
@@ -169,7 +175,7 @@ def _crowd(world: Scenario, goal: Goal, count: int, taken: Floats) -> Floats | N
         heights = None if safety.min_height is None else (safety.min_height, np.inf)
         return places_near(world, centre, radius, count, taken, heights)
     # Pads keep the clearance where their UAVs hover, since a map may hold the ground itself.
-    lift = np.array([0.0, 0.0, (safety.min_height or 0.0) - centre[2]])
+    lift = _hovering(world, centre[None])[0] - centre
     level = (centre + lift)[2]
     beside = taken[is_pad(world, taken)] * [1, 1, 0] + [0, 0, level]
     for apart in (safety.separation, pad_separation(safety) or safety.separation / 10):

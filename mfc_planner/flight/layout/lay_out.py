@@ -16,6 +16,7 @@ from mfc_planner.flight.pads.rounds import departure, reversed_segments
 from mfc_planner.flight.pads.stack import PadNeighbours
 from mfc_planner.flight.segments import Hold, Layout, Segment, Timing, Transit
 from mfc_planner.geometry.matching import match
+from mfc_planner.scenario.pads import column_tops, has_pads, least_height, on_ground, pad_heights
 from mfc_planner.scenario.values import Goal, Scenario, group_indices, group_rows, is_pad, places_of
 from mfc_planner.vehicles.custom import Model
 from mfc_planner.vehicles.dynamics import Dynamics
@@ -25,7 +26,7 @@ from mfc_planner.vehicles.models import Integrator
 def is_plain(scenario: Scenario) -> bool:
     """Whether the mission is one leg that the solver and the sampler take as it stands."""
     safety = scenario.safety
-    whole = safety.min_height is not None or any(group.via for group in scenario.groups)
+    whole = has_pads(scenario) or any(group.via for group in scenario.groups)
     return not (whole or safety.tracking or scenario.horizon is None or has_spare_slots(scenario))
 
 
@@ -43,7 +44,7 @@ def _check_model(world: Scenario, dynamics: Dynamics) -> None:
     if is_pad(world, np.concatenate([starts_of(world), *ends])).any():
         raise ImpossibleMission(
             f"{vehicle} cannot take off or land vertically; put its starts and goals at or above "
-            f"safety.min_height"
+            f"safety.min_height, and give them no `pads`"
         )
     via = [goal for group in world.groups for goal in group.via]
     if via and world.dynamics == "custom":
@@ -54,8 +55,11 @@ def _check_model(world: Scenario, dynamics: Dynamics) -> None:
 
 def _check_aloft(world: Scenario, goals: list[Goal], slots: Floats, index: int) -> None:
     """Raise unless a leg can reach the formation."""
+    listed = ~np.isnan(pad_heights(world, slots))
     for goal, (_, rows) in zip(goals, group_rows(world), strict=True):
-        if is_pad(world, slots[rows] + (goal.tolerance or np.inf)).any():
+        if goal.tolerance and (on_ground(world, slots[rows]) & listed[rows]).any():
+            raise InputError("a formation cannot stand on a pad: move it up", f"via[{index}]")
+        if (slots[rows, -1] + (goal.tolerance or np.inf) < least_height(world.safety)).any():
             raise InputError(
                 "only a flight's start and goal can be under safety.min_height: move this "
                 "formation up, lower that height, or plan two flights",
@@ -89,8 +93,9 @@ def _can_wait(world: Scenario, here: Floats) -> Flags:
     if not (goals and idle.any()):
         return np.zeros(len(here), bool)
     slots, safety = np.concatenate([*map(places_of, goals)]), world.safety
-    # A UAV that takes off later needs the air up to the least height, and a separation more.
-    low = slots[slots[:, 2] < (safety.min_height or 0.0) + 2 * safety.separation * safety.downwash]
+    # A UAV that takes off later needs the air in its column, and a separation more.
+    top = column_tops(world, here[idle]).max() + 2 * safety.separation * safety.downwash
+    low = slots[slots[:, 2] < top]
     return idle & (cKDTree(low[:, :2]).query(here[:, :2])[0] >= safety.separation)
 
 

@@ -13,6 +13,7 @@ from mfc_planner.flight.pads.braking import soonest_stops, stopping_places
 from mfc_planner.flight.pads.manoeuvres import Braking, Vertical
 from mfc_planner.flight.pads.stack import PadNeighbours, columns_over
 from mfc_planner.flight.segments import EXACT, Segment, Timing, Transit
+from mfc_planner.scenario.pads import has_pads, least_height
 from mfc_planner.scenario.values import (
     Scenario,
     downwash_scale_of,
@@ -69,7 +70,7 @@ def first_states(timing: Timing) -> tuple[Floats, Flags] | None:
     """The (N, n) states at time 0, and who is on the way up or down. It is None if nobody is."""
     world, here = timing.world, starts_of(timing.world)
     moving = any(group.start.velocities for group in world.groups)
-    if not isinstance(timing.dynamics, Integrator) or world.safety.min_height is None:
+    if not isinstance(timing.dynamics, Integrator) or not has_pads(world):
         return None
     if not (moving or is_pad(world, here).any()):
         return None
@@ -78,8 +79,8 @@ def first_states(timing: Timing) -> tuple[Floats, Flags] | None:
     low = is_pad(world, here)
     if first[:, 3:].any():
         upright = np.linalg.norm(first[:, 3:5], axis=1) <= REST_SPEED
-        if world.safety.recovery:  # Any other has strayed there in mid-flight.
-            low &= upright
+        # Any other has strayed there in mid-flight, or passes through a listed pad's column.
+        low &= upright | (here[:, 2] < least_height(world.safety)) & (not world.safety.recovery)
         stops = soonest_stops(first, timing.limits.or_walking())
         landing = upright.all() and is_pad(world, goals_below(world, here)[1]).all()
         low |= upright & (is_pad(world, stops) | landing)
@@ -108,7 +109,7 @@ def _to_rest(timing: Timing, first: Floats, low: Flags, waiting: Flags) -> Segme
 def opening(timing: Timing, first: Floats, low: Flags, waiting: Flags) -> list[Segment]:
     """The segments that bring the swarm to rest, and land the UAVs that were landing.
 
-    That is the whole swarm if it is over its goals, and else those under the least height.
+    That is the whole swarm if it is over its goals, and else those in the columns over their pads.
 
     Args:
         timing: The flight.

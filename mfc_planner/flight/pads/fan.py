@@ -14,9 +14,10 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from mfc_planner.arrays import Floats, Ints
-from mfc_planner.flight.pads.stack import STEEPEST_GROUND, columns_over, gaps
+from mfc_planner.flight.pads.stack import columns_over, gaps
 from mfc_planner.geometry.fast import Obstacles
 from mfc_planner.progress import checkpoint
+from mfc_planner.scenario.pads import TOUCHDOWN_HEIGHT, least_height
 from mfc_planner.scenario.values import Safety, Scenario, pad_separation
 from mfc_planner.vehicles.limits import LimitTable
 from mfc_planner.vehicles.profile import least_time
@@ -45,13 +46,15 @@ def _limits(limits: LimitTable, rising: bool) -> tuple[LimitTable, LimitTable]:
         )
         for k in (_UP, _OUT)
     )
-    return replace(up, speed=np.minimum(up.speed, 0.98 * limits.vertical_speed(rising))), out
+    speed = np.minimum(up.speed, 0.98 * limits.vertical_speed(rising))
+    return replace(up, speed=speed, touchdown=0.98 * limits.touchdown), out
 
 
 def _turn(safety: Safety, pads: Floats) -> float:
     """The rise from which a UAV may leave the air over its pad, and pass over those that stand."""
     over_others = pads[:, 2].max() + pad_separation(safety) * safety.downwash
-    return float(max(safety.min_height or 0.0, over_others) - pads[:, 2].min())
+    turn = max(least_height(safety), over_others) - pads[:, 2].min()
+    return float(max(turn, safety.takeoff_height or 0.0))
 
 
 def fan_tops(world: Scenario, limits: LimitTable, pads: Floats, rising: bool) -> Floats | None:
@@ -62,8 +65,8 @@ def fan_tops(world: Scenario, limits: LimitTable, pads: Floats, rising: bool) ->
     if not 1 < len(pads) <= _MOST_UAVS:
         return None
     safety, apart, columns = world.safety, pdist(pads[:, :2]), columns_over(world, pads)
-    on_ground = (pdist(pads[:, 2:]) < STEEPEST_GROUND * apart).all() and not columns.lifted.any()
-    if not on_ground or (nearest := apart.min()) >= safety.separation:
+    standing = (pdist(pads[:, 2:]) < columns.slopes.min() * apart).all()
+    if not standing or (nearest := apart.min()) >= safety.separation:
         return None
     middle = (pads.min(0) + pads.max(0)) / 2
     offsets = (pads - middle) * [1, 1, 0] * (_SPACING * safety.separation / nearest - 1)
@@ -110,7 +113,9 @@ class Fan:
         # On the way down, a UAV that still moves inwards must have the height to stop in.
         stopping = self.limits.ramp(self.limits.peak(reach, self.limits.speed)) * (not self.rising)
         for speed in upwards.peak(rise, upwards.speed) * _SLOWER ** np.arange(_SLOWINGS)[:, None]:
-            up = least_time(rise, speed, upwards, order, dt)[0]
+            up = least_time(rise, speed, upwards, order, dt, TOUCHDOWN_HEIGHT * (not self.rising))[
+                0
+            ]
             lowest = _turn(safety, self.pads) + speed * stopping / 2
             turn = np.searchsorted(up * rise, lowest) + (order > 1)
             out = across[(np.arange(len(up)) - turn).clip(0, len(across) - 1)]

@@ -11,7 +11,7 @@ from mfc_planner.flight.pads.touchdown import touchdown_step, touchdowns
 from mfc_planner.flight.pads.waves import waves_of
 from mfc_planner.flight.segments import Manoeuvre, Timing
 from mfc_planner.scenario.defaults import FEWEST_STEPS, most_steps
-from mfc_planner.scenario.values import Scenario, places_of
+from mfc_planner.scenario.values import Scenario, is_pad, places_of
 from mfc_planner.vehicles.profile import least_time
 from mfc_planner.vehicles.spline import trajectory_of
 from mfc_planner.vehicles.trajectory import Trajectory
@@ -51,7 +51,7 @@ class Vertical(Manoeuvre):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Braking(Manoeuvre):
-    """From a moving start to rest, for a swarm that is partly under the least height.
+    """From a moving start to rest, for a swarm that is partly in the columns over its pads.
 
     Where the UAVs stop depends a little on the step, so they then move on to their `ends`.
     """
@@ -78,7 +78,9 @@ class Braking(Manoeuvre):
         lengths = np.linalg.norm(offsets, axis=1)
         if lengths.max() > _THERE:
             limits = limits.strictest(lengths > _THERE)
-            speed = np.minimum(limits.vertical_speed(True), limits.descent)
+            speed = np.minimum.reduce(
+                [limits.vertical_speed(True), limits.descent, limits.touchdown]
+            )
             shares = np.pad(
                 least_time(lengths, speed, limits, order, dt)[:, 1:],
                 ((0, 0), (0, order - 1)),
@@ -89,6 +91,6 @@ class Braking(Manoeuvre):
 
     def _landing(self, world: Scenario, first: Floats) -> Flags:
         """Which UAVs end on the pads of their goals, and are not at rest there yet."""
-        goals = np.concatenate([places_of(group.goal) for group in world.groups])[:, 2]
-        lands = np.isin(self.ends[:, 2], goals[goals < (world.safety.min_height or 0.0)])
+        goals = np.concatenate([places_of(group.goal) for group in world.groups])
+        lands = np.isin(self.ends[:, 2], goals[is_pad(world, goals), 2]) & is_pad(world, self.ends)
         return lands & (first[:, 3:].any(1) | (first[:, 2] != self.ends[:, 2]))

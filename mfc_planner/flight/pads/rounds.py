@@ -17,7 +17,9 @@ from mfc_planner.flight.pads.manoeuvres import Vertical
 from mfc_planner.flight.pads.stack import PadNeighbours, columns_over, stack
 from mfc_planner.flight.segments import Timing, Transit
 from mfc_planner.geometry.matching import match
+from mfc_planner.scenario.pads import TOUCHDOWN_HEIGHT, column_tops
 from mfc_planner.scenario.values import Scenario, is_pad, pad_separation
+from mfc_planner.vehicles.limits import UNLIMITED
 
 # In separations. Some slack eases the next leg, but the stack's height grows with its cube. The
 # tighter stack is for where it saves a round.
@@ -27,11 +29,19 @@ _LOOSENESS = (1.1, 1.02)
 _DETOUR = 0.55
 # In radians. A pad on the edge of a field, even an uneven one, has no neighbour over such an angle.
 _OPEN = 2.5
+_ABOVE_TOUCHDOWN = 1.05 * TOUCHDOWN_HEIGHT
 
 
-def _heights(world: Scenario, here: Floats, waiting: Flags, present: Flags) -> Floats:
-    """The heights in the loosest stack that holds the most UAVs. It is NaN for the others."""
+def _heights(
+    world: Scenario, here: Floats, waiting: Flags, present: Flags, wanted: Floats
+) -> Floats:
+    """The heights in the loosest stack that holds the most UAVs. It is NaN for the others.
+
+    Where the ceiling allows, none is under its `wanted` height.
+    """
     columns, best = columns_over(world, here[present]), np.full(present.sum(), np.nan)
+    fits = waiting[present] & (wanted[present] < columns.ceilings)
+    columns.floors[fits] = np.maximum(columns.floors, wanted[present])[fits]
     for looseness in _LOOSENESS:
         heights = stack(world.safety, columns, ~waiting[present], looseness)
         if np.isnan(heights).sum() < np.isnan(best).sum():
@@ -65,7 +75,8 @@ def _aside(world: Scenario, here: Floats, waiting: Flags, aloft: Flags, parked: 
     in_the_way = aloft & (cKDTree(here[waiting, :2]).query(here[:, :2])[0] < safety.separation)
     if not in_the_way.any():
         return here
-    low, high = safety.min_height or 0.0, here[in_the_way, 2].max() + safety.separation
+    low = column_tops(world, here[waiting]).max()
+    high = max(here[in_the_way, 2].max(), low) + safety.separation
     levels = np.arange(low, high + safety.separation, safety.separation * safety.downwash / 2)
     # The air over all UAVs that stand stays free, also over those that leave later or never.
     shafts = np.column_stack([np.repeat(pads[:, :2], len(levels), 0), np.tile(levels, len(pads))])
@@ -119,7 +130,7 @@ def _drawn_out(
 def departure(
     timing: Timing, bases: Floats, flying: Flags, aim: float, rising: bool
 ) -> list[Vertical | Transit]:
-    """The segments that lift UAVs from under the least height to where a leg can begin.
+    """The segments that lift UAVs from the columns over their pads to where a leg can begin.
 
     Args:
         timing: The flight.
@@ -130,15 +141,19 @@ def departure(
     """
     world, segments = timing.world, list[Vertical | Transit]()
     here, waiting, parked = bases, is_pad(world, bases) & flying, np.zeros(len(bases), bool)
+    # A leg that comes from above ends over the last metre, so that it need not keep its slow rate.
+    slow = (timing.limits.touchdown < UNLIMITED) & (not rising)
+    wanted = np.where(slow, np.minimum(bases[:, 2] + _ABOVE_TOUCHDOWN, aim), -np.inf)
     while waiting.any():
-        heights = _heights(world, here, waiting, flying)
-        highest = np.nan_to_num(_DETOUR * heights.max(), nan=np.inf)
+        heights, ground = _heights(world, here, waiting, flying, wanted), bases[:, 2].min()
+        highest = np.nan_to_num(ground + _DETOUR * (heights.max() - ground), nan=np.inf)
         if (waiting == flying).all() and aim <= highest:
             there = _fanned(timing, here, flying, highest, rising)
             if there is not None:
                 return [Vertical(kind="takeoff", name="the climb", starts=here, ends=there)]
         if np.isnan(heights).any() and (walled := _walled_in(world, here, waiting)).any():
-            heights = np.where(walled, np.nan, _heights(world, here, waiting, flying & ~walled))
+            heights = _heights(world, here, waiting, flying & ~walled, wanted)
+            heights[walled] = np.nan
         leaving = waiting & ~np.isnan(heights)
         if (leaving == flying).all() and aim < np.inf:
             heights[flying] = _drawn_out(timing, here, heights, flying, aim, rising)
@@ -156,7 +171,8 @@ def departure(
         elif not leaving.any():
             raise SearchFailed(
                 f"{world.names[waiting.argmax()]} has no free air over its pad at "
-                f"safety.min_height; lower that, or move the pad",
+                f"safety.{'takeoff' if world.safety.takeoff_height else 'min'}_height; lower that, "
+                "or move the pad",
                 cause=Cause.NO_ROOM,
             )
         here = there

@@ -15,13 +15,15 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Flags, Floats, Ints
-from mfc_planner.certificate.feasibility.places import ON_PAD
 from mfc_planner.geometry.fast import Obstacles
 from mfc_planner.progress import checkpoint
+from mfc_planner.scenario.pads import ON_PAD, column_tops, on_ground, pad_heights
 from mfc_planner.scenario.values import Safety, Scenario, pad_separation, places_of
 
-STEEPEST_GROUND = 0.25
-"""Two starts on a steeper slope are not both on the ground, so neither may pass the other."""
+# Unless they are listed pads, two starts on a steeper slope are not both on the ground, so neither
+# may pass the other.
+_STEEPEST_GROUND = 0.25
+_ANY_SLOPE = 1e9
 _ROUNDING = 1e-9
 _HALVINGS = 20
 
@@ -67,6 +69,16 @@ class Columns:
     ceilings: Floats
     lifted: Flags
     """Whether a base is known to be off the ground, as that of a flight which was cut short."""
+    listed: Flags
+    """Whether it is known to be on the ground, as a listed pad is."""
+
+    def __getitem__(self, rows: Ints) -> "Columns":
+        return Columns(*(values[rows] for values in vars(self).values()))
+
+    @property
+    def slopes(self) -> Floats:
+        """The steepest slope down from each base to another, for which both are on the ground."""
+        return np.where(self.lifted, 0.0, np.where(self.listed, _ANY_SLOPE, _STEEPEST_GROUND))
 
 
 def _lifted(world: Scenario, bases: Floats) -> Flags:
@@ -81,13 +93,16 @@ def _lifted(world: Scenario, bases: Floats) -> Flags:
 
 
 def columns_over(world: Scenario, bases: Floats) -> Columns:
-    """Measure the air between the least height and the first obstacle or bound above it."""
+    """Measure the air from where a leg can begin up to the first obstacle or bound."""
     safety, obstacles = world.safety, Obstacles(world.obstacles)
-    floors = np.maximum(bases[:, 2], safety.min_height or 0.0)
+    known, standing = ~np.isnan(pad_heights(world, bases)), on_ground(world, bases)
+    # A path shows that it has left a listed pad's column by passing the top, however it is rounded.
+    floors = np.maximum(bases[:, 2], column_tops(world, bases) + 2 * ON_PAD * known)
     ceilings = np.full(len(bases), world.bounds.max[2] if world.bounds else np.inf)
-    lifted = _lifted(world, bases)
+    floors = np.where(known, np.minimum(floors, np.maximum(ceilings, floors - 2 * ON_PAD)), floors)
+    lifted, listed = np.where(known, ~standing, _lifted(world, bases)), known & standing
     if not obstacles.count:
-        return Columns(bases, floors, ceilings, lifted)
+        return Columns(bases, floors, ceilings, lifted, listed)
 
     def clear(low: Floats, high: Floats) -> Flags:
         foot, top = (np.column_stack([bases[:, :2], z]) for z in (low, high))
@@ -106,7 +121,7 @@ def columns_over(world: Scenario, bases: Floats) -> Columns:
         middle = (low + high) / 2
         free = clear(floors, middle)
         low, high = np.where(free, middle, low), np.where(free, high, middle)
-    return Columns(bases, floors, np.where(open_air, ceilings, low), lifted)
+    return Columns(bases, floors, np.where(open_air, ceilings, low), lifted, listed)
 
 
 def stack(safety: Safety, columns: Columns, aloft: Flags, looseness: float) -> Floats:
@@ -122,7 +137,7 @@ def stack(safety: Safety, columns: Columns, aloft: Flags, looseness: float) -> F
     heights = np.where(floors <= ceilings + _ROUNDING, floors, np.nan)
     if len(rows := PadNeighbours(columns.bases, safety.separation).crowded):
         rows = rows[np.argsort(columns.bases[rows, 2], kind="stable")]
-        crowd = _Stacker(safety, columns.bases[rows], columns.lifted[rows], aloft[rows], looseness)
+        crowd = _Stacker(safety, columns[rows], aloft[rows], looseness)
         heights[rows] = crowd.heights(floors[rows], ceilings[rows])
     return heights
 
@@ -130,9 +145,8 @@ def stack(safety: Safety, columns: Columns, aloft: Flags, looseness: float) -> F
 class _Stacker:
     """UAVs that have to be stacked, in the order of their bases' heights."""
 
-    def __init__(
-        self, safety: Safety, bases: Floats, lifted: Flags, aloft: Flags, looseness: float
-    ) -> None:
+    def __init__(self, safety: Safety, columns: Columns, aloft: Flags, looseness: float) -> None:
+        bases, lifted, self._slopes = columns.bases, columns.lifted, columns.slopes
         self._safety, self._bases, self._lifted, self._aloft = safety, bases, lifted, aloft
         self._airborne = aloft | lifted
         self._spacing = looseness * safety.separation
@@ -152,7 +166,7 @@ class _Stacker:
         rise = self._bases[upper, 2] - self._bases[lower, 2]
         least = gaps(self._safety, apart, self._safety.separation)
         gap = np.where(self._aloft[lower], np.clip(rise, least, gap), gap)
-        steep = rise > np.where(self._lifted[upper], _ROUNDING, STEEPEST_GROUND * apart)
+        steep = rise > np.maximum(self._slopes[upper] * apart, _ROUNDING)
         return others, gap, (self._aloft[upper] | (apart < self._overlap) | steep) & (gap > 0)
 
     def heights(self, floors: Floats, ceilings: Floats) -> Floats:

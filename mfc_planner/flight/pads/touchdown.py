@@ -5,7 +5,9 @@ Each UAV solves a linear programme for the control points z of its height, the l
     minimise the sum of z,  subject to its limits,  z >= its pad,  and
     z >= z' + gap for each lower neighbour z', until that one stands.
 
-So each is down no later than on the flight that it was following.
+A touchdown rate holds from some step on, and before it z stays over the last metre. The earliest
+step for which that has a solution is taken. So each is down no later than on the flight that it was
+following.
 """
 
 import math
@@ -13,9 +15,9 @@ import math
 import numpy as np
 
 from mfc_planner.arrays import Floats
-from mfc_planner.certificate.feasibility.places import ON_PAD
 from mfc_planner.compiled.deferred import optimize
 from mfc_planner.flight.pads.stack import PadNeighbours, gaps
+from mfc_planner.scenario.pads import ON_PAD, TOUCHDOWN_HEIGHT
 from mfc_planner.scenario.values import Safety
 from mfc_planner.vehicles.limits import UNLIMITED, LimitTable
 from mfc_planner.vehicles.spline import refinement
@@ -59,7 +61,8 @@ def touchdowns(
     """
     depths = np.abs(stops[:, -1] - pads[:, 2])
     # Twice the time from rest leaves room for waiting on a neighbour, and for whole steps.
-    more = math.ceil(2 * limits.seconds(depths, limits.vertical_speed(False)).max() / dt) + order
+    seconds = limits.seconds(depths, limits.vertical_speed(False))
+    more = math.ceil(2 * (seconds + TOUCHDOWN_HEIGHT / limits.touchdown).max() / dt) + order
     heights, landed = np.pad(stops, ((0, 0), (0, more)), "edge"), np.zeros(len(pads), bool)
     near, per_step = PadNeighbours(pads, safety.separation), limits.per_step(dt)
     for uav in np.argsort(stops[:, order - 1], kind="stable"):
@@ -70,14 +73,36 @@ def touchdowns(
         floors = np.where(flying, heights[lower] + gap[:, None], -np.inf).max(0, initial=-np.inf)
         # No UAV can do more than to stop, so that stays a solution.
         floors = np.minimum(floors, heights[uav]) - pads[uav, 2]
-        lowest = _lowest(heights[uav] - pads[uav, 2], floors.clip(0), per_step[uav], order)
+        stop, creep = heights[uav] - pads[uav, 2], limits.touchdown[uav] * dt
+        lowest = _gently(stop, floors.clip(0), per_step[uav], order, creep)
         heights[uav], landed[uav] = pads[uav, 2] + lowest, True
     moving = np.flatnonzero((heights != heights[:, -1:]).any(0))
     return heights[:, : max(moving.max(initial=0) + 1 + order, stops.shape[1])]
 
 
-def _lowest(stop: Floats, floors: Floats, limits: Floats, order: int) -> Floats:
-    """The lowest points over the `floors` that begin as `stop` does and end at 0, or else it."""
+def _gently(stop: Floats, floors: Floats, limits: Floats, order: int, creep: float) -> Floats:
+    """The lowest points that sink by at most `creep` a step in the last metre, or else `stop`."""
+    falls = np.full(len(stop) - 1, np.inf)
+    quickest = _lowest(stop, floors, limits, order, falls)
+    if quickest is None or creep >= limits[[0, 4]].min():
+        return stop if quickest is None else quickest
+    soonest = max(int((quickest < TOUCHDOWN_HEIGHT).argmax()) - 1, 0)
+    for first in range(soonest, len(falls) if stop[order - 1] > TOUCHDOWN_HEIGHT else soonest + 1):
+        high = np.where(np.arange(len(stop)) <= first, TOUCHDOWN_HEIGHT + ON_PAD, 0.0)
+        falls[:first], falls[first:] = np.inf, creep
+        found = _lowest(stop, np.maximum(floors, high * (first > 0)), limits, order, falls)
+        if found is not None:
+            return found
+    return stop
+
+
+def _lowest(
+    stop: Floats, floors: Floats, limits: Floats, order: int, falls: Floats
+) -> Floats | None:
+    """The lowest points over the `floors` that begin as `stop` does and end at 0, if there are any.
+
+    From one to the next they sink by no more than `falls`.
+    """
     low, high = floors.copy(), np.full(len(stop), np.inf)
     # The start may fix points under the pad. The next one then has to keep the curve above it: in
     # the first step where that is sampled, and in a cubic's second step by its Bezier points.
@@ -94,6 +119,8 @@ def _lowest(stop: Floats, floors: Floats, limits: Floats, order: int) -> Floats:
             rows = np.diff(np.eye(len(stop)), degree, axis=0)[order - degree :]
             # Even the soonest stop may have points past a speed limit that its curve keeps.
             own = rows @ stop * (degree == 1)
+            if degree == 1:
+                down = np.minimum(down, shares[4] * falls[order - 1 :])
             least, most = np.minimum(-down, own) / unit, np.maximum(up, own) / unit
             constraints.append(optimize.LinearConstraint(rows, least, most))
         bounds = optimize.Bounds(low / unit, high / unit)
@@ -101,4 +128,4 @@ def _lowest(stop: Floats, floors: Floats, limits: Floats, order: int) -> Floats:
             found := optimize.milp(np.ones(len(stop)), bounds=bounds, constraints=constraints)
         ).success:
             return np.clip(unit * found.x, low, high)
-    return stop
+    return None

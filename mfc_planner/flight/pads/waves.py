@@ -14,6 +14,7 @@ from mfc_planner.arrays import Floats, Ints
 from mfc_planner.flight.pads.fan import Fan
 from mfc_planner.flight.pads.stack import PadNeighbours, gaps
 from mfc_planner.flight.segments import Segment
+from mfc_planner.scenario.pads import TOUCHDOWN_HEIGHT
 from mfc_planner.scenario.values import Safety
 from mfc_planner.vehicles.limits import LimitTable
 from mfc_planner.vehicles.profile import least_time
@@ -93,9 +94,10 @@ def _stacking(
 ) -> tuple[Floats, Ints]:
     """The (N, P, 1) climbs of UAVs that are in the order of their heights, and their delays."""
     (order, dt), rises = grid, (tops - bases)[:, 2]
-    limits = replace(limits, acceleration=_GENTLE * limits.acceleration, jerk=_GENTLE * limits.jerk)
+    gentle = {"acceleration": _GENTLE * limits.acceleration, "jerk": _GENTLE * limits.jerk}
+    limits = replace(limits, **gentle, touchdown=_CRUISE * limits.touchdown)
     speed = limits.peak(rises.max(keepdims=True), _CRUISE * limits.vertical_speed(rising))
-    shares = least_time(rises, speed, limits, order, dt)
+    shares = least_time(rises, speed, limits, order, dt, TOUCHDOWN_HEIGHT * (not rising))
     durations, braking = (shares < 1).sum(1), math.ceil(limits.ramp(speed).item() / dt)
     # The step at which a UAV leaves its pad, or reaches it. Each depends only on earlier ones.
     at_pad = np.zeros_like(durations) if rising else durations.copy()

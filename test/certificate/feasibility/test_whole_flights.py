@@ -142,14 +142,14 @@ CASES = {
             PAD, obstacles=(Obstacle("box", (0, 0, x), size=(9, 9, 2)),), safety=PADS
         ),
         (-1, -1.3),
-        "give the floor as `bounds`",
+        "give it `pads: true`",
     ),
     "pad on a scan": (
         lambda x: mission(
             PAD, FAR_PAD, obstacles=FLOOR, safety={"clearance": 0.3, "min_height": x}
         ),
         (None, 0.35),
-        "set safety.min_height",
+        "give it `pads: true`",
     ),
     "pad under a scanned beam": (
         lambda x: mission(PAD, obstacles=FLOOR + mapped("points", [[0, x, 1.2]]), safety=PADS),
