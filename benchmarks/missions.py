@@ -85,6 +85,24 @@ def doors(rows: int, columns: int, count: int, seed: int = 0, both_ways: bool = 
     return mission(starts, each_to(goals), horizon, obstacles=walls, bounds=bounds)
 
 
+def windows(count: int) -> Mission:
+    """Two blocks of multirotors swap sides through three windows of 0.7 m. It has no horizon."""
+    columns = -(-count // 32)
+    block = grid((columns, 8, 2), 1.0, 0) * [0.6, 0.6, 0.8] + [1.2 + 0.3 * columns, 0, 1.5]
+    starts = np.vstack([block[: count // 2], block[: count // 2] * [-1, 1, 1]])
+    piers = [box([0, y, 1.5], [0.2, width, 5]) for y, width in ((1, 1.3), (5.175, 5.65))]
+    piers += [pier | {"center": [0, -pier["center"][1], 1.5]} for pier in piers]
+    keys = {
+        "horizon": None,
+        "dynamics": "multirotor",
+        "limits": {"speed": 1.5, "acceleration": 2.0},
+        "safety": {"separation": 0.24, "downwash": 2.5, "clearance": 0.15},
+        "bounds": {"min": [-2.4 - 0.6 * columns, -4, 0.2], "max": [2.4 + 0.6 * columns, 4, 3]},
+        "obstacles": [*piers, *(box([0, 0, z], [0.2, 16, 2.15]) for z in (0.075, 2.925))],
+    }
+    return mission(starts, each_to(starts * [-1, 1, 1]), 0.0) | keys
+
+
 def forest(rows: int, columns: int, seed: int = 0) -> Mission:
     """A block of UAVs crosses a belt of trees, and gathers around a point."""
     rng, half = np.random.default_rng(seed), 0.5 * rows + 3

@@ -4,16 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mfc_planner.arrays import Flags, Floats
+from mfc_planner.arrays import Flags, Floats, norms
 from mfc_planner.control.follow import follow
 from mfc_planner.errors import SearchFailed
 from mfc_planner.sampling import sketch
 from mfc_planner.sampling.descent.curved import CurvedDescent
 from mfc_planner.sampling.descent.descent import Descent
-from mfc_planner.sampling.descent.linear import LinearDescent
+from mfc_planner.sampling.descent.linear import LinearDescent, pin_ends
 from mfc_planner.sampling.descent.polish import polish
 from mfc_planner.sampling.task import Task
 from mfc_planner.vehicles import spline
+from mfc_planner.vehicles.trajectory import Trajectory
 
 # With fewer UAV-steps than this, a coarse grid saves less than it costs.
 _WORTH_COARSENING = 4000
@@ -29,10 +30,18 @@ def working_steps(task: Task, atoms: Floats) -> int:
         return problem.steps
     if problem.linear and not task.repelled and len(task.ends) * problem.steps >= _WORTH_COARSENING:
         for steps in (steps for steps in _COARSE_GRIDS if 1.5 * steps <= problem.steps):
-            turns = np.diff(spline.sampled(atoms, np.linspace(0, 1, steps + 1)), 2, axis=1)
-            if np.linalg.norm(turns, axis=2).max() / 8 <= _MOST_BULGE * problem.scales.body:
+            knots = spline.sampled(atoms, np.linspace(0, 1, steps + 1))
+            if _bulge(knots) <= _MOST_BULGE * problem.scales.body:
                 return steps
     return problem.steps
+
+
+def _bulge(knots: Floats) -> float:
+    """How far paths stray from their chords: sideways, which walls feel, or against each other."""
+    bends, chords = np.diff(knots, 2, axis=1), knots[:, 2:] - knots[:, :-2]
+    along = (bends * chords).sum(2) / ((chords**2).sum(2) + 1e-100)
+    sideways, relative = bends - along[..., None] * chords, bends - bends.mean(0)
+    return float(min(norms(bends).max(), max(norms(sideways).max(), norms(relative).max())) / 8)
 
 
 def descent_from(
@@ -51,31 +60,34 @@ def descent_from(
     return LinearDescent(task, points, still, task.exact)
 
 
-def improve(descent: Descent, with_polish: bool) -> Iterator[tuple[Descent, Descent]]:
+def improve(descent: Descent, with_polish: bool) -> Iterator[tuple[Descent, Trajectory]]:
     """Yield candidates for the certificate, at least one.
 
-    Each comes twice: on the grid that it was worked on, and on the scenario's own steps.
+    Each comes as the descent that made it, and as trajectories on the scenario's own steps. The
+    last descent is on those steps too.
     """
     if descent.finished:
-        yield descent, descent
+        yield descent, descent.batch()
         descent.finished = False  # The certificate refused it.
     if not isinstance(descent, LinearDescent):
         descent.settle()
-        yield descent, descent
+        yield descent, descent.batch()
         return
     task = descent.task
     finish = _polished if with_polish and task.polished else lambda safe: safe
     if descent.steps < task.problem.steps:
         settled = descent.settle()
         coarse = finish(descent) if settled else descent
+        if settled:  # Nearly the same curves, so as a rule they are safe as they are.
+            problem, points = task.problem, _resampled_points(coarse, task, task.problem.steps)
+            yield coarse, spline.trajectory_of(points, task.first, problem.dynamics, problem.dt)
         descent = resampled(coarse, task)
         if settled:
-            yield coarse, descent  # Nearly the same curves, so as a rule they are safe as they are.
             _settled(descent)
-            yield descent, descent
+            yield descent, descent.batch()
             return
     descent = finish(descent) if _settled(descent) else descent
-    yield descent, descent
+    yield descent, descent.batch()
 
 
 def _settled(descent: LinearDescent) -> bool:
@@ -107,18 +119,24 @@ def _polished(descent: LinearDescent) -> LinearDescent:
 
 def resampled(old: LinearDescent, task: Task, steps: int | None = None) -> LinearDescent:
     """The same curves over the horizon of `task`, on so many steps or else on the task's own."""
-    steps = steps or task.problem.steps
-    points = old.points.copy()
-    if task.arrival is not None:  # The ends keep their speeds, so only the swerves are stretched.
-        swerves = old.points - sketch.straight_lines(old.task, old.steps)
-        points = spline.refinement(old.steps, steps, old.order) @ swerves
-        points += sketch.straight_lines(task, steps)
-    elif steps != old.steps:
-        points = spline.refinement(old.steps, steps, old.order) @ old.points
-    if (straight := old.fixed | old.finished).any():
-        points[straight] = sketch.straight_lines(task, steps)[straight]
-    points = sketch.launched(task, points, max(2 * steps / old.steps, 2.0))
+    points = _resampled_points(old, task, steps or task.problem.steps)
     descent = LinearDescent(task, points, old.fixed, old.exact)
     descent.finished = old.finished
     descent.restart(1 / 24)
     return descent
+
+
+def _resampled_points(old: LinearDescent, task: Task, steps: int) -> Floats:
+    if task.arrival is not None:  # The ends keep their speeds, so only the swerves are stretched.
+        swerves = old.points - sketch.straight_lines(old.task, old.steps)
+        points = spline.refinement(old.steps, steps, old.order) @ swerves
+        points += sketch.straight_lines(task, steps)
+    elif steps == old.steps:
+        points = old.points.copy()
+    else:
+        points = spline.refinement(old.steps, steps, old.order) @ old.points
+    if (straight := old.fixed | old.finished).any():
+        points[straight] = sketch.straight_lines(task, steps)[straight]
+    points = sketch.launched(task, points, max(2 * steps / old.steps, 2.0))
+    pin_ends(task, points, old.exact)
+    return points

@@ -115,16 +115,15 @@ def polished(paths: Paths) -> Paths:
 def _improved(guess: Descent, polish: bool) -> tuple[Paths, Descent]:
     """The first of `improve`'s candidates that is certified, or else the last."""
     task = guess.task
-    for working, candidate in improve(guess, polish):
+    for working, trajectory in improve(guess, polish):
         current_watch().report("certifying", 1.0)  # The best paths so far outlast the timeout.
-        trajectory = candidate.batch()
         linear = working if isinstance(working, LinearDescent) else None
         paths = Paths(
             task, trajectory, task.certify(trajectory), linear, polish or working.finished
         )
         if paths.certificate.safe:
             break
-    return paths, candidate
+    return paths, working
 
 
 class _Rerouter:

@@ -13,7 +13,6 @@ from mfc_planner.control.free_flight import common_limits, has_time
 from mfc_planner.control.problem import Problem
 from mfc_planner.flight.plan import Attempt
 from mfc_planner.flight.segments import EXACT
-from mfc_planner.progress import checkpoint, current_watch
 from mfc_planner.scenario.values import downwash_scale_of, group_indices
 from mfc_planner.vehicles.limits import LimitTable, limit_table
 from mfc_planner.vehicles.trajectory import Trajectory
@@ -56,14 +55,6 @@ class Task:
     def note(self, action: str, outcome: str) -> None:
         """Record an attempt at this task."""
         self.log.add(self.problem.horizon, action, outcome)
-
-    def tick(self, step: str, remaining: float) -> None:
-        """Report the present step and the share of it that is left. It may raise."""
-        checkpoint(step, remaining)
-
-    def seconds_left(self) -> float:
-        """Until the timeout."""
-        return current_watch().seconds_left()
 
     @property
     def starts(self) -> Floats:

@@ -10,14 +10,13 @@ Points always have three coordinates. In 2D the third is 0.
 
 import numpy as np
 
-from mfc_planner.arrays import Floats, in_3d
-from mfc_planner.compiled import in_parallel
+from mfc_planner.arrays import Floats, Floats3D, in_3d
+from mfc_planner.compiled import in_parallel, kernel
 from mfc_planner.vehicles.dynamics import Dynamics
 from mfc_planner.vehicles.trajectory import Trajectory
 
 # The weights of the points that give the position at the start of a step, for each order.
 KNOT_WEIGHTS = {1: (1.0,), 2: (1 / 2, 1 / 2), 3: (1 / 6, 4 / 6, 1 / 6)}
-_UAVS_AT_ONCE = 256
 
 
 def knots_of(points: Floats, order: int) -> Floats:
@@ -82,18 +81,32 @@ def trajectory_of(points: Floats, first: Floats, dynamics: Dynamics, dt: float) 
         dynamics, np.empty((count, steps + 1, order * dim)), np.empty((count, steps, dim)), dt
     )
 
-    def fill(low: int, high: int) -> None:
-        for begin in range(low, high, _UAVS_AT_ONCE):
-            rows = slice(begin, min(begin + _UAVS_AT_ONCE, high))
-            rates = points[rows, :, :dim]
-            for q in range(order):
-                batch.states[rows, :, q * dim : (q + 1) * dim] = knots_of(rates, order - q)
-                rates = np.diff(rates, axis=1) / dt
-            batch.controls[rows] = rates
-
-    in_parallel(fill, len(first), 50 * steps)
+    in_parallel(_differentiate, count, 10 * steps, points, dt, batch.states, batch.controls)
     batch.states[:, 0] = first
     return batch
+
+
+@kernel
+def _differentiate(
+    first: int, last: int, points: Floats3D, dt: float, states: Floats3D, controls: Floats3D
+) -> None:
+    """Each derivative is a spline of one order less, whose points are the differences."""
+    steps, dim = controls.shape[1], controls.shape[2]
+    order, rates = points.shape[1] - steps, np.empty(points.shape[1])
+    for b in range(first, last):
+        for i in range(dim):
+            for p in range(len(rates)):
+                rates[p] = points[b, p, i]
+            for q in range(order):
+                left = order - q
+                second, third = ((0.0, 0.0), (1 / 2, 0.0), (4 / 6, 1 / 6))[left - 1]
+                for k in range(steps + 1):  # As in `knots_of`.
+                    knot = rates[k] + second * (rates[k + min(left - 1, 1)] - rates[k])
+                    states[b, k, q * dim + i] = knot + third * (rates[k + left - 1] - rates[k])
+                for p in range(steps + left - 1):
+                    rates[p] = (rates[p + 1] - rates[p]) / dt
+            for k in range(steps):
+                controls[b, k, i] = rates[k]
 
 
 def launched(points: Floats, first: Floats, order: int, dt: float, fade: float) -> Floats:
@@ -110,5 +123,6 @@ def launched(points: Floats, first: Floats, order: int, dt: float, fade: float) 
         left[steps:] = 0.0
         shape = growths[q] * (left**2 * (3 - 2 * left) if q == 0 else left ** (q + 1))
         if (miss := np.diff(misses, q, axis=1)[:, :1]).any():
-            points += shape[:, None] * miss
+            reached = np.flatnonzero(left)[-1] + 1
+            points[:, :reached] += shape[:reached, None] * miss
     return points

@@ -22,10 +22,10 @@ from mfc_planner.arrays import (
     Floats2D,
     Floats3D,
     Floats4D,
-    Int32s2D,
-    Int32s3D,
+    Int32s1D,
     Ints,
     Ints1D,
+    Ints2D,
 )
 from mfc_planner.compiled import inlined, kernel
 
@@ -194,52 +194,30 @@ def add_pairs(
     held: tuple[Flags1D, Flags1D],
     downwash_scale: Floats1D,
     window: int,
-    grid: tuple[Floats3D, Floats3D, Int32s3D, Int32s2D, Int32s2D],
+    near: tuple[Int32s1D, Ints2D],
     rows: Floats3D,
     counts: Ints1D,
     depths: Floats1D,
     woken: Flags1D,
 ) -> None:
-    """Add the rows of separation. `held` says who may not move, and whose end may not.
+    """Add the rows of separation from the UAVs that a `NeighbourGrid` found `near`.
 
-    Both UAVs of a pair move at once, so each row asks for half of the way, beyond where their
-    momentum, the last of `paths`, is about to take them.
+    `held` says who may not move, and whose end may not. Both UAVs of a pair move at once, so each
+    row asks for half of the way, beyond where their momentum, the last of `paths`, will take them.
     """
     points, knots, bulges, drift = paths
     fixed, exact = held
-    balls, by_cell, cells, shapes, begins = grid
+    others, firsts = near
     steps, separation = bulges.shape[1], rules.separation
     reach, widest = (
         separation + rules.pair_margin + rules.lookahead,
         max(downwash_scale[0], downwash_scale[2]),
     )
-    near = np.empty(len(points), np.int64)
-    for w in range(len(balls)):
+    for w in range(len(firsts)):
         end = min((w + 1) * window, steps)
         for item, b in enumerate(uavs):
-            found, cx, cy, cz = 0, cells[w, b, 0], cells[w, b, 1], cells[w, b, 2]
-            x, y, z, radius = balls[w, b, 0], balls[w, b, 1], balls[w, b, 2], balls[w, b, 3] + reach
-            for gx in range(max(cx - 1, 0), min(cx + 2, shapes[w, 0])):
-                for gy in range(max(cy - 1, 0), min(cy + 2, shapes[w, 1])):
-                    column = (gx * shapes[w, 1] + gy) * shapes[w, 2]
-                    top = begins[w, column + min(cz + 2, shapes[w, 2])]
-                    for at in range(begins[w, column + max(cz - 1, 0)], top):
-                        off = by_cell[w, at, 0] - x, by_cell[w, at, 1] - y, by_cell[w, at, 2] - z
-                        near[found] = at
-                        found += _dot(off, off) < (radius + by_cell[w, at, 3]) ** 2
-            hx, hy, hz = balls[w, b, 4], balls[w, b, 5], balls[w, b, 6]
-            balls_near, found, radius = found, 0, balls[w, b, 7] + reach
-            for index in range(balls_near):  # Most of them fly alongside, and never come near.
-                at = near[index]
-                off = by_cell[w, at, 0] - x, by_cell[w, at, 1] - y, by_cell[w, at, 2] - z
-                half = by_cell[w, at, 4] - hx, by_cell[w, at, 5] - hy, by_cell[w, at, 6] - hz
-                along, pace = _dot(off, half), _dot(half, half)
-                s = min(max(-along / (pace + 1e-300), -1.0), 1.0)
-                near[found] = int(by_cell[w, at, 8])
-                least = _dot(off, off) + s * (2 * along + s * pace)
-                found += (least < (radius + by_cell[w, at, 7]) ** 2) & (near[found] != b)
-            for index in range(found):
-                c = near[index]
+            for at in range(firsts[w, item], firsts[w, item + 1]):
+                c = np.int64(others[at])
                 if fixed[b] and fixed[c]:
                     continue
                 q, room = _apart(knots, b, c, w * window, downwash_scale), (math.nan, math.inf)

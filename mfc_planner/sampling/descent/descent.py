@@ -16,6 +16,7 @@ from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.compiled import in_parallel
+from mfc_planner.progress import checkpoint
 from mfc_planner.sampling.descent.contacts import (
     COLUMNS,
     ROWS_FOR_EACH_STEP,
@@ -113,7 +114,7 @@ class Descent(ABC):
                     return False
                 self.margin, self.span, least, stalled = self.margin / 3, widest, np.inf, 0
             first = max(first, excess)
-            self.task.tick("separating", excess / first)
+            checkpoint("separating", excess / first)
             self.move(uavs)
             self.span = max(self.span * _SHRINK ** (1 + stalled // 3), 1.0)
         return False
@@ -157,8 +158,6 @@ class Descent(ABC):
             reach = rules.separation + MARGIN * body + rules.lookahead
             self._neighbours = NeighbourGrid(self.knots, downwash_scale, reach)
             self._neighbours.update(self.knots, self.bulges, np.arange(len(self.knots)))
-        if self._neighbours is not None:
-            self._neighbours.reach = rules.separation + rules.pair_margin + rules.lookahead
         uavs, woken = self._turns[(self._due & ~self.fixed)[self._turns]], np.zeros_like(self._due)
         self.depths[uavs] = 0.0
         in_parallel(self._measure, len(uavs), 400 * self.steps, uavs, rules, woken)
@@ -173,16 +172,16 @@ class Descent(ABC):
     def _measure(
         self, first: int, last: int, due: Ints, rules: ContactSettings, woken: Flags
     ) -> None:
-        size, near = min(max(_STEPS_AT_ONCE // self.steps, 1), len(self.points)), self._neighbours
+        size, grid = min(max(_STEPS_AT_ONCE // self.steps, 1), len(self.points)), self._neighbours
         if not hasattr(self._buffers, "rows"):
             self._buffers.rows = np.empty((size, 2 * ROWS_FOR_EACH_STEP * self.steps, COLUMNS))
         for begin in range(first, last, size):
             uavs = due[begin : min(begin + size, last)]
             rows, counts = self._buffers.rows, np.zeros(len(uavs), np.int64)
-            if near is not None:
-                grid = near.balls, near.sorted, near.cells, near.shapes, near.begins
-                swarm = self.paths, (self.fixed, self.exact), near.downwash_scale, near.window, grid
-                add_pairs(uavs, rules, *swarm, rows, counts, self.depths, woken)
+            if grid is not None:
+                others = grid.near(uavs, rules.separation + rules.pair_margin + rules.lookahead)
+                swarm = self.paths, (self.fixed, self.exact), grid.downwash_scale, grid.window
+                add_pairs(uavs, rules, *swarm, others, rows, counts, self.depths, woken)
                 self.overlaps[uavs] = (self.depths[uavs] - 1) * rules.pair_margin / self.body
             self._propose(uavs, rules, rows, counts)
 

@@ -21,6 +21,15 @@ _INERTIA = 0.3
 _NO_TOUCHES: Floats = np.empty((0, 0, 3, 5))
 
 
+def pin_ends(task: Task, points: Floats, exact: Flags) -> None:
+    """Make the points begin in the first states, and stop, or arrive as the `exact` ones must."""
+    order = task.problem.order
+    steps = points.shape[1] - order
+    dt = task.problem.horizon / steps
+    points[:, steps:] = np.where(exact[:, None, None], last_points(task, dt), points[:, -1:])
+    points[:, :order] = spline.first_points(task.first, order, dt)
+
+
 class LinearDescent(Descent):
     """Each UAV's step is the solution of the convex problem in `newton`."""
 
@@ -29,9 +38,7 @@ class LinearDescent(Descent):
         problem, count = task.problem, len(points)
         super().__init__(task, points, problem.order, padded=False)
         self.fixed[:], self.exact[:] = fixed, exact
-        ends = last_points(task, self.dt)
-        points[:, self.steps :] = np.where(exact[:, None, None], ends, points[:, -1:])
-        points[:, : self.order] = spline.first_points(task.first, self.order, self.dt)
+        pin_ends(task, points, exact)
         self.pull = 0.0
         """The weight of the UAVs' own cost against the margins."""
         self.masses, self.lengths = np.ones(count), np.zeros(count)

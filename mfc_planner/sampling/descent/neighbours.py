@@ -1,28 +1,42 @@
 """Which UAVs may come near each other, for each window of a few steps.
 
-In a window, each UAV stays in a ball. Only relative motion counts, so the balls are in a frame that
-moves with the swarm. They are sorted into a grid whose cells are so wide that two balls within
-reach of each other lie in adjacent cells.
+In a window, each UAV stays in a tube around a straight chord. Only relative motion counts, so the
+tubes are in a frame that moves with the swarm. They are sorted into a grid by their centres, and
+a UAV tests those in the cells around it, a vector of them at a time.
 """
 
 import math
+import threading
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from mfc_planner.arrays import (
+    Float32s3D,
     Floats,
     Floats1D,
     Floats2D,
     Floats3D,
+    Int32s1D,
     Int32s2D,
-    Int32s3D,
     Ints,
     Ints1D,
+    Ints2D,
 )
-from mfc_planner.compiled import in_parallel, kernel
+from mfc_planner.compiled import in_parallel, inlined, kernel
 
+# More cells would take longer to clear than they save in tests.
 _CELLS_FOR_EACH_UAV = 4
 _LONGEST_WINDOW = 8
+# Tubes that are tested at once: two vectors of AVX2.
+_LANES = 16
+# The columns of a tube: its centre, half of its chord, and its radius.
+_HALF, _RADIUS, _COLUMNS = 3, 6, 7
+# The columns of a window's lattice: the lowest centre, cells in a metre, cells, and the farthest
+# that any tube reaches from its centre.
+_LOW, _DENSITY, _CELLS, _WIDEST = range(4)
+# As a share of a tube's distance from the frame, this covers the rounding to float32.
+_ROUNDING = 1e-6
 
 
 class NeighbourGrid:
@@ -30,29 +44,37 @@ class NeighbourGrid:
 
     def __init__(self, knots: Floats, downwash_scale: Floats, reach: float) -> None:
         count, steps = len(knots), knots.shape[1] - 1
-        self.downwash_scale, self.reach, self._frame = downwash_scale, reach, knots.mean(0)
+        self.downwash_scale, self._frame = downwash_scale, knots.mean(0)
         some = knots[:: -(-count // 64)] - self._frame
         stride = np.abs(np.diff(some, axis=1) * downwash_scale).max(initial=0.0)
         self.window = int(np.clip(1.5 * reach / (stride + 1e-300), 1, _LONGEST_WINDOW))
-        """As many steps as keep a ball about as wide as the reach."""
+        """As many steps as keep a tube about as long as the reach."""
         windows = -(-steps // self.window)
-        self.balls = np.empty((windows, count, 8))
-        """Centre and radius, then half of the window's chord and how far the UAV strays from it."""
-        self.sorted = np.empty((windows, count, 9))
-        """The balls by cell, each with its UAV."""
-        self.cells = np.empty((windows, count, 3), np.int32)
-        self.shapes = np.empty((windows, 3), np.int32)
-        self.begins = np.empty((windows, _CELLS_FOR_EACH_UAV * count + 2), np.int32)
-        """Where each cell begins in `sorted`."""
+        self._reach, self._tubes = reach, np.empty((windows, count, _COLUMNS), np.float32)
+        # Nothing is near the padding after the last tube, since NaN fails every test.
+        columns = np.full((windows, _COLUMNS, count + _LANES), np.nan, np.float32)
+        owners = np.zeros((windows, count + _LANES), np.int32)
+        begins = np.empty((windows, _CELLS_FOR_EACH_UAV * count + 2), np.int32)
+        self._grid = columns, owners, np.empty((windows, 4, 3)), begins
+        self._buffers = threading.local()
 
     def update(self, knots: Floats, bulges: Floats, rows: Ints) -> None:
         """Take over the UAVs `rows`, which stray from their chords by at most `bulges`, (N, S)."""
-        frame = self._frame, self.downwash_scale, self.window
-        in_parallel(
-            _enclose, len(rows), 8 * knots.shape[1], rows, knots, bulges, *frame, self.balls
-        )
-        grid = self.sorted, self.cells, self.shapes, self.begins
-        in_parallel(_sort, len(self.balls), 25 * len(knots), self.balls, self.reach, *grid)
+        frame, tubes = (self._frame, self.downwash_scale, self.window), self._tubes
+        in_parallel(_enclose, len(rows), 8 * knots.shape[1], rows, knots, bulges, *frame, tubes)
+        in_parallel(_sort, len(tubes), 15 * len(knots), tubes, self._reach, self._grid)
+
+    def near(self, uavs: Ints, reach: float) -> tuple[Ints, Ints]:
+        """List the others that may come within `reach` of each of M `uavs`, in each of W windows.
+
+        Returns the list, and the (W, M+1) places in it where each UAV's part begins. The list is
+        valid until this thread's next call.
+        """
+        firsts = np.empty((len(self._tubes), len(uavs) + 1), np.int64)
+        others = getattr(self._buffers, "others", np.empty(0, np.int32))
+        while not _search(uavs, reach, self._tubes, self._grid, others, firsts):
+            others = self._buffers.others = np.empty(2 * len(others) + 8 * firsts.size, np.int32)
+        return others, firsts
 
 
 @kernel
@@ -65,69 +87,131 @@ def _enclose(
     frame: Floats2D,
     downwash_scale: Floats1D,
     window: int,
-    balls: Floats3D,
+    tubes: Float32s3D,
 ) -> None:
-    widest = max(downwash_scale[0], downwash_scale[2])
+    widest, centre, half = max(downwash_scale[0], downwash_scale[2]), np.empty(3), np.empty(3)
     for b in rows[first:last]:
-        for w in range(len(balls)):
+        for w in range(len(tubes)):
             begin, end = w * window, min((w + 1) * window, bulges.shape[1])
+            size, astray, bulge = 0.0, 0.0, bulges[b, begin]
             for i in range(3):
                 one, two = knots[b, begin, i] - frame[begin, i], knots[b, end, i] - frame[end, i]
-                balls[w, b, i] = (one + two) / 2 * downwash_scale[i]
-                balls[w, b, 4 + i] = (two - one) / 2 * downwash_scale[i]
-            farthest = astray = bulge = 0.0
-            for k in range(begin, end + 1):
-                square, aside, along = 0.0, 0.0, 2 * (k - begin) / (end - begin) - 1
+                centre[i] = (one + two) / 2 * downwash_scale[i]
+                half[i] = (two - one) / 2 * downwash_scale[i]
+                tubes[w, b, i], tubes[w, b, _HALF + i] = centre[i], half[i]
+                size += abs(centre[i]) + abs(half[i])
+            for k in range(begin + 1, end):
+                aside, along = 0.0, 2 * (k - begin) / (end - begin) - 1
                 for i in range(3):
-                    offset = (knots[b, k, i] - frame[k, i]) * downwash_scale[i] - balls[w, b, i]
-                    square += offset**2
-                    aside += (offset - along * balls[w, b, 4 + i]) ** 2
-                farthest, astray = max(farthest, square), max(astray, aside)
-                bulge = max(bulge, bulges[b, min(k, end - 1)])
-            balls[w, b, 3] = math.sqrt(farthest) + bulge * widest
-            balls[w, b, 7] = math.sqrt(astray) + bulge * widest
+                    offset = (knots[b, k, i] - frame[k, i]) * downwash_scale[i] - centre[i]
+                    aside += (offset - along * half[i]) ** 2
+                astray, bulge = max(astray, aside), max(bulge, bulges[b, k])
+            tubes[w, b, _RADIUS] = math.sqrt(astray) + bulge * widest + _ROUNDING * size
+
+
+@inlined
+def _cell(lattices: Floats, w: int, i: int, place: float) -> int:
+    index = (place - lattices[w, _LOW, i]) * lattices[w, _DENSITY, i]
+    return int(min(index, lattices[w, _CELLS, i] - 1)) if index > 0.0 else 0
 
 
 @kernel
 def _sort(
     first: int,
     last: int,
-    balls: Floats3D,
+    tubes: Float32s3D,
     reach: float,
-    by_cell: Floats3D,
-    cells: Int32s3D,
-    shapes: Int32s2D,
-    begins: Int32s2D,
+    grid: tuple[Float32s3D, Int32s2D, Floats3D, Int32s2D],
 ) -> None:
-    count, low, extent = balls.shape[1], np.empty(3), np.empty(3)
+    """Fill in the tubes' columns and owners by cell, the lattices, and where each cell begins."""
+    columns, owners, lattices, begins = grid
+    count, room = tubes.shape[1], begins.shape[1] - 2
+    cells, extent, side = np.empty(count, np.int32), np.empty(3), np.empty(3)
     for w in range(first, last):
-        side = reach
-        for b in range(count):
-            side = max(side, reach + 2 * balls[w, b, 3])
         for i in range(3):
-            least = most = balls[w, 0, i]
+            least, most, widest = tubes[w, 0, i], tubes[w, 0, i], np.float32(0.0)
             for b in range(count):
-                least, most = min(least, balls[w, b, i]), max(most, balls[w, b, i])
-            low[i], extent[i] = least, most - least
-        room = begins.shape[1] - 2
-        while (extent[0] // side + 1) * (extent[1] // side + 1) * (extent[2] // side + 1) > room:
-            side *= 1.15
-        for i in range(3):
-            shapes[w, i] = int(extent[i] // side) + 1
-        total = shapes[w, 0] * shapes[w, 1] * shapes[w, 2]
-        for cell in range(total + 2):
-            begins[w, cell] = 0
-        for b in range(count):
+                least, most = min(least, tubes[w, b, i]), max(most, tubes[w, b, i])
+                widest = max(widest, abs(tubes[w, b, _HALF + i]) + tubes[w, b, _RADIUS])
+            lattices[w, _LOW, i], lattices[w, _WIDEST, i] = least, widest
+            extent[i], side[i] = most - least, reach + 2 * widest
+        side[2] /= 2  # Cells above each other are one run in memory, so thin ones cost no tests.
+        while (extent[0] // side[0] + 1) * (extent[1] // side[1] + 1) * (
+            extent[2] // side[2] + 1
+        ) > room:
             for i in range(3):
-                cells[w, b, i] = min(int((balls[w, b, i] - low[i]) / side), shapes[w, i] - 1)
-            cell = (cells[w, b, 0] * shapes[w, 1] + cells[w, b, 1]) * shapes[w, 2] + cells[w, b, 2]
-            begins[w, cell + 2] += 1
-        for cell in range(total):
-            begins[w, cell + 2] += begins[w, cell + 1]
+                side[i] *= 1.15
+        for i in range(3):
+            lattices[w, _DENSITY, i], lattices[w, _CELLS, i] = 1 / side[i], extent[i] // side[i] + 1
+        begins[w] = 0
         for b in range(count):
-            cell = (cells[w, b, 0] * shapes[w, 1] + cells[w, b, 1]) * shapes[w, 2] + cells[w, b, 2]
-            at = begins[w, cell + 1]
-            begins[w, cell + 1] += 1
-            for i in range(8):
-                by_cell[w, at, i] = balls[w, b, i]
-            by_cell[w, at, 8] = b
+            cell = 0
+            for i in range(3):
+                cell = cell * int(lattices[w, _CELLS, i]) + _cell(lattices, w, i, tubes[w, b, i])
+            cells[b] = cell
+            begins[w, cell + 2] += 1
+        total = 0
+        for cell in range(begins.shape[1]):
+            total += begins[w, cell]
+            begins[w, cell] = total
+        for b in range(count):
+            owners[w, begins[w, cells[b] + 1]] = b
+            begins[w, cells[b] + 1] += 1
+        for at in range(count):
+            for i in range(_COLUMNS):
+                columns[w, i, at] = tubes[w, np.uint64(owners[w, at]), i]
+
+
+@inlined
+def _touching(columns: Floats, w: int, first: int, tubes: Floats, b: int, reach: float) -> int:
+    """A bit for each of the tubes from `first` on that comes within `reach` of UAV b's."""
+    bits, one, radius = np.uint32(0), np.float32(1.0), tubes[w, b, _RADIUS] + np.float32(reach)
+    for lane in range(_LANES):
+        at = np.uint64(first + lane)  # An index that cannot be negative lets the loop vectorise.
+        x, u = columns[w, 0, at] - tubes[w, b, 0], columns[w, _HALF, at] - tubes[w, b, _HALF]
+        y, v = columns[w, 1, at] - tubes[w, b, 1], columns[w, 4, at] - tubes[w, b, 4]
+        z, t = columns[w, 2, at] - tubes[w, b, 2], columns[w, 5, at] - tubes[w, b, 5]
+        s = (x * u + y * v + z * t) / (u * u + v * v + t * t + np.float32(1e-30))
+        s = one if s > one else (-one if s < -one else s)
+        x, y, z, limit = x - s * u, y - s * v, z - s * t, radius + columns[w, _RADIUS, at]
+        bits |= np.uint32(np.uint32(x * x + y * y + z * z < limit * limit) << np.uint32(lane))
+    return int(np.int64(bits))
+
+
+@kernel
+def _search(
+    uavs: Ints1D,
+    reach: float,
+    tubes: Float32s3D,
+    grid: tuple[Float32s3D, Int32s2D, Floats3D, Int32s2D],
+    others: Int32s1D,
+    firsts: Ints2D,
+) -> bool:
+    """Fill in what `NeighbourGrid.near` returns. False says that `others` is too short."""
+    columns, owners, lattices, begins = grid
+    found, box = 0, np.empty((2, 3), np.int64)
+    for w in range(len(tubes)):
+        rows, layers = int(lattices[w, _CELLS, 1]), int(lattices[w, _CELLS, 2])
+        for item, b in enumerate(uavs):
+            firsts[w, item], at = found, 0
+            for i in range(3):
+                own = abs(tubes[w, b, _HALF + i]) + tubes[w, b, _RADIUS]
+                span = own + reach + lattices[w, _WIDEST, i]
+                box[0, i] = _cell(lattices, w, i, tubes[w, b, i] - span)
+                box[1, i] = _cell(lattices, w, i, tubes[w, b, i] + span) + 1
+            for x in range(box[0, 0], box[1, 0]):
+                for y in range(box[0, 1], box[1, 1]):
+                    # A vector may run on past its cells, so the next ones begin after it.
+                    column = (x * rows + y) * layers
+                    at = max(at, begins[w, column + box[0, 2]])
+                    while at < begins[w, column + box[1, 2]]:
+                        if found + _LANES > len(others):
+                            return False
+                        bits = _touching(columns, w, at, tubes, b, reach)
+                        while bits:
+                            others[found] = owners[w, at + trailing_zeros(bits)]
+                            found += others[found] != b
+                            bits &= bits - 1
+                        at += _LANES
+        firsts[w, len(uavs)] = found
+    return True

@@ -11,6 +11,7 @@ import numpy as np
 
 from mfc_planner.arrays import Floats
 from mfc_planner.control.interaction import interaction_of
+from mfc_planner.progress import checkpoint, current_watch
 from mfc_planner.sampling.descent.linear import TRUST, LinearDescent
 from mfc_planner.sampling.sketch import straight_lines
 from mfc_planner.vehicles.expansion import Expansion
@@ -65,14 +66,18 @@ def polish(descent: LinearDescent) -> None:
 def _pull(descent: LinearDescent, sweeps: int) -> list[Floats]:
     """Sweep with a pull, which may leave the paths too deep. Return their points along the way."""
     task, checkpoints = descent.task, list[Floats]()
-    reserve, mendable, patience = task.seconds_left() / 2, descent.points.copy(), sweeps // 4
+    reserve, mendable, patience = (
+        current_watch().seconds_left() / 2,
+        descent.points.copy(),
+        sweeps // 4,
+    )
     descent.pull = steady = _FIRST_PULL * descent.inertia
     descent.masses[:] = _FIRST_MASS
     extra = min(3 * (sweeps - _FEWEST_SWEEPS), _EXTRA_WORK // descent.bulges.size)
     left, cost = 1.0, _cost(descent) if extra else 0.0
     while left > 1e-9:
-        task.tick("polishing", left)
-        if task.seconds_left() < reserve:
+        checkpoint("polishing", left)
+        if current_watch().seconds_left() < reserve:
             break
         if task.repelled:
             descent.forces = _repulsion(descent)
