@@ -7,6 +7,7 @@ from mfc_planner.flight.mixture import Mixture
 from mfc_planner.sampling import sketch
 from mfc_planner.sampling.descent.descent import Descent
 from mfc_planner.sampling.improve import descent_from, working_steps
+from mfc_planner.sampling.queues import Gate, queue_up
 from mfc_planner.sampling.task import Task
 
 # In bodies: what rounding leaves between UAVs that are exactly one separation apart.
@@ -43,6 +44,16 @@ def first_guess(task: Task, mixture: Mixture, assignment: Ints) -> Descent:
     if task.obstructed.mean() > 0.5 and _near_obstacles(descent) > _HEMMED_IN:
         share = _WIDEST_SWERVE * problem.scales.body / problem.scales.trip
         descent.span = min(descent.span, max(share * steps, 1.0))
+    return descent
+
+
+def queued_guess(task: Task, mixture: Mixture, assignment: Ints, gates: list[Gate]) -> Descent:
+    """The same ways for an integrator, timed so that its UAVs pass the `gates` in turn."""
+    steps = task.problem.steps
+    points = sketch.drawn_paths(task, mixture, assignment, steps)
+    queue_up(task, gates, points)
+    descent = descent_from(task, sketch.launched(task, points, steps / 10), task.parked)
+    descent.restart(1 / 20)
     return descent
 
 

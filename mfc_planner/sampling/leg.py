@@ -7,18 +7,20 @@ import numpy as np
 
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.control.problem import Problem
-from mfc_planner.errors import SearchFailed
+from mfc_planner.errors import Cause, SearchFailed
 from mfc_planner.flight.mixture import Mixture
 from mfc_planner.flight.segments import Estimate
 from mfc_planner.progress import checkpoint, current_watch
 from mfc_planner.sampling.draw import assign
 from mfc_planner.sampling.duration import DurationSearch
 from mfc_planner.sampling.ends import choose_ends
-from mfc_planner.sampling.guess import first_guess
+from mfc_planner.sampling.guess import first_guess, queued_guess
+from mfc_planner.sampling.queues import Gate, crowded_gates, queueing_time
 from mfc_planner.sampling.realise import Paths, polished, realise, shortened
 from mfc_planner.sampling.stretch import stretched
 from mfc_planner.sampling.task import Log, Task
 from mfc_planner.scenario.values import Scenario, group_rows
+from mfc_planner.vehicles.limits import limit_table
 from mfc_planner.vehicles.trajectory import Trajectory
 
 # A jam that lasts with so many times the estimated time is not for want of time.
@@ -56,7 +58,20 @@ class LegSampler:
         task = Task(problem, first, goals, ends, exact, self.log, may_stretch, self.arrival)
         if paths := _unchanged(task, mixture, assignment):
             return paths, assignment
+        if gates := self._gates(problem):
+            try:
+                return realise(
+                    queued_guess(task, mixture, assignment, gates), rng, polish
+                ), assignment
+            except SearchFailed as error:  # Near the least duration, a crowd may beat a queue.
+                if may_stretch or error.cause is Cause.TIMEOUT:
+                    raise
         return realise(first_guess(task, mixture, assignment), rng, polish), assignment
+
+    def _gates(self, problem: Problem) -> list[Gate]:
+        """Where the UAVs must queue. Only an integrator can wait."""
+        count = problem.scenario.num_uavs
+        return crowded_gates(problem.space, self.mixture, count) if problem.linear else []
 
     def quickest(
         self,
@@ -75,6 +90,12 @@ class LegSampler:
             snap: Rounds to a duration that can be flown.
             calm: When obstacles stop moving, from the start of the leg.
         """
+        problem = Problem(leg_of(snap(first)), self.mixture.model)
+        if gates := self._gates(problem):
+            limits = limit_table(problem.scenario, problem.dynamics)
+            queueing = queueing_time(problem.space, gates, self.mixture, limits)
+            first = max(first, queueing)
+            estimate = Estimate(estimate.bound, max(estimate.likely, queueing))
 
         def attempt(seconds: float, best: tuple[Paths, Ints] | None) -> tuple[Paths, Ints]:
             if best is None or best[0].descent is None:
