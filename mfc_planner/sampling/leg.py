@@ -69,9 +69,9 @@ class LegSampler:
         return realise(first_guess(task, mixture, assignment), rng, polish), assignment
 
     def _gates(self, problem: Problem) -> list[Gate]:
-        """Where the UAVs must queue. Only an integrator can wait."""
-        count = problem.scenario.num_uavs
-        return crowded_gates(problem.space, self.mixture, count) if problem.linear else []
+        """Where the UAVs must queue. Only an integrator can wait, and only if it ends at rest."""
+        waits, count = problem.linear and self.arrival is None, problem.scenario.num_uavs
+        return crowded_gates(problem.space, self.mixture, count) if waits else []
 
     def quickest(
         self,
