@@ -23,7 +23,7 @@ from mfc_planner.scenario.values import Bounds, Scenario
 from mfc_planner.vehicles.dynamics import Limit
 from mfc_planner.vehicles.models import Multirotor, group_dynamics
 
-_JUMP = 1e-3
+JUMP = 1e-3
 """The most that rounding may leave at the start and at a joint, in m, m/s and m/s^2."""
 
 _RESOLUTION = 1e-5
@@ -31,7 +31,7 @@ _RESOLUTION = 1e-5
 
 _SAMPLES = 32  # of a piece, among which one shows that a UAV has reached its take-off height
 
-_ORDERS = (("position", "m"), ("velocity", "m/s"), ("acceleration", "m/s^2"))
+ORDERS = (("position", "m"), ("velocity", "m/s"), ("acceleration", "m/s^2"))
 
 
 def certify_polynomials(
@@ -48,7 +48,7 @@ def certify_polynomials(
     times = np.append(0.0, durations.cumsum())
 
     def hull(window: slice, order: int = 0) -> Floats:
-        return _hull(coefficients[:, window], durations[window], order)
+        return bezier_points(coefficients[:, window], durations[window], order)
 
     def curves(window: slice) -> Curves:
         return pieces(times[knot_slice(window)], list(hull(window)))
@@ -56,15 +56,15 @@ def certify_polynomials(
     if broken := not_finite(scenario, coefficients[..., 0], hull(slice(-1, None))[-1]):
         return broken
     knots = np.concatenate([coefficients[..., 0], hull(slice(-1, None))[-1]], axis=1, dtype=float)
-    slack = min(float(np.spacing(np.float32(np.abs(knots).max()))), _RESOLUTION)
-    scenario = _widened(with_margins(scenario), slack)
+    slack = float32_slack(knots)
+    scenario = widened(with_margins(scenario), slack)
     flight = FlightCurves(times, knots, curves, np.zeros(parts, bool))
     whole = SafetyCheck.of(scenario, knots, goals, _altitudes(scenario, coefficients, times))
     models = group_dynamics(scenario, Multirotor(scenario.dim, scenario.limits))
 
     def proof(windows: list[slice]) -> Certificate:
         check, limits = whole.fresh(), LimitCheck(scenario, models, stretch=2**-23)
-        jumps = np.zeros((len(_ORDERS), count))
+        jumps = np.zeros((len(ORDERS), count))
         for window in windows:
             with_next = knot_slice(window)
             hulls = [hull(with_next, order) for order in range(4)]
@@ -77,7 +77,7 @@ def certify_polynomials(
             limits.add(times[with_next], partial(_limited, hulls))
         return merged([check.verdict(), violations_of(scenario, _smooth(jumps)), limits.verdict()])
 
-    start = ("start", length((knots[:, 0] - starts).T), _JUMP, "is {:.3g} m off its start")
+    start = ("start", length((knots[:, 0] - starts).T), JUMP, "is {:.3g} m off its start")
     verdict = flight.prove(proof)
     if any(violation.constraint == "finite" for violation in verdict.violations):
         return verdict
@@ -95,7 +95,7 @@ def _altitudes(scenario: Scenario, coefficients: Floats, times: Floats) -> Altit
     return Altitudes((times[:-1, None] + since).ravel(), heights.reshape(len(heights), -1))
 
 
-def _hull(coefficients: Floats, spans: Floats, order: int) -> Floats:
+def bezier_points(coefficients: Floats, spans: Floats, order: int = 0) -> Floats:
     """Turn (N, P, d, n) coefficients into the Bezier points of a derivative, (points, N, P, d)."""
     coefficients = np.asarray(coefficients, float)
     for _ in range(order):
@@ -109,17 +109,31 @@ def _hull(coefficients: Floats, spans: Floats, order: int) -> Floats:
 
 def _limited(hulls: list[Floats], limit: Limit) -> list[Floats]:
     """Pick what a multirotor's limit bounds from the hulls of the position's derivatives."""
-    dim = hulls[0].shape[-1]
-    order, first = (3, limit.start) if limit.on == "control" else divmod(limit.start, dim)
-    return list(hulls[order][..., first : first + limit.stop - limit.start])
+    return list(bounded_entries(hulls[order_of(limit, hulls[0].shape[-1])], limit))
+
+
+def order_of(limit: Limit, dim: int) -> int:
+    """Which derivative of the position a multirotor's limit bounds."""
+    return 3 if limit.on == "control" else limit.start // dim
+
+
+def bounded_entries(values: Floats, limit: Limit) -> Floats:
+    """The entries of that derivative, (..., d), which the limit bounds."""
+    first = limit.start % values.shape[-1]
+    return values[..., first : first + limit.stop - limit.start]
 
 
 def _smooth(jumps: Floats) -> Iterator[Check]:
-    for (name, unit), jump in zip(_ORDERS, jumps, strict=True):
-        yield "continuity", jump, _JUMP, f"jumps by {{:.3g}} {unit} in {name}"
+    for (name, unit), jump in zip(ORDERS, jumps, strict=True):
+        yield "continuity", jump, JUMP, f"jumps by {{:.3g}} {unit} in {name}"
 
 
-def _widened(scenario: Scenario, slack: float) -> Scenario:
+def float32_slack(points: Floats) -> float:
+    """By how many metres float32 may move a UAV among these points."""
+    return min(float(np.spacing(np.float32(np.abs(points).max()))), _RESOLUTION)
+
+
+def widened(scenario: Scenario, slack: float) -> Scenario:
     """Give way by one float32 step, but never so far that an obstacle may be entered."""
     safety, bounds = scenario.safety, scenario.bounds
     names = ("separation", "pad_separation", "clearance")

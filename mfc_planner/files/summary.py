@@ -34,8 +34,11 @@ def at_least(distance: float) -> str:
     return f"at least {np.floor(1000 * distance + 1e-3) / 1000:.3f} m"
 
 
-def _distances(scenario: Scenario, verdict: Certificate | Outcome) -> dict[str, Any]:
-    names, result = scenario.names, dict.fromkeys(("separation", "clearance"))
+def distance_figures(
+    scenario: Scenario, verdict: Certificate | Outcome, names: tuple[str, ...] = ()
+) -> dict[str, Any]:
+    """The least distances as JSON values, with UAVs by these names or by the scenario's."""
+    names, result = names or scenario.names, dict.fromkeys(("separation", "clearance"))
     if least := verdict.separation:
         result["separation"] = {
             "distance": float(least.distance),
@@ -62,7 +65,7 @@ def summary(plan: Plan) -> dict[str, Any]:
     scenario, times = plan.scenario, plan.times.tolist()
     return {
         **figures(plan),
-        **_distances(scenario, plan.certificate),
+        **distance_figures(scenario, plan.certificate),
         "solve_seconds": sum(float(leg.convergence.seconds) for leg in plan.mixture.legs),
         "recovery": _breaches(scenario, plan.certificate.recovery),
         "horizon": times[-1],
@@ -94,9 +97,11 @@ def _legs(plan: Plan) -> str:
     return f"{counted(len(holds), 'formation')}, held for {sum(holds) * dt:.4g} s in all"
 
 
-def _distance_rows(scenario: Scenario, verdict: Certificate | Outcome) -> dict[str, str]:
+def distance_rows(
+    scenario: Scenario, verdict: Certificate | Outcome, names: tuple[str, ...] = ()
+) -> dict[str, str]:
     """The least distances against their limits. A flight may use up the margins of its plan."""
-    facts, rows = _distances(scenario, verdict), {}
+    facts, rows = distance_figures(scenario, verdict, names), {}
     error = scenario.safety.tracking if isinstance(verdict, Certificate) else 0
     needed = (with_margins(scenario) if error else scenario).safety
     margin = f", with room for {error:g} m of error" if error else ""
@@ -152,20 +157,20 @@ def summary_rows(plan: Plan) -> dict[str, str]:
         "sample": f"drawn, separated and certified in {plan.seconds:.2f} s",
         **_attempt_rows(plan),
     }
-    rows |= _distance_rows(scenario, plan.certificate)
+    rows |= distance_rows(scenario, plan.certificate)
     rows["recovery"] = "; ".join(breach.message for breach in plan.certificate.recovery)
     return {name: text for name, text in rows.items() if text}
 
 
 def summary_text(plan: Plan) -> str:
     """Return a few lines for a terminal."""
-    return _listed(f"Certified paths for {counted(len(plan.paths), 'UAV')}", summary_rows(plan))
+    return listed(f"Certified paths for {counted(len(plan.paths), 'UAV')}", summary_rows(plan))
 
 
 def export_text(plan: Plan, certificate: Certificate) -> str:
     """Return a few lines on the certificate of a plan's export."""
     title = f"Certified {counted(len(plan.paths), 'path')} as written"
-    return _listed(title, _distance_rows(plan.scenario, certificate))
+    return listed(title, distance_rows(plan.scenario, certificate))
 
 
 def flight_summary(plan: Plan, outcome: Outcome) -> dict[str, Any]:
@@ -177,7 +182,7 @@ def flight_summary(plan: Plan, outcome: Outcome) -> dict[str, Any]:
         "num_uavs": int(outcome.num_uavs),
         "tracking_error": float(outcome.tracking_error),
         "tracking": outcome.tracking,
-        **_distances(plan.scenario, outcome),
+        **distance_figures(plan.scenario, outcome),
         "violations": _breaches(plan.scenario, outcome.violations),
     }
 
@@ -188,14 +193,15 @@ def flight_text(plan: Plan, outcome: Outcome) -> str:
     rows = {
         "error": f"at most {outcome.tracking_error:.3f} m from the paths",
         "tracking": f"safety.tracking: {outcome.tracking:g} covers that (the plan has {allowed:g})",
-        **_distance_rows(plan.scenario, outcome),
+        **distance_rows(plan.scenario, outcome),
     }
     if outcome.violations:
         rows["unsafe"] = "; ".join(breach.message for breach in outcome.violations)
     how = "safely" if outcome.safe else "and the flight was NOT SAFE"
     title = f"{outcome.arrived:,} of {counted(outcome.num_uavs, 'UAV')} arrived, {how}"
-    return _listed(title, rows)
+    return listed(title, rows)
 
 
-def _listed(title: str, rows: dict[str, str]) -> str:
+def listed(title: str, rows: dict[str, str]) -> str:
+    """A title, and under it a line for each named phrase."""
     return "\n".join([title, *(f"  {name:<12}{text}" for name, text in rows.items())])

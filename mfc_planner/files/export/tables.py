@@ -20,8 +20,8 @@ from mfc_planner.scenario.caps import MAX_PATH_ROWS
 from mfc_planner.scenario.formats.skybrush import to_skybrush_axes
 from mfc_planner.vehicles.models import Integrator
 
-_DECIMALS = 7
-_NUMBER = f",%.{_DECIMALS}f"
+DECIMALS = 7
+_NUMBER = f",%.{DECIMALS}f"
 _HEADERS = {
     "plain": "Time_msec,x_m,y_m,z_m,Red,Green,Blue\n",
     "skybrush": "Time [msec],x [m],y [m],z [m],Red,Green,Blue\n",
@@ -126,17 +126,17 @@ def _positions(plan: Plan, times: Floats) -> Floats:
     """(N, P, d) at (P,) times: on an integrator's true curves, or else between the steps."""
     if plan.scenario.dynamics != "custom" and isinstance(plan.trajectory.dynamics, Integrator):
         motion = plan.trajectory
-        return _rounded(np.array([motion.evaluate(uav, times) for uav in range(len(motion))]))
+        return rounded(np.array([motion.evaluate(uav, times) for uav in range(len(motion))]))
     return _on_lines(plan, times)
 
 
 def _on_lines(plan: Plan, times: Floats) -> Floats:
-    return _rounded(make_interp_spline(plan.times, plan.paths, k=1, axis=1)(times))
+    return rounded(make_interp_spline(plan.times, plan.paths, k=1, axis=1)(times))
 
 
 def write_csv(plan: Plan, path: StrPath, altitude: float) -> Certificate:
     """Write a row for each UAV and step, with the derivatives that the model has."""
-    paths = _rounded(plan.paths)
+    paths = rounded(plan.paths)
     certificate = require_safe(certify_lines(plan.scenario, plan.times, paths, plan.goals))
     offered = {"v": plan.velocities, "a": plan.accelerations}
     derivatives = {prefix: array for prefix, array in offered.items() if array is not None}
@@ -145,7 +145,7 @@ def write_csv(plan: Plan, path: StrPath, altitude: float) -> Certificate:
         file.write(f"name,time,{','.join(columns)}\n".encode())
         for uav, name in enumerate(plan.scenario.names):
             values = [plan.times, in_3d(paths[uav], altitude)]
-            values += [in_3d(_rounded(array[uav])) for array in derivatives.values()]
+            values += [in_3d(rounded(array[uav])) for array in derivatives.values()]
             file.write(_rows(f"{name},%.12g{len(columns) * _NUMBER}\n", *values).encode())
     return certificate
 
@@ -158,12 +158,13 @@ def joints_of(plan: Plan) -> list[int]:
 def require_safe(certificate: Certificate, advice: str = "") -> Certificate:
     """Raise `SearchFailed` unless what is about to be written has passed."""
     for violation in certificate.violations:
-        raise SearchFailed(f"in the rows to be written, {violation.message}{advice}")
+        raise SearchFailed(f"in the paths to be written, {violation.message}{advice}")
     return certificate
 
 
-def _rounded(values: Floats) -> Floats:
-    return values.round(_DECIMALS) + 0.0  # which turns -0.0 into 0.0
+def rounded(values: Floats) -> Floats:
+    """The values as they are written."""
+    return values.round(DECIMALS) + 0.0  # which turns -0.0 into 0.0
 
 
 def _rows(row: str, *columns: Floats) -> str:

@@ -2,9 +2,8 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import PurePosixPath
-from zipfile import ZipFile
 
 import numpy as np
 
@@ -67,8 +66,7 @@ def _natural(name: str) -> str:
     return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name.casefold())
 
 
-def parse_drone(name: str, text: str) -> TimedRows:
-    """Read one drone's table."""
+def _parse_drone(name: str, text: str) -> TimedRows:
     first, _, rest = text.lstrip().partition("\n")
     if layout := layout_from_header(first):
         return timed_rows(name, parse_rows(rest, layout, 2), layout)
@@ -77,24 +75,27 @@ def parse_drone(name: str, text: str) -> TimedRows:
     raise InputError("expected the columns Time_msec, x_m, y_m and z_m", line=1)
 
 
-def drones_in(archive: ZipFile, most_rows: int = MAX_PATH_ROWS) -> list[TimedRows]:
-    """Read each drone of an open zip, in Skybrush's axes. `most_rows` bounds all together."""
-    drones, rows = [], 0
-    for name, file in drone_files(archive.namelist()).items():
+def parse_drones(files: dict[str, str], text_of: Callable[[str], str]) -> Iterator[TimedRows]:
+    """Read the `drone_files` one by one."""
+    for name, file in files.items():
         checkpoint()
-        text = decode(read_member(archive, file))
+        text = text_of(file)
         try:
-            drones.append(parse_drone(name, text))
+            drone = _parse_drone(name, text)
         except InputError as error:
             raise InputError(f"in {file[:200]}: {error}") from None
-        if (rows := rows + len(drones[-1].times)) > most_rows:
-            raise InputError(f"its tables are over the limit of {most_rows:,} rows")
-    return drones
+        yield drone
 
 
 def read_skybrush_zip(
     path: str | os.PathLike[str], most_rows: int = MAX_PATH_ROWS
 ) -> list[TimedRows]:
-    """Read a zip of CSV files as `drones_in` does."""
+    """Read each drone of a zip, in Skybrush's axes. `most_rows` bounds all tables together."""
+    drones, rows = [], 0
     with open_zip(path, "zip of CSV files") as archive:
-        return drones_in(archive, most_rows)
+        files = drone_files(archive.namelist())
+        for drone in parse_drones(files, lambda name: decode(read_member(archive, name))):
+            if (rows := rows + len(drone.times)) > most_rows:
+                raise InputError(f"its tables are over the limit of {most_rows:,} rows")
+            drones.append(drone)
+    return drones
