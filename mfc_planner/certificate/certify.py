@@ -11,11 +11,12 @@ import numpy as np
 
 from mfc_planner.arrays import Floats
 from mfc_planner.certificate.curves import Curves, flown_curves, pieces
-from mfc_planner.certificate.ends import arrival, first_and_last, pad_ends, violations_of
+from mfc_planner.certificate.ends import arrival, first_and_last, violations_of
 from mfc_planner.certificate.flight import FlightCurves, knot_slice, standstills
 from mfc_planner.certificate.formations import check_tour
 from mfc_planner.certificate.limits import LimitCheck
 from mfc_planner.certificate.minimum import MakeMinimum, Minimum
+from mfc_planner.certificate.pads import Altitudes
 from mfc_planner.certificate.safety import SafetyCheck
 from mfc_planner.certificate.verdict import Certificate, Violation, merged
 from mfc_planner.errors import InputError
@@ -72,7 +73,8 @@ def certify(
     if broken := not_finite(scenario, states, controls, goals):
         return broken
     flight = true_motion(scenario, dynamics, states, controls)
-    whole = SafetyCheck(scenario, pad_ends(scenario, flight.knots, goals), minimum=minimum)
+    altitudes = Altitudes(flight.times, flight.knots[..., -1])
+    whole = SafetyCheck.of(scenario, flight.knots, goals, altitudes, minimum)
     models, dt = group_dynamics(scenario, dynamics), scenario.duration / steps
 
     def proof(windows: list[slice]) -> Certificate:
@@ -114,7 +116,7 @@ def certify_lines(scenario: Scenario, times: Floats, paths: Floats, goals: Float
         return pieces(times[knot_slice(window)], [points[:, :-1], points[:, 1:]])
 
     flight = FlightCurves(times, paths, lines, standstills(paths, scenario.dim))
-    whole = SafetyCheck(scenario, pad_ends(scenario, paths, goals))
+    whole = SafetyCheck.of(scenario, paths, goals, Altitudes(times, paths[..., -1], False))
 
     def proof(windows: list[slice]) -> Certificate:
         check = whole.fresh()

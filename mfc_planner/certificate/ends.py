@@ -8,7 +8,8 @@ from mfc_planner.arrays import Floats
 from mfc_planner.certificate.formations import Formation
 from mfc_planner.certificate.verdict import Certificate, Violation
 from mfc_planner.geometry.exact.shapes import ROUNDING, length
-from mfc_planner.scenario.values import Scenario, group_rows
+from mfc_planner.scenario.pads import has_pads
+from mfc_planner.scenario.values import Scenario, group_rows, is_pad
 from mfc_planner.vehicles.dynamics import Dynamics
 from mfc_planner.vehicles.models import REST_SPEED, DoubleIntegrator, Multirotor, initial_states
 
@@ -71,7 +72,7 @@ def first_and_last(
 def pad_ends(scenario: Scenario, paths: Floats, goals: Floats) -> Floats:
     """Return the (2, N, d) ends of paths. One that sinks short of a goal in the air gets no pad."""
     ends = np.array([paths[:, 0], paths[:, -1]])
-    if scenario.safety.min_height is not None:
-        aloft = goals[:, -1] >= scenario.safety.min_height
+    if has_pads(scenario):
+        aloft = ~is_pad(scenario, goals)
         ends[1, aloft] = goals[aloft]
     return ends

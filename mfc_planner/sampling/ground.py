@@ -4,6 +4,7 @@ import numpy as np
 
 from mfc_planner.arrays import Floats
 from mfc_planner.errors import warn
+from mfc_planner.scenario.pads import has_pads
 from mfc_planner.scenario.values import Scenario
 
 # In metres. Small drones feel the ground below about this height, and dip by as much in a turn.
@@ -12,12 +13,12 @@ _SIDEWAYS, _UNDER = 0.1, 0.01
 
 
 def warn_about_ground(scenario: Scenario, paths: Floats) -> None:
-    """Warn if the (N, S+1, d) paths of a mission without `min_height` skim z = 0 or go under it.
+    """Warn if the (N, S+1, d) paths of a mission without pads skim z = 0 or go under it.
 
     Two kinds of mission have no ground there: a study whose UAVs share one start, as in the
     paper, and one whose bounds and starts both say that the frame's origin is in the air.
     """
-    if scenario.dim < 3 or scenario.safety.min_height is not None:
+    if scenario.dim < 3 or has_pads(scenario):
         return
     heights = paths[..., 2]
     study = not scenario.safety.separation and any(

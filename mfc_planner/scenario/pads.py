@@ -86,6 +86,19 @@ def eased_clearance(rises: Floats, clearance: float) -> Floats:
     return np.where(over > 0, np.minimum(STEEPEST * over, clearance), -np.inf)
 
 
+def clear_of_ground(clearance: float) -> float:
+    """The height above a listed pad from which the whole clearance holds."""
+    return roughness(clearance) + clearance / STEEPEST
+
+
+def near_ground(scenario: "Scenario", points: Floats) -> Flags:
+    """Like `on_ground`, for positions that were measured, and so lie a little off their pads."""
+    safety, heights = scenario.safety, points[..., -1]
+    feet = pad_heights(scenario, points, _MISPLACED + 2 * safety.tracking)
+    standing = heights <= feet + max(ROUGHNESS, safety.tracking)
+    return np.where(np.isnan(feet), heights < least_height(safety), standing)
+
+
 def with_pads(scenario: "Scenario", places: Floats) -> "Scenario":
     """The scenario with these (K, 3) places among its listed pads."""
     pads = {*scenario.pads, *map(tuple, places.tolist())}
@@ -111,6 +124,6 @@ def with_pads_under(scenario: "Scenario", starts: Floats, velocities: Floats) ->
     feet = pad_heights(scenario, starts, _MISPLACED + 2 * safety.tracking)
     exact = ~np.isnan(pad_heights(scenario, starts, 1e-6))
     off = ~np.isnan(feet) & ~exact & (np.linalg.norm(velocities[:, :2], axis=1) <= _UPRIGHT)
-    near = starts[:, 2] <= feet + max(ROUGHNESS, safety.tracking) * ~velocities.any(1)
+    near = (starts[:, 2] < feet) | (near_ground(scenario, starts) & ~velocities.any(1))
     places = np.column_stack([starts[:, :2], np.where(near, starts[:, 2], feet)])
     return with_pads(scenario, places[off])

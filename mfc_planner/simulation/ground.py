@@ -3,7 +3,7 @@
 import numpy as np
 
 from mfc_planner.arrays import Flags, Floats
-from mfc_planner.certificate.feasibility.places import ON_PAD
+from mfc_planner.scenario.pads import ON_PAD, column_tops, least_height, on_ground, pad_heights
 from mfc_planner.simulation.guidance import Guidance
 
 _ON_THE_GROUND = 1e-6  # m within which a path has not left its pad, or has reached it
@@ -15,20 +15,21 @@ class GroundContact:
 
     def __init__(self, guidance: Guidance) -> None:
         scenario, self._places = guidance.scenario, guidance.ends
-        height = scenario.safety.min_height
-        self._height = -np.inf if height is None or not guidance.hovers else height
-        self._low = self._places[..., -1] < self._height
+        self._height = least_height(scenario.safety) if guidance.hovers else -np.inf
+        self._low = on_ground(scenario, self._places) & guidance.hovers
         self._low[0] &= ~guidance.trajectory.states[:, 0, scenario.dim :].any(axis=1)
+        listed = pad_heights(scenario, self._places)
+        self._feet = np.where(self._low, self._places[..., -1], listed)
+        self._tops = column_tops(scenario, self._places)
         self._floor = scenario.bounds.min[-1] if scenario.bounds else -np.inf
-        self.has_pads = bool(self._low.any())
+        self.has_pads = bool(np.isfinite(self._feet).any())
 
     def floors(self, targets: Floats) -> Floats:
         """The (N,) heights that the ground has under UAVs that should be at `targets`."""
-        offsets = targets - self._places
-        over = self._low & (np.linalg.norm(offsets[..., :2], axis=-1) <= ON_PAD)
-        over &= offsets[..., 2] >= -_ON_THE_GROUND
-        pads = np.where(over, self._places[..., 2], self._floor)
-        return np.where(targets[:, 2] < self._height, pads.max(axis=0), -np.inf)
+        over = np.linalg.norm((targets - self._places)[..., :2], axis=-1) <= ON_PAD
+        over &= (targets[:, 2] >= self._feet - _ON_THE_GROUND) & (targets[:, 2] < self._tops)
+        elsewhere = np.where(targets[:, 2] < self._height, self._floor, -np.inf)
+        return np.asarray(np.where(over, self._feet, elsewhere).max(axis=0))
 
     def hold(
         self, targets: Floats, old: Floats, new: Floats, seconds: float

@@ -18,14 +18,16 @@ from mfc_planner.planning.solve import solve
 from mfc_planner.progress import Callback
 from mfc_planner.sampling.sample import sample
 from mfc_planner.scenario.margins import with_margins
+from mfc_planner.scenario.pads import clear_of_ground, has_pads, with_pads
 from mfc_planner.scenario.values import Cost, Obstacle, Repulsion, Scenario, pad_separation
-from mfc_planner.stopping.ground import ground_of, places_to_land
+from mfc_planner.stopping.ground import Ground, ground_of, places_to_land
 from mfc_planner.stopping.takeover import (
     GENTLE_ACCELERATION,
     Takeover,
     as_plan,
     check_hovers,
     hover_at,
+    keeping_touchdown,
     mission_to,
     world_at,
 )
@@ -80,12 +82,14 @@ def land(
     hover = hover_at(plan.trajectory.cut(last, last))
     world, positions = world_at(plan, begins, obstacles), plan.paths[:, -1]
     ground = ground_of(world, mission or plan.mixture.mission, positions)
-    world, below = _with_pads(world, ground.level, positions), ground.under(positions)
+    world, below = _with_least_height(world, ground.level, positions), ground.under(positions)
 
-    descent = hover if np.allclose(below, positions, 0, EXACT) else _descent(world, hover, below)
-    cause = "UAVs hover above each other"
+    descent, cause = None, "the ground is too steep, or not known"
+    if not np.isnan(below).any():
+        landed, cause = np.allclose(below, positions, 0, EXACT), "UAVs hover above each other"
+        descent = hover if landed else _descent(world, hover, below)
     if descent is not None:
-        landing = as_plan(world, descent)
+        landing = as_plan(_landing_on(world, ground, below), descent)
         if landing.certificate.safe:
             return Takeover(replace(landing, seconds=clock()), begins, over)
         cause = landing.certificate.violations[0].message
@@ -95,13 +99,14 @@ def land(
         return timeout and max(timeout - clock(), 1e-3)
 
     for places in places_to_land(world, ground, positions):
+        site = _landing_on(world, ground, places)
         try:
-            mixture = solve(_mission(world, hover, places), callback=callback, timeout=left())
+            mixture = solve(_mission(site, hover, places), callback=callback, timeout=left())
             flown = sample(mixture, seed=seed, callback=callback, timeout=left())
         except NoSafePlan as error:
             cause = str(error)
             continue
-        landing = as_plan(world, flown.trajectory)
+        landing = as_plan(site, flown.trajectory)
         if landing.certificate.safe:
             return Takeover(replace(landing, seconds=clock()), begins, over)
         cause = landing.certificate.violations[0].message
@@ -132,10 +137,19 @@ def _descent(world: Scenario, hover: Trajectory, places: Floats) -> Trajectory |
     return replace(hover.cut(0, 0), dt=dt).then(controls)
 
 
-def _with_pads(world: Scenario, level: float, positions: Floats) -> Scenario:
-    """Give a mission with no `min_height` one, so that the UAVs end with a vertical stretch."""
+def _landing_on(world: Scenario, ground: Ground, places: Floats) -> Scenario:
+    """The world with the (N, 3) places as listed pads, unless `min_height` says all there is to."""
+    on_terrain = ground.terrain and ground.terrain.parts and (places[:, 2] != ground.level).any()
+    if not (world.safety.takeoff_height or on_terrain):
+        return keeping_touchdown(world, places)
+    height = world.safety.takeoff_height or clear_of_ground(ground.world.safety.clearance)
+    return with_pads(replace(world, safety=replace(world.safety, takeoff_height=height)), places)
+
+
+def _with_least_height(world: Scenario, level: float, positions: Floats) -> Scenario:
+    """Give a mission with no pads a `min_height`, so that the UAVs end with a vertical stretch."""
     safety, room = with_margins(world).safety, float(positions[:, 2].min()) - level
-    if safety.min_height is not None or room < _LOW:
+    if has_pads(world) or not room >= _LOW:
         return world
     height = level + min(max(safety.separation, safety.clearance, _LOW), room / 2)
     pads = replace(world.safety, min_height=height, pad_separation=safety.separation)

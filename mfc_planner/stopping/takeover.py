@@ -13,7 +13,8 @@ from mfc_planner.errors import InputError
 from mfc_planner.flight.layout.places import motion_of, start_at, vectors
 from mfc_planner.flight.mixture import one_atom_each
 from mfc_planner.flight.plan import Plan
-from mfc_planner.scenario.values import Goal, Obstacle, Scenario, group_rows, shifted
+from mfc_planner.scenario.pads import on_ground, with_pads
+from mfc_planner.scenario.values import Goal, Obstacle, Scenario, group_rows, shifted, uav_limits
 from mfc_planner.vehicles.models import Integrator, named_dynamics, velocities_of
 from mfc_planner.vehicles.trajectory import Trajectory
 
@@ -51,7 +52,19 @@ def world_at(plan: Plan, time: float, obstacles: Sequence[Obstacle] | None) -> S
     safety = scenario.safety
     if safety.recovery <= scenario.duration:  # Otherwise the plan ends before it has recovered.
         safety = replace(safety, recovery=max(safety.recovery - time, 0.0))
+    if plan.mixture.mission is not None:
+        scenario = keeping_touchdown(scenario, plan.paths[:, -1])
     return shifted(replace(scenario, obstacles=known, safety=safety), time)
+
+
+def keeping_touchdown(world: Scenario, ends: Floats) -> Scenario:
+    """List the pads among a flight's (N, d) `ends`, if it has a touchdown rate.
+
+    Under `min_height`, a stop on the way down would else pass for a landing, and a hard one.
+    """
+    if np.isinf(uav_limits(world, "touchdown_rate")).all():
+        return world
+    return with_pads(world, ends[on_ground(world, ends)])
 
 
 def hover_at(trajectory: Trajectory) -> Trajectory:

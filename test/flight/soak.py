@@ -13,7 +13,7 @@ def failure_of(seed):
     """Where and why the flight of this seed failed, or None."""
     logging.disable(logging.WARNING)
     try:
-        fly_with_interruptions(seed)
+        fly_with_interruptions(seed, hill=seed % 5 < 2)
     except Exception as error:
         frames = traceback.extract_tb(error.__traceback__)
         last = frames[-1].line if isinstance(error, AssertionError) else ""

@@ -5,5 +5,6 @@ from solvable_flights import fly_with_interruptions
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_a_solvable_flight_is_planned_replanned_paused_resumed_and_landed(seed):
-    fly_with_interruptions(seed)
+@pytest.mark.parametrize("hill", [False, True])
+def test_a_solvable_flight_is_planned_replanned_paused_resumed_and_landed(seed, hill):
+    fly_with_interruptions(seed, hill)

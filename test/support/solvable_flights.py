@@ -4,6 +4,9 @@ Along x lie the pads, a belt of obstacles, the formations, and the far pads. The
 after another: each pad has free air over it, the belt has a lane through it, and the slots have
 lanes between them. No horizon is given, and what moves crosses the belt or the formations once and
 then stays outside the bounds. Decoy slots cannot be reached, but there are enough others.
+
+On a hill the same flight is sheared onto a slope, far from z = 0, and has listed pads. The ground
+is a tilted box, a mesh or a cloud, or it is not given.
 """
 
 from dataclasses import replace
@@ -14,6 +17,7 @@ from tours import check
 import mfc_planner as mfc
 from benchmarks.missions import box, each_to, grid
 from mfc_planner.scenario.formats.maps.grids import from_solid
+from mfc_planner.scenario.maps import MapGeometry
 from mfc_planner.scenario.values import Obstacle, shifted
 from mfc_planner.stopping.brake import brake
 from mfc_planner.stopping.land import land
@@ -42,8 +46,61 @@ def _goal(rng, places, count, decoy, **keys):
     return each_to(places, assign=assign, **keys)
 
 
-def solvable_flight(seed):
-    """Return a scenario, and the same with boxes in place of its map, for `tours.check`."""
+def _onto_hill(mission, rng):
+    """Move a mission onto the ground z = datum + slope y. Return that function, and the box."""
+    datum, slope = rng.choice([0, 300, -40]), rng.choice([0, 0.1, 0.3, 0.5])
+    safety, (low, high) = mission["safety"], (mission["bounds"][key] for key in ("min", "max"))
+
+    def ground(points):
+        return datum + slope * np.asarray(points)[..., 1]
+
+    for group in mission["groups"]:
+        for end in (group["start"], *group.get("via", ()), group["goal"]):
+            if end != "home":
+                places = np.array(end["positions"])
+                end |= {"pads": True} if places[-1, 2] == 0 else {}
+                places = places[places[:, 2] == 0] if "pads" in end else places  # No decoy is one.
+                end["positions"] = (places + ground(places)[:, None] * [0, 0, 1]).tolist()
+    for one in mission["obstacles"]:
+        for row in one.get("track") or [one["center"]]:
+            row[-1] += ground(row[-3:])
+    low[2], high[2] = ground(low), ground(high) + high[2]
+    safety["takeoff_height"] = safety.pop("min_height")
+    if rng.random() < 0.7:
+        mission["limits"]["touchdown_rate"] = rng.uniform(0.3, 0.8)
+    tilt, size = np.arctan(slope), 4 * (high[0] - low[0])
+    centre = [0, np.sin(tilt), datum - np.cos(tilt)]
+    return ground, {"type": "box", "center": centre, "size": [size, size, 2], "rpy": [tilt, 0, 0]}
+
+
+def surface(ground, low, high, pitch, cloud=False):
+    """A mesh or a cloud of the heights `ground(points)`, between two corners (x, y)."""
+    axes = [np.arange(low[k], high[k] + pitch, pitch) for k in range(2)]
+    flat = np.stack(np.meshgrid(*axes, indexing="ij"), -1)
+    points = np.dstack([flat, ground(flat)]).reshape(-1, 3)
+    corner = np.arange(len(points)).reshape(flat.shape[:2])[:-1, :-1].reshape(-1, 1)
+    row = flat.shape[1]
+    faces = np.vstack([corner + np.array([0, row, 1]), corner + np.array([1, row, row + 1])])
+    geometry = MapGeometry("points", points) if cloud else MapGeometry("triangles", points, faces)
+    return Obstacle("map", (0, 0, 0), geometry=geometry)
+
+
+def _on_hill(mission, rng):
+    """Like `solvable_flight`, and the ground's height as a function."""
+    ground, slab = _onto_hill(mission, rng)
+    bare, kind = mfc.parse_scenario(mission), rng.choice(["none", "box", "mesh", "cloud"])
+    if kind == "none":
+        return bare, bare, ground
+    pitch = bare.safety.clearance if kind == "cloud" else 3 * bare.safety.separation
+    slab["center"][2] -= pitch / 2 * (kind == "cloud")  # Paths dip a little between its points.
+    boxed = mfc.override(bare, obstacles=[*mission["obstacles"], slab])
+    terrain = surface(ground, bare.bounds.min, bare.bounds.max, pitch, kind == "cloud")
+    mapped = replace(bare, obstacles=(*bare.obstacles, terrain))
+    return boxed if kind == "box" else mapped, boxed, ground
+
+
+def solvable_flight(seed, hill=False):
+    """Return a scenario, the same with boxes in place of its map, and the ground's height."""
     rng, dynamics = np.random.default_rng(seed), MODELS[seed % len(MODELS)]
     separation, downwash = rng.choice([0.4, 0.6, 2.5]), rng.choice([1, 1, 2, 3])
     tracking = separation * rng.choice([0, 0, 0.05])
@@ -102,19 +159,27 @@ def solvable_flight(seed):
     safety |= {"min_height": low, "clearance": clearance, "pad_separation": min(pitch, unit) * 0.95}
     mission = {"version": 1, "dynamics": dynamics, "limits": _limits(rng, dynamics, unit)}
     mission |= {"safety": safety, "bounds": bounds, "groups": groups}
+    if hill:
+        return _on_hill(mission | {"obstacles": obstacles + pillars}, rng)
+    if seed % 3 == 1:
+        mission["limits"]["touchdown_rate"] = 0.5
     boxed = mfc.parse_scenario(mission | {"obstacles": obstacles + pillars})
     if not pillars or rng.random() < 0.5:
-        return boxed, boxed
+        return boxed, boxed, _level
     cells = Obstacle("map", (0, 0, 0), geometry=from_solid(solid, unit, corner, np.eye(3)))
-    return replace(boxed, obstacles=(*boxed.obstacles[: len(obstacles)], cells)), boxed
+    return replace(boxed, obstacles=(*boxed.obstacles[: len(obstacles)], cells)), boxed, _level
 
 
-def fly_with_interruptions(seed):
+def _level(points):
+    return np.zeros(len(points))
+
+
+def fly_with_interruptions(seed, hill=False):
     """Plan a flight. At random instants replan it, pause and resume it, and land it.
 
     Every plan must come, and must pass a check that does not use the certificate.
     """
-    (mission, boxed), rng = solvable_flight(seed), np.random.default_rng(seed)
+    (mission, boxed, ground), rng = solvable_flight(seed, hill), np.random.default_rng(seed)
 
     def planned(scenario, begins):
         plan = mfc.sample(mfc.solve(scenario, seed=seed), seed=seed)
@@ -143,4 +208,8 @@ def fly_with_interruptions(seed):
     hover = stopped(plan, 0.0)
     down = land(hover.plan, 0.0, mission=mission, seed=seed)
     checked(down.plan, hover.plan.states[:, -1], hover.begins + down.begins)
-    assert down.plan.paths[:, -1, 2].max() < 1e-3
+    ends = down.plan.paths[:, -1]
+    # A cloud has no surface between its points, and roughness is taken for level ground.
+    np.testing.assert_allclose(
+        ends[:, 2], ground(ends), atol=max(0.15, mission.safety.clearance) if hill else 1e-3
+    )

@@ -5,7 +5,7 @@ from scipy.spatial.distance import cdist, pdist
 
 import mfc_planner as mfc
 from benchmarks.missions import each_to, grid
-from mfc_planner.scenario.values import group_rows, limits_of
+from mfc_planner.scenario.values import group_rows, limits_of, uav_limits
 
 SLACK, ON_PAD = 1e-6, 0.01
 PADS = grid((3, 2, 1), 1.0, 0.0)
@@ -92,8 +92,38 @@ def _check_limits(scenario, rates):
             assert peak[rows].max() <= (getattr(limits_of(scenario, group), name) or np.inf) + SLACK
 
 
+def _check_touchdown(scenario, rates):
+    points, ends = rates[0], rates[0, :, -1:]
+    if scenario.dim == 3:
+        lands = (ends[..., 2] < (scenario.safety.min_height or -np.inf)) & (not scenario.pads)
+        lands |= _listed(scenario, ends[:, 0])[:, None]
+        last = (np.abs(points - ends) <= [ON_PAD / 2, ON_PAD / 2, 1]).all(-1) & lands
+        sinking = (-rates[1, ..., 2] * last).max(1)
+        assert (sinking <= uav_limits(scenario, "touchdown_rate") + SLACK).all()
+
+
+def _listed(scenario, points, rise=ON_PAD):
+    """Which of the (N, 3) points are on a listed pad, or up to `rise` straight above one."""
+    offsets = points[:, None] - np.reshape(scenario.pads, (-1, 3))
+    over = (np.abs(offsets[..., :2]) <= ON_PAD).all(-1) & (offsets[..., 2] >= -ON_PAD)
+    return (over & (offsets[..., 2] <= rise)).any(1)
+
+
+def _check_columns(scenario, points):
+    """When each UAV is in the column over a listed pad, and when it stands on one, (N, T)."""
+    column, standing = np.zeros((2, *points.shape[:2]), bool)
+    for order in (1, -1) if scenario.pads and scenario.safety.takeoff_height else ():
+        path, height = points[:, ::order], scenario.safety.takeoff_height
+        offsets, on_pad = path - path[:, :1], _listed(scenario, path[:, 0])[:, None]
+        aside = np.linalg.norm(offsets[..., :2], axis=-1) > ON_PAD
+        assert not (on_pad & aside & np.minimum.accumulate(offsets[..., 2] < height, 1)).any()
+        column[:, ::order] |= ~aside & _listed(scenario, path[:, 0], height)[:, None]
+        standing[:, ::order] |= on_pad & (np.linalg.norm(offsets, axis=-1) <= ON_PAD)
+    return column, standing
+
+
 def _check_distances(scenario, times, points):
-    safety, standing = scenario.safety, np.zeros(points.shape[:2], bool)
+    safety, (column, standing) = scenario.safety, _check_columns(scenario, points)
     if safety.min_height is not None:
         allowed = points[..., 2] >= safety.min_height - SLACK
         for pads in (points[:, :1], points[:, -1:]):
@@ -108,21 +138,24 @@ def _check_distances(scenario, times, points):
         least = safety.pad_separation or safety.separation
         assert pdist(places).min(initial=np.inf) >= least - SLACK
     for obstacle in scenario.obstacles:
-        offsets = points - obstacle.center_at(times)
+        offsets = (points - obstacle.center_at(times)) @ obstacle.rotation
         outside = np.maximum(np.abs(offsets) - np.divide(obstacle.size or 0, 2), 0)
         gaps = np.linalg.norm(outside, axis=-1) - (obstacle.radius or 0)
-        assert gaps.min() >= safety.clearance + safety.tracking - SLACK
+        assert gaps[~column | bool(obstacle.track)].min(initial=np.inf) >= (
+            safety.clearance + safety.tracking - SLACK
+        )
     if scenario.bounds:
         low = np.add(scenario.bounds.min, safety.tracking)
-        low[-1] -= safety.tracking * (safety.min_height is not None)
+        low[-1] -= safety.tracking * (safety.min_height is not None or bool(scenario.pads))
         assert (points >= low - SLACK).all()
         assert (points <= np.subtract(scenario.bounds.max, safety.tracking) + SLACK).all()
 
 
 def check(scenario, plan):
-    """Assert the hard constraints of an integrator, among spheres and boxes that are not turned."""
+    """Assert the hard constraints of an integrator, among spheres and boxes."""
     assert plan.certificate.safe
     times, rates = motion(plan)
     _check_course(scenario, plan)
     _check_limits(scenario, rates)
+    _check_touchdown(scenario, rates)
     _check_distances(scenario, times, rates[0])

@@ -11,6 +11,7 @@ from mfc_planner.files.plot.maps import map_faces, map_outlines
 from mfc_planner.files.plot.shapes import faces, half_extent, outline, reach
 from mfc_planner.flight.plan import Plan
 from mfc_planner.scenario.maps import MapGeometry
+from mfc_planner.scenario.pads import least_height
 from mfc_planner.scenario.values import Obstacle, group_rows
 
 MOST_SOLIDS = 1500
@@ -157,8 +158,7 @@ def _heights(plan: Plan, view: float) -> tuple[float, float]:
     if plan.scenario.dim == 2:
         return -view / 1000, view / 1000
     bottom, top = plan.paths[..., 2].min(), plan.paths[..., 2].max()
-    if safety.min_height is not None:
-        bottom = min(max(bottom, safety.min_height), top)
+    bottom = min(max(bottom, least_height(safety)), top)
     room = max(safety.clearance / 2, view / 400)
     return float(bottom - room), float(top + room)
 

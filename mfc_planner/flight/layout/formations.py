@@ -15,7 +15,7 @@ from mfc_planner.geometry.fast import Obstacles
 from mfc_planner.geometry.matching import match
 from mfc_planner.geometry.roadmap import regions
 from mfc_planner.geometry.space import FreeSpace
-from mfc_planner.scenario.pads import STEEPEST, column_tops, pad_heights, roughness
+from mfc_planner.scenario.pads import clear_of_ground, column_tops, pad_heights
 from mfc_planner.scenario.values import (
     Goal,
     Scenario,
@@ -52,7 +52,7 @@ def _clear(world: Scenario, slots: Floats) -> Flags:
     tops, least = _hovering(world, slots), world.safety.clearance
     shapes = tuple(one for one in world.obstacles if one.geometry is None)
     # A listed pad may lie on anything, so its column is looked at from where the clearance holds.
-    over_ground = pad_heights(world, slots) + roughness(least) + least / STEEPEST
+    over_ground = pad_heights(world, slots) + clear_of_ground(least)
     slots = np.column_stack(
         [slots[:, :-1], np.fmax(slots[:, -1], np.minimum(over_ground, tops[:, -1]))]
     )

@@ -7,6 +7,8 @@ a dropped UAV's path ends, and under `<uav>/pose` where one last reported.
 import math
 from collections.abc import Mapping
 
+import numpy as np
+
 from mfc_planner.ros import topics
 from mfc_planner.ros.flight import flying_at
 from mfc_planner.ros.mission import Mission
@@ -17,6 +19,7 @@ from mfc_planner.ros.planner.handover import Handover
 from mfc_planner.ros.uavs.expected import airborne
 from mfc_planner.ros.uavs.states import UavStates
 from mfc_planner.scenario.margins import with_margins
+from mfc_planner.scenario.pads import near_ground
 from mfc_planner.scenario.values import Obstacle, Scenario, Vector, group_rows
 
 _SLACK = 1e-6  # m, so that a neighbour at exactly the separation is not too near
@@ -26,7 +29,7 @@ _SMALLEST = 1e-3  # m, where the clearance alone keeps the others far enough
 def uav_obstacle(scenario: Scenario, position: Vector) -> Obstacle:
     """An obstacle whose clearance holds the others at their separation from a UAV there."""
     safety, center = with_margins(scenario).safety, tuple(map(float, position))
-    stands = safety.min_height is not None and center[-1] < safety.min_height
+    stands = near_ground(scenario, np.array(center))
     apart = safety.pad_separation if stands and safety.pad_separation else safety.separation
     across, up = (
         max(apart * k - safety.clearance - _SLACK, _SMALLEST) for k in (1, safety.downwash)

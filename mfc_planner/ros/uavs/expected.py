@@ -6,11 +6,12 @@ from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.ros.flight import LANDING, Flight, flying_at
 from mfc_planner.ros.messages.convert import SECOND
 from mfc_planner.ros.uavs.states import Measured
+from mfc_planner.scenario.pads import has_pads, near_ground, on_ground
 
 HOVER_SPEED = 0.2
 """A UAV that is slower than this, in m/s, may be standing still."""
 GROUND_HEIGHT = 0.1
-"""With no `min_height`, a UAV stands within so many metres of z = 0: its legs, and noise."""
+"""Without pads, a UAV stands within so many metres of z = 0: its legs, and noise."""
 
 
 def rows_of(names: tuple[str, ...], flight: Flight) -> list[int]:
@@ -60,10 +61,12 @@ def airborne(flight: Flight, now: int, measured: Measured | None = None) -> Flag
     landed = flight.kind == LANDING and now >= flight.end
     if landed or scenario.dim == 2:
         return np.full(scenario.num_uavs, not landed)
-    heights, least = (
-        flight.plan.trajectory.at(flight.elapsed(now))[0, :, 2],
-        scenario.safety.min_height,
-    )
+    positions = flight.plan.trajectory.at(flight.elapsed(now))[0]
+    standing = on_ground(scenario, positions)
     if measured:
-        heights[rows_of(measured.names, flight)] = measured.positions[:, 2]
-    return np.asarray(np.abs(heights) > GROUND_HEIGHT if least is None else heights >= least)
+        rows = rows_of(measured.names, flight)
+        positions[rows], standing[rows] = (
+            measured.positions,
+            near_ground(scenario, measured.positions),
+        )
+    return ~standing if has_pads(scenario) else np.abs(positions[:, 2]) > GROUND_HEIGHT

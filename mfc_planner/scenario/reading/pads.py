@@ -7,7 +7,7 @@ import numpy as np
 
 from mfc_planner.arrays import Floats
 from mfc_planner.errors import warn
-from mfc_planner.scenario.pads import ROUGHNESS, STEEPEST, has_pads, with_pads
+from mfc_planner.scenario.pads import ROUGHNESS, clear_of_ground, has_pads, with_pads
 from mfc_planner.scenario.parsing.fields import Field
 from mfc_planner.scenario.reading.goals import GOAL_KEYS
 from mfc_planner.scenario.reading.groups import GROUP_KEYS, START_KEYS
@@ -36,7 +36,7 @@ def _flagged(field: Field, group: Group) -> dict[str, tuple[Field, Vectors]]:
 def _usual_takeoff_height(scenario: Scenario) -> float:
     """High enough to have the whole clearance from any ground that a pad may lie on."""
     clearance = scenario.safety.clearance + scenario.safety.tracking
-    return round(max(_LOWEST_TAKEOFF, clearance / STEEPEST + ROUGHNESS), 2)
+    return round(max(_LOWEST_TAKEOFF, clear_of_ground(clearance)), 2)
 
 
 def read_pads(top: dict[str, Field], sources: SourceReader, scenario: Scenario) -> Scenario:

@@ -10,11 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from mfc_planner.arrays import Flags, Floats, Ints
-from mfc_planner.certificate.feasibility.places import ON_PAD
 from mfc_planner.files.export.crazyswarm.spline import FittedSpline
 from mfc_planner.geometry.fast.queries import Obstacles
 from mfc_planner.scenario.defaults import scales_of
 from mfc_planner.scenario.margins import with_margins
+from mfc_planner.scenario.pads import (
+    ON_PAD,
+    TOUCHDOWN_HEIGHT,
+    column_tops,
+    has_pads,
+    least_height,
+    pad_heights,
+)
 from mfc_planner.scenario.values import (
     Limits,
     Scenario,
@@ -73,8 +80,14 @@ class CutFinder:
         # A start or a goal that is no pad lies infinitely far from every UAV.
         self._pads = motion.evaluate(uavs, np.array([[0, motion.duration]]))
         self._pads[~is_pad(scenario, self._pads)] = np.inf
+        listed = ~np.isnan(pad_heights(scenario, self._pads))
+        rise = np.where(listed, scenario.safety.takeoff_height or 0.0, -np.inf)
         grounds = [o.geometry.ground for o in scenario.obstacles if o.geometry]
-        self._floor = max(grounds, default=-np.inf) + self._scenario.safety.clearance
+        self._floors = np.maximum(
+            max(grounds, default=-np.inf) + self._scenario.safety.clearance, rise
+        )
+        self._tops = np.where(listed, column_tops(scenario, self._pads), -np.inf)
+        """(N, 2): how far over its pads the ground is no obstacle, and where listed columns end."""
 
     def neighbours(self, uav: int) -> NearChords:
         """Where the others are while they may be near."""
@@ -98,7 +111,7 @@ class CutFinder:
     def cuts(self, uav: int, neighbours: NearChords, margin: float) -> Iterator[Cuts]:
         """Yield at least all cuts that leave less than `margin`."""
         spline, reach = self._splines[uav], margin * self._body
-        yield from _over_limits(spline, self._limits[uav])
+        yield from _over_limits(spline, self._limits[uav], self._pads[uav, 1])
         points = spline.at(self._times)
         distances = [
             *self._bounds(points),
@@ -119,8 +132,9 @@ class CutFinder:
 
     def _ground(self, uav: int, points: Floats) -> Iterator[_Gaps]:
         """Stay over the pad where the plan is low, and high wherever it leaves the pad."""
-        if (lowest := self._scenario.safety.min_height) is None:
+        if not has_pads(self._scenario):
             return
+        lowest = self._lowest(uav)
         pads = self._pads[uav, :, None] - points
         pads[..., -1] = 0
         gaps = np.linalg.norm(pads, axis=-1)
@@ -128,9 +142,19 @@ class CutFinder:
         planned_low = self._motion.evaluate(uav, self._times)[:, -1] < lowest - 1e-6
         low, away = planned_low & (gap > ON_PAD / 2) & (gap < np.inf), gap > 0.9 * ON_PAD
         yield self._times[low], towards[low] / gap[low, None], ON_PAD - gap[low]
-        high = away & ~low
+        high = away & ~low & (lowest > -np.inf)
         up = np.broadcast_to(np.eye(points.shape[1])[-1], points.shape)
-        yield self._times[high], up[high], points[high, -1] - lowest
+        yield self._times[high], up[high], (points[:, -1] - lowest)[high]
+
+    def _lowest(self, uav: int) -> Floats:
+        """The z under which a UAV must be over its pad, at each of the times."""
+        lowest = np.full(len(self._times), least_height(self._scenario.safety))
+        heights, clock = self._motion.positions[uav, :, -1], self._times / self._motion.dt
+        leaving, arriving = (np.flatnonzero(heights >= top) for top in self._tops[uav])
+        during = clock < leaving.min(initial=len(heights)), clock > arriving.max(initial=-1)
+        for top, binds in zip(self._tops[uav], during, strict=True):
+            lowest[binds] = np.maximum(lowest[binds], top)
+        return lowest
 
     def _clearance(self, uav: int, points: Floats, reach: float) -> Iterator[_Gaps]:
         if not self._obstacles.count:
@@ -146,7 +170,7 @@ class CutFinder:
         room = distance - clearance + (normals * bulge).sum(axis=1)
         above = there - self._pads[uav, :, None]
         over_pad = np.linalg.norm(above[..., :2], axis=-1) <= ON_PAD
-        counted = ~(over_pad & (above[..., -1] < self._floor)).any(axis=0)
+        counted = ~(over_pad & (above[..., -1] < self._floors[uav, :, None])).any(axis=0)
         yield times[counted], normals[counted], room[counted]
 
     def _separation(self, uav: int, points: Floats, neighbours: NearChords, reach: float) -> _Gaps:
@@ -177,7 +201,8 @@ def peak(motion: Trajectory, order: int) -> float:
     return float(np.linalg.norm(motion.derivative(order), axis=-1).max())
 
 
-def _over_limits(spline: FittedSpline, limits: Limits) -> Iterator[Cuts]:
+def _over_limits(spline: FittedSpline, limits: Limits, pad: Floats) -> Iterator[Cuts]:
+    """`pad` is where the UAV lands. It is infinitely far for one that does not."""
     times = (spline.breaks[:-1, None] + np.outer(np.diff(spline.breaks), _SHARES)).ravel()
     for order, limit in enumerate((limits.speed, limits.acceleration, limits.jerk), start=1):
         if limit is not None:
@@ -188,3 +213,8 @@ def _over_limits(spline: FittedSpline, limits: Limits) -> Iterator[Cuts]:
         if limit is not None and len(spline.origin) == 3:
             normals = np.broadcast_to([0, 0, -sign], (len(times), 3))
             yield Cuts(1, times, normals, limit - sign * spline.at(times, 1)[:, 2], limit)
+    if (limit := limits.touchdown_rate) is not None:
+        offsets = np.abs(spline.at(times) - pad)
+        times = times[(offsets <= [2 * ON_PAD, 2 * ON_PAD, TOUCHDOWN_HEIGHT + ON_PAD]).all(axis=1)]
+        normals = np.broadcast_to([0, 0, 1], (len(times), 3))
+        yield Cuts(1, times, normals, limit + spline.at(times, 1)[:, 2], limit)
