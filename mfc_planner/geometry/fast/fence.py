@@ -18,12 +18,16 @@ from mfc_planner.scenario.values import Fence
 
 # In metres. A chord this near touches an edge, which it may: only a deeper one has crossed.
 _TOUCH = 1e-7
+# In lengths of a chord: the longest tip that it is moved round, and not back out of.
+_TIP = 4.0
 # Of a chord that crosses many edges, the stretches between so many are looked at.
 _CROSSINGS = 8
 
 Point = tuple[float, float]
 Contact = tuple[float, float, float]
 """A signed distance, and the unit normal towards the free side."""
+ChordContact = tuple[float, Contact]
+"""The share of a chord at which it has a contact, and that."""
 
 
 class FenceEdges:
@@ -148,6 +152,63 @@ def _closest(edges: Floats, e: int, p: Point, line: Point) -> tuple[float, float
 
 
 @inlined
+def _tip(
+    edges: Floats, span: tuple[int, int], one: int, other: int, p: Point, line: Point
+) -> Point:
+    """Of the corners after edge `one` and up to edge `other`, the furthest from a chord's line.
+
+    Returns how far it is to the left, and its share along the chord. `span` is the polygon's edges.
+    """
+    square, left, share = line[0] ** 2 + line[1] ** 2, 0.0, 0.0
+    while one != other:
+        one = one + 1 if one + 1 < span[1] else span[0]
+        x, y = edges[one, 0] - p[0], edges[one, 1] - p[1]
+        if abs(line[0] * y - line[1] * x) > abs(left):
+            left, share = line[0] * y - line[1] * x, _foot((x, y), line)
+    return left / math.sqrt(square), share
+
+
+@inlined
+def _round_tip(
+    edges: Floats, span: tuple[int, int], cut: Ints, p: Point, line: Point, otherwise: ChordContact
+) -> ChordContact:
+    """The way out for a chord that has `cut` two edges: sideways, past the tip between them.
+
+    A thin tip has next to no depth, and the normals of its sides point along the chord.
+    """
+    tip, rest = (
+        _tip(edges, span, cut[0], cut[1], p, line),
+        _tip(edges, span, cut[1], cut[0], p, line),
+    )
+    (left, share), length = tip if abs(tip[0]) < abs(rest[0]) else rest, math.hypot(*line)
+    if not _TOUCH < abs(left) < _TIP * length:
+        return otherwise
+    scale = math.copysign(1.0 / length, left)
+    return share, (-abs(left), -scale * line[1], scale * line[0])
+
+
+@inlined
+def _deepest(
+    edges: Floats, runs: Ints, boxes: Floats, first: int, last: int, p: Point, line: Point,
+    cuts: Floats,
+) -> ChordContact:  # fmt: skip
+    """The lowest of a chord's ends, and of the middles between the shares at which it touches.
+
+    From one touch to the next a chord stays on one side, so this is negative if it crosses.
+    """
+    share, deepest, low = 0.0, _contact(edges, runs, boxes, first, last, p), 0.0
+    for _ in range(len(cuts) + 2):
+        high = 1.0
+        for cut in cuts:
+            high = cut if low < cut < high else high
+        s, low = (low + high) / 2, high
+        at = _contact(edges, runs, boxes, first, last, (p[0] + s * line[0], p[1] + s * line[1]))
+        if at[0] < deepest[0]:
+            share, deepest = s, at
+    return share, deepest
+
+
+@inlined
 def _note(out: Floats, count: int, place: int, share: float, at: Contact, shift: float) -> int:
     if count < len(out):
         out[count, 0], out[count, 1], out[count, 2] = place, at[0] + shift, share
@@ -160,7 +221,8 @@ def _gather(
     edges: Floats2D, runs: Ints2D, boxes: Floats2D, firsts: Ints1D, shift: float, paths: Floats3D,
     reach: float, bulges: Floats2D, out: Floats2D,
 ) -> int:  # fmt: skip
-    knots, count, cuts = paths.shape[1], 0, np.empty(_CROSSINGS)
+    knots, count = paths.shape[1], 0
+    cuts, cut_edges = np.empty(_CROSSINGS), np.empty(_CROSSINGS, np.int64)
     for polygon in range(len(firsts) - 1):
         first, last = firsts[polygon], firsts[polygon + 1]
         centre, radius = (0.0, 0.0), 0.0  # The last free disc, which clears most chords.
@@ -177,32 +239,26 @@ def _gather(
             )
             if not math.isfinite(furthest) or math.sqrt(furthest) + sight < radius:
                 continue
-            deepest, share = _contact(edges, runs, boxes, first, last, p), 0.0
-            centre, radius, before, touches = p, deepest[0], count, 0
+            centre, radius = p, _contact(edges, runs, boxes, first, last, p)[0]
+            before, touches = count, 0
             for run in range(first, last):
                 near = _box_gap(boxes, run, p, q) < sight * sight
                 for e in range(runs[run, 0], runs[run, 1] if near else 0):
                     s, t, x, y = _closest(edges, e, p, line)
                     distance = math.sqrt(x * x + y * y)
                     if distance < _TOUCH and touches < _CROSSINGS:
-                        cuts[touches], touches = s, touches + 1
+                        cuts[touches], cut_edges[touches], touches = s, e, touches + 1
                     # A corner counts once, with the edge that it begins, and only if it juts out.
                     hidden = t == 0.0 and x * edges[e, 4] + y * edges[e, 5] < -1e-9
                     if t < 1.0 and not hidden and distance + shift < wanted:
                         x, y = _inward(edges, e, False) if distance < _TOUCH else (x, y)
                         scale = 1.0 if distance < _TOUCH else 1.0 / distance
                         count = _note(out, count, place, s, (distance, x * scale, y * scale), shift)
-            # Between two touches a chord stays on one side, so the middles tell if it crosses.
-            low = 0.0
-            for _ in range(touches + 2 if touches or radius < 0.0 else 0):
-                high = 1.0
-                for cut in cuts[:touches]:
-                    high = cut if low < cut < high else high
-                s, low = (low + high) / 2, high
-                there = p[0] + s * line[0], p[1] + s * line[1]
-                at = _contact(edges, runs, boxes, first, last, there)
-                if at[0] < deepest[0]:
-                    deepest, share = at, s
-            if deepest[0] < -_TOUCH:
-                count = _note(out, before, place, share, deepest, min(shift, 0.0))
+            if touches or radius < 0.0:
+                s, at = _deepest(edges, runs, boxes, first, last, p, line, cuts[:touches])
+                if at[0] < -_TOUCH and touches == 2 and radius > _TOUCH:
+                    span = runs[first, 0], runs[last - 1, 1]
+                    s, at = _round_tip(edges, span, cut_edges, p, line, (s, at))
+                if at[0] < -_TOUCH:
+                    count = _note(out, before, place, s, at, min(shift, 0.0))
     return count
