@@ -1,13 +1,14 @@
 """What the columns of a table of positions mean, from its header or from its first row."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mfc_planner.errors import InputError
+from mfc_planner.scenario.formats.degrees import Datum, geodetic_columns
 
 LOCAL = (
-    "positions must be in local metres: pick an origin on the site, "
-    "and give each as metres east (x), north (y) and up (z) of it"
+    "positions are in local metres. Degrees need `site: {origin: [latitude, longitude, altitude]}`"
+    ", and a table that is headed latitude, longitude and altitude"
 )
 
 Row = tuple[int, list[str]]
@@ -62,6 +63,8 @@ class TableColumns:
     """Red, green and blue, or else whatever columns speak of a colour."""
     margin: int = 0
     """Empty columns in front of a table that has no header."""
+    datum: Datum | None = None
+    """If the first two axes are a latitude and a longitude: what a third one counts from."""
 
 
 def _first(pattern: re.Pattern[str], headings: list[str]) -> int | None:
@@ -80,19 +83,31 @@ def _not_si(what: str, line: int) -> InputError:
     return InputError(f"{what} is not in SI: {cure}", line=line)
 
 
-def columns_from_header(row: Row, role: str) -> TableColumns | None:
-    """Return the columns for `role`, if the row names an x and a y."""
+def columns_from_header(row: Row, role: str, degrees: bool = False) -> TableColumns | None:
+    """Return the columns for `role`, if the row names an x and a y.
+
+    With `degrees`, a latitude and a longitude are taken in their place, wherever both stand.
+    """
     line, cells = row
     headings = [cell.lstrip("# ").lower()[:64] for cell in cells]
+    ids = (at for pattern in _IDS if (at := _first(pattern, headings)) is not None)
+    name, time = _first(_NAME, headings), _first(_TIME, headings)
+    others = TableColumns((), len(headings), name, next(ids, None), time)
+    others = replace(others, colors=_color_columns(headings))
+    if degrees and (geodetic := geodetic_columns(cells, role, line)):
+        return replace(others, axes=geodetic[0], datum=geodetic[1], compass=True)
     sets: dict[str, dict[int, re.Match[str]]] = {}
     for column, heading in enumerate(headings):
         if match := _HEADING.fullmatch(heading):
             sets.setdefault(_ROLES.get(match["role"] or match["after"], ""), {})[column] = match
     found = sets.get(role) or sets.get("", {})
+    on_globe = sum(bool(_GLOBE.fullmatch(heading)) for heading in headings) > 1
     if len(found) < 2:
-        if sum(bool(_GLOBE.fullmatch(heading)) for heading in headings) > 1:
+        if on_globe:
             raise InputError(f"these are latitudes and longitudes, but {LOCAL}", line=line)
         return None
+    if on_globe and any(match["axis"] in ("z", "up", "down") for match in found.values()):
+        found = {at: match for at, match in found.items() if not match["axis"].startswith("alt")}
     axes = sorted(found, key=lambda column: _AXES[found[column]["axis"]])
     words = [found[column]["axis"] for column in axes]
     if [_AXES[word] for word in words] not in ([0, 1], [0, 1, 2]):
@@ -102,19 +117,16 @@ def columns_from_header(row: Row, role: str) -> TableColumns | None:
     for column in axes:
         if found[column]["unit"] not in _SI:
             raise _not_si(f"the column `{headings[column]}`", line)
-    ids = (at for pattern in _IDS if (at := _first(pattern, headings)) is not None)
-    name, time = _first(_NAME, headings), _first(_TIME, headings)
-    directions = {"down": "down" in words, "compass": words[0] != "x" and words[1] != "y"}
-    key, colors = next(ids, None), _color_columns(headings)
-    return TableColumns(tuple(axes), len(headings), name, key, time, colors=colors, **directions)
+    compass = words[0] != "x" and words[1] != "y"
+    return replace(others, axes=tuple(axes), down="down" in words, compass=compass)
 
 
 def gives_units(row: Row, columns: TableColumns) -> bool:
     """Whether the row names units for the axes, which must be SI."""
     line, cells = row
     units = [_UNIT.fullmatch(cells[column]) for column in columns.axes if column < len(cells)]
-    for unit in filter(None, units):
-        if unit[1].lower() not in (*_SI, "-"):
+    for axis, unit in enumerate(units):
+        if unit and unit[1].lower() not in (*_SI, "-", *["deg"] * bool(columns.datum and axis < 2)):
             raise _not_si(f"the unit `{unit[1]}`", line)
     return any(units)
 

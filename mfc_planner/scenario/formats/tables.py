@@ -120,9 +120,10 @@ def _check_decimal_mark(body: list[Row], delimiter: str) -> None:
         raise InputError(f"{cell} is ambiguous: write {whole} or {decimal}0", line=line)
 
 
-def _vector(row: Row, compass: bool) -> tuple[float, ...]:
+def _vector(row: Row, columns: TableColumns) -> tuple[float, ...]:
     line, cells = row
-    vector, axes = [], ("east", "north", "up or down") if compass else "xyz"
+    vector, axes = [], ("east", "north", "up or down") if columns.compass else "xyz"
+    axes = ("latitude", "longitude", "altitude") if columns.datum else axes
     for axis, cell in zip(axes, cells, strict=False):
         if _NUMERIC.fullmatch(cell) and cell.count(",") + cell.count(".") > 1:
             cause = f"{cell} has a mark between thousands: save plain numbers"
@@ -134,7 +135,9 @@ def _vector(row: Row, compass: bool) -> tuple[float, ...]:
     return tuple(vector)
 
 
-def _split(lines: list[str], delimiter: str, role: str) -> tuple[TableColumns, list[Row]]:
+def _split(
+    lines: list[str], delimiter: str, role: str, degrees: bool
+) -> tuple[TableColumns, list[Row]]:
     """Find the header, and the rows that stand for UAVs."""
     columns, above, body = None, list[Row](), list[Row]()
     for index, (line, cells) in enumerate(_rows(lines, delimiter)):
@@ -142,7 +145,7 @@ def _split(lines: list[str], delimiter: str, role: str) -> tuple[TableColumns, l
             raise InputError(f"over the limit of {MAX_UAVS:,} rows")
         if columns is None and not body and not _is_data(cells):
             commented = delimiter == " " and cells[0] == "#"  # As numpy.savetxt writes a header.
-            columns = columns_from_header((line, cells[commented:]), role)
+            columns = columns_from_header((line, cells[commented:]), role, degrees)
             above.append((line, cells))
             if len(above) > 100:
                 break
@@ -209,18 +212,21 @@ def _check_one_row_each(table: Table, body: list[Row], columns: TableColumns) ->
             raise InputError(f"{cause}{', and there is a time column' * timed}: {cure}", line=line)
 
 
-def parse_table(text: str, role: str) -> Table:
-    """Read the table. `role` picks among columns such as start_x, goal_x and vx."""
+def parse_table(text: str, role: str, degrees: bool = False) -> Table:
+    """Read the table. `role` picks among columns such as start_x, goal_x and vx.
+
+    With `degrees`, its rows may be latitudes and longitudes, which `columns.datum` then says.
+    """
     if text.count("\n") > MAX_TABLE_LINES:
         raise InputError(f"over the limit of {MAX_TABLE_LINES:,} lines")
     lines = text.split("\n")
     if declared := re.fullmatch(r'"?sep=([;,|\t])"?[;,]*', lines[0], re.IGNORECASE):
         lines[0] = ""
     delimiter = declared[1] if declared else _delimiter(lines)
-    columns, body = _split(lines, delimiter, role)
+    columns, body = _split(lines, delimiter, role, degrees)
     body = [_filled(row, columns, delimiter) for row in body]
     numbers = [(line, [cells[column] for column in columns.axes]) for line, cells in body]
-    rows = tuple(_vector(row, columns.compass) for row in numbers)
+    rows = tuple(_vector(row, columns) for row in numbers)
     _check_decimal_mark(numbers, delimiter)
     if columns.down:
         rows = tuple((east, north, 0.0 - down) for east, north, down in rows)

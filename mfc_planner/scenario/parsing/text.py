@@ -48,8 +48,8 @@ def normalized(text: str) -> str:
     return text
 
 
-def decode(data: bytes) -> str:
-    """Decode UTF-8, UTF-16 or UTF-32.
+def decode(data: bytes, plain: bool = True) -> str:
+    """Decode UTF-8, UTF-16 or UTF-32. With `plain`, the text is `normalized` too.
 
     Bytes that are not UTF-8 are taken for the Western code page. A wrong guess is harmless in a
     comment, and can change nothing else but the spelling of a name.
@@ -58,13 +58,14 @@ def decode(data: bytes) -> str:
     if encoding == "utf-8" and data[:2].count(0) == 1:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     if encoding != "utf-8":
-        return normalized(data.decode(encoding, errors="replace"))
-    text = data.decode(errors="surrogateescape")
-    return normalized(text if text.isascii() else text.translate(_WESTERN))
+        text = data.decode(encoding, errors="replace")
+    elif not (text := data.decode(errors="surrogateescape")).isascii():
+        text = text.translate(_WESTERN)
+    return normalized(text) if plain else text.removeprefix("\ufeff")
 
 
-def read_text(path: Path) -> str:
-    """Read a text file, or a pipe, of no more than the cap."""
+def read_text(path: Path, plain: bool = True) -> str:
+    """Read a text file, or a pipe, of no more than the cap. `plain` is as in `decode`."""
     try:
         if stat.S_ISDIR(path.stat().st_mode):
             raise InputError(f"{path} is a folder, not a file")
@@ -75,7 +76,7 @@ def read_text(path: Path) -> str:
             raise
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
     check_size(len(data), str(path))
-    text = decode(data)
+    text = decode(data, plain)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) or "\0" in text:
         raise InputError(f"{path} is not a text file: save a scenario as YAML, and a table as CSV")
     return text

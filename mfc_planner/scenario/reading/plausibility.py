@@ -8,7 +8,9 @@ import numpy as np
 from mfc_planner.arrays import Floats
 from mfc_planner.errors import InputError, warn
 from mfc_planner.scenario.formats.columns import LOCAL
+from mfc_planner.scenario.polygons import encloses
 from mfc_planner.scenario.reading.pads import warn_about_pads
+from mfc_planner.scenario.reading.site import are_degrees_of
 from mfc_planner.scenario.values import (
     Bounds,
     Group,
@@ -25,6 +27,7 @@ _SITE = 0.05
 def check_plausible(scenario: Scenario) -> Scenario:
     """Warn of likely mistakes, and return the scenario. Only degrees may be refused."""
     _check_degrees(scenario)
+    _check_fence(scenario)
     _check_maps(scenario)
     warn_about_pads(scenario)
     return scenario
@@ -61,6 +64,24 @@ def _check_maps(scenario: Scenario) -> None:
         warn(f"the map obstacles[{index}] lies {where}, from {low} to {high}. {cause}")
 
 
+def _check_fence(scenario: Scenario) -> None:
+    """Refuse corners in degrees, and warn of a goal that is beyond the fence but is not hard."""
+    if (fence := scenario.fence) is None:
+        return
+    for polygon in (*fence.keep_in, *fence.keep_out):
+        if _look_like_degrees(polygon) or (
+            scenario.site and are_degrees_of(scenario.site, polygon)
+        ):
+            raise InputError(f"these corners look like degrees, but {LOCAL}", "fence")
+    for index, group in enumerate(scenario.groups):
+        if group.goal.tolerance is None:
+            points = np.array(places_of(group.goal))[:, :2]
+            beyond = [~encloses(one, points) for one in fence.keep_in]
+            beyond += [encloses(one, points) for one in fence.keep_out]
+            if np.any(beyond, axis=0).sum() > max(len(points) - group.count, 0):
+                warn(f"groups[{index}].goal lies beyond the fence, where no UAV will go")
+
+
 def _gap(one: Floats, other: Floats) -> float:
     """The distance between two boxes, each given by its (2, d) corners."""
     return math.hypot(*np.maximum(np.maximum(one[0] - other[1], other[0] - one[1]), 0))
@@ -83,6 +104,8 @@ def _check_degrees(scenario: Scenario) -> None:
             places[f"groups[{index}].{key}"] = places_of(end)
     cause = f"these look like latitudes and longitudes, but {LOCAL}"
     for key, rows in places.items():
+        if scenario.site and are_degrees_of(scenario.site, rows):
+            raise InputError(cause, key)
         if len(rows) > 1 and _look_like_degrees(rows):
             from scipy.spatial import cKDTree  # Its import takes longer than reading does.
 

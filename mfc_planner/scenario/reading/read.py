@@ -130,7 +130,7 @@ def read_tree(tree: Any, folder: Path | None = None, maps: Sequence[MapGeometry]
     """Validate a parsed document. It may name files only in a `folder`, and `maps` by digest."""
     keys, reader = _top_keys(tree), VectorReader()
     site = read_site(keys["site"]) if "site" in keys else None
-    sources = SourceReader(reader, folder, maps)
+    sources = SourceReader(reader, folder, maps, site=site)
     enu = ("axes" in keys and keys["axes"].choice(("enu",))) or site
     sources.enu = bool(enu)
     horizon = keys["horizon"].size(caps.HORIZONS) if "horizon" in keys else None
@@ -154,7 +154,7 @@ def read_tree(tree: Any, folder: Path | None = None, maps: Sequence[MapGeometry]
         obstacles=tuple(read_obstacle(field, sources) for field in obstacles),
         axes="enu" if enu else sources.axes(),
         site=site,
-        fence=read_fence(keys["fence"]) if "fence" in keys else None,
+        fence=read_fence(keys["fence"], sources, groups) if "fence" in keys else None,
     )
     scenario = read_pads(keys, sources, scenario)
     reader.check_commas()

@@ -12,7 +12,9 @@ from mfc_planner.scenario.formats.tables import Table, parse_table
 from mfc_planner.scenario.maps import MapGeometry
 from mfc_planner.scenario.parsing.fields import Field
 from mfc_planner.scenario.parsing.text import check_size, read_text
+from mfc_planner.scenario.reading.site import in_metres
 from mfc_planner.scenario.reading.vectors import VectorReader
+from mfc_planner.scenario.values import Site
 
 
 @dataclasses.dataclass
@@ -27,7 +29,10 @@ class SourceReader:
     """The mission's size in metres, against which a map in the wrong unit stands out."""
     enu: bool = False
     """Whether the scenario itself says that x points east and y north."""
+    site: Site | None = None
     characters: int = 0
+    datums: dict[str, str] = dataclasses.field(default_factory=dict)
+    """Each datum that a table's altitudes have named, and that table's name."""
     headed: dict[bool, str] = dataclasses.field(default_factory=dict)
     """The name of a table that is headed east and north, under True, and of one that is not."""
 
@@ -54,7 +59,7 @@ class SourceReader:
             return self._placed(table, field, height)
         if re.search(r"\.ya?ml$", field.value, re.IGNORECASE):
             raise field.error("this takes a CSV file; a crazyflies.yaml goes in start.crazyflies")
-        return self.read(field, lambda text: parse_table(text, role), height)
+        return self.read(field, lambda text: parse_table(text, role, bool(self.site)), height)
 
     def find(self, field: Field) -> tuple[str, Path]:
         """Return the name of a file as the field gives it, and its path."""
@@ -67,16 +72,23 @@ class SourceReader:
             raise field.error(f"there is no file {str(path)[:300]}{hint}")
         return name, path
 
-    def read(self, field: Field, parse: Callable[[str], Table], height: Field | None) -> Table:
-        """Return the table that `parse` finds in the file which the field names."""
+    def table(
+        self, field: Field, parse: Callable[[str], Table], z: float | None
+    ) -> tuple[str, Table]:
+        """Return a file's name, and its table in metres. Rows in degrees are put at any `z`."""
         name, path = self.find(field)
         try:
             text = read_text(path)
             self.characters += len(text)
             check_size(self.characters, "the size of all files that the scenario names")
             table = parse(text)
+            return name, in_metres(self.site, table, name, z, self.datums) if self.site else table
         except InputError as error:
             raise field.error(f"in {name}: {error}") from None
+
+    def read(self, field: Field, parse: Callable[[str], Table], height: Field | None) -> Table:
+        """Return the table that `parse` finds in the file which the field names."""
+        name, table = self.table(field, parse, height.number() if height else None)
         if table.columns:
             self.headed[table.columns.compass] = name
             if table.columns.colors and not table.colors:

@@ -1,0 +1,1 @@
+"""Geofences as ground stations and GIS tools save them."""
