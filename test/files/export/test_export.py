@@ -119,7 +119,7 @@ def test_csv_has_a_row_for_each_uav_and_step(tmp_path, dynamics):
 def test_without_its_model_a_custom_plan_is_certified_as_rows(tmp_path):
     plan = under(trio(), dynamics="custom")
     assert export(plan, "csv", tmp_path / "a.csv").separation.distance == pytest.approx(1)
-    with pytest.raises(SearchFailed, match="in the rows"):
+    with pytest.raises(SearchFailed, match="in the paths to be written"):
         export(under(plan, safety=Safety(separation=1.1)), "skybrush", tmp_path / "a.zip")
     with pytest.raises(InputError, match="custom dynamics"):
         export(plan, "crazyswarm", tmp_path / "out")
