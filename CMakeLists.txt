@@ -42,7 +42,7 @@ function(install_program name module arguments)
   endforeach()
 endfunction()
 
-foreach(node planner sampler simulator)
+foreach(node planner sampler simulator monitor follower)
   install_program(${node} ros.run "\"${node}\"")
 endforeach()
 install_program(mfc-planner cli "" bin)

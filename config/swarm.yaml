@@ -1,4 +1,4 @@
-# The parameters of the three nodes, at their defaults. docs/ros.md describes each.
+# The parameters of the nodes, at their defaults. docs/ros.md describes each.
 /**/planner:
   ros__parameters:
     scenario: swarm_100
@@ -32,6 +32,8 @@
     switch_margin: 0.25
     publish_trajectories: false
     max_yaw_rate: 1.0
+    require_followers: false
+    ack_timeout: 1.0
     discovery_time: 10.0
 
 /**/simulator:
@@ -45,3 +47,14 @@
     seed: 0
     physics: ideal
     drone: ""
+
+/**/monitor:
+  ros__parameters:
+    rate: 20.0
+
+/**/follower:
+  ros__parameters:
+    output: setpoint
+    uavs: ""
+    setpoint_rate: 50.0
+    sim: false

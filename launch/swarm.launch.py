@@ -1,4 +1,4 @@
-"""Start the planner, the sampler and the simulator, and RViz if asked.
+"""Start the planner, the sampler, the simulator or the monitor, and a follower and RViz if asked.
 
 An argument that sets a parameter is empty by default, so that `params_file` decides unless it is
 given.
@@ -15,10 +15,11 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction, TimerAction
 from launch.logging import launch_config
 from launch_ros.actions import Node
 
+from mfc_planner.ros.command.lineup import FOLLOWERS, lineup
 from mfc_planner.ros.command.overrides import write_overrides
+from mfc_planner.ros.run import NODES
 
 PACKAGE = "mfc_planner"
-NODES = ("planner", "sampler", "simulator")
 BAD_PARAMETER = 2
 
 
@@ -35,7 +36,7 @@ PARAMETERS = {
     "seed": (int, ["planner", "simulator"], "Seed of the plan, the wind and the noise. Usually 0"),
     "timeout": (float, ["planner"], "Seconds after which planning gives up. Usually 0, for never"),
     "autostart": (boolean, ["planner"], "Plan at start-up, without a request. Usually true"),
-    "sim": (boolean, ["planner"], "Run the simulator, in place of real UAVs. Usually true"),
+    "sim": (boolean, ["planner"], "Simulate the UAVs. Usually true, but not with a follower"),
     "use_sim_time": (boolean, NODES, "Follow /clock, which the simulator sends. Usually false"),
     "real_time_factor": (float, ["simulator"], "Speed of flight, with use_sim_time. Usually 1"),
     "physics": (str, ["simulator"], "What the simulator flies: ideal or crazyflow. Usually ideal"),
@@ -52,6 +53,7 @@ def generate_launch_description():
         ),
         ("params_file", str(defaults), "The nodes' parameters. The arguments above override it"),
         ("namespace", "", "The namespace of all nodes and topics"),
+        ("follower", "none", f"Stream setpoints to the vehicles: {' or '.join(FOLLOWERS)}"),
         ("rviz", "false", "Start RViz, looking at the scenario"),
     ]
     declared = [
@@ -68,6 +70,11 @@ def start(context):
         for name, (kind, *_) in PARAMETERS.items()
         if texts[name]
     }
+    follower = follower_of(texts["follower"])
+    if follower:
+        given.setdefault("sim", False)
+    if follower == "crazyswarm2":  # It arms the drones, which a launch alone must not bring about.
+        given.setdefault("autostart", False)
     params_file = Path(texts["params_file"]).expanduser()
     # Left out, the namespace is the one that an enclosing launch file has pushed.
     namespace = texts["namespace"] or texts.get("ros_namespace") or "/"
@@ -76,9 +83,9 @@ def start(context):
     # A folder for each inclusion of this file, since a launch may start several swarms.
     folder = Path(tempfile.mkdtemp(prefix="swarm_", dir=launch_config.log_dir))
 
-    def node(name):
+    def node(name, own):
         files = [params_file]
-        if values := {key: value for key, value in given.items() if name in PARAMETERS[key][1]}:
+        if values := own | {key: given[key] for key in given if name in PARAMETERS[key][1]}:
             files.append(write_overrides(folder / f"{name}.yaml", values))
         return Node(
             package=PACKAGE,
@@ -90,11 +97,17 @@ def start(context):
             on_exit=after_exit,
         )
 
-    actions = [node(name) for name in NODES if name != "simulator" or planner.get("sim", True)]
+    actions = [node(*one) for one in lineup(planner.get("sim", True), follower).items()]
     if typed("rviz", texts["rviz"], boolean):
         # First: if RViz is missing, launch fails without ending the nodes that it has just begun.
         actions.insert(0, rviz(namespace, planner, folder / "swarm.rviz"))
     return actions
+
+
+def follower_of(text):
+    if text.lower() not in ("", "none", *FOLLOWERS):
+        raise RuntimeError(f"the argument follower must be {' or '.join(FOLLOWERS)}, not {text!r}")
+    return text.lower() if text.lower() in FOLLOWERS else None
 
 
 def typed(name, text, kind):

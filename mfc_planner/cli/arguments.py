@@ -125,10 +125,16 @@ def make_parser() -> argparse.ArgumentParser:
     add("-o", "--plot", metavar="FILE", help="draw the flight beside the plan: .png, .gif or .html")
     add("--json", action="store_true", help=_JSON)
 
-    add = command("swarm", "run the planner, sampler and simulator nodes, and fly a scenario")
+    add = command("swarm", "run the ROS nodes, and fly a scenario")
     add("scenario", nargs="?", default="swarm_100", metavar="SCENARIO", help=_SCENARIO)
     _add_swarm_options(add)
     add("--once", action="store_true", help="end with the flight: exit 0 if the swarm arrived")
+    add(
+        "--follower",
+        choices=("setpoint", "crazyswarm2"),
+        type=str.lower,
+        help="fly real vehicles, by streaming them this kind of setpoint (default: simulate)",
+    )
     add("--ros-args", action="store_true", help="the rest goes to each node")
 
     add = command("plot", "draw a plan as a picture, an animation or a web page")

@@ -182,4 +182,5 @@ def swarm(args: argparse.Namespace, ros_args: list[str]) -> int:
         seed=args.seed,
         timeout=args.timeout,
         ros_args=ros_args,
+        follower=args.follower,
     )

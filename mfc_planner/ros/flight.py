@@ -83,6 +83,11 @@ class Flight:
         replan = mixture.replaces == msg.Mixture.REPLACES_PREVIOUS
         return bool(replan and mixture.previous_plan_id == other.plan_id)
 
+    def is_like(self, other: "Flight") -> bool:
+        """Whether the same vehicles could fly both, in the same space."""
+        keys = ("dim", "dynamics", "frame")
+        return all(getattr(self.scenario, key) == getattr(other.scenario, key) for key in keys)
+
     def formations_after(self, elapsed: float, mission: Mission) -> Mission:
         """This flight's mission, with any obstacles, without the formations passed by `elapsed`."""
         scenario = mission.scenario

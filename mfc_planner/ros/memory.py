@@ -1,8 +1,8 @@
 """How the nodes remember the flight for each other.
 
-A latched message dies with its publisher. So the planner and the simulator each latch a copy of
-the sampler's last flight, from which a restarted sampler sends the same paths again. Likewise the
-others latch the simulated time, from which a restarted simulator carries on.
+A latched message dies with its publisher. So the planner and the simulator, or the monitor in its
+place, each latch a copy of the sampler's last flight, from which a restarted sampler sends the same
+paths again. Likewise the others latch the simulated time, for a restarted simulator.
 """
 
 from collections.abc import Callable
@@ -64,7 +64,9 @@ class FlightRecovery:
         self._node, self._on_news = node, on_news
         self._silent = {role: PublisherSearch(node, topic) for role, topic in COPIES.items()}
         self._subscriptions = [
-            node.create_subscription(msg.Flight, topic, partial(self._hear, role), topics.latched())
+            node.create_subscription(
+                msg.Flight, topic, partial(self._hear, role), topics.latched(2)
+            )
             for role, topic in COPIES.items()
         ]
         node.start(self._tell_if_nothing_flies)

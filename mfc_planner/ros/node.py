@@ -1,4 +1,4 @@
-"""What the three nodes share.
+"""What the nodes share.
 
 All of a node's state lives on the thread that spins it, so none of it needs a lock. Whatever takes
 long is a pure function on a worker thread, which a coroutine waits for with `until`.

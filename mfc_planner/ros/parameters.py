@@ -14,6 +14,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from mfc_planner.errors import InputError
+from mfc_planner.ros.command.lineup import FOLLOWERS
 from mfc_planner.scenario.caps import MAX_UAVS
 
 MAX_SEED = 2**63 - 1
@@ -105,7 +106,9 @@ SAMPLER = (
     Setting("start_delay", 1.0, "Seconds between sending a mission and its start.", (0, 3600)),
     Setting("switch_margin", 0.25, "Least seconds from sending paths to a switch.", (0, 3600)),
     Setting("publish_trajectories", False, "Also publish <uav>/trajectory.", read_only=True),
-    Setting("max_yaw_rate", 1.0, "Of <uav>/trajectory, in rad/s. 0 holds the yaw.", (0, 100)),
+    Setting("max_yaw_rate", 1.0, "Of trajectories and setpoints, in rad/s. 0 holds it.", (0, 100)),
+    Setting("require_followers", False, "Wait for followers, even if none has been heard."),
+    Setting("ack_timeout", 1.0, "Seconds that a follower has to acknowledge a plan.", (0.01, 3600)),
     _DISCOVERY,
 )
 SIMULATOR = (
@@ -118,6 +121,13 @@ SIMULATOR = (
     Setting("seed", 0, "Seed of the wind and the noise.", (0, MAX_SEED)),
     Setting("physics", "ideal", "What flies.", choices=("ideal", "crazyflow"), read_only=True),
     Setting("drone", "", "The drone that crazyflow flies. Empty takes its own.", read_only=True),
+)
+MONITOR = (Setting("rate", 20.0, "Looks at the UAVs in each second.", (1, 1000), read_only=True),)
+FOLLOWER = (
+    Setting("output", "setpoint", "What the vehicles take.", choices=FOLLOWERS, read_only=True),
+    Setting("uavs", "", "The names of the UAVs to serve. Empty serves all.", read_only=True),
+    Setting("setpoint_rate", 50.0, "Setpoints a second, for each UAV.", (5, 1000), read_only=True),
+    Setting("sim", False, "Rehearse: also take plans for simulated UAVs.", read_only=True),
 )
 
 

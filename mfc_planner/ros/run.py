@@ -13,7 +13,7 @@ from typing import NoReturn
 
 from mfc_planner.errors import InputError
 
-NODES = ("planner", "sampler", "simulator")
+NODES = ("planner", "sampler", "simulator", "monitor", "follower")
 ATTACHED = "--attached"
 """End when standard input does, so that a parent that is killed leaves no node behind."""
 SHUTDOWN_SECONDS = 2.0

@@ -16,6 +16,7 @@ DIAGNOSTICS = "/diagnostics"
 HAZARDS = "swarm/_hazards"
 STATE_RULES = "swarm/_state_rules"
 STORED = "swarm/_stored"
+REPORTS = "swarm/_follower_reports"
 SAMPLING = "swarm/_sampling"
 
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -25,6 +26,11 @@ NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 def path(name: str) -> str:
     """The topic of a UAV's path."""
     return f"{name}/path"
+
+
+def orders(follower_id: str) -> str:
+    """The hidden topic on which one follower gets its curves."""
+    return f"swarm/_orders/follower_{follower_id}"
 
 
 def pose(name: str) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import PPoly
 
-from mfc_planner.arrays import Floats
+from mfc_planner.arrays import Floats, Ints
 from mfc_planner.certificate.certify import LARGEST, check_shape
 from mfc_planner.errors import InputError
 from mfc_planner.flight.plan import Plan
@@ -58,6 +58,14 @@ class Guidance:
     def ends(self) -> Floats:
         """(2, N, d), the first and the last positions."""
         return self.trajectory.positions[:, [0, -1]].swapaxes(0, 1)
+
+    def rows_in(self, earlier: "Guidance") -> Ints:
+        """For each UAV, its row in the guidance that this one follows, or -1 if it is new."""
+        before, after = earlier.scenario, self.scenario
+        if (after.dim, after.dynamics) != (before.dim, before.dynamics):
+            raise InputError("a flying swarm cannot change its dimension or dynamics")
+        rows = {name: row for row, name in enumerate(before.names)}
+        return np.array([rows.get(name, -1) for name in after.names])
 
     def setpoint(self, time: float) -> Floats:
         """(4, N, d): position, velocity, acceleration and jerk, for vehicles that hover."""

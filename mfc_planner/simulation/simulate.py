@@ -10,7 +10,8 @@ from mfc_planner.simulation.backends.choose import choose
 from mfc_planner.simulation.disturbance import Disturbance
 from mfc_planner.simulation.guidance import Guidance
 from mfc_planner.simulation.outcome import Outcome
-from mfc_planner.simulation.simulator import SETTLE, Simulator
+from mfc_planner.simulation.scorecard import SETTLE
+from mfc_planner.simulation.simulator import Simulator
 
 _RECORDED = 400  # positions of each UAV up to the horizon: enough to draw, and small for any show
 _SETTLING = 30  # and after it, at most

@@ -4,8 +4,7 @@ from math import floor
 
 import numpy as np
 
-from mfc_planner.arrays import Flags, Floats, Ints
-from mfc_planner.errors import InputError
+from mfc_planner.arrays import Flags, Floats
 from mfc_planner.options import check_time
 from mfc_planner.scenario.values import calm_after
 from mfc_planner.simulation.backends.choose import Physics
@@ -13,11 +12,9 @@ from mfc_planner.simulation.backends.ideal.vehicles import IdealVehicles
 from mfc_planner.simulation.disturbance import CALM, Disturbance, DisturbanceProcess
 from mfc_planner.simulation.ground import GroundContact
 from mfc_planner.simulation.guidance import Guidance
-from mfc_planner.simulation.log import FlightLog
-from mfc_planner.simulation.outcome import Arrival, Outcome
+from mfc_planner.simulation.outcome import Outcome
+from mfc_planner.simulation.scorecard import Scorecard
 
-SETTLE = 3.0
-"""Seconds after the horizon in which a hovering UAV may still arrive."""
 _CLOCK = 1e-6  # s; stamps counted from 1970 are no finer as floats
 
 
@@ -48,8 +45,7 @@ class Simulator:
         self._backend = physics(guidance, self._elapsed)
         self._disturbances = DisturbanceProcess(disturbance, guidance.goals.shape)
         self._pending: list[tuple[Guidance, float]] = []
-        self._error = 0.0
-        self._log = FlightLog(guidance, self._elapsed, self._backend.state()[0])
+        self._card = Scorecard(guidance, self._elapsed, self._backend.state()[0])
         self._follow(guidance)
 
     @property
@@ -65,7 +61,17 @@ class Simulator:
     @property
     def arrived(self) -> Flags:
         """Which UAVs are at their goals, or have been since the horizon, (N,)."""
-        return self._arrived | self._at_goal(self._backend.state()[0])
+        return self._card.arrived(self._backend.state()[0])
+
+    @property
+    def errors(self) -> Floats:
+        """The metres between each UAV and its path, (N,)."""
+        return self._card.errors
+
+    @property
+    def finished(self) -> bool:
+        """Whether the present trajectory's flight is over."""
+        return self._card.finished
 
     @property
     def waiting(self) -> int:
@@ -75,12 +81,12 @@ class Simulator:
     def switch(self, guidance: Guidance, start: float) -> None:
         """Change over to another trajectory at `start`, or at once if that has passed.
 
-        The UAVs keep their states, and those that it does not name are left out from then on.
-        It replaces the switches that would come after it.
+        The UAVs keep their states. Those that it does not name are left out from then on, and new
+        ones appear where it begins. It replaces the switches that would come after it.
         """
         check_time("start", start)
         earlier = [one for one in self._pending if one[1] < start]
-        _rows(earlier[-1][0] if earlier else self.guidance, guidance)
+        guidance.rows_in(earlier[-1][0] if earlier else self.guidance)
         self._pending = [*earlier, (guidance, start)]
         self.advance(self.time)
 
@@ -94,34 +100,22 @@ class Simulator:
 
     def outcome(self) -> Outcome:
         """Measure the flight so far."""
-        verdict, arrived = self._log.verdict(), self.arrived
-        return Outcome(
-            progress=1.0 if self.finished else min(self._elapsed / self.guidance.duration, 1.0),
-            finished=self.finished,
-            arrived=int(arrived.sum()),
-            num_uavs=len(arrived),
-            tracking_error=self._error,
-            separation=verdict.separation,
-            clearance=verdict.clearance,
-            safe=verdict.safe,
-            violations=verdict.violations,
-        )
+        return self._card.outcome(self._elapsed, self._backend.state()[0])
 
     def _change(self, guidance: Guidance, start: float) -> None:
-        rows, due = _rows(self.guidance, guidance), start - self.start
+        rows, due = guidance.rows_in(self.guidance), start - self.start
         self._fly(due)
         if not self.finished and due > self._elapsed:
             self._step(due)
         self._elapsed = 0.0 if self.time < self.start else max(self._elapsed - due, 0.0)
         self.start, self._disturbances.wind = start, self._disturbances.wind[rows]
         self._backend.follow(guidance, rows)
-        self._log.switch(guidance, rows, -due, self._elapsed, self._backend.state()[0])
+        self._card.switch(guidance, rows, -due, self._elapsed, self._backend.state()[0])
         self._follow(guidance)
 
     def _follow(self, guidance: Guidance) -> None:
         self.guidance, self._obstacles_stop = guidance, calm_after(guidance.scenario)
-        self._ground, self._at_goal = GroundContact(guidance), Arrival(guidance)
-        self._arrived = np.zeros(len(guidance.goals), bool)
+        self._ground = GroundContact(guidance)
         self._steer()
 
     def _fly(self, elapsed: float) -> None:
@@ -133,8 +127,8 @@ class Simulator:
                 return
             self._step(end)
         # An obstacle may yet run into a swarm that stands still.
-        if self.guidance.hovers and self._log.time < min(elapsed, self._obstacles_stop):
-            self._log.stand(min(elapsed, self._obstacles_stop), self._backend.state()[0])
+        if self.guidance.hovers and self._card.log.time < min(elapsed, self._obstacles_stop):
+            self._card.log.stand(min(elapsed, self._obstacles_stop), self._backend.state()[0])
 
     def _step(self, end: float) -> None:
         dt, (old, leaving) = end - self._elapsed, self._backend.state()
@@ -147,8 +141,7 @@ class Simulator:
             self._backend.put(held, new)
             points[:, held] = np.linspace(old[held], new[held], 4)
             points[1:3, :, 2] = np.maximum(points[1:3, :, 2], self._ground.floors(targets))
-        self._log.add(end, points)
-        self._error = max(self._error, float(np.linalg.norm(targets - new, axis=1).max()))
+        self._card.add(end, points, np.linalg.norm(targets - new, axis=1))
         self._elapsed = end
         self._disturbances.advance(dt)
         self._steer()
@@ -156,11 +149,9 @@ class Simulator:
     def _steer(self) -> None:
         """See whether the flight is over, and choose the controls for the next substep."""
         guidance, backend = self.guidance, self._backend
-        late, self.finished = self._elapsed - guidance.duration, False
-        if late > -1e-6 * backend.substep:
+        if (late := self._elapsed - guidance.duration) > -1e-6 * backend.substep:
             positions = backend.state()[0]
-            self._arrived |= self._at_goal(positions)
-            self.finished = bool(self._arrived.all() or late >= SETTLE or not guidance.hovers)
+            self._card.close(late, positions)
             if self.finished and guidance.hovers:
                 backend.put(np.ones(len(positions), bool), positions)
         backend.steer(self._elapsed, self._disturbances.wind, self._disturbances.noise())
@@ -174,12 +165,3 @@ class Simulator:
             held, positions = self._ground.hold(targets, self._backend.state()[0], positions, ahead)
             velocities[held] = 0
         return positions, velocities
-
-
-def _rows(old: Guidance, new: Guidance) -> Ints:
-    """For each UAV of `new`, its row in `old`."""
-    before, after = old.scenario, new.scenario
-    rows = {name: row for row, name in enumerate(before.names)}
-    if (after.dim, after.dynamics) != (before.dim, before.dynamics) or set(after.names) - set(rows):
-        raise InputError("a flying swarm cannot change its dimension or dynamics, or gain a UAV")
-    return np.array([rows[name] for name in after.names])

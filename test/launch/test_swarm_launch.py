@@ -127,7 +127,7 @@ def test_only_given_arguments_override_the_params_file(run):
     keys = "scenario", "seed", "autostart", "sim", "num_uavs"
     assert run.parameters("planner", *keys) == ["paper_2d", 5, False, False, 7]
     assert run.parameters("sampler", "start_delay") == [3.0]
-    assert run.started == {"planner", "sampler"}
+    assert run.started == {"planner", "sampler", "monitor"}
 
 
 @launch_pytest.fixture

@@ -18,6 +18,8 @@ SETTINGS = {
     "planner": parameters.PLANNER,
     "sampler": parameters.SAMPLER,
     "simulator": parameters.SIMULATOR,
+    "monitor": parameters.MONITOR,
+    "follower": parameters.FOLLOWER,
 }
 
 

@@ -147,8 +147,24 @@ def test_the_others_fly_on_when_a_uav_is_dropped():
     assert (outcome.num_uavs, outcome.success) == (1, True)
     assert outcome.tracking_error < 0.05
     assert (outcome.separation.uav, outcome.separation.other) == (1, 0)
-    with pytest.raises(InputError, match="gain a UAV"):
-        swarm.switch(Guidance.of(plan), 21.0)
+
+
+def test_a_uav_that_joins_appears_where_its_path_begins():
+    plan = abreast()
+    rest = plan_of("multirotor", plan.paths[1:, 0], np.zeros((1, 2, 3)), 0.5)
+    named = under(rest, groups=(replace(rest.scenario.groups[0], names=("uav_1",)),))
+    swarm = Simulator(Guidance.of(named), 0.0)
+    swarm.switch(Guidance.of(plan), 2.0)
+    swarm.advance(2.0)
+    assert np.allclose(swarm.positions, plan.paths[:, 0])
+    swarm.advance(30.0)
+    outcome = swarm.outcome()
+    assert (outcome.num_uavs, outcome.success, outcome.safe) == (2, True, True)
+    assert swarm.errors.max() <= outcome.tracking_error < 1e-6
+    with pytest.raises(InputError, match="cannot change its dimension or dynamics"):
+        swarm.switch(
+            Guidance.of(plan_of("double_integrator", plan.goals, np.zeros((2, 2, 3)), 1)), 31
+        )
 
 
 def test_polynomials_are_flown_in_place_of_the_plan():

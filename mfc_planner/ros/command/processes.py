@@ -1,4 +1,4 @@
-"""`mfc-planner swarm`: the three nodes as child processes, without `ros2 launch`.
+"""`mfc-planner swarm`: the nodes as child processes, without `ros2 launch`.
 
 This module imports without ROS, so that its absence can be reported like any other bad input.
 """
@@ -7,16 +7,17 @@ import math
 import signal
 import subprocess
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from mfc_planner.errors import InputError
 from mfc_planner.files.atomic import check_writable
+from mfc_planner.ros.command.lineup import lineup
 from mfc_planner.ros.command.overrides import write_overrides
 from mfc_planner.ros.isolation import isolate_ros
-from mfc_planner.ros.run import ATTACHED, NODES, SHUTDOWN_SECONDS
+from mfc_planner.ros.run import ATTACHED, SHUTDOWN_SECONDS
 from mfc_planner.scenario.defaults import scales_of
 from mfc_planner.scenario.override import override
 from mfc_planner.scenario.reading.read import load_scenario
@@ -29,14 +30,14 @@ LEAST_FACTOR, MOST_FACTOR = 4.0, 1000.0
 
 @contextmanager
 def _nodes(
-    names: Sequence[str], arguments: Sequence[str]
+    arguments: Mapping[str, Sequence[str]],
 ) -> Iterator[dict[str, "subprocess.Popen[bytes]"]]:
     """Start the nodes, and end them on the way out whatever happens."""
     children = {}
     try:
-        for name in names:
+        for name, own in arguments.items():
             command = [sys.executable, "-m", "mfc_planner.ros.run", name, ATTACHED, "--ros-args"]
-            children[name] = subprocess.Popen([*command, *arguments], stdin=subprocess.PIPE)
+            children[name] = subprocess.Popen([*command, *own], stdin=subprocess.PIPE)
         yield children
     finally:
         for child in children.values():
@@ -70,6 +71,15 @@ def _rough_duration(mission: Scenario) -> float:
     return holds + 2 * scales_of(mission).trip / (mission.limits.speed or math.inf)
 
 
+def _sped_up(mission: Scenario, ros_args: Sequence[str]) -> dict[str, object]:
+    """The parameters of a simulated flight that nobody watches."""
+    settings: dict[str, object] = {"use_sim_time": True}
+    if not any("real_time_factor" in argument for argument in ros_args):
+        factor = (mission.horizon or _rough_duration(mission)) / ONCE_SECONDS
+        settings["real_time_factor"] = min(max(factor, LEAST_FACTOR), MOST_FACTOR)
+    return settings
+
+
 def run_swarm(
     scenario: str = "swarm_100",
     once: bool = False,
@@ -79,12 +89,13 @@ def run_swarm(
     seed: int = 0,
     ros_args: Sequence[str] = (),
     timeout: float | None = None,
+    follower: str | None = None,
 ) -> int:
     """Plan and fly a scenario, print the outcome, and return the exit code.
 
     That is 0 if the swarm arrived, and 1 if it did not or a node died. `output` takes the plan as
     a file, and `timeout` bounds the planning. Raises `InputError` and, with `once`, `NoSafePlan`.
-    Without it, the nodes stay up.
+    Without it, the nodes stay up. A `follower` is for real UAVs, unless `once` or `sim` says not.
     """
     mission = load_scenario(scenario)
     if num_uavs is not None:
@@ -100,10 +111,7 @@ def run_swarm(
     settings |= {name: value for name, value in given.items() if value}
     if once:
         isolate_ros()
-        settings |= {"use_sim_time": True, "autostart": False}
-        if not any("real_time_factor" in argument for argument in ros_args):
-            factor = (mission.horizon or _rough_duration(mission)) / ONCE_SECONDS
-            settings["real_time_factor"] = min(max(factor, LEAST_FACTOR), MOST_FACTOR)
+        settings["autostart"] = False
     try:
         from mfc_planner.ros.command.supervisor import CommandClient
     except ImportError as error:
@@ -116,12 +124,18 @@ def run_swarm(
         print("This scenario sets no separation, so its UAVs may touch.", file=sys.stderr)
     with (
         _signals() as signals,
-        CommandClient(ros_args, once) as watcher,
+        CommandClient(ros_args, once, simulated=once or not follower) as watcher,
         TemporaryDirectory() as folder,
     ):
-        if once and not watcher.simulated:
-            raise InputError("the flight is the simulator's, so sim must stay true", "--once")
-        names = [name for name in NODES if watcher.simulated or name != "simulator"]
-        overrides = write_overrides(Path(folder, "parameters.yaml"), settings)
-        with _nodes(names, [*ros_args, "--params-file", str(overrides)]) as children:
+        if once and watcher.simulated:
+            settings |= _sped_up(mission, ros_args)
+        elif once and not follower:
+            raise InputError("nothing would fly: keep sim true, or give --follower", "--once")
+        elif follower and not watcher.simulated:
+            print("The follower flies each plan, and ends with this command.", file=sys.stderr)
+        arguments = {}
+        for name, own in lineup(watcher.simulated, follower).items():
+            overrides = write_overrides(Path(folder, f"{name}.yaml"), settings | own)
+            arguments[name] = [*ros_args, "--params-file", str(overrides)]
+        with _nodes(arguments) as children:
             return watcher.run(children, signals, output)

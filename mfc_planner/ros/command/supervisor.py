@@ -30,10 +30,10 @@ class CommandClient(SwarmClient):
     With `once`, one death is enough. Without it the others fly on, and can be joined by a new node.
     """
 
-    def __init__(self, ros_args: Sequence[str], once: bool) -> None:
+    def __init__(self, ros_args: Sequence[str], once: bool, *, simulated: bool) -> None:
         try:
             super().__init__(args=["swarm", "--ros-args", *ros_args])
-            self.simulated = self._node.declare_parameter("sim", True).value
+            self.simulated = self._node.declare_parameter("sim", simulated).value
         except (RuntimeError, ParameterException) as error:
             raise InputError(str(error), "--ros-args") from None
         self._once = once
@@ -70,8 +70,6 @@ class CommandClient(SwarmClient):
             print(f"Sent {len(paths.names)} certified paths{distances_text(paths)}", flush=True)
             if output is not None:
                 save_plan(read_flight(self._flight(math.inf)).plan, output)
-            if not self.simulated:
-                return False
             status = self.wait_for_arrival(plan_id, timeout=math.inf)
         except PlanRefused as refused:
             raise library_error(refused) from None

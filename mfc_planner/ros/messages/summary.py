@@ -1,9 +1,19 @@
 """Figures from messages, as text for people."""
 
 import math
+from collections.abc import Sequence
 
 from mfc_planner import msg
 from mfc_planner.ros.messages.convert import SECOND, nanoseconds
+
+NAMED = 5
+"""UAVs that a message names, so that it stays one line."""
+
+
+def names_text(names: Sequence[str]) -> str:
+    """The first few of some UAVs."""
+    more = f" and {len(names) - NAMED} more" if len(names) > NAMED else ""
+    return ", ".join(names[:NAMED]) + more
 
 
 def distances_text(figures: msg.Assignment | msg.Status) -> str:

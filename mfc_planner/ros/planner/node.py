@@ -80,7 +80,7 @@ class PlannerNode(SwarmNode):
         try:
             loaded = self._reader.loaded()
             # From the start, so that a UAV which has fallen silent is known to be stale.
-            roster.watch(loaded.names)
+            roster.load(loaded)
             self._guard.expect(loaded)
             self.log.info(f"Ready, with a scenario of {loaded.num_uavs} UAVs")
         except PlannerError as error:

@@ -1,5 +1,6 @@
-"""Which UAVs the planner listens to. It has the sampler listen to the same."""
+"""Which UAVs the planner listens to. It has the other nodes listen to the same."""
 
+from copy import deepcopy
 from functools import partial
 
 from mfc_planner import msg
@@ -10,7 +11,9 @@ from mfc_planner.ros.planner.bystanders import name_of
 from mfc_planner.ros.planner.fields import is_replan
 from mfc_planner.ros.planner.handover import Handover
 from mfc_planner.ros.planner.request import Request
+from mfc_planner.ros.uavs.rules import site_of
 from mfc_planner.ros.uavs.states import UavStates
+from mfc_planner.scenario.values import Scenario
 
 
 class Roster:
@@ -26,9 +29,16 @@ class Roster:
         )
         self.watch(())
 
+    def load(self, scenario: Scenario) -> None:
+        """Listen to the loaded scenario's UAVs, and tell the other nodes its frame."""
+        self._rules.frame, self._rules.site = scenario.frame, site_of(scenario)
+        self._rules.loaded_names = list(scenario.names)
+        self._publisher.publish(self._rules)
+        self.watch(scenario.names)
+
     def watch(self, names: tuple[str, ...]) -> None:
         """Listen to these UAVs and to the flying plan's."""
-        rules = msg.StateRules(first_plan_id=self._rules.first_plan_id)
+        rules = deepcopy(self._rules)
         for name in ("sim", "state_timeout", "state_tolerance"):
             setattr(rules, name, self._node.setting(name))
         if self.states:

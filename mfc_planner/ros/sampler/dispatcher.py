@@ -18,6 +18,7 @@ from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.codes import PlanRefused
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.recertify import certificate_of
+from mfc_planner.ros.sampler.followers.agreement import Agreement
 from mfc_planner.ros.sampler.path_topics import PathTopics
 from mfc_planner.ros.sampler.start_check import StartCheck
 from mfc_planner.ros.sampler.yaw import start_yaws
@@ -49,6 +50,7 @@ class Dispatcher:
         self._verdicts = node.create_publisher(msg.Assignment, topics.ASSIGNMENT, topics.latched())
         self._markers = node.create_publisher(MarkerArray, topics.MARKERS, topics.latched())
         self.start_check = StartCheck(node)
+        self.followers = Agreement(node, self.start_check)
         self.recovery = FlightRecovery(node, on_news)
 
     @property
@@ -73,6 +75,12 @@ class Dispatcher:
         """Nanoseconds that sending that many paths may take, plus the parameter `margin`."""
         return int((self.sending_seconds(count) + self._node.setting(margin)) * convert.SECOND)
 
+    def mission_notice(self, count: int, *, from_rest: bool) -> int:
+        """Nanoseconds from a mission's offer to its start: the least, or the usual from rest."""
+        own = self.notice(count, "start_delay" if from_rest else "switch_margin")
+        agreeing = self.followers.seconds(slowest=from_rest) + self.sending_seconds(count)
+        return max(own, int(agreeing * convert.SECOND))
+
     async def restore(self) -> None:
         """Send again the flight that the other nodes remember, if it is news to this one."""
         node = self._node
@@ -86,7 +94,7 @@ class Dispatcher:
 
     def pack(self, flight: Flight) -> dict[str, bytes]:
         """Give a new flight its yaw, and serialise its messages by topic."""
-        if self._node.setting("publish_trajectories"):
+        if self._node.setting("publish_trajectories") or self.followers.present:
             scenario, verdict = flight.scenario, flight.message.assignment
             # A fixed wing faces where it flies.
             turn_rates = [limits_of(scenario, group).turn_rate or 0.0 for group in scenario.groups]
@@ -108,8 +116,11 @@ class Dispatcher:
     def send(self, flight: Flight, packed: dict[str, bytes]) -> None:
         """Publish a new flight, and be done `switch_margin` before it begins."""
         node, assignment = self._node, flight.message.assignment
-        assignment.send_seconds = self.sending_seconds(flight.scenario.num_uavs)
-        self._publish(flight, packed, -flight.elapsed(node.now()) - node.setting("switch_margin"))
+        agreeing = self.followers.seconds()
+        assignment.send_seconds = self.sending_seconds(flight.scenario.num_uavs) + agreeing
+        # The followers' confirmations are read only afterwards.
+        margin = max(node.setting("switch_margin"), agreeing * (flight.kind == MISSION))
+        self._publish(flight, packed, -flight.elapsed(node.now()) - margin)
         self.recovery.close()
 
     def _publish(self, flight: Flight, packed: dict[str, bytes], seconds: float) -> None:
@@ -117,6 +128,7 @@ class Dispatcher:
         began, self.flights = time.monotonic(), scheduled(self.flights, flight, self._node.now())
         self.paths.open(flight.scenario.names)
         self._flights.publish(flight.message)
+        self.followers.commit(self.flights)
         self.paths.send(flight, packed, seconds - (time.monotonic() - began))
         self._send_seconds = time.monotonic() - began
         self._judge(flight.message.assignment)

@@ -126,8 +126,8 @@ class SamplerNode(SwarmNode):
         finally:
             self._working = False
 
-    def _fault(self, job: _Job) -> PlanRefused | None:
-        """Why the job's paths could not go out now, however good they are."""
+    def _overtaken(self, job: _Job) -> PlanRefused | None:
+        """Why the job is no longer wanted, or no longer follows what flies."""
         message, flying = job.message, self._out.flying_id
         if job.dropped:
             return PlanRefused(Code.PREEMPTED, job.dropped)
@@ -141,7 +141,14 @@ class SamplerNode(SwarmNode):
             and (0 < previous < flying or solved_before)
         ):
             return PlanRefused(Code.PREEMPTED, _STOPPED)
-        needed = self._out.notice(job.mixture.scenario.num_uavs)
+        return None
+
+    def _fault(self, job: _Job) -> PlanRefused | None:
+        """Why the job's paths could not go out now, however good they are."""
+        if refused := self._overtaken(job):
+            return refused
+        message = job.message
+        needed = self._out.mission_notice(job.mixture.scenario.num_uavs, from_rest=False)
         if message.fixed_start and convert.nanoseconds(message.start) - self.now() < needed:
             return PlanRefused(Code.TOO_LATE, "the paths were not ready in time for the switch")
         return None
@@ -170,6 +177,7 @@ class SamplerNode(SwarmNode):
         message, out = job.message, self._out
         if out.is_old(message.plan_id):
             return
+        out.followers.announce(job.mixture.scenario.names)
         await out.start_check.prepare(message.plan_id, job.mixture.scenario, lambda: job.dropped)
         plan = await self._sample(job)
         if plan.mixture is not job.mixture:  # A leg was stretched.
@@ -180,16 +188,18 @@ class SamplerNode(SwarmNode):
         if message.replaces == msg.Mixture.REPLACES_PREVIOUS and not out.flight:
             # An autostart is valid only if nothing is flying, which a slow node may yet deny.
             await out.recovery.settle()
+        await out.followers.find(plan.scenario.names, partial(self._fault, job))
         await out.restore()
         if out.is_old(message.plan_id):
             return
         start = convert.nanoseconds(message.start)
         if not message.fixed_start:
-            start = max(start, self.now() + out.notice(len(plan.paths), "start_delay"))
+            start = max(start, self.now() + out.mission_notice(len(plan.paths), from_rest=True))
         flight = schedule(plan, message, start, self.now())
         packed = out.pack(flight)
         self._check(job)
         out.start_check.check(flight, out.flights)
+        await out.followers.offer(flight, partial(self._overtaken, job))
         out.send(flight, packed)
         self.log.info(
             f"Plan {flight.plan_id}: {len(plan.paths)} paths certified in {plan.seconds:.2f} s, "
@@ -215,9 +225,13 @@ class SamplerNode(SwarmNode):
     def _health(self) -> Health:
         flight, verdict = self._out.flight, self._out.verdict
         values = {"flying plan": self._out.flying_id, "mixtures waiting": len(self._jobs)}
+        doubt = self._out.followers.warning()
         if flight and flight.kind != MISSION:
             stop = flight.message.assignment
-            return Health(ERROR if stop.danger or stop.stop_reason else OK, stop_text(stop), values)
+            level = ERROR if stop.danger or stop.stop_reason or doubt else OK
+            return Health(level, stop_text(stop) + (doubt and f". {doubt}"), values)
+        if doubt:
+            return Health(ERROR, doubt, values)
         if verdict.error_code not in (Code.NONE, Code.PREEMPTED):
             return Health(WARN, f"Plan {verdict.plan_id} got no paths: {verdict.error_msg}", values)
         return Health(OK, "Sampling" if self._jobs else "Ready", values)

@@ -12,7 +12,7 @@ import numpy as np
 from mfc_planner import msg
 from mfc_planner.arrays import Floats, norms
 from mfc_planner.errors import InputError
-from mfc_planner.ros import parameters, topics
+from mfc_planner.ros import topics
 from mfc_planner.ros.discovery import PublisherSearch
 from mfc_planner.ros.flight import PAUSE, Flight
 from mfc_planner.ros.messages.codes import PlanRefused
@@ -25,11 +25,10 @@ from mfc_planner.ros.uavs.expected import (
     planned,
     rows_of,
 )
+from mfc_planner.ros.uavs.rules import LEAST_TOLERANCE, PlannerRules
 from mfc_planner.ros.uavs.states import Measured, UavStates
 from mfc_planner.scenario.values import Scenario
 
-LEAST_TOLERANCE = 0.05
-"""Metres. Two readings of a UAV that hovers differ by this much, whatever `state_tolerance` is."""
 VELOCITY_SHARE = 0.25
 """Of a UAV's speed: how much its velocity may change while its plan is made."""
 
@@ -86,20 +85,14 @@ class StartCheck:
     """Listens to the UAVs, unless the planner has said that they are simulated."""
 
     def __init__(self, node: SwarmNode) -> None:
-        defaults = {one.name: one.default for one in parameters.PLANNER if "state_" in one.name}
-        self._node, self._rules = node, msg.StateRules(sim=False, **defaults)
+        self._node, self.rules = node, PlannerRules(node, self._watch)
         self._planner = PublisherSearch(node, topics.STATE_RULES)
         self._names: tuple[str, ...] = ()
         self._last_id = 0
-        self.states = UavStates(node, lambda: self._rules.state_timeout)
-        node.create_subscription(msg.StateRules, topics.STATE_RULES, self._hear, topics.latched())
+        self.states = UavStates(node, self.rules.timeout)
 
-    def _hear(self, rules: msg.StateRules) -> None:
-        self._rules = rules
-        pairs = zip(rules.topics[::2], rules.topics[1::2], strict=False)
-        self.states.watch(
-            () if rules.sim else self._names, dict(zip(rules.names, pairs, strict=False))
-        )
+    def _watch(self) -> None:
+        self.states.watch(() if self.rules.latest.sim else self._names, self.rules.watched())
 
     async def prepare(
         self, plan_id: int, scenario: Scenario, dropped: Callable[[], object]
@@ -108,11 +101,11 @@ class StartCheck:
         node, states = self._node, self.states
         self._names = names = scenario.names
         await node.until(
-            lambda: self._rules.first_plan_id or self._planner.exhausted() or dropped()
+            lambda: self.rules.latest.first_plan_id or self._planner.exhausted() or dropped()
         )
-        if self._rules.sim:
+        if self.rules.latest.sim:
             return
-        self._hear(self._rules)
+        self._watch()
         search = states.search(names)
 
         def is_settled() -> bool:
@@ -124,7 +117,7 @@ class StartCheck:
         last_id, self._last_id = self._last_id, max(self._last_id, plan_id)
         if dropped() or not (states.heard(names) or search.found()):
             return
-        if not 0 < self._rules.first_plan_id <= plan_id or plan_id <= last_id:
+        if not 0 < self.rules.latest.first_plan_id <= plan_id or plan_id <= last_id:
             cause = "real UAVs fly only new mixtures of the running planner. Is this a recording?"
             raise PlanRefused(msg.ErrorCode.OUTDATED, cause)
         if search.found() and states.heard(names) != names:
@@ -134,10 +127,10 @@ class StartCheck:
         """Raise `PlanRefused` or `InputError` if the UAVs' states contradict the new flight."""
         states, scenario, now = self.states, new.scenario, self._node.now()
         located = [name for name in scenario.names if states.last_seen(name, scenario) is not None]
-        if self._rules.sim or not located:
+        if self.rules.latest.sim or not located:
             return
         measured = states.measure(scenario, located)
-        if fault := wrong_start(new, flights, measured, now, self._rules.state_tolerance):
+        if fault := wrong_start(new, flights, measured, now, self.rules.latest.state_tolerance):
             advice = "A request with the mode AUTO and no starts begins where the UAVs are"
             raise PlanRefused(msg.ErrorCode.WRONG_START, f"{fault}. {advice}")
         if flights and (left_out := set(flights[-1].scenario.names) - set(scenario.names)):

@@ -1,4 +1,4 @@
-"""`pause` and `land`, and the stops that the planner asks for.
+"""`pause` and `land`, and the stops that the planner or a follower calls for.
 
 They are the sampler's because it alone knows what flies, so they work while the planner is down.
 """
@@ -29,7 +29,7 @@ from mfc_planner.ros.messages.convert import SECOND
 from mfc_planner.ros.messages.mixture import mixture_message
 from mfc_planner.ros.messages.summary import stop_text
 from mfc_planner.ros.mission import Mission, read_mission
-from mfc_planner.ros.node import SwarmNode
+from mfc_planner.ros.node import POLL_SECONDS, SwarmNode
 from mfc_planner.ros.sampler.dispatcher import Dispatcher
 from mfc_planner.ros.threats import danger
 from mfc_planner.ros.triggers import serve_trigger
@@ -56,6 +56,8 @@ class Stops:
         self._newest = msg.Hazards()
         self._known: tuple[int, Mission] | None = None
         """A plan's id, and its mission with the obstacles that the planner has learnt since."""
+        self._stopped_id = 0
+        node.every(POLL_SECONDS, self._mind_followers)
         serve_trigger(node, "pause", self._pause)
         serve_trigger(node, "land", self._land)
         node.create_subscription(msg.Hazards, topics.HAZARDS, self._hear, topics.latched())
@@ -104,8 +106,22 @@ class Stops:
                 solid_map(obstacle.geometry)
         return mission
 
+    def _mind_followers(self) -> None:
+        flight, reason = self._out.flight, self._out.followers.reason_to_stop()
+        if flight and reason and self._stopped_id != flight.plan_id:
+            self._stopped_id = flight.plan_id
+            try:
+                self._brake(flight, reason)
+            except (InputError, NoSafePlan) as error:
+                self._node.log.error(f"Plan {flight.plan_id}: {reason}. No stop is sent: {error}")
+
+    def _answer(self, stop: msg.Assignment) -> str:
+        """A stop waits for no follower, so its caller is told who may not hear of it."""
+        doubt = self._out.followers.warning()
+        return stop_text(stop) + (doubt and f". {doubt}")
+
     async def _pause(self) -> str:
-        return stop_text(self._brake(await self._flight_to_stop()).message.assignment)
+        return self._answer(self._brake(await self._flight_to_stop()).message.assignment)
 
     def _first_stamp(self, earliest: int) -> int:
         """When a stop begins. It takes the place of a replan that still waits for its switch."""
@@ -150,7 +166,7 @@ class Stops:
         ):
             # The descent goes on. The verdict's new stamp ends the planner's requests.
             self._drop_waiting()
-            return stop_text(self._out.confirm(last))
+            return self._answer(self._out.confirm(last))
         hover = self._brake(last)
         try:
             flight = hover if hover.kind == LANDING else await self._descend(hover)
@@ -158,7 +174,7 @@ class Stops:
             raise PlanRefused(Code.PREEMPTED, "a pause or a newer plan took its place") from None
         except NoSafePlan as error:
             raise SearchFailed(f"{error}. The swarm hovers, as plan {hover.plan_id}") from None
-        return stop_text(flight.message.assignment)
+        return self._answer(flight.message.assignment)
 
     async def _descend(self, hover: Flight) -> Flight:
         """Send the landing from a hover. Unless it is straight down, the worker takes seconds."""

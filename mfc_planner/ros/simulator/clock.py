@@ -26,7 +26,7 @@ class SimulatedClock:
         elif node.setting("real_time_factor") != 1:
             node.log.warning(
                 "real_time_factor has no effect: it needs publish_clock, and use_sim_time on all "
-                "three nodes"
+                "nodes"
             )
 
     @property

@@ -4,9 +4,9 @@ from mfc_planner.ros import parameters
 from mfc_planner.ros.flight import Flight
 from mfc_planner.ros.memory import FlightBackup
 from mfc_planner.ros.messages import convert
+from mfc_planner.ros.monitor.status import StatusReporter
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.simulator.clock import SimulatedClock
-from mfc_planner.ros.simulator.status import StatusReporter
 from mfc_planner.ros.simulator.swarm import SimulatedSwarm
 from mfc_planner.ros.simulator.telemetry import Telemetry
 
@@ -22,7 +22,7 @@ class SimulatorNode(SwarmNode):
         super().__init__("simulator", parameters.SIMULATOR)
         self._swarm = SimulatedSwarm(self)
         self._telemetry = Telemetry(self, self.setting("publish_odometry"))
-        self._reporter = StatusReporter(self, self._swarm)
+        self._reporter = StatusReporter(self, self._swarm, self.setting("physics"))
         self._simulated = SimulatedClock(self)
         FlightBackup(self, "simulator", self._on_flight)
         self.every(1 / self.setting("rate"), self._tick)

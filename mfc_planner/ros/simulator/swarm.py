@@ -5,6 +5,7 @@ import time
 from mfc_planner.errors import PlannerError
 from mfc_planner.ros.flight import Flight
 from mfc_planner.ros.messages.convert import SECOND
+from mfc_planner.ros.monitor.watched import WatchedSwarm
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.simulator.deliveries import Deliveries
 from mfc_planner.simulation.backends.choose import Physics, choose
@@ -16,22 +17,20 @@ WORK_SECONDS = 0.05
 """Wall time for which one tick may integrate, so that the node answers while it catches up."""
 STRIDE = SECOND // 10
 """Flight time between two looks at that wall time."""
+LATE_SECONDS = 1.0
+"""A simulation that is further behind the clock cannot keep up, or is still catching up."""
 
 
-class SimulatedSwarm:
+class SimulatedSwarm(WatchedSwarm):
     """A plan is flown only once all its paths have come as certified, so plans never mix."""
 
+    world: Simulator | None
+
     def __init__(self, node: SwarmNode) -> None:
+        super().__init__()
         self._node = node
         self._physics()  # A wrong parameter ends the node now, and a slow back end gets ready.
         self._deliveries = Deliveries(node)
-        self.world: Simulator | None = None
-        self.flights: list[Flight] = []
-        """The plan being flown, and then those that the world will switch to."""
-        self.awaited: list[Flight] = []
-        """Plans that the world has not been given yet."""
-        self.fault = ""
-        """Why the last plan is not flown, if it is not."""
         self.flown = self.joined = self._origin = 0
         """Stamps: how far the world has flown, when it was made, and where its clock reads 0."""
         self._last: Flight | None = None
@@ -42,10 +41,9 @@ class SimulatedSwarm:
     def _seconds(self, stamp: int) -> float:
         return (stamp - self._origin) / SECOND
 
-    @property
-    def resting(self) -> bool:
-        """Whether the swarm has flown all that it was given."""
-        return not self.world or (self.world.finished and len(self.flights) == 1)
+    def warning(self) -> str:
+        behind = self._seconds(self._node.now()) - self._seconds(self.flown) if self.world else 0.0
+        return f"The simulation is {behind:.1f} s behind the clock" if behind > LATE_SECONDS else ""
 
     def expect(self, flight: Flight) -> None:
         """Wait for the paths of a new plan."""
@@ -72,8 +70,7 @@ class SimulatedSwarm:
             guidance = Guidance.of(flight.plan)
             earlier = [one for one in self.flights[1:] if one.start < flight.start]
             flights = [*self.flights[:1], *earlier]
-            known = set(flights[-1].scenario.names) if flights else set()
-            if self.world and follows and known.issuperset(flight.scenario.names):
+            if self.world and follows and flight.is_like(flights[-1]):
                 self.world.switch(guidance, self._seconds(flight.start))
                 self.flights = [*flights, flight]
                 self._note_switches()

@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PoseArray
 from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile
 from visualization_msgs.msg import MarkerArray
@@ -14,7 +13,8 @@ from mfc_planner.ros import topics
 from mfc_planner.ros.flight import Flight
 from mfc_planner.ros.markers import arrays as markers
 from mfc_planner.ros.messages import convert
-from mfc_planner.ros.messages.path_bytes import headings, level, pose_array_bytes
+from mfc_planner.ros.messages.path_bytes import headings, level
+from mfc_planner.ros.monitor.poses import PosePublisher
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.sampler.yaw import TURNING_SPEED
 from mfc_planner.vehicles.trajectory import rotated_about_z
@@ -28,7 +28,7 @@ class Telemetry:
 
     def __init__(self, node: SwarmNode, odometry: bool) -> None:
         self._node, self._wants_odometry = node, odometry
-        self._poses = node.create_publisher(PoseArray, topics.POSES, 10)
+        self._poses = PosePublisher(node)
         self._markers = node.create_publisher(MarkerArray, topics.MARKERS, topics.latched())
         self._flight: Flight | None = None
         self._yaws: Floats = np.empty(0)
@@ -39,11 +39,10 @@ class Telemetry:
     def _begin(self, flight: Flight) -> None:
         """Take on the UAVs of the plan that flies from now on."""
         names, last = flight.scenario.names, self._flight
-        if last and flight.follows(last) and set(names) <= set(last.scenario.names):
-            yaws = dict(zip(last.scenario.names, self._yaws, strict=True))
-            self._yaws = np.array([yaws[name] for name in names])
-        else:
-            self._yaws = headings(flight.plan.paths)[:, 0]
+        yaws = dict(zip(names, headings(flight.plan.paths)[:, 0], strict=True))
+        if last and flight.follows(last):
+            yaws.update(zip(last.scenario.names, self._yaws, strict=True))
+        self._yaws = np.array([yaws[name] for name in names])
         self._flight, self._drawn = flight, np.empty(0)
         old, names = self._odometry, names if self._wants_odometry else ()
         self._odometry = {
@@ -62,10 +61,9 @@ class Telemetry:
         points, velocities = in_3d(positions, altitude), in_3d(velocities)
         x, y = velocities[:, 0], velocities[:, 1]
         self._yaws = np.where(np.hypot(x, y) > TURNING_SPEED, np.arctan2(y, x), self._yaws)
-        turns = level(self._yaws)
-        self._poses.publish(pose_array_bytes(scenario.frame, now, points, turns))
+        self._poses.publish(scenario.frame, now, points, self._yaws)
         if self._odometry:
-            rows = np.hstack([points, turns, rotated_about_z(velocities, -self._yaws)])
+            rows = np.hstack([points, level(self._yaws), rotated_about_z(velocities, -self._yaws)])
             self._send_odometry(scenario.frame, now, rows)
         due = self._node.age() > self._drawn_at + MARKER_SECONDS
         moves = any(obstacle.track for obstacle in scenario.obstacles)

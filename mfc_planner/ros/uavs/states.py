@@ -24,6 +24,8 @@ from mfc_planner.ros.uavs.reports import StateReport, Velocity, read_report, vel
 from mfc_planner.scenario.values import Scenario
 
 COLLECT_SECONDS = 0.25
+RECENT_SECONDS = 0.01
+"""A look at all topics serves for this long, so that UAVs can be measured one by one."""
 BASELINE = SECOND // 5
 """Between the reports that are kept. Over less, a centimetre of noise would look like flight."""
 VELOCITY_LAG = SECOND // 2
@@ -107,6 +109,7 @@ class UavStates:
         self.watched: dict[str, tuple[str, ...]] = {}
         """For each UAV that is listened to, the full names of its odometry's and pose's topics."""
         self._owners: dict[str, tuple[str, str]] = {}
+        self._collected_at = -RECENT_SECONDS
         node.every(COLLECT_SECONDS, self._collect)
 
     def watch(
@@ -129,7 +132,9 @@ class UavStates:
         self._polled.listen({topic: _KINDS[end] for topic, (_, end) in self._owners.items()})
 
     def _collect(self) -> None:
-        now = self._node.now()
+        if self._node.age() < self._collected_at + RECENT_SECONDS:
+            return
+        now, self._collected_at = self._node.now(), self._node.age()
         for topic, data in self._polled.collect():
             name, end = self._owners[topic]
             message, histories = (

@@ -17,7 +17,10 @@ class Backend(ABC):
 
     @abstractmethod
     def follow(self, guidance: Guidance, rows: Ints) -> None:
-        """Go on with only the vehicles `rows`, as they are, on another trajectory."""
+        """Go on with only the vehicles `rows`, as they are, on another trajectory.
+
+        A row of -1 is a new vehicle, in the state in which that trajectory begins.
+        """
 
     @abstractmethod
     def steer(self, elapsed: float, wind: Floats, noise: Floats) -> None:

@@ -34,8 +34,8 @@ from mfc_planner.ros.planner.stored.takeover import (
     continues,
     same_space,
 )
-from mfc_planner.ros.sampler.start_check import LEAST_TOLERANCE
 from mfc_planner.ros.threats import danger
+from mfc_planner.ros.uavs.rules import LEAST_TOLERANCE
 from mfc_planner.srv import Execute, Plan
 
 Code = msg.ErrorCode

@@ -33,15 +33,20 @@ class Quadrotors(Backend):
         idle = np.zeros((1, STATE_SIZE))
         idle[:, _ATTITUDE] = _LEVEL
         hover = np.hstack([idle, _command(*np.zeros((3, 1, 3))), np.zeros((1, 3))])
-        positions, velocities, *_ = in_3d(guidance.setpoint(elapsed))
-        hovering = process.fly(hover, int(_SPIN_UP * TICKS_PER_SECOND))
-        self._states = hovering.repeat(len(positions), 0)
-        self._states[:, _POSITION], self._states[:, _VELOCITY] = positions, velocities
+        self._hovering = process.fly(hover, int(_SPIN_UP * TICKS_PER_SECOND))
+        self._states = self._planned(elapsed)
         self._lag = 0.0
         """Seconds, less than a tick, by which the states are behind."""
 
+    def _planned(self, elapsed: float) -> Floats:
+        positions, velocities, *_ = in_3d(self._guidance.setpoint(elapsed))
+        states = self._hovering.repeat(len(positions), 0)
+        states[:, _POSITION], states[:, _VELOCITY] = positions, velocities
+        return states
+
     def follow(self, guidance: Guidance, rows: Ints) -> None:
         self._guidance, self._states = guidance, self._states[rows]
+        self._states[rows < 0] = self._planned(0.0)[rows < 0]
 
     def steer(self, elapsed: float, wind: Floats, noise: Floats) -> None:
         positions, *motion = in_3d(self._guidance.setpoint(elapsed - self._lag))

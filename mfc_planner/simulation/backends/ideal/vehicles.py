@@ -28,7 +28,8 @@ class IdealVehicles(Backend):
         self._model = model = guidance.trajectory.dynamics
         self._has_drag = isinstance(model, Integrator) and model.order > 1
         self._states, self._controls = self._states[rows], self._controls[rows]
-        self._wind = self._wind[rows]
+        self._wind, new = self._wind[rows], rows < 0
+        self._states[new], self._controls[new] = (part[new] for part in guidance.state_at(0.0))
         dt = guidance.trajectory.dt
         self.substep = dt / min(ceil(dt / _SUBSTEP - 1e-9), _SUBSTEPS)
         tracker = LqrTracker if guidance.scenario.dynamics == "custom" else FeedbackTracker

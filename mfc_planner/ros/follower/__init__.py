@@ -1,0 +1,1 @@
+"""The follower node, and what only it uses."""

@@ -1,0 +1,1 @@
+"""The ways in which vehicles take their setpoints."""

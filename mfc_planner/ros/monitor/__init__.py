@@ -1,0 +1,1 @@
+"""The monitor node, which watches real UAVs, and the reports that it shares with the simulator."""

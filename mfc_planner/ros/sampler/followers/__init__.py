@@ -1,0 +1,1 @@
+"""The sampler's side of the exchange with the followers."""
