@@ -80,8 +80,7 @@ def ground_of(world: Scenario, mission: Scenario | None, hover: Floats) -> Groun
     floor, lowest = bounds_of(world)[0, 2], float(hover[:, 2].min())
     if world.safety.takeoff_height:
         bare = np.reshape(world.pads, (-1, 3))[~terrain.bears, 2]
-        levels = (z for z in (floor, 0.0) if len(bare) and np.abs(bare - z).max() <= ROUGHNESS)
-        level = float(bare.min()) if next(levels, None) is not None else np.nan
+        level = next((z for z in (floor, 0.0) if _lie_at(bare, z, len(hover))), np.nan)
         return Ground(world, level if level <= lowest else np.nan, pads, terrain)
     if pads:
         return Ground(world, max(floor, min(float(places[:, 2].min()) for places in pads)), pads)
@@ -90,6 +89,12 @@ def ground_of(world: Scenario, mission: Scenario | None, hover: Floats) -> Groun
     if level + _ALOFT < terrain.lowest and not np.isnan(terrain.rests(hover)).all():
         level = np.nan
     return Ground(world, level, (), terrain)
+
+
+def _lie_at(heights: Floats, level: float, count: int) -> bool:
+    """Whether pads for `count` UAVs were given that `level`, and any others lie near it."""
+    misses = np.abs(heights - level)
+    return bool((misses <= ON_PAD).sum() >= count and misses.max() <= ROUGHNESS)
 
 
 def _pads(world: Scenario, mission: Scenario) -> Iterator[Floats]:

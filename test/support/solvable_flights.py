@@ -48,7 +48,7 @@ def _goal(rng, places, count, decoy, **keys):
 
 def _onto_hill(mission, rng):
     """Move a mission onto the ground z = datum + slope y. Return that function, and the box."""
-    datum, slope = rng.choice([0, 300, -40]), rng.choice([0, 0.1, 0.3, 0.5])
+    datum, slope = rng.choice([12, 300, -40]), rng.choice([0, 0.1, 0.3, 0.5])
     safety, (low, high) = mission["safety"], (mission["bounds"][key] for key in ("min", "max"))
 
     def ground(points):
