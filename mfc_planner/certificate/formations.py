@@ -1,6 +1,7 @@
-"""Whether the swarm stands in its formations: in order, and each for its hold."""
+"""Whether the swarm stands in its formations: in order, on cue, and each for its hold."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -9,51 +10,74 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from mfc_planner.arrays import Floats, Ints
-from mfc_planner.certificate.curves import split
+from mfc_planner.certificate.cues import furthest, outside, positions_at, timed_misses
 from mfc_planner.certificate.flight import FlightCurves
 from mfc_planner.certificate.verdict import Certificate, Violation
 from mfc_planner.compiled.deferred import linear_sum_assignment
 from mfc_planner.geometry.exact.shapes import ROUNDING, length
-from mfc_planner.scenario.values import Goal, Scenario, group_rows
+from mfc_planner.scenario.formations import cue_of, duration_of, moves, stage_goals
+from mfc_planner.scenario.values import Goal, Scenario, group_rows, places_of
 
 _TABLE = 2**22  # the most distances between UAVs and slots that are held at once
 _CHOICES = 32  # slots that each UAV of a larger group may pick from
 
 
 class Formation:
-    """One goal for each group, or None for a group that is free. `slack` widens the tolerances."""
+    """One goal for each group, or None for a group that is free. `slack` widens the tolerances.
+
+    A formation that moves is its first frame here. A UAV that has no slot has the place NaN.
+    """
 
     def __init__(self, scenario: Scenario, goals: Sequence[Goal | None], slack: float = 0.0):
-        self._places = np.zeros((scenario.num_uavs, scenario.dim))
         self.tolerances = np.full(scenario.num_uavs, np.inf)
-        self._free: list[tuple[slice, cKDTree]] = []
-        for (_, rows), goal in zip(group_rows(scenario), goals, strict=True):
-            if goal is None:
-                continue
+        self.parts = [(g, r) for (_, r), g in zip(group_rows(scenario), goals, strict=True) if g]
+        """Each goal, with its group's rows."""
+        self._offered = [np.array(places_of(goal), float) for goal, _ in self.parts]
+        self._free: dict[int, cKDTree] = {}
+        self._shape = scenario.num_uavs, scenario.dim
+        for number, (goal, rows) in enumerate(self.parts):
             if goal.tolerance is not None:
                 self.tolerances[rows] = goal.tolerance + slack
             if goal.positions and goal.assign == "any":
-                self._free.append((rows, cKDTree(goal.positions, balanced_tree=False)))
-            else:
-                self._places[rows] = goal.positions or goal.point
+                self._free[number] = cKDTree(self._offered[number], balanced_tree=False)
 
-    def places(self, positions: Floats, reach: Floats | None = None) -> Floats:
-        """Give UAVs at (N, d) positions a place each, and no slot to two.
+    def slots(self, positions: Floats, reach: Floats | None = None) -> Ints:
+        """Give UAVs at (N, d) positions a row of their group's slots, or -1, and no slot to two.
 
         Where they cannot be within `reach` (their tolerances), some are given a slot beyond it.
         """
-        places, reach = self._places.copy(), self.tolerances if reach is None else reach
-        for rows, slots in self._free:
-            if np.isfinite(reach[rows.start]):
-                places[rows] = slots.data[_paired(positions[rows], slots, reach[rows.start])]
+        slots, reach = np.full(len(positions), -1), self.tolerances if reach is None else reach
+        for number, (_, rows) in enumerate(self.parts):
+            own, offered, within = positions[rows], self._offered[number], reach[rows.start]
+            if number not in self._free or not np.isfinite(within):
+                slots[rows] = np.arange(len(own)) % len(offered)
+            elif len(offered) >= len(own):
+                slots[rows] = _paired(own, self._free[number], within)
+            else:  # Each slot needs a UAV. One that two slots would share gets the further.
+                uavs = _paired(offered, cKDTree(own), within)
+                order = np.argsort(length((own[uavs] - offered).T))
+                slots[rows][uavs[order]] = order
+        return slots
+
+    def places(self, positions: Floats, reach: Floats | None = None) -> Floats:
+        """The (N, d) places of those `slots`."""
+        places, slots = np.full(self._shape, np.nan), self.slots(positions, reach)
+        for (_, rows), offered in zip(self.parts, self._offered, strict=True):
+            places[rows] = np.where(slots[rows, None] < 0, np.nan, offered[slots[rows]])
         return places
 
     def least_miss(self, uav: int, positions: Floats) -> Floats:
         """Bound how far outside its tolerance one UAV is at each of the (K, d) positions."""
-        for rows, slots in self._free:
-            if rows.start <= uav < rows.stop:
-                return slots.query(positions)[0] - self.tolerances[uav]
-        return length((positions - self._places[uav]).T) - self.tolerances[uav]
+        for number, (_, rows) in enumerate(self.parts):
+            offered = self._offered[number]
+            if not rows.start <= uav < rows.stop:
+                continue
+            if number not in self._free:
+                place = offered[(uav - rows.start) % len(offered)]
+                return length((positions - place).T) - self.tolerances[uav]
+            if len(offered) >= rows.stop - rows.start:
+                return self._free[number].query(positions)[0] - self.tolerances[uav]
+        return np.full(len(positions), -np.inf)
 
 
 def _paired(positions: Floats, slots: cKDTree, reach: float) -> Ints:
@@ -74,28 +98,77 @@ def _paired(positions: Floats, slots: cKDTree, reach: float) -> Ints:
 
 
 def check_tour(scenario: Scenario, flight: FlightCurves, slack: float, grace: float) -> Certificate:
-    """Find the formations of `via` one after another, each as early as it stands for its hold.
+    """Find the formations of `via` one after another, each on its cue or as early as it is flown.
 
-    A hold begins and ends at a knot. It may be `grace` seconds short, and `slack` metres off.
+    Without a cue, one begins at a knot, and a hold ends at one. A hold may be `grace` seconds
+    short, and any place `slack` metres off.
     """
     knot = 0
-    for stage in range(max(len(group.via) for group in scenario.groups)):
-        goals = [group.via[stage] if group.via else None for group in scenario.groups]
-        hold = max(goal.hold for goal in goals if goal)
-        formation = Formation(scenario, goals, slack)
-        knot, longest, misses = _held(formation, flight, knot, hold - grace)
-        if knot < 0:
-            uavs = tuple(np.flatnonzero(misses > ROUNDING).tolist())
-            name, excess = scenario.names[misses.argmax()], float(misses.max())
-            words = f"never stands: at best {name} is {excess:.3g} m outside its tolerance"
-            if longest >= 0:
-                until = f"{name} leaves it" if uavs else "the flight ends"
-                words = f"stands for {longest:.4g} s of its {hold:g} s, and then {until}"
-                excess = hold - longest
-            uavs = uavs or tuple(range(scenario.num_uavs))
-            violation = Violation("via", excess, uavs, f"the formation via[{stage}] {words}")
-            return Certificate(None, None, (violation,))
+    for stage, goals in enumerate(stage_goals(scenario)):
+        formation, cue = Formation(scenario, goals, slack), cue_of(goals)
+        if cue is None and not any(goal and moves(goal) for goal in goals):
+            knot, violation = _find_hold(scenario, formation, flight, knot, grace)
+        else:
+            knot, violation = _find_timed(scenario, formation, flight, knot, grace)
+        if violation:
+            words = f"the formation via[{stage}] {violation.message}"
+            return Certificate(None, None, (replace(violation, message=words),))
     return Certificate(None, None)
+
+
+def _find_hold(
+    scenario: Scenario, formation: Formation, flight: FlightCurves, knot: int, grace: float
+) -> tuple[int, Violation | None]:
+    """The knot at which a still formation has stood for its hold, or why it never has."""
+    hold = max(goal.hold for goal, _ in formation.parts)
+    knot, longest, misses = _held(formation, flight, knot, hold - grace)
+    if knot >= 0:
+        return knot, None
+    uavs = tuple(np.flatnonzero(misses > ROUNDING).tolist())
+    name, excess = scenario.names[misses.argmax()], float(misses.max())
+    words = f"never stands: at best {name} is {excess:.3g} m outside its tolerance"
+    if longest >= 0:
+        until = f"{name} leaves it" if uavs else "the flight ends"
+        words = f"stands for {longest:.4g} s of its {hold:g} s, and then {until}"
+        excess = hold - longest
+    return knot, Violation("via", excess, uavs or tuple(range(scenario.num_uavs)), words)
+
+
+def _find_timed(
+    scenario: Scenario, formation: Formation, flight: FlightCurves, knot: int, grace: float
+) -> tuple[int, Violation | None]:
+    """The same for one that has a cue or moves. Without a cue, the nearest miss is the cause."""
+    goals, times = [goal for goal, _ in formation.parts], flight.times
+    cue, seconds, nearest = cue_of(goals), max(map(duration_of, goals)), None
+    everyone = tuple(range(scenario.num_uavs))
+    if cue is not None and cue < times[max(knot - 1, 0)]:
+        words = f"is due at {cue:g} s, and the one before it stands until {times[knot]:.4g} s"
+        return knot, Violation("via", times[knot] - cue, everyone, words)
+    for begin in _beginnings(formation, flight, knot) if cue is None else [cue]:
+        if (lacking := begin + seconds - times[-1]) > grace + ROUNDING:
+            words = f"lasts until {begin + seconds:g} s, and the flight ends at {times[-1]:g} s"
+            return knot, nearest or Violation("via", lacking, everyone, words)
+        here = next(positions_at(flight, np.array([begin])))[1][0, :-1].T
+        slots, tolerances = formation.slots(here), formation.tolerances
+        misses, when = timed_misses(flight, formation.parts, slots, tolerances, begin, grace)
+        if (excess := float(misses.max())) <= ROUNDING:
+            return int(np.searchsorted(times, begin + seconds + ROUNDING, "right")) - 1, None
+        if nearest is None or excess < nearest.excess:
+            uav, how = misses.argmax(), "is not flown" + " on its cue" * (cue is not None)
+            words = f"{scenario.names[uav]} is {excess:.3g} m outside its tolerance"
+            uavs = tuple(np.flatnonzero(misses > ROUNDING).tolist())
+            nearest = Violation("via", excess, uavs, f"{how}: {words} at t = {when[uav]:.2f} s")
+    return knot, nearest
+
+
+def _beginnings(formation: Formation, flight: FlightCurves, knot: int) -> Iterator[float]:
+    """The times of the knots from `knot` on at which the first frame stands, or of the best."""
+    first = stands = True
+    while knot < len(flight.times) and stands:
+        knot, _, misses = _first_stand(formation, flight.knots, knot)
+        if (stands := bool(misses.max() <= ROUNDING)) or first:
+            yield float(flight.times[knot])
+        knot, first = knot + 1, False
 
 
 def _held(
@@ -119,7 +192,8 @@ def _held(
             longest, worst = float(times[left] - times[knot]), misses
         # Where tolerances overlap, a later start may pair the UAVs in a way that lasts.
         later = flight.knots[:, min(left + 1, len(times) - 1)]
-        knot = left + 1 if (formation.places(later) == places).all() else knot + 1
+        alike = np.array_equal(formation.places(later), places, equal_nan=True)
+        knot = left + 1 if alike else knot + 1
     return -1, longest, worst
 
 
@@ -134,7 +208,7 @@ def _first_stand(formation: Formation, knots: Floats, first: int) -> tuple[int, 
         at = int(possible[0] if len(possible) else lower.argmin())
         positions = knots[:, first + at]
         places = formation.places(positions)
-        misses = length((positions - places).T) - formation.tolerances
+        misses = outside(length((positions - places).T), formation.tolerances)
         if misses.max() <= ROUNDING or at in seen:
             return first + at, places, misses
         seen.add(at)
@@ -147,21 +221,10 @@ def _stay(
     formation: Formation, flight: FlightCurves, places: Floats, first: int, last: int
 ) -> tuple[int, Floats]:
     """Return the knot, up to `last`, until which all keep their places, and the misses then."""
-
-    def misses_of(hulls: Floats, uavs: Ints) -> Floats:
-        offsets = (hulls[:, :-1] - places.T.take(uavs, axis=1)).swapaxes(0, 1)
-        return (length(offsets) + hulls[:, -1]).max(axis=0) - formation.tolerances[uavs]
-
-    count = len(places)
     for window in flight.windows(first, last):
         if flight.still[window].all():
             continue
-        hulls = flight.curves(window).columns
-        misses = misses_of(hulls, np.arange(hulls.shape[-1]) % count)
-        if len(doubt := np.flatnonzero(misses > ROUNDING)):  # Smaller hulls lie closer.
-            parts = split(hulls.take(doubt, axis=-1), 8)
-            misses[doubt] = np.max([misses_of(part, doubt % count) for part in parts], axis=0)
-        misses = misses.reshape(-1, count)
+        misses = furthest(flight.curves(window).points, places, formation.tolerances)
         if len(broken := np.flatnonzero(misses.max(axis=1) > ROUNDING)):
             return window.start + int(broken[0]), misses.max(axis=0)
-    return last, np.zeros(count)
+    return last, np.zeros(len(places))

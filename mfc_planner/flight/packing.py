@@ -13,17 +13,19 @@ import numpy as np
 
 from mfc_planner.arrays import Floats
 from mfc_planner.errors import InputError
+from mfc_planner.flight.animation.manoeuvre import Animated
 from mfc_planner.flight.checks import check_array
 from mfc_planner.flight.layout.places import vectors
 from mfc_planner.flight.pads.manoeuvres import Braking, Vertical
 from mfc_planner.flight.schedule import Schedule
 from mfc_planner.flight.segments import Estimate, Hold, Kind, Layout, Segment, Transit
 from mfc_planner.scenario.caps import MAX_STEPS
-from mfc_planner.scenario.values import Goal, Scenario, group_rows
+from mfc_planner.scenario.values import Goal, Scenario, group_indices, group_rows, places_of
 
 _MOTIONS: dict[str, Callable[..., Segment]] = {
     "transit": Transit,
     "hold": Hold,
+    "animated": Animated,
     "vertical": Vertical,
     "braking": Braking,
 }
@@ -92,6 +94,20 @@ def _segment(entry: dict[str, Any], starts: Floats, ends: Floats, mission: Scena
         )
         entry |= {"flying": flying, "goals": goals}
         entry["estimate"] = Estimate(*map(_amount, entry["estimate"]))
-    elif motion == "hold":
+    elif motion in ("hold", "animated"):
         entry["duration"] = _amount(entry["duration"])
+        entry |= {key: _amount(entry[key]) for key in ("cue", "follows") if entry.get(key)}
+    if motion == "animated":
+        entry |= {"step": _amount(entry["step"], 1e-12), "slots": _slots(entry, mission)}
+        entry |= {key: (entry[key][0], entry[key][1]) for key in ("rests", "ramps")}
     return _MOTIONS[motion](**entry, starts=starts, ends=ends)
+
+
+def _slots(entry: dict[str, Any], mission: Scenario) -> tuple[int, ...]:
+    """Each UAV's slot in an animation, once it is known to be one that its group has."""
+    groups, slots = mission.groups, np.array(entry["slots"])
+    sizes = [len(places_of(group.via[entry["stage"]])) if group.via else 0 for group in groups]
+    check_array("slots", slots, (mission.num_uavs,), "i")
+    if (slots >= np.array(sizes)[group_indices(mission)]).any():
+        raise ValueError("a UAV has a slot that its formation lacks")
+    return tuple(slots.tolist())

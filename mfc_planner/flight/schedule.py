@@ -1,7 +1,8 @@
 """One even grid for a whole flight, and the steps of it that each segment gets.
 
 Without a horizon each segment is quick. With one, all motion is slowed alike to fill it. Where an
-obstacle that moves is in the way, the swarm rather waits on its pads than in the air.
+obstacle that moves is in the way, the swarm rather waits on its pads than in the air. A flight
+with cues is timed by `cues.py`.
 """
 
 import math
@@ -12,8 +13,10 @@ import numpy as np
 
 from mfc_planner.control.free_flight import common_limits, has_time
 from mfc_planner.errors import Cause, SearchFailed
+from mfc_planner.flight.cues import cue_steps, step_for_cues, steps_on_cue
 from mfc_planner.flight.layout.lay_out import lay_out
 from mfc_planner.flight.segments import Hold, Layout, Timing, Transit
+from mfc_planner.flight.shares import FEWEST_LEG_STEPS, shares_of
 from mfc_planner.flight.windows import Windows
 from mfc_planner.progress import checkpoint
 from mfc_planner.scenario.defaults import (
@@ -23,12 +26,10 @@ from mfc_planner.scenario.defaults import (
     resolve,
     step_seconds,
 )
+from mfc_planner.scenario.formations import is_timed
 from mfc_planner.scenario.values import Scenario, calm_after
 from mfc_planner.vehicles.custom import Model
 from mfc_planner.vehicles.models import Integrator
-
-FEWEST_LEG_STEPS = 8
-"""A leg that has next to nothing to do still needs a few steps to start and to stop."""
 
 FIRST_TRY = 1.13
 """Without a horizon, a leg gets at most this many times its estimate at first. That leaves most
@@ -80,8 +81,7 @@ class Schedule:
 
 
 def _waits(layout: Layout) -> list[int]:
-    holds = ((index, one) for index, one in layout.manoeuvres.items() if isinstance(one, Hold))
-    return [index for index, one in holds if one.kind != "hold"]
+    return [index for index, one in layout.holds.items() if one.kind != "hold"]
 
 
 def _first_wait(layout: Layout) -> int | None:
@@ -117,6 +117,8 @@ def schedule_of(
         segments[index] = Hold(kind=wait.kind, name="", starts=wait.starts, ends=wait.ends)
     layout = replace(layout, segments=tuple(segments))
     scheduler = _Scheduler(Timing.of(replace(mission, horizon=horizon), model), layout)
+    if scheduler.cues or (horizon is not None and is_timed(mission)):
+        return scheduler.on_cue(horizon)
     return scheduler.quick(patient) if horizon is None else scheduler.filling(horizon)
 
 
@@ -162,6 +164,27 @@ class _Scheduler:
         # Waves take long for the little that each UAV does in them, so the legs set the step.
         self.longest = max([*legs, *(seconds / 4 for seconds in manoeuvres), 0.0])
         self.most = most_steps(self.world.num_uavs)
+        self.cues = [one.cue for one in layout.holds.values() if one.cue is not None]
+
+    def on_cue(self, horizon: float | None) -> Schedule:
+        """Each formation on its cue, and what follows the last as quick as the horizon allows."""
+        # Were all of the flight still to come at its last cue, a plan would have to hold this long.
+        most = horizon or max(self.cues) + self.held + 1.5 * self.moving
+        dt = self._step(
+            self.longest or 1.0, horizon or max(*self.cues, self.held + self.moving), most
+        )
+        timing = replace(self.timing, dt=step_for_cues(self.timing, self.layout, dt, most, horizon))
+        legs = {index: _first_steps(one, timing) for index, one in self.layout.transits.items()}
+        total, waits = None if horizon is None else round(horizon / timing.dt), _waits(self.layout)
+        steps = steps_on_cue(
+            timing, self.layout, self._manoeuvre_steps(timing) | legs, waits, total
+        )
+        schedule = Schedule(self.layout, tuple(steps), timing.dt, horizon=horizon)
+        for index in (index for index in waits if steps[index]):
+            cued = (i for i in cue_steps(self.layout, timing.dt) if i > index)
+            names = (f"the cue of {self.layout.segments[i].name}" for i in cued)
+            schedule = schedule.waiting(index, steps[index], next(names, "the end of the horizon"))
+        return schedule
 
     def quick(self, patient: bool) -> Schedule:
         """Each segment as short as is likely to work, after the least wait that they need."""
@@ -221,7 +244,7 @@ class _Scheduler:
                 f"take-off, holds and landing leave no time for the legs{advice}",
                 cause=Cause.TOO_SHORT,
             )
-        steps |= dict(zip(self.likely, _shares(left, list(self.likely.values())), strict=True))
+        steps |= dict(zip(self.likely, shares_of(left, list(self.likely.values())), strict=True))
         lengths = tuple(steps[index] for index in range(len(steps)))
         schedule = Schedule(self.layout, lengths, timing.dt, slowness, horizon)
         if spare := total - sum(lengths):
@@ -242,18 +265,6 @@ class _Scheduler:
         return rounded(max(dt, room / self.most), 2)
 
 
-def _shares(total: int, weights: list[float]) -> list[int]:
-    """Whole shares of `total` in proportion to `weights`, each with a leg's fewest steps."""
-    shares = []
-    for index, weight in enumerate(weights):
-        later = len(weights) - index - 1
-        fewest = min(FEWEST_LEG_STEPS, total // (later + 1))
-        share = round(total * weight / sum(weights[index:]))
-        shares.append(min(max(share, fewest), total - fewest * later))
-        total -= shares[-1]
-    return shares
-
-
 def _lengthened(schedule: Schedule, windows: Windows) -> Schedule:
     """Let each leg end when the manoeuvres after it are clear. With a horizon, later legs pay."""
     steps, transits = list(schedule.steps), list(schedule.layout.transits)
@@ -266,7 +277,7 @@ def _lengthened(schedule: Schedule, windows: Windows) -> Schedule:
             fewest = min(FEWEST_LEG_STEPS, pool // (len(later) + 1))
             end = windows.arrival(index + 1, range(planned, begin + pool - fewest * len(later)))
             end = end or windows.arrival(index + 1, range(planned, begin + fewest - 1, -1))
-            shares = _shares(begin + pool - (end or planned), [steps[one] for one in later])
+            shares = shares_of(begin + pool - (end or planned), [steps[one] for one in later])
             for one, share in zip(later, shares, strict=True):
                 steps[one] = share
         else:

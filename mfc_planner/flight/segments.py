@@ -19,6 +19,7 @@ from mfc_planner.scenario.values import Goal, Scenario, group_rows
 from mfc_planner.vehicles.custom import Model, dynamics_of
 from mfc_planner.vehicles.dynamics import Dynamics
 from mfc_planner.vehicles.limits import LimitTable, limit_table
+from mfc_planner.vehicles.models import Integrator
 from mfc_planner.vehicles.trajectory import Trajectory
 
 Kind = Literal["takeoff", "leg", "hold", "landing"]
@@ -26,6 +27,8 @@ Kind = Literal["takeoff", "leg", "hold", "landing"]
 
 EXACT = 1e-6
 """A tolerance up to this, in metres, asks for the place itself."""
+ON_GRID = 1e-9
+"""A time within this share of a step is that step's own."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,13 +139,22 @@ class Hold(Manoeuvre):
 
     duration: float = 0.0
     """In seconds. A wait has none until it is scheduled."""
+    cue: float | None = None
+    """When a formation is to begin, in seconds since the start of the flight."""
+
+    def lead(self, dt: float) -> float:
+        """The seconds from its first step to its cue, which may lie between two steps."""
+        return 0.0 if self.cue is None else self.cue - math.floor(self.cue / dt + ON_GRID) * dt
 
     def seconds(self, timing: Timing, first: Floats) -> float:
         return 0.0
 
+    def steps(self, timing: Timing, first: Floats) -> int:
+        seconds = self.duration + self.lead(timing.dt) * isinstance(timing.dynamics, Integrator)
+        return max(math.ceil(seconds / timing.dt - ON_GRID), 0)
+
     def fly(self, timing: Timing, first: Floats) -> Trajectory:
-        steps = math.ceil(self.duration / timing.dt - 1e-9)
-        return Trajectory.resting(timing.dynamics, first, steps, timing.dt)
+        return Trajectory.resting(timing.dynamics, first, self.steps(timing, first), timing.dt)
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,6 +176,11 @@ class Layout:
     def manoeuvres(self) -> dict[int, Manoeuvre]:
         """By their index among the segments."""
         return {i: one for i, one in enumerate(self.segments) if isinstance(one, Manoeuvre)}
+
+    @property
+    def holds(self) -> dict[int, Hold]:
+        """The formations and the waits, by their index among the segments."""
+        return {index: one for index, one in enumerate(self.segments) if isinstance(one, Hold)}
 
     @property
     def legs(self) -> dict[int, Transit]:

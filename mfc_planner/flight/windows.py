@@ -81,6 +81,14 @@ class Windows:
         timed = self._timed(index, step, margin)
         return timed is not None and self.hit(*timed)
 
+    def touched(self, index: int, step: int) -> bool:
+        """Whether they would break the clearance itself, for a cue that leaves no choice."""
+        if (timed := self._timed(index, step, 0)) is None:
+            return False
+        world, times = self._timing.world, timed[1] * self._timing.dt
+        clearance = world.safety.clearance
+        return bool(self._obstacles.closer_than(timed[0], world.dim, clearance, times).any())
+
     def blocker(self, index: int, step: int) -> int | None:
         """The number of an obstacle for which those manoeuvres are `blocked`."""
         timed, movers = self._timed(index, step, self.approach), self._movers.items()

@@ -18,6 +18,7 @@ from mfc_planner.flight.remaining import remaining
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.mixture import read_mixture
 from mfc_planner.ros.mission import Mission, read_mission
+from mfc_planner.scenario.formations import with_slip
 from mfc_planner.scenario.values import Scenario
 from mfc_planner.vehicles.custom import dynamics_of
 from mfc_planner.vehicles.models import velocities_of
@@ -89,10 +90,15 @@ class Flight:
         return all(getattr(self.scenario, key) == getattr(other.scenario, key) for key in keys)
 
     def formations_after(self, elapsed: float, mission: Mission) -> Mission:
-        """This flight's mission, with any obstacles, without the formations passed by `elapsed`."""
+        """This flight's mission, with any obstacles, without the formations passed by `elapsed`.
+
+        The clock of the cues stands during a stop. Setting off again takes time, so they may slip.
+        """
         scenario = mission.scenario
-        if self.kind != MISSION or not any(group.via for group in scenario.groups):
+        if not any(group.via for group in scenario.groups):
             return mission
+        if self.kind != MISSION:
+            return mission.visiting(with_slip(scenario))
         return mission.visiting(remaining(self.plan, elapsed, mission=scenario))
 
     def elapsed(self, time: int) -> float:

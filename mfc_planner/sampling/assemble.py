@@ -14,13 +14,15 @@ from mfc_planner.flight.layout.lay_out import has_spare_slots, is_plain
 from mfc_planner.flight.layout.places import vectors
 from mfc_planner.flight.mixture import Mixture, one_atom_each
 from mfc_planner.flight.plan import Itinerary, Leg, Plan
-from mfc_planner.flight.schedule import FEWEST_LEG_STEPS, Schedule
+from mfc_planner.flight.schedule import Schedule, rounded
 from mfc_planner.flight.segments import Kind, Timing, Transit
+from mfc_planner.flight.shares import FEWEST_LEG_STEPS
 from mfc_planner.progress import current_watch
 from mfc_planner.sampling.cost import swarm_cost
 from mfc_planner.sampling.realise import Paths
 from mfc_planner.sampling.stretch import fits, revalued, stretched
 from mfc_planner.scenario.defaults import most_steps, resolve, with_jerk
+from mfc_planner.scenario.formations import cue_of, moves, stage_goals, with_cues
 from mfc_planner.scenario.values import Goal, Scenario, group_rows
 from mfc_planner.vehicles.models import FixedWing, velocities_of
 from mfc_planner.vehicles.trajectory import Trajectory, concatenate
@@ -56,11 +58,31 @@ class Assembly:
         """Where the last piece ends."""
         return sum(self.steps)
 
+    @property
+    def begins(self) -> dict[int, float]:
+        """When each formation so far began, in seconds, by its index in `via`."""
+        schedule = self.schedule
+        holds = (one for one in schedule.layout.holds.values() if one.kind == "hold")
+        parts = (part for part in self._parts if part.kind == "hold")
+        return {
+            stage: rounded(schedule.seconds(part.first) + hold.lead(schedule.dt), 12)
+            for stage, (hold, part) in enumerate(zip(holds, parts, strict=False))
+        }
+
+    @property
+    def delays(self) -> dict[int, float]:
+        """The seconds by which formations began after their cues, for those that did."""
+        cues = [cue_of(goals) for goals in stage_goals(self.mission)]
+        late = (
+            (k, begins - cue) for k, begins in self.begins.items() if (cue := cues[k]) is not None
+        )
+        return {stage: delay for stage, delay in late if delay > self.schedule.dt / 2}
+
     def add(self, kind: Kind, piece: Trajectory) -> None:
         """Go on with the next segment. Segments of one kind in a row are reported as one part."""
         first, last = self.step, self.step + piece.steps
         self.steps.append(piece.steps)
-        if self._parts and self._parts[-1].kind == kind:
+        if self._parts and self._parts[-1].kind == kind != "hold":
             first = self._parts.pop().first
         if last > first or kind == "hold":
             self._parts.append(Leg(kind, first, last))
@@ -133,9 +155,19 @@ class Assembly:
         else:
             mission = with_jerk(replace(self.mission, horizon=schedule.horizon))
             mission = replace(mission, horizon=schedule.seconds(flown.steps))
+            mission = with_cues(mission, self._cues_as_flown())
             if isinstance(flown.dynamics, FixedWing):  # It sets out for its first leg's end.
                 mission = _with_velocities(mission, flown.dynamics.velocity(flown.states[:, 0]))
         return Itinerary(resolve(replace(mission, steps=flown.steps)), goals, tuple(self._parts))
+
+    def _cues_as_flown(self) -> dict[int, float]:
+        """Those that slipped, and one for each moving formation that had none."""
+        stages, delays = stage_goals(self.mission), self.delays
+        return {
+            k: begins
+            for k, begins in self.begins.items()
+            if k in delays or (cue_of(stages[k]) is None and any(g and moves(g) for g in stages[k]))
+        }
 
     def _mixture(self, legs: list[Mixture]) -> Mixture:
         """The flight's mixture with these legs. It is the planner's own if none was stretched."""

@@ -18,11 +18,13 @@ from mfc_planner.flight.schedule import (
 )
 from mfc_planner.flight.segments import Estimate
 from mfc_planner.sampling.assemble import Assembly, plain_plan, slowed
+from mfc_planner.sampling.cues import CueMissed, fly_on_cue
 from mfc_planner.sampling.duration import DurationSearch
 from mfc_planner.sampling.leg import LegSampler
 from mfc_planner.sampling.policy import time_remedy
 from mfc_planner.sampling.segments import fly_segments
 from mfc_planner.sampling.task import Log
+from mfc_planner.scenario.formations import is_timed
 from mfc_planner.scenario.values import calm_after
 from mfc_planner.vehicles.models import Integrator
 
@@ -65,6 +67,8 @@ class FlightSampler:
         return self._in_spite_of(failure, self._mission.duration, schedule)
 
     def _fly(self, schedule: Schedule, failed: float = 0.0) -> Assembly:
+        if is_timed(self._mission):
+            return fly_on_cue(self._sampler, self._mission, schedule)
         return fly_segments(self._sampler, self._mission, schedule, failed)
 
     def _schedule(self, horizon: float | None, other: Schedule | None) -> Schedule:
@@ -86,11 +90,13 @@ class FlightSampler:
             words = str(failure)
         try:
             plan = self._quickest(schedule, horizon)
+        except CueMissed:
+            raise
         except SearchFailed:
             raise failure.reworded(str(failure) or words) from None
         if plan.scenario.duration == horizon:
             return plan
-        if plan.scenario.duration < horizon and _hovers(plan):
+        if plan.scenario.duration < horizon and _hovers(plan) and not is_timed(self._mission):
             with suppress(SearchFailed):  # A moving start or obstacle does not slow down with it.
                 return slowed(plan, self._mission)
         raise with_advice(failure.reworded(words), plan) from None

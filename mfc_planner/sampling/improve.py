@@ -129,7 +129,7 @@ def resampled(old: LinearDescent, task: Task, steps: int | None = None) -> Linea
 def _resampled_points(old: LinearDescent, task: Task, steps: int) -> Floats:
     if task.arrival is not None:  # The ends keep their speeds, so only the swerves are stretched.
         swerves = old.points - sketch.straight_lines(old.task, old.steps)
-        points = spline.refinement(old.steps, steps, old.order) @ swerves
+        points: Floats = spline.refinement(old.steps, steps, old.order) @ swerves
         points += sketch.straight_lines(task, steps)
     elif steps == old.steps:
         points = old.points.copy()

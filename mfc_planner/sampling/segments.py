@@ -5,22 +5,28 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mfc_planner.arrays import Ints
+from mfc_planner.arrays import Floats, Ints
 from mfc_planner.certificate.feasibility.horizon import least_horizon
 from mfc_planner.control.problem import Problem
 from mfc_planner.errors import Cause, SearchFailed
+from mfc_planner.flight.animation.manoeuvre import Animated
+from mfc_planner.flight.cues import cue_steps
 from mfc_planner.flight.layout.places import motion_of
 from mfc_planner.flight.legs import leg_scenario, straight_mixture
 from mfc_planner.flight.mixture import Mixture
-from mfc_planner.flight.schedule import FEWEST_LEG_STEPS, FIRST_TRY, Schedule, rounded
+from mfc_planner.flight.schedule import FIRST_TRY, Schedule, rounded
 from mfc_planner.flight.segments import Estimate, Hold, Transit
+from mfc_planner.flight.shares import FEWEST_LEG_STEPS
 from mfc_planner.flight.windows import Windows
 from mfc_planner.progress import current_watch
 from mfc_planner.sampling.assemble import Assembly
 from mfc_planner.sampling.leg import LegSampler
+from mfc_planner.sampling.policy import time_remedy
 from mfc_planner.sampling.realise import Paths
 from mfc_planner.scenario.defaults import most_steps
+from mfc_planner.scenario.formations import is_timed
 from mfc_planner.scenario.values import Scenario, calm_after
+from mfc_planner.vehicles.trajectory import STILL, Trajectory
 
 # The step up from a horizon that looked long enough and failed.
 _GENEROUS = 1.5
@@ -45,12 +51,17 @@ def fly_segments(
     flight, windows = Assembly(source, mission, schedule, timing), Windows(timing, layout)
     legs = list(layout.legs)
     solved = dict(zip(legs, source.legs, strict=False))
+    entered: Trajectory | None = None
     for index, segment in enumerate(layout.segments):
         if isinstance(segment, Transit):
             numbered = len(legs) > 1 and index in legs
             watch.label = f"leg {legs.index(index) + 1} of {len(legs)}" if numbered else ""
+            after, last = layout.holds.get(index + 1), None
+            if isinstance(after, Animated):
+                entered = after.fly(timing, layout.states_at(index + 1, timing.dynamics))
+                last = entered.states[:, 0]
             try:
-                _NextTransit(flight, segment, windows).add(sampler, solved.get(index), failed)
+                _NextTransit(flight, segment, windows, last).add(sampler, solved.get(index), failed)
             except SearchFailed as error:
                 raise error.reworded(
                     f"in {segment.name}, " * (not layout.one_leg) + str(error)
@@ -59,7 +70,7 @@ def fly_segments(
                 watch.label = ""
         else:
             assert flight.states is not None
-            piece = layout.manoeuvres[index].fly(timing, flight.states)
+            piece, entered = entered or layout.manoeuvres[index].fly(timing, flight.states), None
             if isinstance(segment, Hold) and segment.kind != "hold" and piece.steps:
                 name = "the take-off" if segment.kind == "takeoff" else "the arrival"
                 sampler.log.about(name).add(piece.duration, "wait", f"for {segment.name}")
@@ -74,6 +85,8 @@ class _NextTransit:
     flight: Assembly
     transit: Transit
     windows: Windows
+    last: Floats | None
+    """The (N, n) states in which a moving formation after it begins."""
 
     @property
     def _own_grid(self) -> bool:
@@ -92,6 +105,9 @@ class _NextTransit:
             raise SearchFailed("it has more steps than a plan can hold", cause=Cause.NO_ROOM)
         here = None if flight.states is None else motion_of(flight.timing.dynamics, flight.states)
         transit = replace(transit, flying=np.ones_like(transit.flying)) if everyone else transit
+        if self.last is not None:
+            way = transit.starts, self.last[:, : flight.mission.dim], transit.flying
+            transit = Transit.between(flight.mission, transit.kind, transit.name, *way)
         begins = schedule.seconds(flight.step)
         return leg_scenario(flight.mission, schedule, transit, here, begins, seconds, steps)
 
@@ -111,22 +127,73 @@ class _NextTransit:
         # A short move within a take-off has no mixture, and an earlier release gave only its first.
         if mixture is None or not (schedule.layout.one_leg or _leads_to(mixture, transit)):
             mixture = straight_mixture(Problem(self.scenario(planned, everyone=True), model))
-        sources, goals = mixture.uav_sources[flying], mixture.uav_goals[flying]
-        sampler = sampler.of(replace(mixture, uav_sources=sources, uav_goals=goals), transit.name)
+        goals = mixture.uav_goals if self.last is None else self.last[:, : transit.ends.shape[1]]
+        own = replace(mixture, uav_sources=mixture.uav_sources[flying], uav_goals=goals[flying])
+        sampler = replace(sampler.of(own, transit.name), arrival=self._arrival())
         paths, drawn = self._sampled(sampler, planned, failed)
         whole = paths.task.problem
         if not flying.all():
             whole = Problem(self.scenario(whole.horizon, everyone=True), model)
         self.flight.add_transit(transit, paths, mixture, drawn, whole)
 
+    def _arrival(self) -> Floats | None:
+        """`Task.arrival`, if the transit is to have a run-up or a run-out."""
+        flight, transit, dim = self.flight, self.transit, self.flight.mission.dim
+        if self.last is not None and np.abs(self.last[:, dim:]).max(initial=0) > STILL:
+            return self.last[transit.flying, dim:]
+        leaves = isinstance(flight.schedule.layout.holds.get(len(flight.steps) - 1), Animated)
+        if not leaves or flight.states is None:
+            return None
+        rates = flight.states[transit.flying, dim:]
+        return np.zeros_like(rates) if np.abs(rates).max(initial=0) > STILL else None
+
+    def _due(self) -> int | None:
+        """The step at which the transit must end, for the next cue or the horizon to be met."""
+        schedule, index = self.flight.schedule, len(self.flight.steps)
+        dues = cue_steps(schedule.layout, schedule.dt)
+        if schedule.horizon is not None and is_timed(self.flight.mission):
+            dues[len(schedule.steps)] = sum(schedule.steps)
+        later = ((due - sum(schedule.steps[index + 1 : i])) for i, due in dues.items() if i > index)
+        return next(later, None)
+
+    def _on_time(
+        self, sampler: LegSampler, planned: float, due: int, calm: float
+    ) -> tuple[Paths, Ints]:
+        """End at the step `due`, or else as soon after it as can be."""
+        flight, schedule, (bound, likely) = self.flight, self.flight.schedule, self.transit.estimate
+        target = schedule.seconds(max(due - flight.step, 0))
+        hopeful = target >= bound and due - flight.step >= flight.timing.order
+        hopeful = hopeful and not self.windows.touched(len(flight.steps) + 1, due)
+        if hopeful and target >= planned:
+            try:
+                return sampler.at(self.scenario(target))
+            except SearchFailed as error:
+                if not time_remedy(error, target, calm):
+                    raise
+                planned = FIRST_TRY * target
+
+        def snap(seconds: float) -> float:
+            return self.snap(max(seconds, target))
+
+        estimate = Estimate(max(bound, target), max(likely, target))
+        paths, drawn = sampler.quickest(self.scenario, estimate, planned, snap, calm)
+        if hopeful and target < paths.task.problem.horizon < _GENEROUS * target:
+            with suppress(
+                SearchFailed
+            ):  # The search ends a few per cent short of what is possible.
+                paths = sampler.fitted(paths, self.scenario(target))
+        return paths, drawn
+
     def _sampled(self, sampler: LegSampler, planned: float, failed: float) -> tuple[Paths, Ints]:
         flight, estimate = self.flight, self.transit.estimate
+        calm = max(calm_after(flight.mission) - flight.schedule.seconds(flight.step), 0.0)
+        if (due := self._due()) is not None:
+            return self._on_time(sampler, planned, due, calm)
         if flight.schedule.horizon is not None:
             leg = self.scenario(planned)
             if planned < estimate.bound and planned < least_horizon(leg, flight.timing.dynamics):
                 raise SearchFailed("the limits do not allow the way", cause=Cause.TOO_SHORT)
             return sampler.at(leg)
-        calm = max(calm_after(flight.mission) - flight.schedule.seconds(flight.step), 0.0)
         if not (self._own_grid and failed):
             return sampler.quickest(self.scenario, estimate, planned, self.snap, calm)
         growth = _GENEROUS if failed > _GENEROUS * estimate.likely else FIRST_TRY

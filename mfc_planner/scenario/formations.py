@@ -1,7 +1,8 @@
 """What the entries of `via` ask for in time: cues, holds, and slots that move."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import starmap
 
 import numpy as np
 
@@ -78,3 +79,25 @@ def with_slots(goal: Goal, rows: Sequence[int]) -> Goal:
     if color and len(color) > 1:
         color = tuple(color[row] for row in rows)
     return replace(goal, positions=positions, animation=animation, color=color)
+
+
+def with_cues(scenario: Scenario, cues: Mapping[int, float]) -> Scenario:
+    """The scenario with these cues, by the index in `via`. One that is new may slip."""
+    had = [cue_of(goals) is not None for goals in stage_goals(scenario)]
+
+    def cued(stage: int, goal: Goal) -> Goal:
+        if stage not in cues or (had[stage] and goal.at is None):
+            return goal
+        return replace(goal, at=cues[stage], slip=goal.slip or not had[stage])
+
+    return _with_via(scenario, cued)
+
+
+def with_slip(scenario: Scenario) -> Scenario:
+    """The scenario in which every cue may be put off, as after a pause."""
+    return _with_via(scenario, lambda _, goal: replace(goal, slip=goal.at is not None))
+
+
+def _with_via(scenario: Scenario, change: Callable[[int, Goal], Goal]) -> Scenario:
+    groups = (replace(g, via=tuple(starmap(change, enumerate(g.via)))) for g in scenario.groups)
+    return replace(scenario, groups=tuple(groups))

@@ -2,9 +2,15 @@
 
 import pytest
 from solvable_flights import fly_with_interruptions
+from solvable_shows import show_with_interruptions
 
 
 @pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("hill", [False, True])
 def test_a_solvable_flight_is_planned_replanned_paused_resumed_and_landed(seed, hill):
     fly_with_interruptions(seed, hill)
+
+
+@pytest.mark.parametrize("seed", range(2, 8))
+def test_a_solvable_show_is_planned_replanned_paused_and_resumed(seed):
+    show_with_interruptions(seed)

@@ -1,6 +1,7 @@
 """Whole flights to plan, and a check of their paths that does not use the certificate."""
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist, pdist
 
 import mfc_planner as mfc
@@ -69,15 +70,41 @@ def _stands(goal, points):
     return (misses <= (goal.tolerance or np.inf) + SLACK).all(0)
 
 
+def _check_formation(goal, begin, positions_at):
+    """A formation on the way is flown from `begin` on, by UAVs that each keep one slot."""
+    times = np.linspace(0, goal.hold, 9)
+    slots = np.array([goal.positions or [goal.point]] * len(times), float)
+    if goal.animation:
+        times, slots = np.array(goal.animation.times), np.array(goal.animation.positions)
+    elif goal.track:
+        times, slots = np.array(goal.track)[:, 0], slots[0] + np.array(goal.track)[:, None, 1:]
+    flown = np.array([positions_at(begin + time) for time in times])
+    if goal.assign == "any":
+        uavs, taken = linear_sum_assignment(cdist(flown[0], slots[0], "sqeuclidean"))
+        flown, slots = flown[:, uavs], slots[:, taken]
+    assert np.linalg.norm(flown - slots, axis=-1).max() <= (goal.tolerance or np.inf) + SLACK
+
+
+def _begins(scenario, plan, stage, leg):
+    """The formation's cue. One that may slip is no earlier than that, and the plan says when."""
+    asked = [g.via[stage] for g in scenario.groups if g.via and g.via[stage].at is not None]
+    if not asked:
+        return plan.times[leg.first]
+    flown = max(g.via[stage].at or 0.0 for g in plan.scenario.groups if g.via)
+    assert flown >= asked[0].at if all(goal.slip for goal in asked) else flown == asked[0].at
+    return flown
+
+
 def _check_course(scenario, plan):
     holds = [leg for leg in plan.legs if leg.kind == "hold"]
     for group, rows in group_rows(scenario):
         if group.start.positions:
             np.testing.assert_allclose(plan.paths[rows, 0], group.start.positions, atol=SLACK)
         assert _stands(group.goal, plan.paths[rows, -1:]).all()
-        for goal, leg in zip(group.via, holds, strict=bool(group.via)):
-            assert _stands(goal, plan.paths[rows, leg.first : leg.last + 1]).all()
-            assert plan.times[leg.last] - plan.times[leg.first] >= goal.hold - SLACK
+        for stage, (goal, leg) in enumerate(zip(group.via, holds, strict=bool(group.via))):
+            begin = _begins(scenario, plan, stage, leg)
+            _check_formation(goal, begin, lambda time, rows=rows: plan.trajectory.at(time)[0, rows])
+            assert plan.times[leg.last] - begin >= goal.hold - SLACK
     assert [leg.first for leg in plan.legs] == [0, *(leg.last for leg in plan.legs[:-1])]
     assert plan.legs[-1].last == len(plan.times) - 1
     assert plan.times[-1] == (scenario.horizon or plan.times[-1])

@@ -17,6 +17,7 @@ from mfc_planner.certificate.feasibility.least_time import Numbers, StraightMove
 from mfc_planner.certificate.feasibility.places import ON_PAD, Places, stages_of
 from mfc_planner.errors import ImpossibleMission
 from mfc_planner.geometry.exact.shapes import ROUNDING, length
+from mfc_planner.scenario.formations import duration_of, moves, parks, slots_at
 from mfc_planner.scenario.pads import column_tops, has_pads, least_height, on_ground
 from mfc_planner.scenario.values import Scenario, group_rows
 from mfc_planner.vehicles.dynamics import Dynamics
@@ -66,7 +67,7 @@ def check_horizon(scenario: Scenario, dynamics: Dynamics, stages: list[Places]) 
 
 def _bound(scenario: Scenario, dynamics: Dynamics, stages: list[Places]) -> tuple[float, str]:
     """The least seconds, and the words for why."""
-    holds = sum(max(goal.hold for goal in stage.goals if goal) for stage in stages[1:-1])
+    holds = sum(max(duration_of(goal) for goal in stage.goals if goal) for stage in stages[1:-1])
     demands = list(_demands(scenario, dynamics, stages))
     legs, direct, slowest = np.zeros(len(stages) - 1), 0.0, None
     times = iter(least_seconds([move for _, _, demand in demands for move in demand.moves]))
@@ -116,6 +117,8 @@ def _demands(
             continue
         legs = enumerate(pairwise(stages) if group.via else ())
         for leg, ends in [(None, (stages[0], stages[-1])), *legs]:
+            if any(goal and parks(goal, group.count) for goal in (e.goals[number] for e in ends)):
+                continue  # Any of its UAVs may wait anywhere.
             yield from ((leg, number, demand) for demand in _Leg(number, limits, *ends).demands())
 
 
@@ -135,7 +138,7 @@ def _boundary(limits: LimitTable, places: Places, number: int) -> tuple[Numbers,
         return speed + 2 * ROUNDING, acceleration + 2 * ROUNDING
     if places.stage == "goal":
         return REST_SPEED, _LEVEL
-    if not goal.hold or goal.tolerance is None:
+    if not goal.hold or goal.tolerance is None or moves(goal):
         return limits.speed, limits.acceleration
     # Any faster, and it would leave its tolerance during the hold, however hard it brakes.
     across = 2 * (goal.tolerance + ROUNDING)
@@ -151,6 +154,8 @@ class _Leg:
         self._origin, self._target = origin, target
         self._here, self._there = (end.centres[:, end.of(number)] for end in (origin, target))
         radii = [end.radii[end.of(number).start] for end in (origin, target)]
+        if (left := origin.goals[number]) and moves(left):
+            self._here = slots_at(left, np.inf).T
         self._spare = min(sum(radii) + 4 * ROUNDING, UNLIMITED)
         self._first, self._last = (_boundary(limits, end, number) for end in (origin, target))
         self._free = origin.free(number) or target.free(number)

@@ -24,6 +24,8 @@ _WORSE = 1.5
 _STRAIGHTENED = 0.96
 # Nothing is gained by timing a move that is shorter than this share of the room for one UAV.
 _SHORTEST = 0.1
+# A run-up that goes the wrong way costs about this many times its own time.
+_TURNING = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,3 +123,14 @@ def _estimate(trips: Trips, limits: LimitTable, custom: bool) -> Estimate:
     if trips.velocities.any():  # It need not level out between speeding up and braking.
         own = replace(own, jerk=np.full_like(limits.jerk, UNLIMITED))
     return Estimate(_seconds(trips, trips.straight, own), likely)
+
+
+def with_runs(resting: Estimate, leg: Transit, limits: LimitTable, runs: float) -> Estimate:
+    """The estimate for a leg that begins or ends in motion, from that of the same leg at rest.
+
+    `runs` are the least seconds in which the UAVs shed and gain those velocities. At best they
+    cruise all the way. At worst they turn round, and fly back what the runs have covered.
+    """
+    limits, offsets = limits.or_walking(), leg.ends - leg.starts
+    cruise = np.linalg.norm(offsets, axis=1) / limits.speed
+    return Estimate(min(float(cruise.max()), resting.bound), resting.likely + _TURNING * runs)

@@ -112,7 +112,7 @@ def _spread_choice(world: Scenario, pool: Floats, here: Floats) -> Floats | None
     return None
 
 
-def _picked(world: Scenario, slots: Floats, here: Floats, taken: Floats, lands: bool) -> Floats:
+def picked(world: Scenario, slots: Floats, here: Floats, taken: Floats, lands: bool) -> Floats:
     """Of more slots than UAVs, near ones that they can reach and all be in at once.
 
     If there are not enough such, the nearest go to the sampler, which may use their tolerance.
@@ -158,7 +158,7 @@ def slots_of(world: Scenario, goals: Sequence[Goal], here: Floats, lands: bool) 
             slots[uavs[held]], known[uavs[held]] = offered[own], True
             uavs, offered = np.delete(uavs, held), np.delete(offered, own, axis=0)
             if len(uavs) and spare > 0:
-                slots[uavs] = _picked(world, offered, here[uavs], slots[known], lands)
+                slots[uavs] = picked(world, offered, here[uavs], slots[known], lands)
             elif len(uavs):
                 slots[uavs] = offered[match(here[uavs], offered)]
         else:
@@ -216,5 +216,25 @@ def formation(
                 ends[uavs] = places[match(here[uavs], places)]
                 goal = Goal(positions=vectors(ends[rows]), tolerance=goal.tolerance and EXACT)
         settled[rows] = True
-        paired.append(replace(goal, hold=0.0))
+        paired.append(Goal(goal.point, goal.positions, goal.tolerance))
     return ends, tuple(paired)
+
+
+def slots_taken(goal: Goal, here: Floats) -> Ints:
+    """Each row of `positions` that a group's UAVs at (N, d) places begin in, or -1 for none."""
+    if goal.positions is None:
+        return np.zeros(len(here), int)
+    if goal.assign == "fixed":
+        return np.arange(len(here))
+    offered = np.array(goal.positions)
+    if len(offered) >= len(here):
+        return _nearest(here, offered)
+    slots = np.full(len(here), -1)
+    slots[_nearest(offered, here)] = np.arange(len(offered))
+    return slots
+
+
+def _nearest(these: Floats, those: Floats) -> Ints:
+    """A row of `those` for each of `these`: the nearest, unless two would share one."""
+    nearest = cKDTree(those).query(these)[1]
+    return nearest if np.bincount(nearest).max() == 1 else match(these, those)

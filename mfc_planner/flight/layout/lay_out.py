@@ -7,20 +7,23 @@ from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Flags, Floats
 from mfc_planner.errors import ImpossibleMission, InputError
-from mfc_planner.flight.layout.estimate import estimate
+from mfc_planner.flight.animation.manoeuvre import Animated
+from mfc_planner.flight.layout.estimate import estimate, with_runs
 from mfc_planner.flight.layout.formations import formation, slots_of
 from mfc_planner.flight.layout.opening import first_states, goals_below, opening
-from mfc_planner.flight.layout.places import starts_of, vectors
+from mfc_planner.flight.layout.places import starts_of
+from mfc_planner.flight.layout.tour import tour
 from mfc_planner.flight.pads.manoeuvres import Braking, Vertical
 from mfc_planner.flight.pads.rounds import departure, reversed_segments
 from mfc_planner.flight.pads.stack import PadNeighbours
 from mfc_planner.flight.segments import Hold, Layout, Segment, Timing, Transit
 from mfc_planner.geometry.matching import match
-from mfc_planner.scenario.pads import column_tops, has_pads, least_height, on_ground, pad_heights
-from mfc_planner.scenario.values import Goal, Scenario, group_indices, group_rows, is_pad, places_of
+from mfc_planner.scenario.formations import is_timed, moves
+from mfc_planner.scenario.pads import column_tops, has_pads
+from mfc_planner.scenario.values import Scenario, group_indices, group_rows, is_pad, places_of
 from mfc_planner.vehicles.custom import Model
 from mfc_planner.vehicles.dynamics import Dynamics
-from mfc_planner.vehicles.models import Integrator
+from mfc_planner.vehicles.models import Integrator, initial_states
 
 
 def is_plain(scenario: Scenario) -> bool:
@@ -51,39 +54,9 @@ def _check_model(world: Scenario, dynamics: Dynamics) -> None:
         raise InputError("custom dynamics cannot begin a leg where another ended", "via")
     if any(goal.hold for goal in via):
         raise ImpossibleMission(f"{vehicle} cannot hover; remove `hold`")
-
-
-def _check_aloft(world: Scenario, goals: list[Goal], slots: Floats, index: int) -> None:
-    """Raise unless a leg can reach the formation."""
-    listed = ~np.isnan(pad_heights(world, slots))
-    for goal, (_, rows) in zip(goals, group_rows(world), strict=True):
-        if goal.tolerance and (on_ground(world, slots[rows]) & listed[rows]).any():
-            raise InputError("a formation cannot stand on a pad: move it up", f"via[{index}]")
-        if (slots[rows, -1] + (goal.tolerance or np.inf) < least_height(world.safety)).any():
-            raise InputError(
-                "only a flight's start and goal can be under safety.min_height: move this "
-                "formation up, lower that height, or plan two flights",
-                f"via[{index}]",
-            )
-
-
-def _tour(world: Scenario, here: Floats, flying: Flags, hovers: bool) -> list[Segment]:
-    """A leg and a hold for each formation. A group without any waits, in the air if it flies."""
-    segments: list[Segment] = []
-    for index in range(max(len(group.via) for group in world.groups)):
-        wanted = [
-            group.via[index] if group.via else Goal(positions=vectors(here[rows]))
-            for group, rows in group_rows(world)
-        ]
-        slots = slots_of(world, wanted, here, lands=False)
-        _check_aloft(world, wanted, slots, index)
-        ends, goals = formation(world, wanted, here, slots, hovers, flying)
-        name, hold = f"via[{index}]", max(goal.hold for goal in wanted)
-        leg = Transit.between(world, "leg", f"the leg to {name}", here, ends, flying)
-        segments.append(replace(leg, goals=goals))
-        segments.append(Hold(kind="hold", name=name, starts=ends, ends=ends, duration=hold))
-        here = ends
-    return segments
+    if any(moves(goal) or goal.spare for goal in via):
+        cause = f"{vehicle} cannot hover, so its formations can neither move nor park UAVs"
+        raise InputError(cause, "via")
 
 
 def _can_wait(world: Scenario, here: Floats) -> Flags:
@@ -137,6 +110,8 @@ def lay_out(mission: Scenario, model: Model) -> Layout:
     segments = list(layout.segments)
     for index, transit in layout.transits.items():
         own = estimate(mission, model, transit, opening=index == 0, alone=layout.one_leg)
+        if runs := _runs(layout, index):
+            own = with_runs(own, transit, timing.limits, runs)
         segments[index] = replace(transit, estimate=own)
     if layout.one_leg and not has_spare_slots(mission):
         # The leg is then the one that the same mission flies when it is given a horizon.
@@ -146,6 +121,13 @@ def lay_out(mission: Scenario, model: Model) -> Layout:
             segments, starts_of(mission) if layout.first is None else layout.first[:, :3]
         )
     return replace(layout, segments=tuple(segments))
+
+
+def _runs(layout: Layout, index: int) -> float:
+    """The least seconds of a transit's run-out and run-up, next to formations that move."""
+    before, after = (layout.holds.get(index + side) for side in (-1, 1))
+    run_out = before.ramps[1] if isinstance(before, Animated) else 0.0
+    return run_out + (after.ramps[0] if isinstance(after, Animated) else 0.0)
 
 
 def _with_waits(segments: list[Segment], starts: Floats) -> list[Segment]:
@@ -164,6 +146,15 @@ def _first_height(world: Scenario) -> float:
     pads = places[is_pad(world, places)]
     stacked = len(pads) and len(PadNeighbours(pads, world.safety.separation).crowded)
     return np.inf if stacked else float(places[:, 2].max())
+
+
+def _states_aloft(timing: Timing) -> Floats | None:
+    """The (N, n) first states, where a flight with cues or motion may begin in a formation."""
+    world, here = timing.world, starts_of(timing.world)
+    known = not any(group.start.spread for group in world.groups)
+    if known and is_timed(world) and isinstance(timing.dynamics, Integrator):
+        return initial_states(replace(world, horizon=1.0), timing.dynamics, here, here)
+    return None
 
 
 def _placed(timing: Timing) -> Layout:
@@ -186,7 +177,10 @@ def _placed(timing: Timing) -> Layout:
         segments += departure(timing, here, flying & ~waiting, _first_height(world), rising=True)
         here = segments[-1].ends if segments else here
 
-    segments += _tour(world, here, flying & ~waiting, isinstance(dynamics, Integrator))
+    states = None if segments else _states_aloft(timing) if first is None else first
+    segments += tour(timing, here, flying & ~waiting, states)
+    if segments and isinstance(segments[0], Animated):
+        first = states
     if waiting.any():
         segments += departure(timing, segments[-1].ends, flying, np.inf, rising=True)
     ending, slots = _homecoming(timing, segments[-1].ends if segments else here, flying)

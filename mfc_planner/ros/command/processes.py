@@ -19,6 +19,7 @@ from mfc_planner.ros.command.overrides import write_overrides
 from mfc_planner.ros.isolation import isolate_ros
 from mfc_planner.ros.run import ATTACHED, SHUTDOWN_SECONDS
 from mfc_planner.scenario.defaults import scales_of
+from mfc_planner.scenario.formations import cue_of, duration_of, stage_goals
 from mfc_planner.scenario.override import override
 from mfc_planner.scenario.reading.read import load_scenario
 from mfc_planner.scenario.values import Scenario
@@ -67,7 +68,9 @@ def _signals() -> Iterator[list[int]]:
 
 def _rough_duration(mission: Scenario) -> float:
     """Stand in for a horizon that is still to be found: the way at half speed, and the holds."""
-    holds = max(sum(stop.hold for stop in group.via) for group in mission.groups)
+    holds = 0.0
+    for goals in stage_goals(mission):
+        holds = max(holds, cue_of(goals) or 0.0) + max(duration_of(goal) for goal in goals if goal)
     return holds + 2 * scales_of(mission).trip / (mission.limits.speed or math.inf)
 
 
