@@ -23,6 +23,7 @@
     sense_obstacles: false
     uav_radius: 0.0
     sensor_timeout: 0.0
+    preview_clicks: false
     discovery_time: 10.0
 
 /**/sampler:

@@ -97,6 +97,7 @@ PLANNER = (
     Setting("sense_obstacles", False, "Take map and obstacle_cloud.", read_only=True),
     Setting("uav_radius", 0.0, "Metres within which a UAV's body lies. 0 derives it.", (0, 100)),
     Setting("sensor_timeout", 0.0, "Seconds of silence that stop the swarm. 0 warns.", (0, 86400)),
+    Setting("preview_clicks", False, "A click on goal_pose makes a preview, and flies nothing."),
     _DISCOVERY,
 )
 SAMPLER = (

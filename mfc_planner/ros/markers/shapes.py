@@ -6,30 +6,51 @@ from itertools import combinations, product
 
 import numpy as np
 
-from mfc_planner.arrays import Floats, in_3d
+from mfc_planner.arrays import Floats, Ints, in_3d, norms
 from mfc_planner.files.plot.maps import map_faces, thinned
 from mfc_planner.files.plot.shapes import faces, half_extent
 from mfc_planner.scenario.maps import MapGeometry
 from mfc_planner.scenario.values import Obstacle, Vector
 
 # Many shapes are drawn more coarsely, to keep one marker near these counts. None is left out.
-SEGMENTS = 40_000
-TRIANGLES = 40_000
-POINTS = 100_000
+# RViz builds each marker anew with every message, and at these counts a scene has a few megabytes.
+SEGMENTS = 12_000
+TRIANGLES = 30_000
+POINTS = 60_000
 
 _BALL = Obstacle("sphere", (0, 0, 0), radius=1)
 _DRUM = Obstacle("cylinder", (0, 0, 0), radius=1, height=2)
 _CUBE = Obstacle("box", (0, 0, 0), size=(2, 2, 2))
 
 
-def segments(paths: Floats, sets: int = 1) -> Floats:
-    """The (N, M, 2, 3) lines along (N, P, 3) paths, from their first point to their last.
+def spaced(first: int, last: int, paths: int, share: float = 1.0) -> Ints:
+    """The steps from `first` to `last` at which to draw so many paths, in a share of a marker."""
+    count = min(last - first, max(int(SEGMENTS * share) // max(paths, 1), 4))
+    return np.linspace(first, last, count + 1).round().astype(int)
 
-    So many `sets` of paths share one marker.
-    """
-    count = min(paths.shape[1] - 1, max(SEGMENTS // sets // max(len(paths), 1), 8))
-    kept = paths[:, np.linspace(0, paths.shape[1] - 1, count + 1).round().astype(int)]
-    return np.stack([kept[:, :-1], kept[:, 1:]], axis=2)
+
+def pairs(values: Floats) -> Floats:
+    """(..., P, k) values along lines as the (..., P-1, 2, k) at the ends of their segments."""
+    return np.stack([values[..., :-1, :], values[..., 1:, :]], axis=-2)
+
+
+def segments(paths: Floats, share: float = 1.0) -> Floats:
+    """The (N, M, 2, 3) lines along (N, P, 3) paths, from their first point to their last."""
+    return pairs(paths[:, spaced(0, paths.shape[1] - 1, len(paths), share)])
+
+
+def dashes(paths: Floats, length: float) -> Floats:
+    """The (M, 2, 3) dashes along (N, P, 3) paths: about that long, or longer if they are many."""
+    along = np.pad(norms(np.diff(paths, axis=1)).cumsum(axis=1), ((0, 0), (1, 0)))
+    totals = along[:, -1]
+    period = max(2 * length, totals.sum() / (SEGMENTS / 2))
+    # With the paths laid end to end, one interpolation serves them all.
+    offsets, counts = np.cumsum(totals + 1) - totals - 1, np.ceil(totals / period).astype(int)
+    rows = np.repeat(np.arange(len(paths)), counts)
+    begins = (np.arange(len(rows)) - (counts.cumsum() - counts)[rows]) * period
+    ends = np.minimum(begins[:, None] + [0, 0.55 * period], totals[rows, None])
+    along, ends = (along + offsets[:, None]).ravel(), ends + offsets[rows, None]
+    return np.stack([np.interp(ends, along, axis) for axis in paths.reshape(-1, 3).T], axis=-1)
 
 
 def rings(centres: Floats, radii: Floats, dim: int) -> Floats:
@@ -45,8 +66,8 @@ def rings(centres: Floats, radii: Floats, dim: int) -> Floats:
 def box_edges(low: Vector, high: Vector) -> Floats:
     """The (E, 2, d) edges of an upright box."""
     corners = np.array(list(product([False, True], repeat=len(low))))
-    pairs = [(one, other) for one, other in combinations(corners, 2) if (one != other).sum() == 1]
-    return np.where(pairs, high, low)
+    edges = [(one, other) for one, other in combinations(corners, 2) if (one != other).sum() == 1]
+    return np.where(edges, high, low)
 
 
 def squares(centres: Floats, side: float) -> Floats:
@@ -56,9 +77,13 @@ def squares(centres: Floats, side: float) -> Floats:
 
 def track_segments(obstacles: Sequence[Obstacle], dim: int) -> Floats:
     """The (M, 2, d) lines between the rows of all tracks."""
-    tracks = [np.array(obstacle.track)[:, 1:] for obstacle in obstacles if obstacle.track]
-    lines = [np.stack([track[:-1], track[1:]], axis=1) for track in tracks]
+    lines = [pairs(np.array(obstacle.track)[:, 1:]) for obstacle in obstacles if obstacle.track]
     return np.concatenate([np.empty((0, 2, dim)), *lines])
+
+
+def curtain(edges: Floats, bottom: float, top: float) -> Floats:
+    """The (2 E, 3, 3) triangles of upright walls on (E, 2, 2) edges."""
+    return _halved(np.concatenate([in_3d(edges, bottom), in_3d(edges[:, ::-1], top)], axis=1))
 
 
 def map_triangles(maps: Sequence[MapGeometry], heights: tuple[float, float], lift: float) -> Floats:

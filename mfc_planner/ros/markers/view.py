@@ -1,21 +1,18 @@
-"""RViz's fixed frame, camera and grid, fitted to a scenario."""
+"""RViz's fixed frame, views, grid and first layers, fitted to a scenario."""
 
 from pathlib import Path
 
 import numpy as np
 import yaml
 
-from mfc_planner.arrays import Floats
 from mfc_planner.errors import InputError
-from mfc_planner.scenario.reading.plausibility import mission_box
+from mfc_planner.ros.markers.style import Sizes
 from mfc_planner.scenario.reading.read import load_scenario
-from mfc_planner.scenario.values import Scenario
 
-
-def span(scenario: Scenario) -> tuple[Floats, float]:
-    """The (d,) centre and the diagonal of the box around all starts, formations and goals."""
-    low, high = mission_box(scenario.groups, None)
-    return (low + high) / 2, float(np.linalg.norm(high - low)) or 10.0
+_PIXELS = np.array([950, 720])
+"""What the configuration's window leaves for the view, less a margin."""
+_MOST_NAMED = 8
+"""The names of more UAVs cover each other, until the camera comes closer."""
 
 
 def aimed_config(template: Path, scenario: str, altitude: float) -> str:
@@ -25,20 +22,27 @@ def aimed_config(template: Path, scenario: str, altitude: float) -> str:
         mission = load_scenario(scenario)
     except InputError:
         return text
-    centre, diagonal = span(mission)
-    x, y, z = [*centre.tolist(), altitude][:3]
+    sizes = Sizes.of(mission, altitude)
+    low, high = sizes.box[0], np.maximum(sizes.box[1], sizes.status_position)
+    (x, y, z), diagonal = ((low + high) / 2).tolist(), sizes.diagonal
     config = yaml.safe_load(text)
     manager = config["Visualization Manager"]
     manager["Global Options"]["Fixed Frame"] = mission.frame
-    manager["Views"]["Current"] |= {
-        "Distance": 1.5 * diagonal,
-        "Focal Point": {"X": x, "Y": y, "Z": z},
-    }
-    grid = next(display for display in manager["Displays"] if display["Name"] == "Grid")
+
+    overview, above = manager["Views"]["Saved"]
+    overview |= {"Distance": 1.5 * diagonal, "Focal Point": {"X": x, "Y": y, "Z": z}}
+    extent = np.maximum((high - low)[:2] + 0.3 * diagonal, [diagonal, 0])
+    above |= {"X": x, "Y": y, "Scale": float((_PIXELS / extent).min())}
+    manager["Views"]["Current"] = dict(above if mission.dim == 2 else overview)
+
+    displays = {display["Name"]: display for display in manager["Displays"]}
     cell = 10.0 ** round(np.log10(diagonal / 20))
-    grid |= {
+    displays["Grid"] |= {
         "Cell Size": cell,
         "Plane Cell Count": 2 * round(diagonal / cell),
-        "Offset": {"X": cell * round(x / cell), "Y": cell * round(y / cell), "Z": 0},
+        "Offset": {"X": cell * round(x / cell), "Y": cell * round(y / cell), "Z": sizes.ground},
     }
+    # Without a separation, as in the paper, the paths are the mixture's atoms.
+    displays["Scene"]["Namespaces"]["mixture"] = not mission.safety.separation
+    displays["Swarm"]["Namespaces"]["names"] = mission.num_uavs <= _MOST_NAMED
     return yaml.safe_dump(config)

@@ -104,6 +104,16 @@ def pose_array_bytes(frame: str, stamp: int, positions: Floats, orientations: Fl
     return _PREAMBLE + (_padded(start, 8) + poses if poses else start)
 
 
+def read_pose_array(data: bytes) -> tuple[int, Floats]:
+    """The stamp and the (N, 3) positions of a serialised `geometry_msgs/PoseArray`."""
+    order, body = "><"[data[1] & 1], data[len(_PREAMBLE) :]
+    seconds, nanoseconds, frame = struct.unpack_from(f"{order}iII", body)
+    at = 12 + frame + -frame % 4
+    (count,), first = struct.unpack_from(f"{order}I", body, at), at + 4 + -(at + 4) % 8
+    poses = np.frombuffer(body[first:], f"{order}f8", 7 * count).reshape(count, 7)
+    return seconds * _SECOND + nanoseconds, poses[:, :3].astype(float)
+
+
 def _held(values: Floats, known: Flags) -> Floats:
     """Fill each row's unknown values with the last known one, else the next, else 0."""
     last = np.maximum.accumulate(np.where(known, np.arange(known.shape[1]), -1), axis=1)

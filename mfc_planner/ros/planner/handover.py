@@ -4,14 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from std_msgs.msg import Empty
-from visualization_msgs.msg import MarkerArray
 
 from mfc_planner import msg
-from mfc_planner.flight.mixture import Mixture
 from mfc_planner.ros import topics
 from mfc_planner.ros.discovery import PublisherSearch
 from mfc_planner.ros.flight import MISSION, Flight, next_plan_id, scheduled
-from mfc_planner.ros.markers import arrays as markers
 from mfc_planner.ros.memory import NOTHING_FLIES, FlightBackup, empty_copy
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.codes import PlanRefused
@@ -56,7 +53,6 @@ class Handover:
         FlightBackup(node, "planner", self._hear_flight)
         if not node.setting("sim"):
             empty_copy(node, "simulator")
-        self._markers = node.create_publisher(MarkerArray, topics.MARKERS, topics.latched())
         self._mixtures = node.create_publisher(msg.Mixture, topics.MIXTURE, topics.latched())
         node.create_subscription(
             msg.Assignment, topics.ASSIGNMENT, self._hear_verdict, topics.latched(10)
@@ -80,10 +76,10 @@ class Handover:
         self._last_id = next_plan_id(self._last_id)
         return self._last_id
 
-    def send(self, mixture: Mixture, message: msg.Mixture) -> SentMixture:
+    def send(self, message: msg.Mixture) -> SentMixture:
         """Give the mixture its id, and publish it."""
         sent = self._expect(message, bool(message.previous_plan_id))
-        self._latch(mixture, message)
+        self._latch(message)
         return sent
 
     def send_stored(self, message: msg.Flight, waits: bool) -> SentMixture:
@@ -117,10 +113,9 @@ class Handover:
         if sent.refusal:
             raise sent.refusal
 
-    def _latch(self, mixture: Mixture, message: msg.Mixture) -> None:
+    def _latch(self, message: msg.Mixture) -> None:
         self._latched = message
         self._mixtures.publish(message)
-        self._markers.publish(markers.mixture_markers(mixture, altitude=message.altitude))
 
     def _supersede(self, plan_id: int) -> None:
         for sent in self._unjudged:
@@ -147,7 +142,7 @@ class Handover:
             flown, latched = flight.message.mixture, self._latched
             legs = [[leg.scenario for leg in (one, *one.legs)] for one in (flown, latched)]
             if flown.plan_id != latched.plan_id or legs[0] != legs[1]:
-                self._latch(flight.plan.mixture, flown)
+                self._latch(flown)
 
     def _hear_of_nothing(self, _: Empty) -> None:
         self._told = True

@@ -6,7 +6,6 @@ Previews and `execute` are in `stored`.
 
 from typing import Any
 
-from geometry_msgs.msg import Point, PoseStamped
 from rclpy.callback_groups import ReentrantCallbackGroup
 
 from mfc_planner import msg
@@ -15,12 +14,14 @@ from mfc_planner.errors import InputError, PlannerError
 from mfc_planner.ros import parameters, topics
 from mfc_planner.ros.diagnostics import ERROR, OK, WARN, Health, publish_health
 from mfc_planner.ros.flight import MISSION, Flight
+from mfc_planner.ros.markers.display import Display, Rank
 from mfc_planner.ros.memory import remember_clock
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.codes import PlanRefused
 from mfc_planner.ros.messages.summary import stop_text
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.planner.action import PlanAction
+from mfc_planner.ros.planner.clicks import Clicks
 from mfc_planner.ros.planner.fields import is_replan, sets_starts
 from mfc_planner.ros.planner.handover import Handover
 from mfc_planner.ros.planner.obstacles import KnownObstacles
@@ -65,6 +66,7 @@ class PlannerNode(SwarmNode):
         self._solver = Solver(
             self, handover, self._reader, self._switches, self._guard, self._library
         )
+        self._display = Display(self, Rank.PLANNER)
         remember_clock(self)
 
         # Reentrant, so that a request is heard while an earlier one waits for its solve.
@@ -73,7 +75,7 @@ class PlannerNode(SwarmNode):
         PlanAction(self, self._answer)
         Execution(self, handover, self._queue, self._reader, roster, self._library, self._on_answer)
         serve_trigger(self, "resume", self._resume)
-        self.create_subscription(PoseStamped, "goal_pose", self._on_click, 1, callback_group=group)
+        self._clicks = Clicks(self, self._reader, self._answer)
         self.create_subscription(PlanSwarm.Feedback, topics.SAMPLING, self._on_sampling, 1)
         self.every(0.05, self._replan_periodically)
         publish_health(self, self._health)
@@ -82,6 +84,7 @@ class PlannerNode(SwarmNode):
             # From the start, so that a UAV which has fallen silent is known to be stale.
             roster.load(loaded)
             self._guard.expect(loaded)
+            self._display.announce(loaded, self.setting("altitude"))
             self.log.info(f"Ready, with a scenario of {loaded.num_uavs} UAVs")
         except PlannerError as error:
             self.log.error(f"The scenario parameter cannot be planned: {error}")
@@ -181,17 +184,6 @@ class PlannerNode(SwarmNode):
             raise PlanRefused(answer.error_code, answer.error_msg)
         return f"Plan {answer.plan_id}: the mission goes on"
 
-    async def _on_click(self, pose: PoseStamped) -> None:
-        try:
-            height = await self._reader.goal_height()
-        except PlannerError as error:
-            self.log.error(f"No plan for the goal pose: {error}")
-            return
-        goal = Point(x=pose.pose.position.x, y=pose.pose.position.y, z=height)
-        await self._on_request(
-            Plan.Request(goal=[goal], frame_id=pose.header.frame_id), Plan.Response()
-        )
-
     def _ask(self, kind: str) -> bool:
         """Replan the unchanged mission, unless something else is going on."""
         busy = self._queue.requests if kind == PERIODIC else self._queue.binding
@@ -217,6 +209,8 @@ class PlannerNode(SwarmNode):
         if flight.message.mixture.replaces == msg.Mixture.REPLACES_ANY:
             self._obstacles.forget(self._obstacles.remembered)
         self._library.add_flight(flight)
+        self._clicks.note(flight)
+        self._display.expect(flight)
         if not self._queue.requests:
             self._roster.watch(())
 

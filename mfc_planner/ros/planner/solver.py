@@ -76,7 +76,7 @@ class Solver:
             world = flight and self._reader.obstacles.with_remembered(flight.mission)
             self._library.add_preview(await make_preview(request, self._worker, message, world))
             return
-        sent = handover.send(mixture, message)
+        sent = handover.send(message)
         if waits:
             await request.await_verdict(handover, sent)
 

@@ -7,12 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 from copy import copy
 from typing import Any
 
-from visualization_msgs.msg import MarkerArray
-
 from mfc_planner import msg
 from mfc_planner.ros import topics
 from mfc_planner.ros.flight import MISSION, Flight, scheduled
-from mfc_planner.ros.markers import arrays as markers
+from mfc_planner.ros.markers.display import Display, Rank
 from mfc_planner.ros.memory import FlightRecovery
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.codes import PlanRefused
@@ -48,7 +46,7 @@ class Dispatcher:
         self.paths = PathTopics(node, node.setting("publish_trajectories"))
         self._flights = node.create_publisher(msg.Flight, topics.FLIGHT, topics.latched())
         self._verdicts = node.create_publisher(msg.Assignment, topics.ASSIGNMENT, topics.latched())
-        self._markers = node.create_publisher(MarkerArray, topics.MARKERS, topics.latched())
+        self._display = Display(node, Rank.SAMPLER)
         self.start_check = StartCheck(node)
         self.followers = Agreement(node, self.start_check)
         self.recovery = FlightRecovery(node, on_news)
@@ -136,7 +134,7 @@ class Dispatcher:
 
     def _follow_up(self, flight: Flight) -> None:
         """What can wait until the answer is out."""
-        self._markers.publish(markers.path_markers(flight.plan, altitude=flight.altitude))
+        self._display.expect(flight)
         # A pause needs the mission, and has no time to read it.
         self._worker.submit(lambda: flight.mission)
 

@@ -2,6 +2,7 @@
 
 from mfc_planner.ros import parameters
 from mfc_planner.ros.flight import Flight
+from mfc_planner.ros.markers.display import Display, Rank
 from mfc_planner.ros.memory import FlightBackup
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.monitor.status import StatusReporter
@@ -24,6 +25,7 @@ class SimulatorNode(SwarmNode):
         self._telemetry = Telemetry(self, self.setting("publish_odometry"))
         self._reporter = StatusReporter(self, self._swarm, self.setting("physics"))
         self._simulated = SimulatedClock(self)
+        self._display = Display(self, Rank.OBSERVER)
         FlightBackup(self, "simulator", self._on_flight)
         self.every(1 / self.setting("rate"), self._tick)
         self.log.info("Ready")
@@ -31,6 +33,7 @@ class SimulatorNode(SwarmNode):
     def _on_flight(self, flight: Flight) -> None:
         self._simulated.reach(convert.nanoseconds(flight.message.assignment.header.stamp))
         self._swarm.expect(flight)
+        self._display.expect(flight)
 
     def _tick(self) -> None:
         if not self._simulated.settled():

@@ -1,26 +1,19 @@
-"""What the simulator publishes about the UAVs: poses, odometry and markers."""
+"""What the simulator publishes about the UAVs: poses and odometry."""
 
-import math
 from typing import Any
 
 import numpy as np
 from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile
-from visualization_msgs.msg import MarkerArray
 
 from mfc_planner.arrays import Floats, in_3d
-from mfc_planner.ros import topics
 from mfc_planner.ros.flight import Flight
-from mfc_planner.ros.markers import arrays as markers
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.path_bytes import headings, level
 from mfc_planner.ros.monitor.poses import PosePublisher
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.sampler.yaw import TURNING_SPEED
 from mfc_planner.vehicles.trajectory import rotated_about_z
-
-MARKER_SECONDS = 0.03
-"""RViz draws about 30 frames a second."""
 
 
 class Telemetry:
@@ -29,12 +22,9 @@ class Telemetry:
     def __init__(self, node: SwarmNode, odometry: bool) -> None:
         self._node, self._wants_odometry = node, odometry
         self._poses = PosePublisher(node)
-        self._markers = node.create_publisher(MarkerArray, topics.MARKERS, topics.latched())
         self._flight: Flight | None = None
         self._yaws: Floats = np.empty(0)
         self._odometry: dict[str, Any] = {}
-        self._drawn: Floats = np.empty(0)
-        self._drawn_at = -math.inf
 
     def _begin(self, flight: Flight) -> None:
         """Take on the UAVs of the plan that flies from now on."""
@@ -43,7 +33,7 @@ class Telemetry:
         if last and flight.follows(last):
             yaws.update(zip(last.scenario.names, self._yaws, strict=True))
         self._yaws = np.array([yaws[name] for name in names])
-        self._flight, self._drawn = flight, np.empty(0)
+        self._flight = flight
         old, names = self._odometry, names if self._wants_odometry else ()
         self._odometry = {
             name: old.pop(name, None)
@@ -65,14 +55,6 @@ class Telemetry:
         if self._odometry:
             rows = np.hstack([points, level(self._yaws), rotated_about_z(velocities, -self._yaws)])
             self._send_odometry(scenario.frame, now, rows)
-        due = self._node.age() > self._drawn_at + MARKER_SECONDS
-        moves = any(obstacle.track for obstacle in scenario.obstacles)
-        if due and (moves or not np.array_equal(positions, self._drawn)):
-            self._drawn, self._drawn_at = positions, self._node.age()
-            shown = markers.uav_markers(
-                scenario, positions, altitude=altitude, elapsed=flight.elapsed(now)
-            )
-            self._markers.publish(shown)
 
     def _send_odometry(self, frame: str, now: int, rows: Floats) -> None:
         """Each row has a position, a quaternion, and the velocity in the UAV's own frame."""

@@ -1,4 +1,4 @@
-"""config/swarm.rviz against the nodes' topics. RViz itself is not run."""
+"""config/swarm.rviz against the nodes' topics."""
 
 from pathlib import Path
 
@@ -29,14 +29,15 @@ def entry(entries, name):
 def test_the_topics_are_relative_and_match_the_nodes():
     pytest.importorskip("rclpy", reason="ROS 2 is not sourced: run scripts/test")
     from mfc_planner.ros import topics
+    from mfc_planner.ros.markers.scene import LIVE
 
-    config, latched = manager(TEMPLATE.read_text()), topics.latched()
-    markers = entry(config["Displays"], "MarkerArray")["Topic"]
-    assert markers["Value"] == topics.MARKERS
-    assert markers["Depth"] >= 3, "each of the three nodes latches a message"
-    for policy in ("reliability", "durability"):
-        name = getattr(latched, policy).name.replace("_", " ").title()
-        assert markers[f"{policy.title()} Policy"] == name
+    config = manager(TEMPLATE.read_text())
+    displays = {one["Topic"]["Value"]: one for one in config["Displays"] if "Topic" in one}
+    whole, live = displays[topics.MARKERS], displays[topics.LIVE_MARKERS]
+    assert whole["Topic"]["Depth"] == live["Topic"]["Depth"] == 1, "a queue holds only the past"
+    assert whole["Topic"]["Durability Policy"] == "Transient Local"
+    assert live["Topic"]["Durability Policy"] == "Volatile"
+    assert not any(whole["Namespaces"][name] for name in LIVE), "they would be drawn twice"
     goal = entry(config["Tools"], "SetGoal")["Topic"]
     assert (goal["Value"], goal["Reliability Policy"]) == ("goal_pose", "Reliable")
 
@@ -45,8 +46,10 @@ def test_the_view_fits_a_far_field(tmp_path):
     (tmp_path / "field.yaml").write_text(FIELD)
     config = manager(aimed_config(TEMPLATE, str(tmp_path / "field.yaml"), 40.0))
     assert config["Global Options"]["Fixed Frame"] == "utm"
-    view, grid = config["Views"]["Current"], entry(config["Displays"], "Grid")
-    assert view["Focal Point"] == {"X": 501500, "Y": 0, "Z": 40}
+    (view, above), grid = config["Views"]["Saved"], entry(config["Displays"], "Grid")
+    assert view["Focal Point"] == pytest.approx({"X": 501500, "Y": 0, "Z": 40}, abs=600)
+    assert config["Views"]["Current"] == above == entry([above], "TopDownOrtho")
+    assert above["X"] == 501500 and 500 < 3000 * above["Scale"] < 1000
     assert 3000 < view["Distance"] < 9000
     assert grid["Offset"]["X"] == 501500
     assert grid["Cell Size"] * grid["Plane Cell Count"] > 3000 > grid["Plane Cell Count"]

@@ -1,0 +1,146 @@
+"""The swarm's state in words, for the text above the scene."""
+
+import math
+import textwrap
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from mfc_planner import msg
+from mfc_planner.arrays import Flags
+from mfc_planner.ros.flight import LANDING, MISSION, Flight, flying_at
+from mfc_planner.ros.markers.routes import present_legs
+from mfc_planner.ros.markers.snapshot import Notice, Report
+from mfc_planner.ros.markers.style import AMBER, GREEN, RED, VIOLET, WHITE
+from mfc_planner.ros.messages.summary import distances_text
+
+Status = msg.Status
+
+_COLUMNS = 72
+_MOST_NOTICES, _NOTICE_LINES, _MOST_NAMES = 4, 3, 5
+
+
+class Caption(NamedTuple):
+    """The text, its colour, and which of the (N,) UAVs it is about."""
+
+    text: str
+    color: tuple[float, ...]
+    concerned: Flags
+
+
+def caption(
+    flights: tuple[Flight, ...], preview: Flight | None, report: Report, now: int
+) -> Caption:
+    """The state and the progress, the least distances, and then all that is wrong."""
+    status = report.status
+    headline, color = _headline(flights, report, now)
+    lines = [headline + ("   (planning)" if report.planning and flights else "")]
+    if flights:
+        lines.append(_figures(flights, report, now))
+    if preview:
+        verdict = preview.message.assignment
+        lines.append(
+            f"PREVIEW {preview.plan_id}, not flying: {preview.scenario.duration:.0f} s"
+            + distances_text(verdict)
+        )
+        color = VIOLET if color in (WHITE, GREEN) else color
+    notices = _distinct([*_own_notices(flights, report), *report.notices])
+    for notice in notices[:_MOST_NOTICES]:
+        lines += textwrap.wrap(notice.text, _COLUMNS, max_lines=_NOTICE_LINES, placeholder=" ...")
+    if len(notices) > _MOST_NOTICES:
+        lines.append(f"{len(notices) - _MOST_NOTICES} more are on /diagnostics")
+    if notices and color != RED:
+        color = RED if notices[0].is_error else AMBER
+    concerned = report.named_in([notice.text for notice in notices]) | report.silent
+    if status.state == Status.MISSED and len(status.arrived) == len(concerned):
+        concerned |= ~np.array(status.arrived, bool)
+    # RViz's font has no other letters.
+    return Caption("\n".join(lines).encode("ascii", "replace").decode(), color, concerned)
+
+
+def _headline(
+    flights: tuple[Flight, ...], report: Report, now: int
+) -> tuple[str, tuple[float, ...]]:
+    if not flights:
+        return "PLANNING" if report.planning else "NO PLAN YET", WHITE
+    status, last, flying = report.status, flights[-1], flying_at(flights, now)
+    if last.kind != MISSION:
+        return _stop_headline(last, now)
+    if not report.watched:
+        return "STATE UNKNOWN", AMBER
+    if status.plan_id == last.plan_id and status.state in (Status.ARRIVED, Status.MISSED):
+        word, color = ("ARRIVED", GREEN) if status.state == Status.ARRIVED else ("MISSED", AMBER)
+        return f"{word}: {status.num_arrived} of {status.num_uavs} at their goals", color
+    if now < last.start and (flying is last or flying.kind != MISSION or now >= flying.end):
+        return f"WAITING: starts in {-last.elapsed(now):.0f} s", WHITE
+    if status.state == Status.WAITING and status.plan_id != flying.plan_id:
+        return "WAITING for the paths", AMBER
+    elapsed, duration = flying.elapsed(now), flying.scenario.duration
+    text = f"FLYING {min(elapsed / duration, 1):.0%}{_part(flying, elapsed)}"
+    if flying is not last:
+        return f"{text}, new paths in {-last.elapsed(now):.0f} s", WHITE
+    return f"{text}, {max(duration - elapsed, 0):.0f} s to go", WHITE
+
+
+def _stop_headline(stop: Flight, now: int) -> tuple[str, tuple[float, ...]]:
+    verdict = stop.message.assignment
+    words = ("LANDING", "LANDED") if stop.kind == LANDING else ("BRAKING", "PAUSED")
+    text = words[now >= stop.end]
+    if stop.message.mission_left:
+        text += f", with {stop.message.mission_left:.0f} s of the mission left"
+    if verdict.stop_reason or verdict.danger:
+        return f"EMERGENCY STOP: {text}", RED
+    return text, AMBER
+
+
+def _part(flight: Flight, elapsed: float) -> str:
+    """Where in a flight of several parts the swarm is."""
+    legs, present = flight.plan.legs, present_legs(flight.plan, elapsed)
+    if len(legs) == 1 or not present:
+        return ""
+    alike = [leg for leg in legs if leg.kind == present[0].kind]
+    word = {"takeoff": "take-off", "hold": "formation"}.get(present[0].kind, present[0].kind)
+    count = f" {alike.index(present[0]) + 1} of {len(alike)}" if len(alike) > 1 else ""
+    return f", {word}{count}"
+
+
+def _figures(flights: tuple[Flight, ...], report: Report, now: int) -> str:
+    """The least distances as flown so far, or else as they were proven."""
+    flight, status = flying_at(flights, now), report.status
+    flown = report.watched and math.isfinite(status.separation.distance)
+    flown = flown and any(one.plan_id == status.plan_id for one in flights)
+    figures = status if flown else flight.message.assignment
+    count = flight.scenario.num_uavs
+    return f"{count} UAV{'s' * (count > 1)}{distances_text(figures)}" + (
+        "" if flown or not distances_text(figures) else " as planned"
+    )
+
+
+def _own_notices(flights: tuple[Flight, ...], report: Report) -> list[Notice]:
+    """What the plan and the status say is wrong. That holds even if the planner is down."""
+    status, notices = report.status, []
+    if flights:
+        verdict = flights[-1].message.assignment
+        if verdict.danger:
+            notices.append(Notice(f"NO STOP AVOIDS AN OBSTACLE: {verdict.danger}", True))
+        if verdict.stop_reason:
+            notices.append(Notice(f"Stopped since {verdict.stop_reason}", True))
+        if not report.watched:
+            notices.append(Notice("No positions are coming from the simulator or the monitor"))
+    if not status.safe:
+        notices.append(Notice(f"BREACH as flown: {status.breach}", True))
+    if silent := list(compress(status.names, report.silent)):
+        more = f" and {len(silent) - _MOST_NAMES} more" * (len(silent) > _MOST_NAMES)
+        notices.append(Notice(f"No report from {', '.join(silent[:_MOST_NAMES])}{more}"))
+    return notices
+
+
+def _distinct(notices: list[Notice]) -> list[Notice]:
+    """Errors first. Several nodes tell of one fault, each after an opening of its own."""
+    kept: list[Notice] = []
+    for notice in sorted(notices, key=lambda one: not one.is_error):
+        causes = (one.text.rpartition(": ")[2].removeprefix("Stopped since ") for one in kept)
+        if not any(cause and cause in notice.text for cause in causes):
+            kept.append(notice)
+    return kept

@@ -1,0 +1,81 @@
+"""The layers that stand still: obstacles, maps, the bounds and the fence."""
+
+from functools import lru_cache
+
+import numpy as np
+from visualization_msgs.msg import Marker
+
+from mfc_planner.arrays import Floats, in_3d, norms
+from mfc_planner.ros.markers import shapes
+from mfc_planner.ros.markers.style import AMBER, GREY, RED, STONE, Sizes
+from mfc_planner.ros.markers.wire import Layer
+from mfc_planner.scenario.maps import MapGeometry
+from mfc_planner.scenario.polygons import edges_of
+from mfc_planner.scenario.values import Obstacle, Scenario, bounds_of
+
+_LIGHT = np.array([0.35, -0.25, 0.9])
+"""Where the light on a map comes from. RViz's own leaves a translucent surface dark."""
+_LEVEL_OPACITY, _WALL_OPACITY = 0.4, 0.22
+"""A map is translucent, as a building would hide the flight inside it."""
+
+
+def wall_heights(scenario: Scenario, sizes: Sizes, highest: float) -> tuple[float, float]:
+    """The z between which to draw what is solid at every height: to above the `highest` UAV."""
+    if scenario.dim == 2:
+        return sizes.altitude - sizes.uav / 2, sizes.altitude + sizes.uav / 2
+    bottom, top, ceiling = sizes.ground, sizes.box[1, 2], bounds_of(scenario)[1, 2]
+    tall = max(highest, top, 2 * (scenario.safety.min_height or 0.0)) - bottom + 3 * sizes.uav
+    # In coarse steps, so that a replan seldom has a map drawn anew.
+    return bottom, min(bottom + 2 ** (np.ceil(2 * np.log2(tall)) / 2), ceiling + sizes.uav)
+
+
+def world_layers(scenario: Scenario, sizes: Sizes, heights: tuple[float, float]) -> list[Layer]:
+    """Everything but the obstacles that move. Of those, it has the tracks."""
+    altitude, bounds, obstacles = sizes.altitude, scenario.bounds, scenario.obstacles
+    maps = tuple(one.geometry for one in obstacles if one.geometry)
+    lift = altitude if scenario.dim == 2 else 0.0
+    surfaces, shades, points = _maps(maps, heights, lift)
+    solids = still_shapes(obstacles, sizes)
+    tracks = in_3d(shapes.track_segments(obstacles, scenario.dim), altitude)
+    edges = in_3d(shapes.box_edges(bounds.min, bounds.max), altitude) if bounds else np.empty(0)
+    return [
+        Layer("obstacles", Marker.TRIANGLE_LIST, solids, 1.0, (*STONE, 1.0)),
+        Layer("maps", Marker.TRIANGLE_LIST, surfaces, 1.0, (*STONE, 1.0), shades),
+        Layer("clouds", Marker.POINTS, points, 2 * sizes.line, (*STONE, 0.8)),
+        Layer("tracks", Marker.LINE_LIST, tracks, sizes.line, (*RED, 0.6)),
+        Layer("bounds", Marker.LINE_LIST, edges, sizes.line, (*GREY, 0.25)),
+        *_fence(scenario, sizes, heights),
+    ]
+
+
+def still_shapes(obstacles: tuple[Obstacle, ...], sizes: Sizes) -> Floats:
+    """The (T, 3, 3) surfaces of the spheres, boxes and cylinders that do not move."""
+    still = [one for one in obstacles if not one.geometry and not one.track]
+    return shapes.obstacle_triangles(still, sizes.altitude, thickness=sizes.uav)
+
+
+@lru_cache(1)
+def _maps(
+    maps: tuple[MapGeometry, ...], heights: tuple[float, float], lift: float
+) -> tuple[Floats, Floats, Floats]:
+    """The (T, 3, 3) surfaces, their (T, 3, 4) colours, and the clouds' (P, 3) points."""
+    surfaces = shapes.map_triangles([one for one in maps if one.kind != "points"], heights, lift)
+    normals = np.cross(surfaces[:, 1] - surfaces[:, 0], surfaces[:, 2] - surfaces[:, 0])
+    normals /= np.maximum(norms(normals), 1e-30)[:, None]
+    brightness = 0.65 + 0.35 * np.abs(normals @ _LIGHT)
+    opacity = np.where(normals[:, 2] > 0.7, _LEVEL_OPACITY, _WALL_OPACITY)
+    shades = np.column_stack([np.outer(brightness, STONE), opacity])[:, None].repeat(3, axis=1)
+    return surfaces, shades, shapes.map_points([one for one in maps if one.kind == "points"], lift)
+
+
+def _fence(scenario: Scenario, sizes: Sizes, heights: tuple[float, float]) -> list[Layer]:
+    layers = []
+    fence = scenario.fence
+    for polygons, color in ((fence.keep_in, AMBER), (fence.keep_out, RED)) if fence else ():
+        edges = np.concatenate([np.empty((0, 2, 2)), *map(edges_of, polygons)])
+        rims = np.array([in_3d(edges, z) for z in heights])
+        layers += [
+            Layer("fence", Marker.LINE_LIST, rims, sizes.line, (*color, 0.8)),
+            Layer("fence", Marker.TRIANGLE_LIST, shapes.curtain(edges, *heights), 1, (*color, 0.1)),
+        ]
+    return layers
