@@ -13,7 +13,7 @@ from mfc_planner.ros.markers.style import AMBER, BLUE, GREY, ORANGE, RED, VIOLET
 from mfc_planner.ros.markers.wire import Layer
 
 # RViz blends a line list only if its last point is translucent, so no point may be opaque.
-_PRESENT, _LATER, _FLOWN = 0.85, 0.06, 0.25
+_PRESENT, _LATER, _FLOWN = 0.85, 0.08, 0.35
 """Opacities of the leg that is being flown, of those after it, and just behind the UAVs."""
 _FADE_SHARE = 0.1
 """What has been flown fades by a factor of e in this share of the plan's duration."""

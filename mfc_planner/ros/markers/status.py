@@ -102,7 +102,7 @@ def _part(flight: Flight, elapsed: float) -> str:
     alike = [leg for leg in legs if leg.kind == present[0].kind]
     word = {"takeoff": "take-off", "hold": "formation"}.get(present[0].kind, present[0].kind)
     count = f" {alike.index(present[0]) + 1} of {len(alike)}" if len(alike) > 1 else ""
-    return f", {word}{count}"
+    return "" if word + count == "leg" else f", {word}{count}"
 
 
 def _figures(flights: tuple[Flight, ...], report: Report, now: int) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mfc_planner.arrays import Floats, in_3d
+from mfc_planner.files.plot.shapes import reach
 from mfc_planner.scenario.reading.plausibility import mission_box
 from mfc_planner.scenario.values import Scenario, pad_separation
 
@@ -15,7 +16,9 @@ ORANGE, RED = (1.0, 0.5, 0.2), (1.0, 0.25, 0.22)
 
 _BALL_SHARE = 0.55
 """Of the least distance between UAVs. Larger balls look joined from a slant."""
-_STATUS_HEIGHT = 1 / 42
+_MARGIN = 0.2
+"""The view reaches at most this share of the mission's span beyond it."""
+_STATUS_HEIGHT = 1 / 36
 """Of the mission's diagonal, which gives about 18 pixels when the whole mission is in view."""
 
 
@@ -25,7 +28,10 @@ class Sizes:
 
     box: Floats
     """The (2, 3) corners of the box around all its starts, formations and goals."""
+    view: Floats
+    """Those of the box to look at, which also has what lies closely around the mission."""
     diagonal: float
+    """Of that."""
     uav: float
     """A ball's diameter."""
     altitude: float
@@ -35,11 +41,14 @@ class Sizes:
     def of(cls, scenario: Scenario, altitude: float) -> "Sizes":
         """UAVs that keep their distances never touch, on their pads or in the air."""
         box, safety = in_3d(mission_box(scenario.groups, None), altitude), scenario.safety
-        diagonal = float(np.linalg.norm(box[1] - box[0])) or 10.0
-        diagonal = max(diagonal, 8 * safety.separation)
+        span = max(float(np.linalg.norm(box[1] - box[0])) or 10.0, 8 * safety.separation)
+        corners = np.vstack([box, in_3d(_surroundings(scenario), altitude)])
+        corners = corners.clip(box[0] - _MARGIN * span, box[1] + _MARGIN * span)
+        view = np.array([corners.min(axis=0), corners.max(axis=0)])
+        diagonal = max(float(np.linalg.norm(view[1] - view[0])), span)
         apart = [m for m in (safety.separation, pad_separation(safety)) if m]
         uav = _BALL_SHARE * min(apart) * min(safety.downwash, 1.0) if apart else diagonal / 100
-        return cls(box, diagonal, min(uav, diagonal / 40), altitude)
+        return cls(box, view, diagonal, min(uav, diagonal / 40), altitude)
 
     @property
     def ground(self) -> float:
@@ -60,8 +69,17 @@ class Sizes:
     @property
     def status_position(self) -> Floats:
         """Above and behind the mission, where neither saved view has it in front of the swarm."""
-        (left, _, _), (right, far, top) = self.box
-        return np.array([(left + right) / 2, far + 6 * self.text, top + 5 * self.text])
+        (left, _, _), (right, far, top) = self.view
+        return np.array([(left + right) / 2, far + 5 * self.text, top + 4 * self.text])
+
+
+def _surroundings(scenario: Scenario) -> Floats:
+    """The (M, d) corners of the bounds, or without them of the shapes that stand still."""
+    if bounds := scenario.bounds:
+        return np.array([bounds.min, bounds.max])
+    still = (one for one in scenario.obstacles if not one.geometry and not one.track)
+    corners = [one.center + side * reach(one) for one in still for side in (-1, 1)]
+    return np.reshape(corners, (-1, scenario.dim))
 
 
 def tinted(color: tuple[float, ...], opacities: Floats) -> Floats:

@@ -23,17 +23,21 @@ def aimed_config(template: Path, scenario: str, altitude: float) -> str:
     except InputError:
         return text
     sizes = Sizes.of(mission, altitude)
-    low, high = sizes.box[0], np.maximum(sizes.box[1], sizes.status_position)
+    low, high = sizes.view[0], np.maximum(sizes.view[1], sizes.status_position)
     (x, y, z), diagonal = ((low + high) / 2).tolist(), sizes.diagonal
     config = yaml.safe_load(text)
     manager = config["Visualization Manager"]
     manager["Global Options"]["Fixed Frame"] = mission.frame
 
     overview, above = manager["Views"]["Saved"]
-    overview |= {"Distance": 1.5 * diagonal, "Focal Point": {"X": x, "Y": y, "Z": z}}
-    extent = np.maximum((high - low)[:2] + 0.3 * diagonal, [diagonal, 0])
+    overview |= {"Distance": 1.35 * diagonal, "Focal Point": {"X": x, "Y": y, "Z": z}}
+    extent = np.maximum((high - low)[:2] + 0.15 * diagonal, [diagonal, 0])
     above |= {"X": x, "Y": y, "Scale": float((_PIXELS / extent).min())}
-    manager["Views"]["Current"] = dict(above if mission.dim == 2 else overview)
+    if mission.dim == 2:
+        overview |= {"Pitch": 1.3, "Yaw": 1.5 * np.pi}
+    elif any(one.geometry for one in mission.obstacles):
+        overview["Pitch"] = 0.85  # Over the walls.
+    manager["Views"]["Current"] = dict(overview)
 
     displays = {display["Name"]: display for display in manager["Displays"]}
     cell = 10.0 ** round(np.log10(diagonal / 20))

@@ -15,7 +15,7 @@ from mfc_planner.scenario.values import Obstacle, Scenario, bounds_of
 
 _LIGHT = np.array([0.35, -0.25, 0.9])
 """Where the light on a map comes from. RViz's own leaves a translucent surface dark."""
-_LEVEL_OPACITY, _WALL_OPACITY = 0.4, 0.22
+_LEVEL_OPACITY, _WALL_OPACITY = 0.5, 0.13
 """A map is translucent, as a building would hide the flight inside it."""
 
 

@@ -48,7 +48,7 @@ def test_the_view_fits_a_far_field(tmp_path):
     assert config["Global Options"]["Fixed Frame"] == "utm"
     (view, above), grid = config["Views"]["Saved"], entry(config["Displays"], "Grid")
     assert view["Focal Point"] == pytest.approx({"X": 501500, "Y": 0, "Z": 40}, abs=600)
-    assert config["Views"]["Current"] == above == entry([above], "TopDownOrtho")
+    assert config["Views"]["Current"] == view and above == entry([above], "TopDownOrtho")
     assert above["X"] == 501500 and 500 < 3000 * above["Scale"] < 1000
     assert 3000 < view["Distance"] < 9000
     assert grid["Offset"]["X"] == 501500
