@@ -8,6 +8,8 @@ layer that is switched off, and all of them on Reset, so both topics repeat whil
 import math
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
+from rclpy.duration import Duration
 from rclpy.publisher import Publisher
 from rclpy.qos import QoSProfile
 from visualization_msgs.msg import MarkerArray
@@ -26,7 +28,10 @@ LEAST_SECONDS = 0.55
 """The least time between whole scenes, which leaves room for the jitter of their delivery."""
 REPEAT_SECONDS, BYTES_PER_SECOND = (1.0, 3.0), 1e6
 """A scene is repeated within these times, and within them no faster than this."""
-LIFETIME_SECONDS = 5.0
+LARGE_BYTES, DELIVERY_SECONDS = 200_000, 4.0
+"""A larger scene overflows a busy reader's buffer, and its repair ends if the next one comes. So
+that waits for up to this long."""
+LIFETIME_SECONDS = 6.0
 
 
 class Drawing:
@@ -44,7 +49,7 @@ class Drawing:
         self._news: object = None
         """What the last whole scene showed, but for positions and progress."""
         self._drawn_at = self._live_at = -math.inf
-        self._period, self._readers = REPEAT_SECONDS[0], 0
+        self._size = self._readers = 0
         self._busy = self._closed = False
 
     def close(self) -> None:
@@ -64,16 +69,22 @@ class Drawing:
         if not feeds.report.watched:
             self._draw_live()
         waited = node.age() - self._drawn_at
-        if self._busy or waited < LEAST_SECONDS:
+        if self._busy or waited < LEAST_SECONDS or self._is_on_its_way(waited):
             return
         report, inputs = feeds.report, feeds.inputs(plans)
         status, readers = report.status, self._publisher.get_subscription_count()
         outdated = bool(self._scene and node.now() > self._scene.valid_until)
         news = (inputs, status.plan_id, status.state, status.safe, report.notices, report.watched)
         joined, self._readers = readers > self._readers, readers
-        if outdated or news != self._news or joined or (readers and waited >= self._period):
+        period = np.clip(self._size / BYTES_PER_SECOND, *REPEAT_SECONDS)
+        if outdated or news != self._news or joined or (readers and waited >= period):
             self._news, self._busy = news, True
             node.start(self._draw_whole, inputs, outdated)
+
+    def _is_on_its_way(self, waited: float) -> bool:
+        if self._size < LARGE_BYTES or waited > DELIVERY_SECONDS:
+            return False
+        return not self._publisher.wait_for_all_acked(Duration())
 
     def _lifetime(self) -> int:
         """RViz counts it in ROS time."""
@@ -94,8 +105,7 @@ class Drawing:
                 data = await node.compute(self._worker, *work)
                 if not self._closed:
                     self._publisher.publish(data)
-                least, most = REPEAT_SECONDS
-                self._period = min(max(len(data) / BYTES_PER_SECOND, least), most)
+                self._size = len(data)
         except Exception as error:
             node.log.error(f"The markers were not drawn: {node.explain(error)}")
         finally:
