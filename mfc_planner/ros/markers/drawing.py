@@ -63,8 +63,6 @@ class Drawing:
         """Call it a few times a second."""
         node, feeds = self._node, self._feeds
         feeds.poll()
-        if plans.flights and not feeds.report.names:
-            feeds.report.status.names = list(plans.flights[0].scenario.names)
         self._remarks = None
         if not feeds.report.watched:
             self._draw_live()

@@ -2,7 +2,6 @@
 
 import math
 import textwrap
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +17,7 @@ from mfc_planner.ros.messages.summary import distances_text
 Status = msg.Status
 
 _COLUMNS = 72
-_MOST_NOTICES, _NOTICE_LINES, _MOST_NAMES = 4, 3, 5
+_MOST_NOTICES, _NOTICE_LINES = 4, 3
 
 
 class Caption(NamedTuple):
@@ -52,7 +51,9 @@ def caption(
         lines.append(f"{len(notices) - _MOST_NOTICES} more are on /diagnostics")
     if notices and color != RED:
         color = RED if notices[0].is_error else AMBER
-    concerned = report.named_in([notice.text for notice in notices]) | report.silent
+    concerned = report.named_in([notice.text for notice in notices])
+    if color == RED:
+        concerned |= report.silent
     if status.state == Status.MISSED and len(status.arrived) == len(concerned):
         concerned |= ~np.array(status.arrived, bool)
     # RViz's font has no other letters.
@@ -130,9 +131,6 @@ def _own_notices(flights: tuple[Flight, ...], report: Report) -> list[Notice]:
             notices.append(Notice("No positions are coming from the simulator or the monitor"))
     if not status.safe:
         notices.append(Notice(f"BREACH as flown: {status.breach}", True))
-    if silent := list(compress(status.names, report.silent)):
-        more = f" and {len(silent) - _MOST_NAMES} more" * (len(silent) > _MOST_NAMES)
-        notices.append(Notice(f"No report from {', '.join(silent[:_MOST_NAMES])}{more}"))
     return notices
 
 

@@ -2,6 +2,7 @@
 
 from mfc_planner.ros import parameters
 from mfc_planner.ros.flight import Flight
+from mfc_planner.ros.markers.display import Display, Rank
 from mfc_planner.ros.memory import FlightBackup
 from mfc_planner.ros.monitor.poses import PosePublisher
 from mfc_planner.ros.monitor.status import StatusReporter
@@ -17,12 +18,14 @@ class MonitorNode(SwarmNode):
         self._swarm = RealSwarm(self)
         self._poses = PosePublisher(self)
         self._reporter = StatusReporter(self, self._swarm, "real")
+        self._display = Display(self, Rank.OBSERVER)
         FlightBackup(self, "simulator", self._on_flight)
         self.every(1 / self.setting("rate"), self._tick)
         self.log.info("Ready")
 
     def _on_flight(self, flight: Flight) -> None:
         self._swarm.expect(flight)
+        self._display.expect(flight)
 
     def _tick(self) -> None:
         swarm, now = self._swarm, self.now()
