@@ -28,7 +28,7 @@ def test_all_pairs_within_reach_are_listed_once(stride, size, offset, flat):
     close = np.linalg.norm(begin + share[..., None] * move, axis=3) < reach
     close[np.arange(len(uavs)), uavs] = False
     assert close.any()
-    for window, places in enumerate(firsts):
+    for window, places in enumerate(firsts.T):
         during = close[..., window * grid.window : (window + 1) * grid.window].any(2)
         for item, uav in enumerate(uavs):
             listed = others[places[item] : places[item + 1]].tolist()

@@ -213,10 +213,10 @@ def add_pairs(
         separation + rules.pair_margin + rules.lookahead,
         max(downwash_scale[0], downwash_scale[2]),
     )
-    for w in range(len(firsts)):
+    for w in range(firsts.shape[1]):
         end = min((w + 1) * window, steps)
         for item, b in enumerate(uavs):
-            for at in range(firsts[w, item], firsts[w, item + 1]):
+            for at in range(firsts[item, w], firsts[item + 1, w]):
                 c = np.int64(others[at])
                 if fixed[b] and fixed[c]:
                     continue

@@ -46,6 +46,8 @@ _LONGEST_TAPER = 16.0
 _LOOKAHEAD = 0.2
 # The rows of so many UAV-steps stay in the processor's cache.
 _STEPS_AT_ONCE = 4096
+# Neighbours are searched for so many of those batches at once, while a window's grid is cached.
+_SEARCHES = 32
 
 _log = logging.getLogger(__name__)
 
@@ -175,13 +177,16 @@ class Descent(ABC):
         size, grid = min(max(_STEPS_AT_ONCE // self.steps, 1), len(self.points)), self._neighbours
         if not hasattr(self._buffers, "rows"):
             self._buffers.rows = np.empty((size, 2 * ROWS_FOR_EACH_STEP * self.steps, COLUMNS))
+        reach = rules.separation + rules.pair_margin + rules.lookahead
         for begin in range(first, last, size):
-            uavs = due[begin : min(begin + size, last)]
+            uavs, done = due[begin : min(begin + size, last)], (begin - first) % (_SEARCHES * size)
             rows, counts = self._buffers.rows, np.zeros(len(uavs), np.int64)
             if grid is not None:
-                others = grid.near(uavs, rules.separation + rules.pair_margin + rules.lookahead)
+                if not done:
+                    others, firsts = grid.near(due[begin:last][: _SEARCHES * size], reach)
+                near = others, firsts[done : done + len(uavs) + 1]
                 swarm = self.paths, (self.fixed, self.exact), grid.downwash_scale, grid.window
-                add_pairs(uavs, rules, *swarm, others, rows, counts, self.depths, woken)
+                add_pairs(uavs, rules, *swarm, near, rows, counts, self.depths, woken)
                 self.overlaps[uavs] = (self.depths[uavs] - 1) * rules.pair_margin / self.body
             self._propose(uavs, rules, rows, counts)
 

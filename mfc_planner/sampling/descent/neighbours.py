@@ -67,10 +67,10 @@ class NeighbourGrid:
     def near(self, uavs: Ints, reach: float) -> tuple[Ints, Ints]:
         """List the others that may come within `reach` of each of M `uavs`, in each of W windows.
 
-        Returns the list, and the (W, M+1) places in it where each UAV's part begins. The list is
-        valid until this thread's next call.
+        Returns the list, and the (M+1, W) places in it where each UAV's part begins, and so the one
+        before it ends. The list is valid until this thread's next call.
         """
-        firsts = np.empty((len(self._tubes), len(uavs) + 1), np.int64)
+        firsts = np.empty((len(uavs) + 1, len(self._tubes)), np.int64)
         others = getattr(self._buffers, "others", np.empty(0, np.int32))
         while not _search(uavs, reach, self._tubes, self._grid, others, firsts):
             others = self._buffers.others = np.empty(2 * len(others) + 8 * firsts.size, np.int32)
@@ -193,7 +193,7 @@ def _search(
     for w in range(len(tubes)):
         rows, layers = int(lattices[w, _CELLS, 1]), int(lattices[w, _CELLS, 2])
         for item, b in enumerate(uavs):
-            firsts[w, item], at = found, 0
+            firsts[item, w], at = found, 0
             for i in range(3):
                 own = abs(tubes[w, b, _HALF + i]) + tubes[w, b, _RADIUS]
                 span = own + reach + lattices[w, _WIDEST, i]
@@ -213,5 +213,5 @@ def _search(
                             found += others[found] != b
                             bits &= bits - 1
                         at += _LANES
-        firsts[w, len(uavs)] = found
+        firsts[len(uavs), w] = found
     return True
