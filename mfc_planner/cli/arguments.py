@@ -10,6 +10,8 @@ from mfc_planner.errors import InputError
 
 _SCENARIO = "a YAML or JSON file, or a shipped scenario's name, such as paper_3d or swarm_100"
 _PLAN = "a file written by `plan`"
+_PATHS = "a plan file, a Skybrush zip or .skyc, a folder of Crazyswarm's files, or a timed table"
+_RULES = "a scenario, which needs no groups and no dynamics (default: a plan file's own)"
 _JSON = "print one JSON object instead of the summary"
 _PIECES = "for crazyswarm: the most polynomials in a file (default: 31, which fit on board)"
 
@@ -63,7 +65,7 @@ def make_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="mfc-planner",
         description="Plan certified flights for UAV swarms by mean-field control.",
-        epilog="exit codes: 0 done, 1 the flight failed, 2 bad input, 3 no safe plan found",
+        epilog="exit codes: 0 done, 1 the flight failed, 2 bad input, 3 no safe plan, or a breach",
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="print the version and exit")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
@@ -137,13 +139,20 @@ def make_parser() -> argparse.ArgumentParser:
     )
     add("--ros-args", action="store_true", help="the rest goes to each node")
 
-    add = command("plot", "draw a plan as a picture, an animation or a web page")
-    add("plan", metavar="PLAN.npz", help=_PLAN)
+    add = command("check", "certify paths that anyone made, and list every breach")
+    add("path", metavar="PATH", help=_PATHS)
+    add("--scenario", metavar="RULES", help=_RULES)
+    add("--json", action="store_true", help=_JSON)
+
+    add = command("plot", "draw a plan or other paths as a picture, an animation or a web page")
+    add("plan", metavar="PLAN.npz", help=_PATHS)
     add("-o", "--output", required=True, metavar="FILE", help="ending in .png, .gif or .html")
 
     add = command("export", "write a plan's paths for other tools")
     add("plan", metavar="PLAN.npz", help=_PLAN)
-    add("--format", required=True, type=str.lower, choices=("crazyswarm", "skybrush", "csv"))
+    add(
+        "--format", required=True, type=str.lower, choices=("crazyswarm", "skybrush", "skyc", "csv")
+    )
     add("-o", "--output", required=True, metavar="PATH", help="a file, or for crazyswarm a folder")
     add("--altitude", type=_height, metavar="Z", help="the z of a 2D plan, in metres (default: 1)")
     add("--pieces", type=_count, metavar="N", help=_PIECES)

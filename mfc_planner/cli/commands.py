@@ -16,7 +16,7 @@ from mfc_planner.errors import InputError, PlannerError
 Result = tuple[int, str]
 """An exit code, and the text for stdout."""
 
-FLIGHT_FAILED = 1
+FLIGHT_FAILED, BREACH = 1, 3
 _INSTANT = 1e-6  # s: a timeout that has run out, as a timeout must be positive
 
 
@@ -132,6 +132,18 @@ def simulate(args: argparse.Namespace, terminal: Terminal) -> Result:
             {"status": "flown", **flight_summary(plan, outcome), "plot": args.plot}
         )
     return code, flight_text(plan, outcome) + (f"\nWrote {args.plot}" if args.plot else "")
+
+
+def check(args: argparse.Namespace, terminal: Terminal) -> Result:
+    _use_one_thread()
+    with _importing():
+        from mfc_planner.files.paths.check import check_paths
+        from mfc_planner.files.paths.report import check_summary, check_text
+
+    checked = check_paths(args.path, args.scenario)
+    terminal.check()
+    text = json.dumps(check_summary(checked)) if args.json else check_text(checked)
+    return 0 if checked.certificate.safe else BREACH, text
 
 
 def plot(args: argparse.Namespace, terminal: Terminal) -> Result:

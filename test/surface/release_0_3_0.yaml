@@ -51,4 +51,8 @@ parameters:
 - planner sensor_timeout=0.0
 - sampler max_yaw_rate=1.0
 command:
+- mfc-planner check PATH
+- mfc-planner check [--json]
+- mfc-planner check [--scenario]
+- mfc-planner export --format skyc
 - mfc-planner compile --help

@@ -1,12 +1,14 @@
 """Handing a plan to other tools. What is written has a certificate of its own."""
 
 from collections.abc import Callable
+from pathlib import Path
 
 from mfc_planner.certificate.certify import certify
 from mfc_planner.certificate.verdict import Certificate
 from mfc_planner.errors import InputError, SearchFailed, warn
 from mfc_planner.files.atomic import StrPath
 from mfc_planner.files.export.crazyswarm.write import write_crazyswarm
+from mfc_planner.files.export.skyc import write_skyc
 from mfc_planner.files.export.tables import write_csv, write_skybrush
 from mfc_planner.flight.plan import Plan
 from mfc_planner.options import check_choice
@@ -17,6 +19,7 @@ from mfc_planner.vehicles.custom import dynamics_of
 _WRITERS: dict[str, Callable[..., Certificate]] = {
     "crazyswarm": write_crazyswarm,
     "skybrush": write_skybrush,
+    "skyc": write_skyc,
     "csv": write_csv,
 }
 _FORMAT_OF = {"pieces": "crazyswarm", "fps": "skybrush", "header": "skybrush"}
@@ -33,7 +36,7 @@ def export(
     fps: float | None = None,
     header: str | None = None,
 ) -> Certificate:
-    """Write the paths as `crazyswarm` (a folder), `skybrush` (a zip) or `csv`, atomically.
+    """Write the paths as `crazyswarm` (a folder), `skybrush` (a zip), `skyc` or `csv`, atomically.
 
     A 2D plan flies at z = `altitude`, by default 1 m. `crazyswarm` takes the most `pieces` in a
     file, by default 31. `skybrush` takes a frame rate `fps`, and a `header`, `plain` or `skybrush`.
@@ -43,6 +46,7 @@ def export(
     """
     scenario, model = plan.scenario, plan.mixture.model
     check_choice("format", format, _WRITERS)
+    _check_ending(format, path)
     offered = {"pieces": pieces, "fps": fps, "header": header}
     options = {name: value for name, value in offered.items() if value is not None}
     for name in options:
@@ -65,4 +69,18 @@ def export(
     certificate = _WRITERS[format](plan, path, height, **options)
     if altitude is None and scenario.dim == 2:
         warn(f"The plan is 2D and no altitude was given, so it flies at z = {_ALTITUDE:g} m.")
+    if format == "crazyswarm" and any(goal.color for g in scenario.groups for goal in g.via):
+        warn("Crazyswarm's files hold no lights, so the colours are left out.")
     return certificate
+
+
+def _check_ending(format: str, path: StrPath) -> None:
+    """Refuse a name by which other tools would take the file for another format."""
+    ending = Path(path).suffix.lower()
+    if format != "skyc" and ending == ".skyc":
+        raise InputError(
+            f"the format {format} is no compiled show, and Skybrush would not load it as one: "
+            "use `--format skyc`, or a name that does not end in .skyc"
+        )
+    if format == "skyc" and ending != ".skyc":
+        warn("Skybrush opens a compiled show only if its name ends in .skyc.")

@@ -17,6 +17,7 @@ from mfc_planner.scenario.formats.timed import (
     TimedRows,
     layout_from_header,
     parse_rows,
+    parse_timed_table,
     timed_rows,
 )
 from mfc_planner.scenario.formats.zips import open_zip, read_member
@@ -69,7 +70,10 @@ def _natural(name: str) -> str:
 def _parse_drone(name: str, text: str) -> TimedRows:
     first, _, rest = text.lstrip().partition("\n")
     if layout := layout_from_header(first):
-        return timed_rows(name, parse_rows(rest, layout, 2), layout)
+        drone, *others = parse_timed_table([rest], layout, name)
+        if others:
+            raise InputError("it has rows of several UAVs, and each file is for one drone")
+        return drone._replace(name=name)
     if layout := _HEADLESS.get(first.count(",") + 1):
         return timed_rows(name, parse_rows(text, layout, 1), layout)
     raise InputError("expected the columns Time_msec, x_m, y_m and z_m", line=1)

@@ -22,7 +22,7 @@ _PER_SECOND = {
     **dict.fromkeys(("us", "usec", "microseconds"), 1e6),
     **dict.fromkeys(("ns", "nsec", "nanoseconds"), 1e9),
 }
-_TIME_UNIT = re.compile(r"(?:t|time|timestamp|time[_ ]?from[_ ]?start)(?:[ _]in)?\W*_?([a-z]*)\W*")
+_TIME_UNIT = re.compile(r"(?:time_?from_?start|timestamp|time|t)(?:[ _]in\b)?[\W_]*([a-z]*)\W*")
 
 
 class TimedRows(NamedTuple):

@@ -48,6 +48,11 @@ def shipped_names() -> list[str]:
 
 def load_scenario(source: str | os.PathLike[str]) -> Scenario:
     """Read a scenario file or, where there is no such file, the shipped scenario of that name."""
+    return check_plausible(read_tree(*read_document(source)))
+
+
+def read_document(source: str | os.PathLike[str]) -> tuple[Any, Path]:
+    """Return the parsed text of such a scenario, and the folder of the files that it names."""
     path, name = Path(os.path.expanduser(source)), os.fspath(source).lower().removesuffix(".yaml")
     if name in shipped_names() and not os.path.isfile(path):
         path = SHIPPED / f"{name}.yaml"
@@ -57,7 +62,7 @@ def load_scenario(source: str | os.PathLike[str]) -> Scenario:
             f"({', '.join(shipped_names())})"
         )
     checkpoint("reading the scenario")
-    return check_plausible(read_tree(parse_document(read_text(path)), path.parent))
+    return parse_document(read_text(path)), path.parent
 
 
 def parse_scenario(source: str | Mapping[str, Any]) -> Scenario:

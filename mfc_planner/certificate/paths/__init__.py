@@ -1,0 +1,1 @@
+"""The certificate for paths from a file, in which each UAV has its own times."""
