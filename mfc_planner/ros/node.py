@@ -23,6 +23,7 @@ from rclpy.task import Future
 from rclpy.timer import Timer
 
 from mfc_planner.msg import ErrorCode
+from mfc_planner.ros.frames.tree import FrameTree
 from mfc_planner.ros.messages.codes import PlanRefused, refusal
 from mfc_planner.ros.parameters import Setting, declare
 
@@ -57,6 +58,7 @@ class SwarmNode(Node):
         declare(self, settings)
         self.log = self.get_logger()
         logging.getLogger("mfc_planner").addHandler(_LogBridge(self))
+        self.frames = FrameTree(self)
         self._born = time.monotonic()
         self._wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._waiting: list[tuple[Callable[[], object], Future]] = []

@@ -106,7 +106,7 @@ class SwarmClient(Connection):
 
     def preview(self, **request: Any) -> PlanSwarm.Result:
         """As `plan`, but the paths are only certified and shown. `execute` flies them."""
-        return self.plan(**request | {"preview": True})
+        return self.plan(preview=True, **request)
 
     def execute(
         self, plan: int | bytes | StrPath, *, reset: bool = False, timeout: float = 180.0

@@ -114,6 +114,15 @@ def read_pose_array(data: bytes) -> tuple[int, Floats]:
     return seconds * _SECOND + nanoseconds, poses[:, :3].astype(float)
 
 
+def tf_bytes(frame: str, stamp: int, children: list[str], poses: Floats) -> bytes:
+    """Return a `tf2_msgs/TFMessage` of N child frames. A pose is a position and a quaternion."""
+    data, header = bytearray(_count(len(children))), _padded(_header(frame, stamp), 4)
+    for child, pose in zip(children, poses.astype("<f8"), strict=True):
+        data += header + _text(child)
+        data += bytes(-len(data) % 8) + pose.tobytes()
+    return _PREAMBLE + bytes(data)
+
+
 def _held(values: Floats, known: Flags) -> Floats:
     """Fill each row's unknown values with the last known one, else the next, else 0."""
     last = np.maximum.accumulate(np.where(known, np.arange(known.shape[1]), -1), axis=1)

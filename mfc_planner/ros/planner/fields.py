@@ -1,13 +1,16 @@
 """From the fields of a `plan` or `plan_swarm` request to a mission."""
 
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
+
+from geometry_msgs.msg import Point, Vector3
 
 from mfc_planner import msg
 from mfc_planner.errors import InputError
 from mfc_planner.flight.remaining import without
-from mfc_planner.ros.messages.codes import PlanRefused
+from mfc_planner.ros.frames.rigid import Transform, moved_obstacle
 from mfc_planner.ros.messages.convert import check_amounts, vectors
 from mfc_planner.ros.mission import Mission
 from mfc_planner.scenario.override import override
@@ -46,6 +49,19 @@ def is_replan(fields: Fields) -> bool:
     return any(getattr(fields, name) for name in changes)
 
 
+def in_frame(fields: Fields, transform: Transform, scenario: Scenario) -> Fields:
+    """A copy of a request that is in another frame, in the scenario's."""
+    moved = deepcopy(fields)
+    moved.frame_id = scenario.frame
+    for name in ("starts", "goal", "goals", "velocities"):
+        move = transform.directions if name == "velocities" else transform.points
+        kind = Vector3 if name == "velocities" else Point
+        rows = move(vectors(getattr(fields, name), 3)).tolist()
+        setattr(moved, name, [kind(x=x, y=y, z=z) for x, y, z in rows])
+    moved.obstacles = [moved_obstacle(one, transform, scenario.dim) for one in fields.obstacles]
+    return moved
+
+
 def _obstacle(message: msg.Obstacle, dim: int) -> dict[str, Any]:
     """Keep the fields that were set, so that the scenario's reader names a missing or stray one."""
     center, size = vectors([message.center, message.size], dim).tolist()
@@ -71,13 +87,8 @@ def obstacles_of(fields: Fields, base: Scenario) -> tuple[Obstacle, ...]:
 
 
 def mission_of(fields: Fields, mission: Mission) -> Mission:
-    """Apply the request's typed fields. What was sensed is not a request's to replace."""
+    """Apply typed fields that are in its frame. What was sensed is not a request's to replace."""
     base = without(mission.scenario, fields.drop) if fields.drop else mission.scenario
-    if fields.frame_id not in ("", base.frame):
-        raise PlanRefused(
-            msg.ErrorCode.WRONG_FRAME,
-            f"the request is in the frame {fields.frame_id!r}, and the scenario in {base.frame!r}",
-        )
     changes: dict[str, Any] = {
         name: value
         for name in ("num_uavs", "tolerance", "horizon")

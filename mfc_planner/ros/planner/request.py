@@ -21,6 +21,7 @@ from mfc_planner.ros.parameters import DEFAULT_SCENARIO
 from mfc_planner.ros.planner.fields import (
     Fields,
     check_options,
+    in_frame,
     is_replan,
     mission_of,
     obstacles_of,
@@ -78,6 +79,15 @@ class Request:
         await self.node.until(lambda: self.stop or condition())
         if self.stop:
             raise self.stop
+
+    async def move_into(self, scenario: Scenario) -> Fields:
+        """Put `fields` in the scenario's frame, once and for all, and return them."""
+        frames, source = self.node.frames, self.fields.frame_id
+        if source not in ("", scenario.frame):
+            await self.until(lambda: frames.settled(source, scenario.frame))
+            transform = frames.transform(source, scenario.frame, 0, "the request is")
+            self.fields = in_frame(self.fields, transform, scenario)
+        return self.fields
 
     async def await_verdict(self, handover: Handover, sent: SentMixture) -> None:
         """Wait for the sampler, and raise its refusal. `stop` cannot end that."""
@@ -187,6 +197,7 @@ class MissionReader:
         try:
             check_options(fields)
             base = await request.read(self.worker, self._base, fields, flight, epoch)
+            fields = await request.move_into(base.scenario)
             mission = await request.read(self.worker, mission_of, fields, base)
             mission = self.obstacles.bystanders.inherited(fields, mission)
             in_flight = bool(flight and is_replan(fields))

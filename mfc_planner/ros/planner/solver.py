@@ -73,7 +73,7 @@ class Solver:
         handover = self._handover
         if request.fields.preview:
             message.plan_id, flight = handover.new_id(), handover.flight
-            world = flight and self._reader.obstacles.with_remembered(flight.mission)
+            world = self._reader.obstacles.with_remembered(flight.mission) if flight else None
             self._library.add_preview(await make_preview(request, self._worker, message, world))
             return
         sent = handover.send(message)

@@ -1,4 +1,4 @@
-"""A UAV's pose or odometry, and the velocity that its last few reports agree on.
+"""A UAV's pose, odometry or satellite fix, and the velocity that its last few reports agree on.
 
 A twist is believed only as far as the poses bear it out. By the message's definition it is in the
 body frame, but some estimators give it in the world frame, and some leave it at zero.
@@ -11,9 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
+from sensor_msgs.msg import NavSatFix, NavSatStatus
 
 from mfc_planner.arrays import Floats
+from mfc_planner.ros.frames.rigid import Transform
 from mfc_planner.ros.messages.convert import SECOND, nanoseconds, rotation, vectors
+from mfc_planner.scenario.geodesy import to_local
+from mfc_planner.scenario.values import Site
 
 TWIST_ERROR, TWIST_SHARE = 0.1, 0.1
 """A good twist misses the poses by under so many m/s for noise, plus this share of it for lag."""
@@ -28,6 +32,12 @@ class StateReport(NamedTuple):
     yaw: float
     twists: Floats | None
     """(2, 3): odometry's velocity as its frames declare it, and then as read the other way."""
+
+    def moved(self, transform: Transform, frame: str) -> "StateReport":
+        """The same report in another frame, which is taken to stand still."""
+        twists = None if self.twists is None else transform.directions(self.twists)
+        position, yaw = transform.points(self.position), transform.yaw(self.yaw)
+        return StateReport(frame, self.stamp, position, yaw, twists)
 
 
 class Velocity(NamedTuple):
@@ -48,6 +58,15 @@ def read_report(message: Odometry | PoseStamped) -> StateReport:
         twists = np.array([turn @ twist, twist])[:: -1 if message.child_frame_id == frame else 1]
     position, yaw = vectors([pose.position], 3)[0], math.atan2(turn[1, 0], turn[0, 0])
     return StateReport(frame, nanoseconds(message.header.stamp), position, yaw, twists)
+
+
+def read_fix(message: NavSatFix, site: Site, frame: str, dim: int) -> StateReport:
+    """Put a fix in a site's frame. It has no yaw, and with no satellites no position: NaN."""
+    altitude = message.altitude if dim == 3 or math.isfinite(message.altitude) else site.origin[2]
+    place = np.array([message.latitude, message.longitude, altitude])
+    usable = message.status.status >= NavSatStatus.STATUS_FIX and np.isfinite(place).all()
+    position = to_local(site, place) if usable and abs(place[0]) <= 90 else np.full(3, np.nan)
+    return StateReport(frame, nanoseconds(message.header.stamp), position, math.nan, None)
 
 
 def _minmod(rows: Floats) -> Floats:

@@ -1,16 +1,14 @@
-"""The state of real UAVs, from `<uav>/odom` or `<uav>/pose`."""
+"""The state of real UAVs, from `<uav>/odom`, `<uav>/pose` or `<uav>/fix`."""
 
-from collections import deque
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
-from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import NavSatFix
 
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.msg import ErrorCode
@@ -20,19 +18,18 @@ from mfc_planner.ros.messages.codes import PlanRefused
 from mfc_planner.ros.messages.convert import SECOND
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.polled_topics import PolledTopics
-from mfc_planner.ros.uavs.reports import StateReport, Velocity, read_report, velocity_of
+from mfc_planner.ros.uavs.history import RawReport, ReportHistory
+from mfc_planner.ros.uavs.reports import StateReport, Velocity, velocity_of
 from mfc_planner.scenario.values import Scenario
 
 COLLECT_SECONDS = 0.25
 RECENT_SECONDS = 0.01
 """A look at all topics serves for this long, so that UAVs can be measured one by one."""
-BASELINE = SECOND // 5
-"""Between the reports that are kept. Over less, a centimetre of noise would look like flight."""
 VELOCITY_LAG = SECOND // 2
-"""The last two of those reports lie within this time, so a stop shows after it."""
+"""The last two reports that are kept lie within this time, so a stop shows after it."""
 HISTORY_SECONDS = 1.0
 """The longest wait for the three reports that a velocity needs, of a UAV that was just found."""
-_KINDS = {"odom": Odometry, "pose": PoseStamped}
+_KINDS = {"odom": Odometry, "pose": PoseStamped, "fix": NavSatFix}
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,38 +62,9 @@ class Measured:
         return np.array([estimate.value[: self.dim] for estimate in self.estimates])
 
 
-@dataclass(eq=False)
-class _RawReport:
-    """A message that is unpacked only if it is needed."""
-
-    kind: Any
-    data: bytes
-    received: int
-
-    @cached_property
-    def report(self) -> StateReport:
-        return read_report(deserialize_message(self.data, self.kind))
-
-
-class _ReportHistory:
-    """The last message on one topic, and earlier ones that are at least `BASELINE` apart."""
-
-    def __init__(self, first: _RawReport) -> None:
-        self.last, self.kept = first, deque([first], maxlen=3)
-
-    def add(self, message: _RawReport) -> None:
-        self.last = message
-        if abs(message.received - self.kept[-1].received) >= BASELINE:
-            self.kept.append(message)
-
-    def reports(self) -> list[StateReport]:
-        """The last, after those earlier ones that it can be compared with."""
-        found = [self.last.report]
-        for one in (message.report for message in list(self.kept)[-2::-1]):
-            usable = one.frame == found[0].frame and np.isfinite(one.position).all()
-            if usable and one.stamp < found[0].stamp:
-                found.insert(0, one)
-        return found
+def _stale(name: str, fault: str) -> PlanRefused:
+    where = f"{name}/pose or {name}/odom or {name}/fix"
+    return PlanRefused(ErrorCode.STALE_STATE, f"no fresh state on {where}: {fault}")
 
 
 class UavStates:
@@ -105,9 +73,9 @@ class UavStates:
     def __init__(self, node: SwarmNode, timeout: Callable[[], float]) -> None:
         self._node, self._timeout = node, timeout
         self._polled = PolledTopics(node, topics.NEWEST)
-        self._heard: dict[str, dict[str, _ReportHistory]] = {}
+        self._heard: dict[str, dict[str, ReportHistory]] = {}
         self.watched: dict[str, tuple[str, ...]] = {}
-        """For each UAV that is listened to, the full names of its odometry's and pose's topics."""
+        """For each UAV that is listened to, the full names of its three topics."""
         self._owners: dict[str, tuple[str, str]] = {}
         self._collected_at = -RECENT_SECONDS
         node.every(COLLECT_SECONDS, self._collect)
@@ -137,14 +105,17 @@ class UavStates:
         now, self._collected_at = self._node.now(), self._node.age()
         for topic, data in self._polled.collect():
             name, end = self._owners[topic]
-            message, histories = (
-                _RawReport(_KINDS[end], data, now),
-                self._heard.setdefault(name, {}),
-            )
-            histories.setdefault(end, _ReportHistory(message)).add(message)
+            message = RawReport(_KINDS[end], data, now)
+            if end not in (histories := self._heard.setdefault(name, {})):
+                histories[end] = ReportHistory(name, self._node.frames, message)
+            histories[end].add(message)
 
-    def _histories(self, name: str) -> list[_ReportHistory]:
+    def _histories(self, name: str) -> list[ReportHistory]:
         return [one for end in _KINDS if (one := self._heard.get(name, {}).get(end))]
+
+    def _by_preference(self, name: str, frame: str) -> list[ReportHistory]:
+        """Those that need no transform come first: odometry may be in a frame that drifts."""
+        return sorted(self._histories(name), key=lambda history: history.last.frame != frame)
 
     def heard(self, names: Iterable[str]) -> tuple[str, ...]:
         """Those of these UAVs that have ever reported."""
@@ -157,10 +128,14 @@ class UavStates:
             self._node, *(topic for name in silent for topic in self.watched[name])
         )
 
-    async def gather(self, names: Sequence[str]) -> None:
-        """Wait a moment, if these UAVs have not yet reported often enough to give a velocity."""
+    async def gather(self, names: Sequence[str], frame: str) -> None:
+        """Wait a moment, if these UAVs' reports give no velocity yet, or are not yet in a frame."""
+        node = self._node
+        firsts = (self._by_preference(name, frame)[0] for name in self.heard(names))
+        others = {history.last.frame for history in firsts} - {None}
+        await node.until(lambda: all(node.frames.settled(str(one), frame) for one in others))
 
-        def is_new(history: _ReportHistory) -> bool:
+        def is_new(history: ReportHistory) -> bool:
             age = self._node.now() - history.kept[0].received
             return len(history.kept) < 3 and age < HISTORY_SECONDS * SECOND
 
@@ -169,12 +144,14 @@ class UavStates:
 
     def last_seen(self, name: str, scenario: Scenario) -> Floats | None:
         """The (d,) position that a UAV last gave in the scenario's frame, however long ago."""
-        reports = [
-            report
-            for report in (history.last.report for history in self._histories(name))
-            if report.frame == scenario.frame and np.isfinite(report.position).all()
-        ]
-        last = max(reports, key=lambda report: report.stamp, default=None)
+        last: StateReport | None = None
+        for history in self._by_preference(name, scenario.frame):
+            # A topic that needs a transform counts once those that need none have fallen silent.
+            patience = self._timeout() * SECOND * (history.last.frame != scenario.frame)
+            if not last or history.last.stamp > last.stamp + patience:
+                with suppress(PlanRefused):
+                    report = history.newest(scenario)
+                    last = report if np.isfinite(report.position).all() else last
         return last.position[: scenario.dim] if last else None
 
     def forget_silent(self, scenario: Scenario) -> None:
@@ -183,35 +160,31 @@ class UavStates:
         for name in others.difference(self.fresh(scenario, others).names):
             del self._heard[name]
 
-    def _reports(self, name: str, frame: str, now: int) -> list[StateReport]:
-        """Of the first topic that can be used: a UAV's odometry may be in a frame of its own."""
-        timeout, fault, other_frame = self._timeout(), "there is no message", None
-        for history in self._histories(name):
-            last = history.last.report
-            if abs(age := (now - last.stamp) / SECOND) > timeout:
+    def _reports(self, name: str, scenario: Scenario, now: int) -> list[StateReport]:
+        """Of the first topic that can be used. If none can, the first one's fault is raised."""
+        timeout, faults = self._timeout(), []
+        for history in self._by_preference(name, scenario.frame):
+            if abs(age := (now - history.last.stamp) / SECOND) > timeout:
                 when = "old" if age > 0 else "ahead of the node's clock"
                 fault = f"the last is {abs(age):.2f} s {when}, and state_timeout is {timeout:g} s"
-            elif last.frame != frame:
-                other_frame = last.frame
+                faults.append(_stale(name, fault))
                 continue
-            elif not np.isfinite(last.position).all():
-                fault = "the last is not finite"
-            else:
-                return history.reports()
-            # A topic in the right frame that has failed is the likelier cause.
-            other_frame = None if last.frame == frame else other_frame
-        if other_frame is not None:
-            cause = f"{name} reports in the frame {other_frame!r}, and the scenario is in {frame!r}"
-            raise PlanRefused(ErrorCode.WRONG_FRAME, cause)
-        raise PlanRefused(
-            ErrorCode.STALE_STATE, f"no fresh state on {name}/pose or {name}/odom: {fault}"
-        )
+            try:
+                if np.isfinite(history.newest(scenario).position).all():
+                    return history.reports(scenario)
+                is_fix = history.last.frame is None
+                faults.append(
+                    _stale(name, "the last is not " + ("a valid fix" if is_fix else "finite"))
+                )
+            except PlanRefused as refused:
+                faults.append(refused)
+        raise faults[0] if faults else _stale(name, "there is no message")
 
     def measure(self, scenario: Scenario, names: Sequence[str]) -> Measured:
         """The state of these UAVs. Raises `PlanRefused` if one has none that is fresh."""
         self._collect()
         now = self._node.now()
-        reports = [self._reports(name, scenario.frame, now) for name in names]
+        reports = [self._reports(name, scenario, now) for name in names]
         return Measured(tuple(names), reports, scenario.dim)
 
     def fresh(self, scenario: Scenario, names: Collection[str]) -> Measured:
@@ -221,5 +194,5 @@ class UavStates:
         now, found = self._node.now(), {}
         for name in names:
             with suppress(PlanRefused):
-                found[name] = self._reports(name, scenario.frame, now)
+                found[name] = self._reports(name, scenario, now)
         return Measured(tuple(found), list(found.values()), scenario.dim)

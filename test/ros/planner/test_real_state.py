@@ -10,7 +10,7 @@ from nav_msgs.msg import Odometry
 
 from mfc_planner.msg import Assignment, ErrorCode, Flight
 from mfc_planner.ros.messages.convert import SECOND, header, nanoseconds
-from mfc_planner.ros.uavs.states import BASELINE
+from mfc_planner.ros.uavs.history import BASELINE
 from mfc_planner.srv import Plan
 
 GOAL = Point(x=250.0, y=80.0, z=9.0)

@@ -7,9 +7,11 @@ pytest.importorskip("rclpy", reason="ROS 2 is not sourced: run scripts/test")
 
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
+from sensor_msgs.msg import NavSatFix
 
 from mfc_planner.ros.messages.convert import SECOND, header
-from mfc_planner.ros.uavs.reports import position_at, read_report, velocity_of
+from mfc_planner.ros.uavs.reports import position_at, read_fix, read_report, velocity_of
+from mfc_planner.scenario.values import Site
 
 TIMES = np.array([0.0, 0.25, 0.55])
 FORWARD = np.array([2.0, 0.0, 0.5])
@@ -64,3 +66,16 @@ def test_a_position_at_another_stamp_stays_near_what_was_reported():
     flown = reports(np.outer(TIMES, FORWARD))
     for time, along in ((0.4, 0.4), (0.7, 0.7), (-0.9, 0.0), (60, 1.1)):
         assert position_at(flown, SECOND + round(time * SECOND)) == pytest.approx(along * FORWARD)
+
+
+def test_a_fix_is_a_position_only_with_satellites_and_all_that_its_scenario_needs():
+    def position(dim=3, status=0, **fields):
+        fix = NavSatFix(**{"latitude": 0.001, "longitude": 0.0, "altitude": 12.0} | fields)
+        fix.status.status = status
+        return read_fix(fix, Site((0.0, 0.0, 10.0)), "map", dim).position
+
+    # At the equator, a degree of latitude is 110,574 m.
+    assert np.allclose(position(), [0, 110.574, 2], atol=2e-3)
+    assert np.allclose(position(dim=2, altitude=np.nan)[:2], [0, 110.574], atol=2e-3)
+    for unusable in ({"status": -1}, {"altitude": np.nan}, {"latitude": 91.0}):
+        assert np.isnan(position(**unusable)).all()

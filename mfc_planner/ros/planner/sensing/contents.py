@@ -11,6 +11,7 @@ from sensor_msgs.msg import PointCloud2
 
 from mfc_planner.arrays import Flags, Floats
 from mfc_planner.errors import InputError
+from mfc_planner.ros.frames.rigid import IDENTITY, Transform
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.planner.sensing.self_filter import own_cells, own_points
 from mfc_planner.scenario.formats.maps.clouds import from_points, unpack_points
@@ -47,13 +48,17 @@ class SensedGrid:
             raise InputError(f"an update is in the frame {message.header.frame_id!r}")
         place[:], self.stamp = patch, stamp
 
-    def geometry(self, uavs: Floats, reach: float) -> MapGeometry:
-        """Take out the UAVs at (K, d), whose bodies lie within `reach`, and return the rest."""
-        from_solid(self._solid[:1, :1], *self._pose)  # It refuses a bad resolution or pose.
-        resolution, origin, rotation = self._pose
+    def geometry(self, uavs: Floats, reach: float, place: Transform = IDENTITY) -> MapGeometry:
+        """Take out the UAVs at (K, d), whose bodies lie within `reach`, and return the rest.
+
+        `place` leads from the grid's frame to that of the UAVs and of the result.
+        """
+        (resolution, origin, rotation), place = self._pose, place.levelled()
+        origin, rotation = place.points(origin), place.axes @ rotation
+        from_solid(self._solid[:1, :1], resolution, origin, rotation)  # It refuses bad ones.
         in_cells = (uavs[:, :2] - origin[:2]) @ rotation[:2, :2] / resolution
         self._solid[tuple(own_cells(self._solid, in_cells[:, ::-1], reach / resolution).T)] = False
-        return from_solid(self._solid, *self._pose)
+        return from_solid(self._solid, resolution, origin, rotation)
 
 
 class SensedCloud:
@@ -66,8 +71,10 @@ class SensedCloud:
         points = unpack_points(message.data, fields, shape, steps, message.is_bigendian)
         self._points = points[np.isfinite(points).all(axis=1)]
 
-    def geometry(self, uavs: Floats, reach: float) -> MapGeometry:
+    def geometry(self, uavs: Floats, reach: float, place: Transform = IDENTITY) -> MapGeometry:
         """As for a grid. With 2D positions, a point counts at every height."""
         dim = uavs.shape[1]
-        self._points = self._points[~own_points(self._points[:, :dim], uavs, reach)]
-        return from_points(self._points, dim)
+        points = self._points if place is IDENTITY else place.points(self._points)
+        others = ~own_points(points[:, :dim], uavs, reach)
+        self._points = self._points[others]
+        return from_points(self._points if place is IDENTITY else points[others], dim)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any
 
 from nav_msgs.msg import OccupancyGrid
@@ -13,7 +14,9 @@ from mfc_planner.errors import InputError
 from mfc_planner.msg import ErrorCode
 from mfc_planner.ros import topics
 from mfc_planner.ros.discovery import PublisherSearch
+from mfc_planner.ros.frames.rigid import Transform
 from mfc_planner.ros.messages.codes import PlanRefused, refusal
+from mfc_planner.ros.messages.convert import SECOND
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.planner.sensing.contents import SensedCloud, SensedGrid
 from mfc_planner.ros.planner.sensing.feed import Feed
@@ -23,6 +26,8 @@ BODY_SHARE = 0.9
 """Of the clearance: how far a UAV's body may reach. The rest is for the error of its position."""
 LEAST_REACH = 1e-3
 """Metres. With no clearance, a UAV is still the point or the cell that it lies on."""
+TF_LAG = 0.3
+"""Seconds by which a sensor's transform may come after its message: three periods at 10 Hz."""
 _KINDS = {topics.MAP: OccupancyGrid, topics.CLOUD: PointCloud2}
 _CONTENTS = {topics.MAP: SensedGrid, topics.CLOUD: SensedCloud}
 
@@ -38,6 +43,8 @@ class Sensors:
         self._feeds = [Feed(node, topic, kind) for topic, kind in _KINDS.items()]
         self._search = PublisherSearch(node, *_KINDS)
         self._contents: dict[str, Any] = {}
+        self._places: dict[str, tuple[tuple[str, int], Transform]] = {}
+        """Each message's transform, with the frame and the stamp that it is for."""
         self._obstacles: dict[str, Obstacle] = {}
         self._faults: dict[str, PlanRefused] = {}
         self._space: tuple[str, int] | None = None
@@ -83,7 +90,9 @@ class Sensors:
             if self._space != (space := (scenario.frame, scenario.dim)):
                 self._space, self._obstacles, anew = space, {}, True
             for feed in self._feeds:
-                if feed.data and (anew or feed.is_new or feed.updates):
+                if feed.data and (
+                    anew or feed.is_new or feed.updates or self._has_frame_now(feed, scenario)
+                ):
                     await self._read(feed, scenario, uavs)
         finally:
             self._reading = False
@@ -95,21 +104,20 @@ class Sensors:
         try:
             if feed.is_new:
                 feed.is_new, self._contents[topic] = False, None
+                self._places.pop(topic, None)
                 self._contents[topic] = await node.compute(
                     self._worker, lambda: _CONTENTS[topic](deserialize_message(data, feed.kind))
                 )
             if not (content := self._contents[topic]):
                 return
-            if (frame := content.frame) != scenario.frame:
-                cause = f"it is in the frame {frame!r}, and the scenario in {scenario.frame!r}"
-                raise PlanRefused(ErrorCode.WRONG_FRAME, cause)
             for update in updates:
                 try:
                     content.update(update)
                 except InputError as error:
                     fault = refusal(error)
+            place = await self._place(topic, content, scenario.frame)
             bodies = uavs(content.stamp or node.now()), self._reach(scenario)
-            geometry = await node.compute(self._worker, content.geometry, *bodies)
+            geometry = await node.compute(self._worker, content.geometry, *bodies, place)
             self._obstacles[topic] = Obstacle("map", (0.0,) * scenario.dim, geometry=geometry)
         except (InputError, PlanRefused) as error:
             fault = refusal(error)
@@ -118,6 +126,26 @@ class Sensors:
             self._faults[topic] = PlanRefused(fault.code, f"{topic} is refused: {fault}")
             if str(self._faults[topic]) != str(before):
                 node.log.error(str(self._faults[topic]))
+
+    def _has_frame_now(self, feed: Feed, scenario: Scenario) -> bool:
+        """Whether a message was refused for want of a transform that has come since."""
+        fault, content = self._faults.get(feed.topic), self._contents.get(feed.topic)
+        if fault and content and fault.code == ErrorCode.WRONG_FRAME:
+            with suppress(PlanRefused):
+                self._node.frames.transform(content.frame, scenario.frame, content.stamp, "")
+                return True
+        return False
+
+    async def _place(self, topic: str, content: Any, target: str) -> Transform:
+        """Where a message's frame was at its stamp. That is kept, since tf2 forgets."""
+        node, source, stamp = self._node, content.frame, content.stamp
+        if topic not in self._places or self._places[topic][0] != (target, stamp):
+            await node.until(lambda: node.frames.settled(source, target))
+            if node.frames.knows(source, target) and stamp + TF_LAG * SECOND > node.now():
+                await node.until(lambda: node.frames.knows(source, target, stamp), TF_LAG)
+            transform = node.frames.transform(source, target, stamp, "it is")
+            self._places[topic] = (target, stamp), transform
+        return self._places[topic][1]
 
     def _reach(self, scenario: Scenario) -> float:
         """The metres from a UAV's centre within which its body lies."""
