@@ -58,13 +58,13 @@ class Roster:
         """The UAVs that have reported."""
         return self.states.heard(self.states.watched) if self.states else ()
 
-    async def find(self, request: Request, names: tuple[str, ...]) -> bool:
+    async def find(self, request: Request, scenario: Scenario) -> bool:
         """Give real UAVs that are watched time to be discovered, and say whether there are any."""
         if not (states := self.states):
             return False
-        search = states.search(names)
+        search = states.search(names := scenario.names)
         await request.until(lambda: states.heard(names) == names or search.exhausted())
-        await states.gather(names)
+        await states.gather(names, scenario.frame)
         if not (found := bool(states.heard(names) or search.found() or is_replan(request.fields))):
             self._node.log.warning("No UAV publishes its state: using the scenario's starts")
         return found

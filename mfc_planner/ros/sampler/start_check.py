@@ -113,7 +113,7 @@ class StartCheck:
             return states.heard(names) == names or absent or search.exhausted()
 
         await node.until(lambda: is_settled() or dropped())
-        await states.gather(names)
+        await states.gather(names, scenario.frame)
         last_id, self._last_id = self._last_id, max(self._last_id, plan_id)
         if dropped() or not (states.heard(names) or search.found()):
             return

@@ -5,10 +5,8 @@ sampler then proves them once more, and sends them like any mission's.
 """
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from operator import attrgetter
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 
@@ -26,14 +24,10 @@ from mfc_planner.ros.planner.handover import Handover
 from mfc_planner.ros.planner.queue import RequestQueue
 from mfc_planner.ros.planner.request import AUTOSTART, MissionReader, Request
 from mfc_planner.ros.planner.roster import Roster
+from mfc_planner.ros.planner.stored import takeover
 from mfc_planner.ros.planner.stored.library import PlanLibrary
-from mfc_planner.ros.planner.stored.plans import StoredPlan, certified_in, from_file, from_preview
-from mfc_planner.ros.planner.stored.takeover import (
-    check_follows,
-    check_places,
-    continues,
-    same_space,
-)
+from mfc_planner.ros.planner.stored.plans import StoredPlan, from_file, from_preview
+from mfc_planner.ros.planner.stored.world import certified_in, known_world, present_mission
 from mfc_planner.ros.threats import danger
 from mfc_planner.ros.uavs.rules import LEAST_TOLERANCE
 from mfc_planner.srv import Execute, Plan
@@ -42,7 +36,6 @@ Code = msg.ErrorCode
 
 ATTEMPTS = 6
 """Tries at a start among moving obstacles. Each late one doubles the lead."""
-_swarm = attrgetter("names", "dim", "dynamics", "frame")
 
 
 @dataclass(eq=False)
@@ -123,21 +116,18 @@ class Execution:
         return Execute.Response(plan_id=plan_id)
 
     async def _fly(self, request: Request, stored: StoredPlan) -> int:
-        node, handover, names = self._node, self._handover, stored.plan.scenario.names
-        self._roster.watch(names)
-        reporting = await self._roster.find(request, names)
-        if sensors := self._reader.obstacles.sensors:
-            await request.until(sensors.settled)
+        node, scenario = self._node, stored.plan.scenario
         await request.until(node.now)  # Under simulated time, before /clock.
         request.received = request.received or node.now()
-        lead = node.setting("replan_lead")
+        await self._await_rest(request, stored)
+        self._roster.watch(scenario.names)
+        reporting = await self._roster.find(request, scenario)
+        if sensors := self._reader.obstacles.sensors:
+            await request.until(sensors.settled)
+        lead = node.setting("replan_lead") * node.clock_speed
         for attempts_left in reversed(range(ATTEMPTS)):
-            await request.until(handover.up_to_date)
-            request.flight = flight = handover.flight
-            if flight and request.kind == AUTOSTART:
-                raise PlanRefused(Code.PREEMPTED, f"plan {flight.plan_id} is flying")
-            if not stored.resets:
-                await self._check_start(request, stored, reporting)
+            await self._await_rest(request, stored)
+            self._check_start(stored, request.flight, reporting)
             try:
                 return await self._attempt(request, stored, lead)
             except PlanRefused as refused:
@@ -146,107 +136,51 @@ class Execution:
                 lead *= 2
         raise AssertionError("the last attempt returns or raises")
 
-    async def _check_start(self, request: Request, stored: StoredPlan, reporting: bool) -> None:
-        """Refuse a plan that does not begin where the UAVs are, or will be at its switch."""
-        node, flight, states = self._node, request.flight, self._roster.states
-        scenario, follows = stored.plan.scenario, continues(stored, flight)
-        if flight and flight.kind == PAUSE and not follows:
-            await request.until(lambda: node.now() >= flight.end)
-        if flight and node.now() < flight.end:
-            if follows:
-                return  # It was planned from that flight, and the sampler checks real UAVs.
-            raise PlanRefused(
-                Code.OUTDATED if stored.order.plan_id else Code.WRONG_START,
-                f"the swarm is flying plan {flight.plan_id}, which this one does not begin from",
-            )
+    async def _await_rest(self, request: Request, stored: StoredPlan) -> None:
+        """Learn what flies, and let a pause finish braking. Refuse if the swarm flies on."""
+        await request.until(self._handover.up_to_date)
+        request.flight = flight = self._handover.flight
+        if flight and request.kind == AUTOSTART:
+            raise PlanRefused(Code.PREEMPTED, f"plan {flight.plan_id} is flying")
+        if flight and flight.kind == PAUSE:
+            await request.until(lambda: self._node.now() >= flight.end)
+        if flight:
+            takeover.check_at_rest(stored, flight, self._node.now())
+
+    def _check_start(self, stored: StoredPlan, flight: Flight | None, reporting: bool) -> None:
+        """Refuse a plan that does not begin where UAVs rest. The sampler checks those in motion."""
+        node, states, scenario = self._node, self._roster.states, stored.plan.scenario
+        if stored.resets or (flight and node.now() < flight.end):
+            return
         # Beyond `tracking`, the flight would be stopped as soon as it began.
         tolerance = max(node.setting("state_tolerance"), LEAST_TOLERANCE)
         tolerance = min(tolerance, scenario.safety.tracking or tolerance)
         if states and reporting:
             measured = states.measure(scenario, scenario.names)
             if stored.begins_at_rest:
-                check_places(stored, measured.names, measured.positions, tolerance)
-        elif flight and not follows:
-            try:
-                check_follows(stored, flight, tolerance)
-            except PlanRefused as refused:
-                advice = "" if states else ". With reset, the simulator puts the UAVs there"
-                raise PlanRefused(refused.code, f"{refused}{advice}") from None
-
-    def _order(self, stored: StoredPlan, flight: Flight | None) -> msg.Mixture:
-        """What the paths replace."""
-        order, scenario = msg.Mixture(altitude=self._node.setting("altitude")), stored.plan.scenario
-        order.previous_plan_id = flight.plan_id if flight else 0
-        if continues(stored, flight):
-            order.replaces, order.altitude = stored.order.replaces, stored.order.altitude
-        elif not flight:
-            order.replaces = msg.Mixture.REPLACES_PREVIOUS
-        elif _swarm(scenario) == _swarm(flight.scenario) and not stored.resets:
-            order.replaces, order.altitude = msg.Mixture.REPLACES_PREVIOUS, flight.altitude
-        return order
-
-    def _start(self, stored: StoredPlan, flight: Flight | None, lead: float) -> int:
-        """When the plan begins, if that instant matters. `flight` is the one that it follows."""
-        now, planned = self._node.now(), convert.nanoseconds(stored.order.start)
-        earliest = now + int(lead * self._node.clock_speed * convert.SECOND)
-        at_switch = not stored.begins_at_rest or (flight and planned < flight.end)
-        if stored.order.fixed_start and continues(stored, flight) and at_switch:
-            if planned <= now:
-                cause = f"the preview's switch was {(now - planned) / convert.SECOND:.1f} s ago"
-                raise PlanRefused(Code.TOO_LATE, f"{cause}. Ask again, or raise preview_time")
-            return planned
-        return max(earliest, planned, flight.end if flight else 0)
-
-    def _world(self, stored: StoredPlan, flight: Flight | None, start: int) -> Mission | None:
-        """The mission that describes the place: the flying one, or for a file the loaded one."""
-        scenario, world = stored.plan.scenario, None
-        if flight:
-            world = self._reader.obstacles.with_remembered(flight.mission).at(start)
-        elif not stored.order.plan_id:
-            with suppress(InputError):
-                loaded = self._reader.loaded()
-                # Another swarm's world says nothing about this one, unless it is a real place.
-                real = self._roster.states and self._reader.has_own_scenario()
-                world = Mission(loaded, start) if real or loaded.names == scenario.names else None
-        return world if world and same_space(world.scenario, scenario) else None
-
-    async def _present(
-        self, request: Request, stored: StoredPlan, world: Mission | None, start: int
-    ) -> Mission:
-        """The plan's mission with all that is known now. Its tracks count from `start`."""
-        obstacles, mission = self._reader.obstacles, stored.mission
-        # The tracks that a replan knew are on the clock. Any others count from the plan's start.
-        mission = mission.at(start) if stored.order.fixed_start else replace(mission, epoch=start)
-        if world:
-            settled = stored.world and stored.world.at(start)
-            mission = mission.adding(settled.lacks(world.own) if settled else world.own)
-        mission = obstacles.bystanders.inherited(request.fields, mission)
-        mission = obstacles.bystanders.leaving(request.fields, mission.scenario, mission, None)
-        at_rest = not request.flight or self._node.now() >= request.flight.end
-        mission = await obstacles.with_sensed(mission, at_rest)
-        if obstacles.sensors:
-            obstacles.sensors.check(not at_rest)
-        return mission
+                takeover.check_places(stored, measured.names, measured.positions, tolerance)
+        elif flight and not takeover.continues(stored, flight):
+            takeover.check_follows(stored, flight, tolerance, simulated=not states)
 
     async def _certify(self, request: Request, stored: StoredPlan, lead: float) -> msg.Flight:
         """The flight that the sampler is to send. Raises `PlanRefused` if it is not safe now."""
-        node, worker, now = self._node, self._reader.worker, self._node.now()
-        order, flight = self._order(stored, request.flight), request.flight
+        node, reader, flight, now = self._node, self._reader, request.flight, self._node.now()
+        order = takeover.order_for(stored, flight, node.setting("altitude"))
         before = flight if order.replaces == msg.Mixture.REPLACES_PREVIOUS else None
-        start = self._start(stored, before, lead)
-        world = self._world(stored, None if stored.resets else flight, start)
-        mission = await self._present(request, stored, world, start)
+        start = takeover.start_of(stored, before, now, lead)
+        world = known_world(reader, stored, flight, start, real=bool(self._roster.states))
+        mission = await present_mission(reader, request, stored, world, start)
         # A preview's request may have set other limits on purpose.
-        airspace = world.scenario if world and not stored.order.plan_id else None
-        plan = await request.compute(worker, certified_in, stored.plan, mission.scenario, airspace)
+        airspace = world.scenario if world and not stored.is_preview else None
+        plan = await request.compute(reader.worker, certified_in, stored.plan, mission, airspace)
         if before and now < before.end:
             flights = self._handover.flights
-            if threat := await request.compute(worker, danger, flights, mission, now, start):
+            if threat := await request.compute(reader.worker, danger, flights, mission, now, start):
                 raise PlanRefused(Code.UNSAFE, f"before the switch, {threat}")
         on_clock = stored.order.fixed_start or (flight and world and world.moves_after(now))
         order.fixed_start = bool(on_clock)
         order.start = convert.stamp(start if on_clock else before.end if before else 0)
-        return await request.compute(worker, _packed, plan, mission, order, node.now())
+        return await request.compute(reader.worker, _packed, plan, mission, order, node.now())
 
     async def _attempt(self, request: Request, stored: StoredPlan, lead: float) -> int:
         handover, considered = self._handover, self._reader.obstacles.remembered

@@ -1,21 +1,18 @@
-"""A stored plan as a value, and its certificate in a world that may have changed since."""
+"""A preview or a plan file, as paths that are to fly."""
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mfc_planner import msg
-from mfc_planner.certificate.danger import endangered
 from mfc_planner.errors import InputError
 from mfc_planner.flight.plan import Plan
 from mfc_planner.ros.flight import read_flight
 from mfc_planner.ros.messages import convert
-from mfc_planner.ros.messages.codes import PlanRefused
 from mfc_planner.ros.mission import Mission, mission_of_plan
 from mfc_planner.ros.planner.stored.preview import Preview
 from mfc_planner.ros.recertify import certified_again
 from mfc_planner.ros.uavs.expected import HOVER_SPEED
-from mfc_planner.scenario.values import Scenario, calm_after
 from mfc_planner.vehicles.custom import dynamics_of
 from mfc_planner.vehicles.models import velocities_of
 
@@ -36,6 +33,11 @@ class StoredPlan:
     """As for a `Preview`."""
     resets: bool = False
     """Whether the simulator puts the UAVs at its starts, whatever is flying."""
+
+    @property
+    def is_preview(self) -> bool:
+        """Otherwise it is from a file."""
+        return bool(self.order.plan_id)
 
     @property
     def begins_at_rest(self) -> bool:
@@ -61,38 +63,3 @@ def from_preview(preview: Preview) -> StoredPlan:
     flight = read_flight(preview.message)
     plan = certified_again(flight.plan)  # The message does not say what its start breaks.
     return StoredPlan(plan, flight.mission, preview.message.mixture, preview.world)
-
-
-def _with_scenario(plan: Plan, scenario: Scenario) -> Plan:
-    if plan.itinerary:
-        return replace(plan, itinerary=replace(plan.itinerary, scenario=scenario))
-    return replace(plan, mixture=replace(plan.mixture, scenario=scenario))
-
-
-def certified_in(plan: Plan, mission: Scenario, airspace: Scenario | None) -> Plan:
-    """The same paths among other obstacles, with a new certificate. Raises `PlanRefused`.
-
-    Args:
-        plan: As it was stored.
-        mission: Its obstacles take the place of the plan's. Tracks count from the plan's start.
-        airspace: A scenario whose bounds and fence the paths must keep, besides their own.
-    """
-    own = replace(plan.scenario, obstacles=mission.obstacles)
-    if not plan.certificate.recovery:  # A start that broke nothing excuses nothing.
-        own = replace(own, safety=replace(own.safety, recovery=0.0))
-    certified = certified_again(_with_scenario(plan, own))
-    if own.obstacles != plan.scenario.obstacles and calm_after(own) > own.duration:
-        hover = dynamics_of(own), plan.states, plan.controls, own.duration
-        if breach := endangered(own, *hover):
-            raise PlanRefused(msg.ErrorCode.UNSAFE, f"after the plan's end, {breach.message}")
-    if airspace:
-        limited = replace(
-            own, bounds=airspace.bounds or own.bounds, fence=airspace.fence or own.fence
-        )
-        try:
-            if limited != own:
-                certified_again(_with_scenario(plan, limited))
-        except PlanRefused as refused:
-            cause = f"{refused}. Those limits are the present mission's, and not the plan's own"
-            raise PlanRefused(refused.code, cause) from None
-    return certified

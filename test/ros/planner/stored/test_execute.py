@@ -77,7 +77,7 @@ def changed(file, **arrays):
 def test_a_file_is_held_to_the_loaded_world_and_to_its_own_rules(swarm):
     blind = saved(swarm, swarm.client.preview(scenario=text(obstacles=[])).plan_id)
     refused = refusal(swarm, blind)
-    assert (refused.code, "obstacles[0]" in str(refused)) == (ErrorCode.UNSAFE, True)
+    assert (refused.code, "sphere at (150, 3, 4)" in str(refused)) == (ErrorCode.UNSAFE, True)
 
     file = saved(swarm, swarm.client.preview().plan_id)
     plan = load_plan(file)
@@ -134,10 +134,16 @@ def test_a_preview_in_flight_changes_nothing_and_lasts_until_its_switch(swarm):
     assert_flies(turned, preview.plan)
     assert swarm.land(turned[0].plan_id).state == Status.ARRIVED
 
+    # An obstacle that came after a preview counts, though the hovering swarm had no need to move.
     back = shown(swarm, swarm.client.preview(goal=(200, 40, 6)).plan_id)
-    swarm.client.plan(obstacles=[sphere(back.plan.paths[0, 75], 1.0)], horizon=2.0)
-    swarm.land(swarm.after(turned[0].plan_id)[0].plan_id)
-    assert refusal(swarm, back.plan_id).code in (ErrorCode.UNSAFE, ErrorCode.WRONG_START)
+    hover = swarm.client.plan(
+        obstacles=[sphere(back.plan.paths[0, 75], 1.0)],
+        goals=back.plan.paths[:, 0],
+        tolerance=0.01,
+        horizon=2.0,
+    )
+    swarm.land(hover.plan_id)
+    assert refusal(swarm, back.plan_id).code == ErrorCode.UNSAFE
 
 
 def test_a_tour_from_a_file_is_paused_replanned_and_landed_across_restarts(swarm):

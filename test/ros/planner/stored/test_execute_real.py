@@ -60,7 +60,7 @@ def test_a_file_flies_only_from_its_starts_and_clear_of_what_is_sensed(tmp_path)
         uavs.places, uavs.status = starts + 0.02, NavSatStatus.STATUS_NO_FIX
         assert refusal("not a valid fix") == ErrorCode.STALE_STATE
         uavs.status = NavSatStatus.STATUS_FIX
-        assert refusal("uav_2") == ErrorCode.UNSAFE
+        assert refusal("what obstacle_cloud shows") == ErrorCode.UNSAFE
         assert not any(swarm.paths.values())
 
         # With `plan`, the file's mission is the loaded one, and a preview begins where they are.
