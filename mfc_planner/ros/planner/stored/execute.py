@@ -13,12 +13,9 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from mfc_planner import msg
 from mfc_planner.errors import InputError
 from mfc_planner.files.planfile import load_plan, parse_plan
-from mfc_planner.flight.plan import Plan as Paths
-from mfc_planner.ros.flight import PAUSE, Flight, schedule
+from mfc_planner.ros.flight import PAUSE, Flight
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.codes import PlanRefused
-from mfc_planner.ros.messages.mixture import mixture_message
-from mfc_planner.ros.mission import Mission
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.planner.handover import Handover
 from mfc_planner.ros.planner.queue import RequestQueue
@@ -26,7 +23,7 @@ from mfc_planner.ros.planner.request import AUTOSTART, MissionReader, Request
 from mfc_planner.ros.planner.roster import Roster
 from mfc_planner.ros.planner.stored import takeover
 from mfc_planner.ros.planner.stored.library import PlanLibrary
-from mfc_planner.ros.planner.stored.plans import StoredPlan, from_file, from_preview
+from mfc_planner.ros.planner.stored.plans import StoredPlan, flight_message, from_file, from_preview
 from mfc_planner.ros.planner.stored.world import certified_in, known_world, present_mission
 from mfc_planner.ros.threats import danger
 from mfc_planner.ros.uavs.rules import LEAST_TOLERANCE
@@ -180,7 +177,9 @@ class Execution:
         on_clock = stored.order.fixed_start or (flight and world and world.moves_after(now))
         order.fixed_start = bool(on_clock)
         order.start = convert.stamp(start if on_clock else before.end if before else 0)
-        return await request.compute(reader.worker, _packed, plan, mission, order, node.now())
+        return await request.compute(
+            reader.worker, flight_message, plan, mission, order, node.now()
+        )
 
     async def _attempt(self, request: Request, stored: StoredPlan, lead: float) -> int:
         handover, considered = self._handover, self._reader.obstacles.remembered
@@ -192,16 +191,3 @@ class Execution:
         await request.await_verdict(handover, sent)
         self._reader.obstacles.forget(considered)
         return sent.plan_id
-
-
-def _packed(plan: Paths, mission: Mission, order: msg.Mixture, now: int) -> msg.Flight:
-    """The flight that the sampler is to send. It may pick a later start, unless that is fixed."""
-    kept = ("altitude", "start", "fixed_start", "replaces", "previous_plan_id")
-    mixture = mixture_message(
-        plan.mixture,
-        mission.scenario,
-        header=convert.header(now, plan.scenario.frame),
-        sensed=list(mission.sensed),
-        **{name: getattr(order, name) for name in kept},
-    )
-    return schedule(plan, mixture, convert.nanoseconds(order.start), now).message

@@ -7,8 +7,9 @@ import numpy as np
 from mfc_planner import msg
 from mfc_planner.errors import InputError
 from mfc_planner.flight.plan import Plan
-from mfc_planner.ros.flight import read_flight
+from mfc_planner.ros.flight import read_flight, schedule
 from mfc_planner.ros.messages import convert
+from mfc_planner.ros.messages.mixture import mixture_message
 from mfc_planner.ros.mission import Mission, mission_of_plan
 from mfc_planner.ros.planner.stored.preview import Preview
 from mfc_planner.ros.recertify import certified_again
@@ -47,13 +48,24 @@ class StoredPlan:
         return bool(slow or self.plan.scenario.dynamics == "single_integrator")
 
 
+def _check_report(plan: Plan) -> None:
+    """No proof covers these figures, but they must fit a message, and set a replan's lead."""
+    settings, solves = plan.mixture.settings, [leg.convergence for leg in plan.mixture.legs]
+    counts = [settings.iterations or 0, *(solve.iterations for solve in solves)]
+    amounts = [plan.seconds, settings.gap or 0, settings.time_budget or 0]
+    amounts += [*counts, *(solve.seconds for solve in solves)]
+    typed = isinstance(settings.method, str) and all(isinstance(count, int) for count in counts)
+    if not (typed and all(isinstance(x, int | float) and 0 <= x < 2**32 for x in amounts)):
+        raise InputError("has a time, a count or an option that no planner wrote", "report")
+
+
 def from_file(plan: Plan) -> StoredPlan:
     """Raises `InputError` if what the file shows a reviewer is not what would fly."""
     flown = velocities_of(dynamics_of(plan.scenario), plan.states, plan.controls)
     shown = plan.velocities
     if flown is not None and shown is not None and np.abs(flown - shown).max() > SAME_VELOCITY:
         raise InputError("are not those of the paths", "velocities")
-    convert.check_amounts(plan, "seconds")
+    _check_report(plan)
     mission = replace(mission_of_plan(plan), obstacles=plan.scenario.obstacles)
     return StoredPlan(plan, Mission(mission, 0))
 
@@ -63,3 +75,16 @@ def from_preview(preview: Preview) -> StoredPlan:
     flight = read_flight(preview.message)
     plan = certified_again(flight.plan)  # The message does not say what its start breaks.
     return StoredPlan(plan, flight.mission, preview.message.mixture, preview.world)
+
+
+def flight_message(plan: Plan, mission: Mission, order: msg.Mixture, now: int) -> msg.Flight:
+    """The flight that the sampler is to send. It may pick a later start, unless that is fixed."""
+    kept = ("altitude", "start", "fixed_start", "replaces", "previous_plan_id")
+    mixture = mixture_message(
+        plan.mixture,
+        mission.scenario,
+        header=convert.header(now, plan.scenario.frame),
+        sensed=list(mission.sensed),
+        **{name: getattr(order, name) for name in kept},
+    )
+    return schedule(plan, mixture, convert.nanoseconds(order.start), now).message
