@@ -121,7 +121,17 @@ class Stops:
         return stop_text(stop) + (doubt and f". {doubt}")
 
     async def _pause(self) -> str:
-        return self._answer(self._brake(await self._flight_to_stop()).message.assignment)
+        last = await self._flight_to_stop()
+        flights, now = self._out.flights, self._node.now()
+        braking = last.kind == PAUSE and last.was_called and now < last.end
+        if braking and not danger(flights, self._mission(last), now):
+            return self._confirm(last)
+        return self._answer(self._brake(last).message.assignment)
+
+    def _confirm(self, stop: Flight) -> str:
+        """A stop goes on when its call is repeated. The new stamp ends the planner's requests."""
+        self._drop_waiting()
+        return self._answer(self._out.confirm(stop))
 
     def _first_stamp(self, earliest: int) -> int:
         """When a stop begins. It takes the place of a replan that still waits for its switch."""
@@ -164,9 +174,7 @@ class Stops:
         if last.kind == LANDING and (
             now >= last.end or not danger(flights, self._mission(last), now)
         ):
-            # The descent goes on. The verdict's new stamp ends the planner's requests.
-            self._drop_waiting()
-            return self._answer(self._out.confirm(last))
+            return self._confirm(last)
         hover = self._brake(last)
         try:
             flight = hover if hover.kind == LANDING else await self._descend(hover)
@@ -179,10 +187,10 @@ class Stops:
     async def _descend(self, hover: Flight) -> Flight:
         """Send the landing from a hover. Unless it is straight down, the worker takes seconds."""
         node, out, mission = self._node, self._out, hover.mission
-        notice = out.notice(hover.scenario.num_uavs)
+        notice, confirmed = out.notice(hover.scenario.num_uavs), out.confirmed
 
         def replaced(_: object = None) -> bool:
-            return out.flight is not hover
+            return out.flight is not hover or out.confirmed != confirmed
 
         lead = hover.start - node.now() + 2 * notice
         while True:

@@ -16,6 +16,7 @@ from ros_harness import (
 # isort: split
 from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.action import ActionClient
+from std_srvs.srv import Trigger
 
 from mfc_planner.action import PlanSwarm
 from mfc_planner.msg import Assignment, ErrorCode, Flight, Status
@@ -83,6 +84,17 @@ def test_a_pause_preempts_a_solve_and_brakes_and_resume_finishes(swarm, first):
     status = swarm.land(verdict.plan_id)
     assert (status.state, status.safe) == (Status.ARRIVED, True)
     assert status.tracking_error < 0.05
+
+
+def test_a_repeated_pause_changes_no_path_but_ends_a_landing_that_is_being_made(swarm, first):
+    """A client repeats a call that a busy sampler is slow to answer."""
+    assert swarm.set("sampler", switch_margin=100.0)
+    landing = swarm.ask(Trigger, "land", Trigger.Request())
+    pause, _ = swarm.after(first[0].plan_id)
+    assert swarm.client.pause().plan_id == pause.plan_id
+    assert swarm.result(landing).message.startswith("PREEMPTED")
+    assert swarm.client.pause().plan_id == pause.plan_id
+    assert swarm.set("sampler", switch_margin=0.25)
 
 
 def test_a_pause_takes_the_place_of_a_replan_that_waits_for_its_switch(swarm, first):
