@@ -3,6 +3,7 @@
 import uuid
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
@@ -34,6 +35,7 @@ from mfc_planner.ros.client import SwarmClient
 
 LAUNCH_FILE = str(get_package_share_path("mfc_planner") / "launch" / "swarm.launch.py")
 # Only a failing test waits this long. It has room for the first compilation on a busy machine.
+STORED = Path(__file__).parents[1] / "files" / "version_3" / "relay.npz"
 PATIENCE = 240.0
 
 
@@ -111,6 +113,20 @@ def test_the_default_swarm_arrives_and_all_nodes_exit_cleanly(run):
     assert run.parameters("planner", "scenario") == ["swarm_100"]
     yield
     assert run.exit_codes == {"planner": 0, "sampler": 0, "simulator": 0}
+
+
+@launch_pytest.fixture
+def stored_plan(run):
+    speed = {"use_sim_time": "true", "real_time_factor": "30", "plan": str(STORED)}
+    return run.description(SetRemap("/clock", "clock"), namespace=run.namespace, **speed)
+
+
+@pytest.mark.launch(fixture=stored_plan)
+def test_a_plan_file_is_flown_as_it_is_stored(run, tmp_path):
+    with SwarmClient(run.namespace, args=[]) as swarm:
+        assert swarm.wait_for_arrival(1, timeout=PATIENCE).safe
+        swarm.save(tmp_path / "flown.npz")
+    assert np.array_equal(np.load(tmp_path / "flown.npz")["paths"], np.load(STORED)["paths"])
 
 
 @launch_pytest.fixture

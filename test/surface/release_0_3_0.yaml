@@ -47,7 +47,24 @@ interfaces:
 - Plan.srv 0.17 string[] names
 - PlanSwarm.action 0.16 bool preview
 - PlanSwarm.action 0.17 string[] names
+client:
+- SwarmClient.execute
+- SwarmClient.execute requires (plan)
+- SwarmClient.execute takes reset=False
+- SwarmClient.execute takes timeout=180.0
+- SwarmClient.preview
+- SwarmClient.save
+- SwarmClient.save requires (path)
+- SwarmClient.save takes timeout=180.0
+launch:
+- plan
+graph:
+- planner serves execute mfc_planner/srv/Execute
+- planner serves get_plan_file mfc_planner/srv/GetPlanFile
+- planner publishes swarm/preview mfc_planner/msg/Flight
 parameters:
+- planner plan=''
+- planner preview_time=10.0
 - planner sensor_timeout=0.0
 - sampler max_yaw_rate=1.0
 command:

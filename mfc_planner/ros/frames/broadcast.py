@@ -9,7 +9,7 @@ from rclpy.qos import QoSProfile
 
 from mfc_planner.arrays import Floats
 from mfc_planner.ros import topics
-from mfc_planner.ros.messages.path_bytes import tf_bytes
+from mfc_planner.ros.messages.path_bytes import level, tf_bytes
 from mfc_planner.ros.node import SwarmNode
 
 try:
@@ -52,11 +52,11 @@ class UavFrames:
         self._publisher = TFMessage and node.create_publisher(TFMessage, "/tf", QoSProfile(depth=1))
 
     def publish(
-        self, frame: str, names: Sequence[str], stamp: int, points: Floats, turns: Floats
+        self, frame: str, names: Sequence[str], stamp: int, points: Floats, yaws: Floats
     ) -> None:
-        """Publish (N, 3) positions and (N, 4) quaternions at a stamp in nanoseconds."""
+        """Publish (N, 3) positions and (N,) yaws at a stamp in nanoseconds."""
         node, publisher = self._node, self._publisher
         if publisher and node.age() >= self._due and publisher.get_subscription_count():
             self._due = node.age() + len(names) / TRANSFORMS_PER_SECOND
             children = [own_frame(node, name) for name in names]
-            publisher.publish(tf_bytes(frame, stamp, children, np.hstack([points, turns])))
+            publisher.publish(tf_bytes(frame, stamp, children, np.hstack([points, level(yaws)])))

@@ -3,7 +3,7 @@
 from collections.abc import Awaitable, Callable
 from typing import Any
 
-from geometry_msgs.msg import Point, PoseStamped
+from geometry_msgs.msg import PoseStamped
 from rclpy.callback_groups import ReentrantCallbackGroup
 
 from mfc_planner.errors import PlannerError
@@ -46,18 +46,18 @@ class Clicks:
             request.stop = PlanRefused(ErrorCode.UNSAFE, _HELD)
 
     async def _hear(self, pose: PoseStamped) -> None:
-        node, at = self._node, pose.pose.position
+        node = self._node
         try:
             height = await self._reader.goal_height()
         except PlannerError as error:
             node.log.error(f"No plan for the goal pose: {error}")
             return
         fields = Plan.Request(
-            goal=[Point(x=at.x, y=at.y, z=height)],
+            goal=[pose.pose.position],
             frame_id=pose.header.frame_id,
             preview=node.setting("preview_clicks"),
         )
-        request = Request(node, fields)
+        request = Request(node, fields, goal_height=height)
         if not fields.preview:
             self._pending.append(request)
             request.stop = PlanRefused(ErrorCode.UNSAFE, _HELD) if self._held else None

@@ -14,6 +14,7 @@ from mfc_planner.errors import InputError, PlannerError
 from mfc_planner.ros import parameters, topics
 from mfc_planner.ros.diagnostics import ERROR, OK, WARN, Health, publish_health
 from mfc_planner.ros.flight import MISSION, Flight
+from mfc_planner.ros.frames.broadcast import FixedFrame
 from mfc_planner.ros.markers.display import Display, Rank
 from mfc_planner.ros.memory import remember_clock
 from mfc_planner.ros.messages import convert
@@ -66,7 +67,7 @@ class PlannerNode(SwarmNode):
         self._solver = Solver(
             self, handover, self._reader, self._switches, self._guard, self._library
         )
-        self._display = Display(self, Rank.PLANNER)
+        self._display, self._fixed_frame = Display(self, Rank.PLANNER), FixedFrame(self)
         remember_clock(self)
 
         # Reentrant, so that a request is heard while an earlier one waits for its solve.
@@ -84,6 +85,7 @@ class PlannerNode(SwarmNode):
             # From the start, so that a UAV which has fallen silent is known to be stale.
             roster.load(loaded)
             self._guard.expect(loaded)
+            self._fixed_frame.publish(loaded.frame)
             self._display.announce(loaded, self.setting("altitude"))
             self.log.info(f"Ready, with a scenario of {loaded.num_uavs} UAVs")
         except PlannerError as error:
@@ -134,10 +136,10 @@ class PlannerNode(SwarmNode):
         heard = roster.heard()
         base, mission = await self._reader.read(request)
         self._queue.take_turn(request)
-        roster.watch(names := mission.scenario.names)
+        roster.watch(mission.scenario.names)
         measured = False
         if fields.mode != fields.NEW_MISSION and not sets_starts(fields):
-            measured = await roster.find(request, names)
+            measured = await roster.find(request, mission.scenario)
             if roster.heard() != heard:  # The sensed world must allow for them.
                 base, mission = await self._reader.read(request)
         if measured or is_replan(fields):
@@ -209,6 +211,7 @@ class PlannerNode(SwarmNode):
         if flight.message.mixture.replaces == msg.Mixture.REPLACES_ANY:
             self._obstacles.forget(self._obstacles.remembered)
         self._library.add_flight(flight)
+        self._fixed_frame.publish(flight.scenario.frame)
         self._clicks.note(flight)
         self._display.expect(flight)
         if not self._queue.requests:

@@ -49,6 +49,8 @@ class Request:
     fields: Fields
     kind: str = ASKED
     """Any other kind is one of the planner's own."""
+    goal_height: float | None = None
+    """In the scenario's frame. It takes the place of the z of `goal`, which a click lacks."""
     received: int = field(init=False)
     flight: Flight | None = None
     """The plan that was flying when it was read."""
@@ -87,6 +89,8 @@ class Request:
             await self.until(lambda: frames.settled(source, scenario.frame))
             transform = frames.transform(source, scenario.frame, 0, "the request is")
             self.fields = in_frame(self.fields, transform, scenario)
+        if self.goal_height is not None:
+            self.fields.goal[0].z = self.goal_height
         return self.fields
 
     async def await_verdict(self, handover: Handover, sent: SentMixture) -> None:

@@ -1,4 +1,4 @@
-"""What the simulator publishes about the UAVs: poses and odometry."""
+"""What the simulator publishes about the UAVs: poses, frames and odometry."""
 
 from typing import Any
 
@@ -8,6 +8,7 @@ from rclpy.qos import QoSProfile
 
 from mfc_planner.arrays import Floats, in_3d
 from mfc_planner.ros.flight import Flight
+from mfc_planner.ros.frames.broadcast import UavFrames
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.path_bytes import headings, level
 from mfc_planner.ros.monitor.poses import PosePublisher
@@ -21,7 +22,7 @@ class Telemetry:
 
     def __init__(self, node: SwarmNode, odometry: bool) -> None:
         self._node, self._wants_odometry = node, odometry
-        self._poses = PosePublisher(node)
+        self._poses, self._frames = PosePublisher(node), UavFrames(node)
         self._flight: Flight | None = None
         self._yaws: Floats = np.empty(0)
         self._odometry: dict[str, Any] = {}
@@ -52,6 +53,7 @@ class Telemetry:
         x, y = velocities[:, 0], velocities[:, 1]
         self._yaws = np.where(np.hypot(x, y) > TURNING_SPEED, np.arctan2(y, x), self._yaws)
         self._poses.publish(scenario.frame, now, points, self._yaws)
+        self._frames.publish(scenario.frame, scenario.names, now, points, self._yaws)
         if self._odometry:
             rows = np.hstack([points, level(self._yaws), rotated_about_z(velocities, -self._yaws)])
             self._send_odometry(scenario.frame, now, rows)

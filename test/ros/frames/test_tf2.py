@@ -40,7 +40,7 @@ def test_goals_and_clouds_come_in_any_frame_and_the_simulated_uavs_have_theirs(t
         swarm.wait(lambda: swarm.plan(horizon=1.0).error_code != ErrorCode.WRONG_FRAME)
         verdict, paths = swarm.fly(goal=[Point(x=3.0, z=6.0)], frame_id=f"{own}/dock")
         assert all(np.linalg.norm(points_of(path)[-1] - [300, 3, 6]) <= 3 for path in paths)
-        assert 0.25 <= verdict.clearance.distance <= least_distance(paths, [300, 3, 6]) < 3
+        assert verdict.clearance.distance == pytest.approx(least_distance(paths, [300, 3, 6]), 0.01)
         assert swarm.plan(frame_id="nowhere").error_code == ErrorCode.WRONG_FRAME
 
         swarm.wait(lambda: buffer.can_transform("map", f"{own}/uav_3", Time()))
