@@ -64,11 +64,11 @@ class Follower:
         return seconds
 
 
-def start(name: str, stack: ExitStack) -> None:
-    """Start a node, which ends with the stack. A solve with a time budget uses all of it."""
+def start(name: str, stack: ExitStack, gap: float = 1e-30) -> subprocess.Popen:
+    """Start a node, which ends with the stack. At that gap, a solve uses all its time budget."""
     command = [sys.executable, "-m", "mfc_planner.ros.run", name, ATTACHED, "--ros-args"]
-    command += ["-p", "autostart:=false", "-p", "gap:=1.0e-30", "--log-level", "warn"]
-    stack.enter_context(subprocess.Popen(command, stdin=subprocess.PIPE))
+    command += ["-p", "autostart:=false", "-p", f"gap:={gap:.1e}", "--log-level", "warn"]
+    return stack.enter_context(subprocess.Popen(command, stdin=subprocess.PIPE))
 
 
 def main() -> None:
