@@ -23,6 +23,11 @@
     sense_obstacles: false
     uav_radius: 0.0
     sensor_timeout: 0.0
+    tracked_spread: 0.5
+    tracked_horizon: 3.0
+    tracked_timeout: 1.0
+    tracked_lead: 0.5
+    auto_resume: false
     preview_clicks: false
     discovery_time: 10.0
 

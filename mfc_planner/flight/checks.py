@@ -1,11 +1,13 @@
 """Checks on a mixture that comes from outside: from a file or a message."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from mfc_planner.errors import InputError
 from mfc_planner.flight.mixture import Mixture
+from mfc_planner.flight.plan import Leg
 from mfc_planner.vehicles.custom import dynamics_of
 
 WEIGHT_SLACK = 1e-6
@@ -66,6 +68,12 @@ def _check_shares(mixture: Mixture) -> None:
         raise InputError(f"UAV {lacking[0]} has a source with no atom to draw", "uav_sources")
 
 
+def check_parts(name: str, parts: Sequence[Leg], steps: int) -> None:
+    """Require parts of a flight that cover so many steps."""
+    if [0, *(part.last for part in parts)] != [*(part.first for part in parts), steps]:
+        raise InputError("must follow each other from the first step to the last", name)
+
+
 def check_mixture(mixture: Mixture) -> None:
     """Raise `InputError` unless the arrays are finite, and fit each other and the scenario."""
     scenario = mixture.scenario
@@ -85,3 +93,7 @@ def check_mixture(mixture: Mixture) -> None:
     check_indices("sources", mixture.sources, count, 0, MAX_SOURCES)
     check_indices("uav_sources", mixture.uav_sources, uavs, -1, MAX_SOURCES)
     _check_shares(mixture)
+    if parts := mixture.parts:
+        if count != uavs:
+            raise InputError("an amendment has one atom for each UAV", "parts")
+        check_parts("parts", parts, scenario.steps)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import Enum
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from mfc_planner.arrays import Floats, Ints
 from mfc_planner.flight.schedule import Schedule
 from mfc_planner.scenario.values import Scenario, group_indices
 from mfc_planner.vehicles.custom import Model
+
+if TYPE_CHECKING:
+    from mfc_planner.flight.plan import Leg
 
 
 class Stop(str, Enum):
@@ -78,6 +82,9 @@ class Mixture:
     """The segments of `mission`, and their times."""
     later_legs: tuple["Mixture", ...] = ()
     settings: Settings = Settings()
+    parts: tuple["Leg", ...] = ()
+    """Given for an amendment of a flying plan. `scenario` is then the whole flight, these are its
+    parts, and each UAV's atom is its path."""
 
     @property
     def legs(self) -> tuple["Mixture", ...]:

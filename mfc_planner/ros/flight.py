@@ -12,11 +12,11 @@ from mfc_planner import msg
 from mfc_planner.arrays import Ints
 from mfc_planner.certificate.verdict import Certificate
 from mfc_planner.errors import InputError
-from mfc_planner.flight.checks import check_indices
-from mfc_planner.flight.plan import Itinerary, Leg, Plan
+from mfc_planner.flight.checks import check_indices, check_parts
+from mfc_planner.flight.plan import Itinerary, Plan
 from mfc_planner.flight.remaining import remaining
 from mfc_planner.ros.messages import convert
-from mfc_planner.ros.messages.mixture import read_mixture
+from mfc_planner.ros.messages.mixture import leg_messages, read_legs, read_mixture
 from mfc_planner.ros.mission import Mission, read_mission
 from mfc_planner.scenario.formations import with_slip
 from mfc_planner.scenario.values import Scenario
@@ -173,10 +173,15 @@ def schedule(plan: Plan, mixture: msg.Mixture, start: int, now: int, **verdict: 
     if plan.itinerary:
         message.scenario = convert.packed(scenario=plan.scenario)["scenario"]
         message.goals = convert.floats(plan.goals)
-        message.legs = [
-            msg.Leg(kind=leg.kind, first=int(leg.first), last=int(leg.last)) for leg in plan.legs
-        ]
+        message.legs = leg_messages(plan.legs)
     return Flight(plan, message)
+
+
+def continue_stop(amendment: Flight, stop: Flight) -> None:
+    """Make the amendment of a pause or a landing that same stop, called for at the same time."""
+    for name in ("header", "kind", "stop_reason"):
+        setattr(amendment.message.assignment, name, getattr(stop.message.assignment, name))
+    amendment.message.mission_left = stop.message.mission_left
 
 
 def _itinerary(message: msg.Flight, first_leg: Scenario) -> Itinerary:
@@ -184,9 +189,7 @@ def _itinerary(message: msg.Flight, first_leg: Scenario) -> Itinerary:
     same = all(getattr(scenario, n) == getattr(first_leg, n) for n in ("names", "dim", "dynamics"))
     if not (same and scenario.horizon and scenario.steps):
         raise InputError("must fit its mixture, and give its horizon and steps", "scenario")
-    legs = tuple(Leg(leg.kind, leg.first, leg.last) for leg in message.legs)
-    if [0, *(leg.last for leg in legs)] != [*(leg.first for leg in legs), scenario.steps]:
-        raise InputError("must follow each other from the first step to the last", "legs")
+    check_parts("legs", legs := read_legs(message.legs), scenario.steps)
     goals = convert.shaped("goals", message.goals, scenario.num_uavs, scenario.dim)
     return Itinerary(scenario, goals, legs)
 

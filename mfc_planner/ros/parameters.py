@@ -97,6 +97,11 @@ PLANNER = (
     Setting("sense_obstacles", False, "Take map and obstacle_cloud.", read_only=True),
     Setting("uav_radius", 0.0, "Metres within which a UAV's body lies. 0 derives it.", (0, 100)),
     Setting("sensor_timeout", 0.0, "Seconds of silence that stop the swarm. 0 warns.", (0, 86400)),
+    Setting("tracked_spread", 0.5, "By how many m/s a tracked velocity may be off.", (0, 100)),
+    Setting("tracked_horizon", 3.0, "Seconds for which a report is predicted.", (0.5, 60)),
+    Setting("tracked_timeout", 1.0, "Seconds after which an unseen obstacle expires.", (0.01, 60)),
+    Setting("tracked_lead", 0.5, "Least seconds from a report to its dodge.", (0.05, 60)),
+    Setting("auto_resume", False, "Go on once the obstacle behind a stop has gone."),
     Setting("preview_clicks", False, "A click on goal_pose makes a preview, and flies nothing."),
     _DISCOVERY,
 )

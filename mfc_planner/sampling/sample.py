@@ -6,6 +6,7 @@ from mfc_planner.flight.mixture import Mixture
 from mfc_planner.flight.plan import Plan
 from mfc_planner.options import check_choice, check_seconds, check_seed
 from mfc_planner.progress import Callback, watching
+from mfc_planner.sampling.amended import amended_plan
 from mfc_planner.sampling.flight import FlightSampler
 from mfc_planner.sampling.ground import warn_about_ground
 
@@ -36,6 +37,8 @@ def sample(
     check_seed(seed)
     check_seconds("timeout", timeout)
     with watching("sample", callback, timeout) as watch:
+        if mixture.parts:
+            return replace(amended_plan(mixture), seconds=watch.clock())
         plan = FlightSampler(mixture, seed, draws == "low_variance").plan()
         warn_about_ground(plan.scenario, plan.paths)
         return replace(plan, seconds=watch.clock())

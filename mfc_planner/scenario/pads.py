@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 ON_PAD = 0.01
 """A UAV within this many metres of its pad stands on it, or of the line above it is over it."""
+GROUND_HEIGHT = 0.1
+"""With no pads, a UAV stands within so many metres of z = 0: its legs, and noise."""
 TOUCHDOWN_HEIGHT = 1.0
 """`limits.touchdown_rate` holds for so many metres above a pad."""
 ROUGHNESS = 0.15
@@ -69,6 +71,13 @@ def on_ground(scenario: "Scenario", points: Floats) -> Flags:
     heights, feet = points[..., -1], pad_heights(scenario, points)
     unlisted = heights < least_height(scenario.safety)
     return np.where(np.isnan(feet), unlisted, heights <= feet + ON_PAD)
+
+
+def is_grounded(scenario: "Scenario", points: Floats) -> Flags:
+    """As `on_ground`, but a 3D scenario that knows no pads has its ground at z = 0."""
+    if has_pads(scenario) or scenario.dim == 2:
+        return on_ground(scenario, points)
+    return np.asarray(np.abs(points[..., 2]) <= GROUND_HEIGHT)
 
 
 def roughness(clearance: float) -> float:

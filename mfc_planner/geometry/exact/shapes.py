@@ -5,6 +5,7 @@ changes by at most a metre for each metre moved. Proofs elsewhere rest on these 
 """
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 
@@ -43,6 +44,15 @@ class Shapes:
         for index in turned:
             self.axes[..., index] = obstacles[index].rotation
         self._any_turned, self._any_round = bool(turned), bool(self.round.any())
+
+    def grown(self, margins: Floats) -> "Shapes":
+        """K copies of the only obstacle, whose faces lie (d, K) further out along its own axes."""
+        copies, which = copy(self), np.zeros(margins.shape[1], int)
+        vars(copies).update({k: v[..., which] for k, v in vars(self).items() if np.ndim(v)})
+        is_sphere = self.growth[0] > 0
+        copies.count, copies.growth = len(which), copies.growth + is_sphere * margins.max(axis=0)
+        copies.half = copies.half + (not is_sphere) * margins
+        return copies
 
     def extent(self) -> Floats:
         """Return the (d, M) half sizes of axis-aligned boxes that hold the obstacles."""

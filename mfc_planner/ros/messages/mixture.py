@@ -1,6 +1,7 @@
 """Between a flight's mixtures and their message."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from mfc_planner.errors import InputError
 from mfc_planner.flight.checks import check_mixture
 from mfc_planner.flight.mixture import Convergence, Mixture, Settings, Stop
 from mfc_planner.flight.packing import pack_schedule, unpack_schedule
+from mfc_planner.flight.plan import Leg
 from mfc_planner.ros.messages.convert import (
     check_amounts,
     floats,
@@ -43,6 +45,16 @@ def _leg_fields(leg: Mixture, scenario: str) -> dict[str, Any]:
     }
 
 
+def leg_messages(parts: Iterable[Leg]) -> list[msg.Leg]:
+    """Pack the parts of a flight."""
+    return [msg.Leg(kind=one.kind, first=int(one.first), last=int(one.last)) for one in parts]
+
+
+def read_legs(messages: Iterable[msg.Leg]) -> tuple[Leg, ...]:
+    """The inverse of `leg_messages`."""
+    return tuple(Leg(one.kind, one.first, one.last) for one in messages)
+
+
 def mixture_message(
     mixture: Mixture, mission: Scenario | None = None, **fields: Any
 ) -> msg.Mixture:
@@ -63,6 +75,7 @@ def mixture_message(
         max_iterations=settings.iterations or 0,
         target_gap=float(settings.gap or 0),
         time_budget=float(settings.time_budget or 0),
+        parts=leg_messages(mixture.parts),
         **fields,
     )
 
@@ -106,6 +119,7 @@ def _read_leg(leg: msg.Mixture | msg.LegMixture, maps: list[msg.Attachment]) -> 
         uav_sources=np.array(leg.uav_sources, np.int64),
         uav_goals=shaped("uav_goals", leg.uav_goals, scenario.num_uavs, scenario.dim),
         convergence=_convergence(leg),
+        parts=read_legs(getattr(leg, "parts", ())),
     )
     check_mixture(mixture)
     return mixture

@@ -40,7 +40,7 @@ class Handover:
         self.flights: tuple[Flight, ...] = ()
         """The plan being flown, and after it any that are waiting for their switch."""
         self.planning_seconds = 0.0
-        """What the last plan that was no stop took to solve and sample."""
+        """What the last plan that was no stop or amendment took to solve and sample."""
         self.sampler = PublisherSearch(node, topics.ASSIGNMENT)
         self._node, self._on_flight, self._on_stop = node, on_flight, on_stop
         self._unjudged: list[SentMixture] = []
@@ -172,7 +172,7 @@ class Handover:
     def _hear_flight(self, flight: Flight) -> None:
         self._last_id = max(self._last_id, flight.plan_id)
         self._note(flight.message.assignment)
-        if flight.kind == MISSION:
+        if flight.kind == MISSION and not flight.plan.mixture.parts:
             solves = sum(leg.convergence.seconds for leg in flight.plan.mixture.legs)
             self.planning_seconds = solves + flight.plan.seconds
         self.flights = scheduled(self.flights, flight, self._node.now())

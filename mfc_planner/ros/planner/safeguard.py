@@ -29,7 +29,7 @@ from mfc_planner.stopping.takeover import check_hovers
 LOOK_SECONDS = 0.1
 REACTION_SECONDS = 1.25
 """From a look to the stop that the next one asks for: the wait, the margin, and a step."""
-_MEETS = "its plan meets a new obstacle: "
+MEETS = "its plan meets a new obstacle: "
 
 
 def _can_wait(flights: tuple[Flight, ...], world: Mission, time: int) -> bool:
@@ -59,6 +59,7 @@ class Safeguard:
         self._node, self._handover, self._obstacles = node, handover, obstacles
         self._states, self._replan, self._worker = states, replan, ThreadPoolExecutor(1)
         self._examined: tuple[int, Mission | None] = 0, None
+        self._cleared = self._examined
         self._wants_replan, self._stopped_id = False, 0
         self._publisher = node.create_publisher(msg.Hazards, topics.HAZARDS, topics.latched())
         node.start(self._keep_watch, self._look_at_obstacles)
@@ -81,6 +82,11 @@ class Safeguard:
         fault = (self._threat or self._lost) if flight and self._in_air(flight) else ""
         return fault and f"The flying plan is unsafe: {fault}"
 
+    def world_of(self, flight: Flight) -> Mission:
+        """The flight's mission, with all that is known since, unless that threatens the flight."""
+        plan_id, world = self._cleared
+        return world if world and plan_id == flight.plan_id else flight.mission
+
     def _in_air(self, flight: Flight) -> tuple[str, ...]:
         """The UAVs to watch: all of a plan under way, and after it those that have not landed."""
         names, now = flight.scenario.names, self._node.now()
@@ -91,7 +97,7 @@ class Safeguard:
         flight = self._handover.flight
         if not (request.danger and flight and flight.kind == MISSION):
             return False
-        stop = await self._stop(flight, _MEETS + request.danger)
+        stop = await self.stop(flight, MEETS + request.danger)
         return bool(stop and not stop.message.assignment.danger)
 
     async def after_refusal(self, request: Request) -> Flight | None:
@@ -101,11 +107,11 @@ class Safeguard:
         is_news = self._obstacles.with_remembered(flight.mission) != flight.mission
         if request.danger:
             stopped = flight.kind != MISSION and not is_news
-            return flight if stopped else await self._stop(flight, _MEETS + request.danger)
+            return flight if stopped else await self.stop(flight, MEETS + request.danger)
         if flight.kind == PAUSE and is_news:
             # A pause carries the mission, so a new one keeps these obstacles across restarts.
             reason = flight.message.assignment.stop_reason or "a refused request had new obstacles"
-            await self._stop(flight, reason)
+            await self.stop(flight, reason)
         return None
 
     async def _keep_watch(self, look: Callable[[Flight], Any]) -> None:
@@ -128,7 +134,7 @@ class Safeguard:
             threat = await node.compute(self._worker, danger, flights, world, node.now())
             if threat and not self._threat and node.now() >= flight.end and self._in_air(flight):
                 node.log.error(f"The hover after plan {flight.plan_id} is unsafe: {threat}")
-            self._threat = threat
+            self._threat, self._cleared = threat, (flight.plan_id, None if threat else world)
             if world != flight.mission and self._stopped_id != flight.plan_id:
                 await self._tell(flight, world)
             self._wants_replan = bool(obstacles.sensors or node.setting("stop_when_unsafe"))
@@ -143,14 +149,14 @@ class Safeguard:
         if flight.kind != MISSION or not await node.compute(
             self._worker, _can_wait, flights, world, late
         ):
-            await self._stop(flight, _MEETS + self._threat)
+            await self.stop(flight, MEETS + self._threat)
 
     async def _look_at_uavs(self, flight: Flight) -> None:
         sensors, before = self._obstacles.sensors, self._lost
         self._lost = self._uav_fault(flight) or (sensors.timed_out() if sensors else "")
         # One bad report, or one late look at them, is no reason to stop a swarm.
         if before and self._lost and flight.kind == MISSION and self._node.now() < flight.end:
-            await self._stop(flight, self._lost)
+            await self.stop(flight, self._lost)
 
     def _uav_fault(self, flight: Flight) -> str:
         """Name a UAV that has fallen silent, or is further from its path than the plan allows."""
@@ -181,7 +187,7 @@ class Safeguard:
             return False
         return bool(self._node.setting("stop_when_unsafe"))
 
-    async def _stop(self, flight: Flight, reason: str) -> Flight | None:
+    async def stop(self, flight: Flight, reason: str) -> Flight | None:
         """Have the sampler stop that flight. Return the stop, unless none may or could be made."""
         node, handover = self._node, self._handover
         if self._may_stop(flight) and flight is handover.flight:

@@ -13,7 +13,7 @@ from mfc_planner.flight.plan import Plan
 from mfc_planner.progress import Progress
 from mfc_planner.ros import parameters, topics
 from mfc_planner.ros.diagnostics import ERROR, OK, WARN, Health, publish_health
-from mfc_planner.ros.flight import MISSION, read_flight, schedule
+from mfc_planner.ros.flight import MISSION, continue_stop, read_flight, schedule
 from mfc_planner.ros.memory import remember_clock
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.codes import PlanRefused
@@ -95,6 +95,10 @@ class SamplerNode(SwarmNode):
         if message.replaces == msg.Mixture.REPLACES_ANY:
             for earlier in self._jobs:
                 earlier.dropped = "a newer mission took its place"
+        elif message.parts:  # A dodge cannot wait, and the planner makes that replan again.
+            for earlier in self._jobs:
+                if earlier.message.replaces == message.replaces and not earlier.message.parts:
+                    earlier.dropped = "the plan that it was to follow is being amended"
         self._jobs.append(job)
         self._start_work()
 
@@ -196,6 +200,8 @@ class SamplerNode(SwarmNode):
         if not message.fixed_start:
             start = max(start, self.now() + out.mission_notice(len(plan.paths), from_rest=True))
         flight = schedule(plan, message, start, self.now())
+        if message.keeps_stop and out.flight:
+            continue_stop(flight, out.flight)
         packed = out.pack(flight)
         self._check(job)
         out.start_check.check(flight, out.flights)

@@ -6,12 +6,10 @@ from mfc_planner.arrays import Flags, Floats, Ints
 from mfc_planner.ros.flight import LANDING, Flight, flying_at
 from mfc_planner.ros.messages.convert import SECOND
 from mfc_planner.ros.uavs.states import Measured
-from mfc_planner.scenario.pads import has_pads, near_ground, on_ground
+from mfc_planner.scenario.pads import GROUND_HEIGHT, has_pads, near_ground, on_ground
 
 HOVER_SPEED = 0.2
 """A UAV that is slower than this, in m/s, may be standing still."""
-GROUND_HEIGHT = 0.1
-"""Without pads, a UAV stands within so many metres of z = 0: its legs, and noise."""
 
 
 def rows_of(names: tuple[str, ...], flight: Flight) -> list[int]:

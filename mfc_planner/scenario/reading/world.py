@@ -42,7 +42,7 @@ def read_obstacle(field: Field, sources: SourceReader) -> Obstacle:
             else:
                 geometry = read_map(field, sources.reader, sources.folder, sources.span)
             return Obstacle("map", (0.0,) * sources.reader.dim, geometry=geometry)
-    return _shape(field, sources.reader)
+    return read_shape(field, sources.reader)
 
 
 def _attached(field: Field, sources: SourceReader) -> MapGeometry:
@@ -71,7 +71,7 @@ def _track(field: Field, reader: VectorReader) -> Vectors:
     return tuple(rows)
 
 
-def _shape(field: Field, reader: VectorReader) -> Obstacle:
+def read_shape(field: Field, reader: VectorReader) -> Obstacle:
     """A shape that has its own sizes and no others."""
     keys = field.mapping(OBSTACLE_KEYS, required=("type",))
     field.one_of(keys, ("center", "track"))

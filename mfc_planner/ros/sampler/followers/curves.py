@@ -8,9 +8,8 @@ from mfc_planner.arrays import Flags, Floats, in_3d
 from mfc_planner.ros.flight import LANDING, MISSION, Flight
 from mfc_planner.ros.messages.curves import STILL, CubicCurves, hermite
 from mfc_planner.ros.sampler.yaw import yaws_of
-from mfc_planner.ros.uavs.expected import GROUND_HEIGHT
 from mfc_planner.ros.uavs.rules import site_of
-from mfc_planner.scenario.pads import has_pads, on_ground
+from mfc_planner.scenario.pads import has_pads, is_grounded
 from mfc_planner.vehicles.models import Integrator
 
 
@@ -25,7 +24,7 @@ def _on_ground(flight: Flight) -> tuple[Flags, Flags]:
     if scenario.dim == 2:
         return np.zeros(len(paths), bool), np.zeros(len(paths), bool)
     known = has_pads(scenario)
-    first, last = (on_ground(scenario, ends) if known else np.abs(ends[..., 2]) <= GROUND_HEIGHT).T
+    first, last = is_grounded(scenario, ends).T
     comes_down = known & (flight.kind == MISSION) & (paths[..., 2].max(1) > ends[:, 1, 2] + STILL)
     return first, last & (comes_down | (flight.kind == LANDING))
 
