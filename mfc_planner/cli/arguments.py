@@ -10,6 +10,7 @@ from mfc_planner.errors import InputError
 
 _SCENARIO = "a YAML or JSON file, or a shipped scenario's name, such as paper_3d or swarm_100"
 _PLAN = "a file written by `plan`"
+_FORMATS = ("crazyswarm", "skybrush", "skyc", "csv", "kml")
 _PATHS = "a plan file, a Skybrush zip or .skyc, a folder of Crazyswarm's files, or a timed table"
 _RULES = "a scenario, which needs no groups and no dynamics (default: a plan file's own)"
 _JSON = "print one JSON object instead of the summary"
@@ -150,9 +151,7 @@ def make_parser() -> argparse.ArgumentParser:
 
     add = command("export", "write a plan's paths for other tools")
     add("plan", metavar="PLAN.npz", help=_PLAN)
-    add(
-        "--format", required=True, type=str.lower, choices=("crazyswarm", "skybrush", "skyc", "csv")
-    )
+    add("--format", required=True, type=str.lower, choices=_FORMATS)
     add("-o", "--output", required=True, metavar="PATH", help="a file, or for crazyswarm a folder")
     add("--altitude", type=_height, metavar="Z", help="the z of a 2D plan, in metres (default: 1)")
     add("--pieces", type=_count, metavar="N", help=_PIECES)

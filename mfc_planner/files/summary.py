@@ -118,6 +118,9 @@ def distance_rows(
             f"{at_least(least['distance'])} (limit {needed.clearance:g} m{margin}): "
             f"{least['uav']} and obstacles[{least['obstacle']}] at {least['time']:.2f} s"
         )
+    if scenario.fence and all(breach.constraint != "fence" for breach in verdict.violations):
+        edges = scenario.fence.margin + error
+        rows["fence"] = "kept" + f", at least {edges:g} m from its edges" * bool(edges)
     return rows
 
 

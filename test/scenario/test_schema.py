@@ -60,9 +60,16 @@ groups:
       - {animation: {times: [0, 9], positions: [[[1, 0]], [[2, 0]]]}, assign: any, spare: park}
     goal: home
 """)
+OUTDOORS = yaml.safe_load("""
+version: 1
+dynamics: multirotor
+site: {origin: [47, 8, 400]}
+fence: {keep_in: [[0, 0], [9, 0], [0, 9]], keep_out: [[[3, 3], [4, 3], [3, 4]]], margin: 1}
+groups: [{start: {positions: [[1, 1]]}, goal: home}]
+""")
 # Rules between values, and about other files, which a schema cannot state.
 BEYOND = ("are mixed", "must be below", "numbers of UAVs differ", "refer to files", "a time and")
-BEYOND += ("times must rise", "one list for each time")
+BEYOND += ("different corners", "crosses itself", "times must rise", "one list for each time")
 CHOICES = [*limits.HONOURED_LIMITS, *world.SHAPES]
 
 
@@ -86,7 +93,7 @@ def mutations(node):
             yield changed
 
 
-@pytest.mark.parametrize("mission", [EVERY_KEY, WHOLE_FLIGHT, CUED])
+@pytest.mark.parametrize("mission", [EVERY_KEY, WHOLE_FLIGHT, CUED, OUTDOORS])
 def test_schema_and_reader_agree_on_every_single_change(mission):
     verdicts = []
     for tree in mutations(mission):

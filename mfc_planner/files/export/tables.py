@@ -18,10 +18,13 @@ from mfc_planner.flight.plan import Plan
 from mfc_planner.options import check_choice
 from mfc_planner.scenario.caps import MAX_PATH_ROWS
 from mfc_planner.scenario.formats.skybrush import to_skybrush_axes
+from mfc_planner.scenario.geodesy import to_geodetic
 from mfc_planner.vehicles.models import Integrator
 
 DECIMALS = 7
 _NUMBER = f",%.{DECIMALS}f"
+DEGREES = "%.12f"
+"""The format of a latitude or a longitude. It is as fine as that of the metres."""
 _HEADERS = {
     "plain": "Time_msec,x_m,y_m,z_m,Red,Green,Blue\n",
     "skybrush": "Time [msec],x [m],y [m],z [m],Red,Green,Blue\n",
@@ -135,18 +138,26 @@ def _on_lines(plan: Plan, times: Floats) -> Floats:
 
 
 def write_csv(plan: Plan, path: StrPath, altitude: float) -> Certificate:
-    """Write a row for each UAV and step, with the derivatives that the model has."""
+    """Write a row for each UAV and step, with the derivatives that the model has.
+
+    With a site, each row ends with its latitude, longitude and altitude.
+    """
     paths = rounded(plan.paths)
     certificate = require_safe(certify_lines(plan.scenario, plan.times, paths, plan.goals))
     offered = {"v": plan.velocities, "a": plan.accelerations}
     derivatives = {prefix: array for prefix, array in offered.items() if array is not None}
     columns = [prefix + axis for prefix in ("", *derivatives) for axis in "xyz"]
+    site, numbers = plan.scenario.site, len(columns) * _NUMBER
+    if site:
+        columns += ["latitude", "longitude", "altitude"]
+        numbers += f",{DEGREES},{DEGREES}{_NUMBER}"
     with atomic_file(path) as file:
         file.write(f"name,time,{','.join(columns)}\n".encode())
         for uav, name in enumerate(plan.scenario.names):
             values = [plan.times, in_3d(paths[uav], altitude)]
             values += [in_3d(rounded(array[uav])) for array in derivatives.values()]
-            file.write(_rows(f"{name},%.12g{len(columns) * _NUMBER}\n", *values).encode())
+            values += [to_geodetic(site, values[1])] if site else []
+            file.write(_rows(f"{name},%.12g{numbers}\n", *values).encode())
     return certificate
 
 

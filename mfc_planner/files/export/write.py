@@ -8,6 +8,7 @@ from mfc_planner.certificate.verdict import Certificate
 from mfc_planner.errors import InputError, SearchFailed, warn
 from mfc_planner.files.atomic import StrPath
 from mfc_planner.files.export.crazyswarm.write import write_crazyswarm
+from mfc_planner.files.export.kml import write_kml
 from mfc_planner.files.export.skyc import write_skyc
 from mfc_planner.files.export.tables import write_csv, write_skybrush
 from mfc_planner.flight.plan import Plan
@@ -21,6 +22,7 @@ _WRITERS: dict[str, Callable[..., Certificate]] = {
     "skybrush": write_skybrush,
     "skyc": write_skyc,
     "csv": write_csv,
+    "kml": write_kml,
 }
 _FORMAT_OF = {"pieces": "crazyswarm", "fps": "skybrush", "header": "skybrush"}
 _ALTITUDE = 1.0
@@ -36,7 +38,7 @@ def export(
     fps: float | None = None,
     header: str | None = None,
 ) -> Certificate:
-    """Write the paths as `crazyswarm` (a folder), `skybrush` (a zip), `skyc` or `csv`, atomically.
+    """Write the paths as `crazyswarm` (a folder), `skybrush`, `skyc`, `csv` or `kml`, atomically.
 
     A 2D plan flies at z = `altitude`, by default 1 m. `crazyswarm` takes the most `pieces` in a
     file, by default 31. `skybrush` takes a frame rate `fps`, and a `header`, `plain` or `skybrush`.

@@ -43,8 +43,12 @@ def _obstacles(scene: Scene, times: Floats) -> dict[str, Any]:
         shapes, maps, moving = [scenery.faces()], scenery.map_faces(), scenery.moving_faces()
     else:
         shapes, maps, moving = scenery.outlines(), scenery.map_outlines, scenery.moving_outlines()
+    walls = [scenery.fence_walls()] if scene.dim == 3 else []
+    edges = walls[0][:, :2] if walls else scenery.fence
     return {
         "triangles": _packed(_triangles(shapes)),
+        "fence": [_packed(edge) for edge in edges],
+        "walls": _packed(_triangles(walls)),
         "map": _packed(_triangles([maps])),
         "moving": [_packed(_triangles([body])) for body in moving],
         "centres": _packed(scenery.centres(times).swapaxes(0, 1)),

@@ -58,6 +58,7 @@ def _draw_paths(figure: Figure, scene: Scene) -> None:
         "+ goal": True,
         "\N{WHITE SQUARE} pad": np.isfinite(scene.pads()).any(),
         "orange: moving obstacles at 0 s": scene.scenery.moving,
+        "red lines: fence": len(scene.scenery.fence),
         "colours: flown, dark lines: planned": scene.flown,
         scene.note: True,
     }

@@ -135,13 +135,16 @@ class Scene:
             parts.append(counted(self.scenery.shown, "nearby obstacle"))
         if self.scenery.maps and self.dim == 3:
             parts.append("the map up to the top of the flight")
+        if self.plan.scenario.fence and not len(self.scenery.fence):
+            parts.append("none of the fence, which is far away")
         return f"Shown: {' and '.join(parts)}" if parts else ""
 
     @property
     def axis_labels(self) -> list[str]:
         origin = self.scenery.origin
         shifts = (f" {'-' if x > 0 else '+'} {abs(x):,.0f}" if x else "" for x in origin)
-        return [f"{axis}{shift} (m)" for axis, shift in zip("xyz", shifts, strict=False)]
+        axes = ("east", "north", "up") if self.plan.scenario.site else "xyz"
+        return [f"{axis}{shift} (m)" for axis, shift in zip(axes, shifts, strict=False)]
 
     def lines(self, points: int = MOST_LINE_POINTS, *, flown: bool = False) -> Floats:
         """The (L, P, d) paths of the traced UAVs, as planned or as `flown`."""

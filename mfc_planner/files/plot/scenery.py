@@ -6,13 +6,14 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import cKDTree
 
-from mfc_planner.arrays import Floats
+from mfc_planner.arrays import Floats, in_3d
 from mfc_planner.files.plot.maps import map_faces, map_outlines
 from mfc_planner.files.plot.shapes import faces, half_extent, outline, reach
 from mfc_planner.flight.plan import Plan
 from mfc_planner.scenario.maps import MapGeometry
 from mfc_planner.scenario.pads import least_height
-from mfc_planner.scenario.values import Obstacle, group_rows
+from mfc_planner.scenario.polygons import boundaries
+from mfc_planner.scenario.values import Fence, Obstacle, group_rows
 
 MOST_SOLIDS = 1500
 MOST_MOVING = 200
@@ -34,6 +35,10 @@ class Scenery:
     maps: list[MapGeometry]
     heights: tuple[float, float]
     """Of the flight. A map is cut there, as its ceiling and its floor would hide the rest."""
+    fence: Floats
+    """(E, 2, 2), the edges of the fence from above, as far as they are in view."""
+    keep_out: list[Floats]
+    """The whole polygons to stay out of."""
 
     @property
     def shown(self) -> int:
@@ -68,6 +73,13 @@ class Scenery:
         quads = [map_faces(one, *box, _MOST_MAP_FACES // len(self.maps)) for one in self.maps]
         return np.clip(np.concatenate([_NO_FACES, *quads]) - self.origin, self.low, self.high)
 
+    def fence_walls(self) -> Floats:
+        """The (E, 4, 3) walls over the fence's edges, from the floor of the view to its top."""
+        # A line in the floor's own plane would flicker.
+        heights = np.linspace(self.low[2], self.high[2], 100)[[1, -1]]
+        feet, tops = (in_3d(self.fence, z) for z in heights)
+        return np.concatenate([feet, tops[:, ::-1]], axis=1)
+
     def moving_faces(self) -> list[Floats]:
         """Each moving shape's (F, 4, 3) surface about its own centre."""
         return _faces([replace(obstacle, center=(0.0,) * 3) for obstacle in self.moving])
@@ -99,6 +111,15 @@ def _inside(line: Floats, low: Floats, high: Floats) -> Floats:
     points = np.column_stack([np.interp(places, np.arange(len(line)), axis) for axis in line.T])
     seen = np.flatnonzero(((points >= low) & (points <= high)).all(axis=1))
     return (points[seen[0] : seen[-1] + 1] if len(seen) else points[:1]).clip(low, high)
+
+
+def _fence_within(fence: Fence | None, low: Floats, high: Floats) -> Floats:
+    """The (E, 2, 2) parts of a fence's edges that lie in a box."""
+    edges = np.concatenate([np.empty((0, 2, 2)), *(boundaries(fence) if fence else ())])
+    starts, lines = edges[:, 0], edges[:, 1] - edges[:, 0]
+    shares = (np.array([low[:2], high[:2]])[:, None] - starts) / np.where(lines, lines, 1e-30)
+    spans = np.column_stack([shares.min(0).max(1), shares.max(0).min(1)]).clip(0, 1)
+    return (starts[:, None] + spans[..., None] * lines[:, None])[spans[:, 0] < spans[:, 1]]
 
 
 def _faces(shapes: list[Obstacle]) -> list[Floats]:
@@ -134,7 +155,7 @@ def _extent(obstacle: Obstacle, duration: float) -> tuple[Floats, Floats, Floats
 
 
 def _view(plan: Plan) -> tuple[Floats, Floats, list[Obstacle]]:
-    """A box around the flight and the obstacles near it. A floor or a long wall is cut off."""
+    """A box around the flight and what is near it. A floor or a long wall is cut off."""
     low, high = _flight_box(plan)
     span = float((high - low).max()) or 1.0
     near_low, near_high, near = low - 0.25 * span, high + 0.25 * span, []
@@ -146,6 +167,8 @@ def _view(plan: Plan) -> tuple[Floats, Floats, list[Obstacle]]:
                 first[2:], last[2:] = low[2:] if obstacle.geometry.flat else first[2:], high[2:]
             low = np.minimum(low, np.where(cut, np.maximum(first, near_low), first))
             high = np.maximum(high, np.where(cut, np.minimum(last, near_high), last))
+    fence = _fence_within(plan.scenario.fence, low - span / 2, high + span / 2).reshape(-1, 2)
+    low[:2], high[:2] = np.vstack([low[:2], fence]).min(0), np.vstack([high[:2], fence]).max(0)
     span = float((high - low).max()) or 1.0
     least = np.array([0.25, 0.25, 0.15])[: len(low)] * span
     pad = np.maximum(0.03 * span, (least - (high - low)) / 2)
@@ -186,6 +209,7 @@ def make_scenery(plan: Plan) -> Scenery:
         solids = _nearest_first(solids, points, duration)
     if len(moving) > MOST_MOVING:
         moving = _nearest_first(moving, points, duration)[:MOST_MOVING]
+    fence = plan.scenario.fence
     return Scenery(
         origin=origin,
         low=low - origin,
@@ -194,4 +218,6 @@ def make_scenery(plan: Plan) -> Scenery:
         moving=moving,
         maps=[o.geometry for o in near if o.geometry],
         heights=_heights(plan, span),
+        fence=_fence_within(fence, low, high) - origin[:2],
+        keep_out=[zone - origin[:2] for zone in fence.keep_out] if fence else [],
     )

@@ -14,6 +14,7 @@ from mpl_toolkits.mplot3d.proj3d import proj_transform
 
 from mfc_planner.arrays import Floats
 from mfc_planner.files.plot.scene import (
+    ALERT,
     INK,
     MIXTURE,
     MOVING_OBSTACLE,
@@ -66,7 +67,11 @@ def draw_floor_plan(axes: Any, scene: Scene, outlines: list[Floats]) -> None:
     axes.add_collection(PolyCollection(outlines, facecolors=OBSTACLE, linewidths=0, alpha=alpha))
     if len(scenery.map_outlines):  # One path is quick, and its edge shows the thinnest wall.
         covered = Path.make_compound_path_from_polys(scenery.map_outlines)
-        axes.add_artist(PathPatch(covered, color=OBSTACLE, linewidth=0.4))
+        color = GRID if scene.plan.scenario.pads else OBSTACLE  # Terrain may fill the view.
+        axes.add_artist(PathPatch(covered, color=color, linewidth=0.4))
+    if len(scenery.fence):
+        axes.add_collection(PolyCollection(scenery.keep_out, facecolors=ALERT, alpha=0.12))
+        axes.add_collection(LineCollection(list(scenery.fence), colors=ALERT, linewidths=1))
     low, high = scenery.low, scenery.high
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
 
@@ -135,6 +140,10 @@ def _draw_3d(axes: Any, scene: Scene, still: bool) -> None:
     _draw_translucent(axes, scenery.faces(), OBSTACLE, 0.4 if len(scenery.solids) <= 150 else 0.15)
     # A map's many faces would hide the paths, so they go behind.
     _draw_translucent(axes, scenery.map_faces(), OBSTACLE, 0.15, zorder=1.5)
+    if len(walls := scenery.fence_walls()):
+        _draw_translucent(axes, walls, ALERT, 0.06, zorder=1.5)
+        rails = Line3DCollection(walls[:, :2], colors=ALERT, linewidths=1, zorder=1.5)
+        axes.add_collection(rails, autolim=False)
     if still and scenery.moving:
         placed = zip(scenery.moving_faces(), scenery.centres(0.0), strict=True)
         quads = np.concatenate([faces + centre for faces, centre in placed])

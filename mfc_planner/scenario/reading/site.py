@@ -52,7 +52,7 @@ def on_site(site: Site, rows: Floats) -> Floats:
 
 def _distances(site: Site, degrees: Floats) -> Floats:
     """How far (K, 2) latitudes and longitudes are from the origin. It is infinite off the globe."""
-    real = (np.abs(degrees) <= [90, 180]).all(axis=1)
+    real = np.asarray((np.abs(degrees) <= [90, 180]).all(axis=1))
     return np.where(real, norms(to_local(site, degrees * real[:, None])), np.inf)
 
 

@@ -129,7 +129,7 @@ def test_without_its_model_a_custom_plan_is_certified_as_rows(tmp_path):
 @pytest.mark.parametrize(
     ("dim", "format", "options", "words"),
     [
-        (3, "kml", {}, "format"),
+        (3, "gpx", {}, "format"),
         (3, "csv", {"altitude": 1}, "only a 2D"),
         (2, "csv", {"altitude": np.nan}, "altitude"),
         (3, "csv", {"fps": 25}, "fps: only the format skybrush"),
