@@ -14,7 +14,7 @@ from mfc_planner.ros.mission import Mission
 from mfc_planner.ros.planner.request import MissionReader, Request
 from mfc_planner.ros.planner.stored.plans import StoredPlan
 from mfc_planner.ros.recertify import certified_again
-from mfc_planner.scenario.values import Scenario, calm_after
+from mfc_planner.scenario.values import Obstacle, Scenario, calm_after
 from mfc_planner.vehicles.custom import dynamics_of
 
 
@@ -35,6 +35,16 @@ def known_world(
     return world if same_space else None
 
 
+def _runs_again(obstacle: Obstacle, mission: Mission) -> bool:
+    """Whether an obstacle has finished a track that the mission has it follow anew."""
+
+    def untimed(one: Obstacle) -> Obstacle:
+        return replace(one, track=tuple(row[1:] for row in one.track or ()))
+
+    finished = obstacle.track and obstacle.track[-1][0] <= 0
+    return bool(finished) and untimed(obstacle) in map(untimed, mission.own)
+
+
 async def present_mission(
     reader: MissionReader, request: Request, stored: StoredPlan, world: Mission | None, start: int
 ) -> Mission:
@@ -44,7 +54,8 @@ async def present_mission(
     mission = mission.at(start) if stored.order.fixed_start else replace(mission, epoch=start)
     if world:
         settled = stored.world and stored.world.at(start)
-        mission = mission.adding(settled.lacks(world.own) if settled else world.own)
+        news = settled.lacks(world.own) if settled else world.own
+        mission = mission.adding(one for one in news if not _runs_again(one, mission))
     mission = obstacles.bystanders.inherited(request.fields, mission)
     mission = obstacles.bystanders.leaving(request.fields, mission.scenario, mission, None)
     at_rest = not request.flight or request.node.now() >= request.flight.end
