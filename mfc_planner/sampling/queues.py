@@ -74,6 +74,10 @@ def crowded_gates(space: FreeSpace, mixture: Mixture, count: int) -> list[Gate]:
     if count < 2 * _FEWEST or not space.separation or not space.obstacles.count:
         return []
     paths, separation = _draws(mixture, min(count, _MOST_DRAWS)), space.separation
+    if not space.obstacles.closer_than(
+        paths, space.dim, space.clearance + _WIDEST * separation
+    ).any():
+        return []
     marks = np.array([lengths_along(path) for path in paths])
     size = int(np.clip(2 * marks[:, -1].max() / separation, 2, _MOST_PLACES))
     along = np.linspace(0, marks[:, -1], size, axis=1)

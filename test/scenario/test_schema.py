@@ -105,7 +105,9 @@ def test_schema_and_reader_agree_on_every_single_change(mission):
         if not any(rule in complaint for rule in BEYOND):
             assert VALIDATOR.is_valid(tree) == (not complaint), complaint or tree
             verdicts.append(not complaint)
-    assert min(verdicts.count(True), verdicts.count(False)) > (20 if mission is CUED else 50)
+    assert min(verdicts.count(True), verdicts.count(False)) > (
+        20 if mission in (CUED, OUTDOORS) else 50
+    )
 
 
 def test_schema_and_reader_know_the_same_keys_and_limits():

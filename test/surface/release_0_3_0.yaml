@@ -8,6 +8,8 @@ library:
 - Plan.attempts.seconds
 - Plan.attempts.segment
 - Scenario.axes
+- Scenario.fence
+- Scenario.site
 interfaces:
 - Assignment.msg 0.18 int64[] later_atoms
 - Assignment.msg 0.19 string[] attempts
@@ -71,5 +73,6 @@ command:
 - mfc-planner check PATH
 - mfc-planner check [--json]
 - mfc-planner check [--scenario]
+- mfc-planner export --format kml
 - mfc-planner export --format skyc
 - mfc-planner compile --help
