@@ -76,3 +76,5 @@ command:
 - mfc-planner export --format kml
 - mfc-planner export --format skyc
 - mfc-planner compile --help
+scenarios:
+- shipped hillside
