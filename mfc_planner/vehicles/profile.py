@@ -70,8 +70,10 @@ def least_time(
     """
     speed = limits.peak(lengths.max(keepdims=True), top).item()
     acceleration = min(limits.acceleration.item(), math.sqrt(speed * limits.jerk.item()))
-    ramp = math.ceil(speed / acceleration / dt)
-    tilt = math.ceil(speed / (ramp * dt) / limits.jerk.item() / dt)
+    # The widths of two moving averages, in steps, bound the acceleration and the jerk.
+    ramping = max(speed / acceleration / dt, 1.0)
+    tilting = max(speed / (ramping * dt) / limits.jerk.item() / dt, 1.0)
+    ramp, tilt = math.ceil(ramping), math.ceil(tilting)
     # A short move is flown slower, so that it has done speeding up before it begins to brake.
     shortest, stride = ramp + tilt * (order > 2), speed * dt
     if creep and (slow := limits.touchdown.item() * dt) < stride:
@@ -88,11 +90,18 @@ def least_time(
         cruise = np.maximum(lengths / stride, shortest)[:, None]
         steps = np.arange(math.ceil(cruise.max()) + ramp + tilt)
         shares = np.minimum(steps / cruise, 1.0)
-    for count in (ramp, tilt):
-        sums = np.cumsum(np.pad(shares, ((0, 0), (count, 0))), axis=1)
-        shares = (sums[:, count:] - sums[:, :-count]) / count  # The mean of the last `count`.
+    shares = _averaged(_averaged(shares, ramping), tilting)
     arrived = (steps >= np.ceil(cruise) + ramp + tilt - 2) | (lengths == 0)[:, None]
     return np.where(arrived, 1.0, shares)
+
+
+def _averaged(rows: Floats, width: float) -> Floats:
+    """The mean of the last `width` entries in each row, where the earliest may count in part."""
+    count = math.ceil(width)
+    padded = np.pad(rows, ((0, 0), (count, 0)))
+    sums = np.cumsum(padded, axis=1)
+    earliest = padded[:, 1 : 1 + rows.shape[1]]
+    return np.asarray(sums[:, count:] - sums[:, :-count] - (count - width) * earliest) / width
 
 
 def _speeds(count: int, top: float, gain: float) -> Floats:

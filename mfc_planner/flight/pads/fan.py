@@ -2,8 +2,8 @@
 
 Each UAV climbs from its pad b to a place over c + k (b - c), where c is the middle of the pads and
 k spreads them to the separation. All fly the same curve: straight up, outwards as they climb on,
-and straight up again, which keeps them clear of the UAVs that stand or have arrived. The next to
-leave is always the one that can do so first. It waits until neither it, nor the place where it
+and straight up again, which keeps them clear of the UAVs that stand or have arrived. They leave in the
+waves of their lattice, or else whichever can do so first. It waits until neither it, nor the place where it
 would stop, comes near to those of a UAV ahead. So the swarm can brake at any moment.
 """
 
@@ -14,9 +14,11 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from mfc_planner.arrays import Floats, Ints
+from mfc_planner.flight.pads.colouring import waves_for
 from mfc_planner.flight.pads.stack import columns_over, gaps
 from mfc_planner.geometry.fast import Obstacles
 from mfc_planner.progress import checkpoint
+from mfc_planner.scenario.caps import MAX_STEPS
 from mfc_planner.scenario.pads import TOUCHDOWN_HEIGHT, least_height
 from mfc_planner.scenario.values import Safety, Scenario, pad_separation
 from mfc_planner.vehicles.limits import LimitTable
@@ -32,7 +34,7 @@ _UP, _OUT = 0.78, 0.6
 # A climb that is too quick for the move outwards is slowed by this factor, down to a hundredth.
 _SLOWER, _SLOWINGS = 0.95, 90
 # The timing compares all pairs, and more UAVs would fan out about as high as they stack.
-_MOST_UAVS = 400
+MOST_FANNED = 400
 
 
 def _limits(limits: LimitTable, rising: bool) -> tuple[LimitTable, LimitTable]:
@@ -62,7 +64,7 @@ def fan_tops(world: Scenario, limits: LimitTable, pads: Floats, rising: bool) ->
 
     `limits` are the strictest among them. Unless they are `rising`, they land from these places.
     """
-    if not 1 < len(pads) <= _MOST_UAVS:
+    if not 1 < len(pads) <= MOST_FANNED:
         return None
     safety, apart, columns = world.safety, pdist(pads[:, :2]), columns_over(world, pads)
     standing = (pdist(pads[:, 2:]) < columns.slopes.min() * apart).all()
@@ -112,10 +114,9 @@ class Fan:
         across = least_time(reach, outwards.speed, outwards, order, dt)[0]
         # On the way down, a UAV that still moves inwards must have the height to stop in.
         stopping = self.limits.ramp(self.limits.peak(reach, self.limits.speed)) * (not self.rising)
+        creep = TOUCHDOWN_HEIGHT * (not self.rising)
         for speed in upwards.peak(rise, upwards.speed) * _SLOWER ** np.arange(_SLOWINGS)[:, None]:
-            up = least_time(rise, speed, upwards, order, dt, TOUCHDOWN_HEIGHT * (not self.rising))[
-                0
-            ]
+            up = least_time(rise, speed, upwards, order, dt, creep)[0]
             lowest = _turn(safety, self.pads) + speed * stopping / 2
             turn = np.searchsorted(up * rise, lowest) + (order > 1)
             out = across[(np.arange(len(up)) - turn).clip(0, len(across) - 1)]
@@ -136,9 +137,11 @@ class Fan:
         pads, ways = self.pads / unit, (self.tops - self.pads) / unit
         out, up = ways * [1, 1, 0], ways[0] * [0, 0, 1]
         waiting, delays = np.argsort(-(out**2).sum(1), kind="stable"), np.zeros(len(pads), int)
+        waves = waves_for(self.pads, self.safety.separation)
+        later = np.zeros(len(pads), int) if waves is None else waves * MAX_STEPS
         while len(waiting) > 1:
             checkpoint()
-            uav = waiting[delays[waiting].argmin()]
+            uav = waiting[(delays + later)[waiting].argmin()]
             waiting = waiting[waiting != uav]
             vectors = np.broadcast_arrays(pads[uav] - pads[waiting], out[uav], out[waiting], up)
             basis = np.stack(vectors, axis=1)

@@ -1,14 +1,16 @@
 """The prescribed motion near the pads."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from mfc_planner.arrays import Flags, Floats
 from mfc_planner.errors import Cause, SearchFailed
 from mfc_planner.flight.pads.braking import stopping_seconds, straight_stop
+from mfc_planner.flight.pads.fan import MOST_FANNED
 from mfc_planner.flight.pads.touchdown import touchdown_step, touchdowns
-from mfc_planner.flight.pads.waves import waves_of
+from mfc_planner.flight.pads.waves import Waves, waves_of
 from mfc_planner.flight.segments import Manoeuvre, Timing
 from mfc_planner.scenario.defaults import FEWEST_STEPS, most_steps
 from mfc_planner.scenario.values import Scenario, is_pad, places_of
@@ -20,6 +22,7 @@ _THERE = 1e-12  # m, which is rounding
 _SHORTEST = 1.0  # s, or a move that is all but over would get steps so short that rounding shows
 # A stop of fewer steps overshoots by a good part of its way, unless they are this short, in s.
 _STEPS_TO_STOP, _FINE_ENOUGH = 5, 0.15
+_TIMED: WeakKeyDictionary[Manoeuvre, tuple[object, Waves]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,15 +33,26 @@ class Vertical(Manoeuvre):
         rises, limits = np.abs(self.ends - self.starts)[:, 2], timing.paced
         longest = limits.seconds(rises, limits.vertical_speed(self.kind == "takeoff")).max()
         dt = float(longest) / FEWEST_STEPS
-        return max(
-            dt * waves_of(self, timing.world.safety, limits, timing.order, dt).steps, _SHORTEST
-        )
+        # A large field has as many waves as the patch around its highest UAV has.
+        away = np.linalg.norm((self.starts - self.starts[rises.argmax()])[:, :2], axis=1)
+        rows = np.sort(np.lexsort((away, rises == 0))[:MOST_FANNED])
+        patch = replace(self, starts=self.starts[rows], ends=self.ends[rows])
+        waves = waves_of(patch, timing.world.safety, limits[rows], timing.order, dt)
+        return max(dt * waves.steps, _SHORTEST)
+
+    def _waves(self, timing: Timing) -> Waves:
+        """The schedule and the sampler both need them, on the same grid."""
+        limits, safety = timing.paced, timing.world.safety
+        key = safety, timing.order, timing.dt, np.array([*vars(limits).values()]).tobytes()
+        if (known := _TIMED.get(self)) is None or known[0] != key:
+            known = _TIMED[self] = key, waves_of(self, safety, limits, timing.order, timing.dt)
+        return known[1]
 
     def steps(self, timing: Timing, first: Floats) -> int:
-        return waves_of(self, timing.world.safety, timing.paced, timing.order, timing.dt).steps
+        return self._waves(timing).steps
 
     def fly(self, timing: Timing, first: Floats) -> Trajectory:
-        waves = waves_of(self, timing.world.safety, timing.paced, timing.order, timing.dt)
+        waves = self._waves(timing)
         if waves.steps > most_steps(len(first)):
             raise SearchFailed(
                 f"{self.name} has more steps than a plan can hold; spread the pads",

@@ -5,6 +5,7 @@ room for either, it leaves in rounds: those that fit climb, and fly aside to mak
 """
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -15,6 +16,7 @@ from mfc_planner.flight.layout.places import places_near
 from mfc_planner.flight.pads.fan import fan_tops
 from mfc_planner.flight.pads.manoeuvres import Vertical
 from mfc_planner.flight.pads.stack import PadNeighbours, columns_over, stack
+from mfc_planner.flight.pads.waves import GENTLE
 from mfc_planner.flight.segments import Timing, Transit
 from mfc_planner.geometry.matching import match
 from mfc_planner.scenario.pads import TOUCHDOWN_HEIGHT, column_tops
@@ -42,8 +44,10 @@ def _heights(
     columns, best = columns_over(world, here[present]), np.full(present.sum(), np.nan)
     fits = waiting[present] & (wanted[present] < columns.ceilings)
     columns.floors[fits] = np.maximum(columns.floors, wanted[present])[fits]
-    for looseness in _LOOSENESS:
-        heights = stack(world.safety, columns, ~waiting[present], looseness)
+    # A swarm that is partly in the air has its order already.
+    orders = (True, False) if (waiting[present] & ~columns.lifted).all() else (False,)
+    for looseness, in_waves in product(_LOOSENESS, orders):
+        heights = stack(world.safety, columns, ~waiting[present], looseness, in_waves)
         if np.isnan(heights).sum() < np.isnan(best).sum():
             best = heights
         if not np.isnan(best).any():
@@ -124,7 +128,11 @@ def _drawn_out(
         return heights[flying]
     in_no_time = 1 + (speed * limits.ramp(speed)).item() / 2 / gap
     fitting = (np.minimum(room - gap / 2, aim - floor)[rises > 0] / rises[rises > 0]).min()
-    return np.asarray(floor + rises * max(min(in_no_time, fitting), 1.0))
+    rises = rises * max(min(in_no_time, fitting), 1.0)
+    # Nor does a climb take longer for being as high as the way up to full speed and back to rest.
+    free = (speed * limits.ramp(speed)).item() / GENTLE - (floor - pads[flying, 2].max())
+    spare = (np.minimum(room - gap / 2, aim - floor) - rises).min()
+    return np.asarray(floor + rises + max(min(free, spare), 0.0))
 
 
 def departure(

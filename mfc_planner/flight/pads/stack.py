@@ -6,7 +6,8 @@ Two UAVs whose pads are h apart keep a separation s if their heights differ by a
 
 The stack is filled from below: the next UAV is always the one that can hover lowest while it is
 this gap above all before it. Like a greedy colouring, that makes the stack as tall as a
-neighbourhood is crowded, however many pads there are.
+neighbourhood is crowded, however many pads there are. On a lattice of pads, it is lower still if
+it is filled wave by wave, in the order of the best colouring.
 """
 
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Flags, Floats, Ints
+from mfc_planner.flight.pads.colouring import waves_for
 from mfc_planner.geometry.fast import Obstacles
 from mfc_planner.progress import checkpoint
 from mfc_planner.scenario.pads import ON_PAD, column_tops, on_ground, pad_heights
@@ -26,6 +28,7 @@ _STEEPEST_GROUND = 0.25
 _ANY_SLOPE = 1e9
 _ROUNDING = 1e-9
 _HALVINGS = 20
+_ABOVE_ALL = 1e5  # m, which no stack reaches
 
 
 class PadNeighbours:
@@ -124,11 +127,14 @@ def columns_over(world: Scenario, bases: Floats) -> Columns:
     return Columns(bases, floors, np.where(open_air, ceilings, low), lifted, listed)
 
 
-def stack(safety: Safety, columns: Columns, aloft: Flags, looseness: float) -> Floats:
+def stack(
+    safety: Safety, columns: Columns, aloft: Flags, looseness: float, in_waves: bool
+) -> Floats:
     """Return the (N,) heights in the stack, with NaN for a UAV on a pad that has no room in it.
 
     UAVs over close pads are put `looseness` separations apart. Those `aloft`, which is over the
     least height, rise only to make room, and stay above the UAVs that are under them.
+    `in_waves` follows the colouring of a lattice, if the pads form one.
     """
     margin = 2 * (looseness - 1) * (safety.separation or safety.clearance)
     margins = np.clip((columns.ceilings - columns.floors) / 4, 0, margin) * ~aloft
@@ -138,7 +144,8 @@ def stack(safety: Safety, columns: Columns, aloft: Flags, looseness: float) -> F
     if len(rows := PadNeighbours(columns.bases, safety.separation).crowded):
         rows = rows[np.argsort(columns.bases[rows, 2], kind="stable")]
         crowd = _Stacker(safety, columns[rows], aloft[rows], looseness)
-        heights[rows] = crowd.heights(floors[rows], ceilings[rows])
+        waves = waves_for(columns.bases[rows], safety.separation) if in_waves else None
+        heights[rows] = crowd.heights(floors[rows], ceilings[rows], 0.0 if waves is None else waves)
     return heights
 
 
@@ -169,8 +176,8 @@ class _Stacker:
         steep = rise > np.maximum(self._slopes[upper] * apart, _ROUNDING)
         return others, gap, (self._aloft[upper] | (apart < self._overlap) | steep) & (gap > 0)
 
-    def heights(self, floors: Floats, ceilings: Floats) -> Floats:
-        """Fill the stack from below. Of UAVs that can hover equally low, the one with less room."""
+    def heights(self, floors: Floats, ceilings: Floats, waves: Ints | float) -> Floats:
+        """Fill the stack from below, wave by wave. Among equals, the one with less room is next."""
         count, aloft = len(floors), self._aloft
         unplaced_below, downwards = np.zeros(count), range(0 if self._level else count)[::-1]
         for uav in downwards:
@@ -182,7 +189,8 @@ class _Stacker:
 
         ranking = np.lexsort((*self._bases.T[:2], ceilings))
         rank_of, heights, lowest = np.argsort(ranking), np.full(count, np.nan), floors.copy()
-        queue = np.where(unplaced_below, np.inf, lowest)[ranking]
+        later = np.broadcast_to(_ABOVE_ALL * waves, count)
+        queue = np.where(unplaced_below, np.inf, lowest + later)[ranking]
         for _ in range(count):
             uav = ranking[queue.argmin()]
             others, gap, ordered = self._pairs(uav)
@@ -192,7 +200,9 @@ class _Stacker:
                 lowest[others[raised]] = np.round(heights[uav] + gap[raised], 10)
             unplaced_below[uav] = queue[rank_of[uav]] = np.inf
             unplaced_below[others] -= ordered & (others > uav)
-            queue[rank_of[others]] = np.where(unplaced_below[others], np.inf, lowest[others])
+            queue[rank_of[others]] = np.where(
+                unplaced_below[others], np.inf, lowest[others] + later[others]
+            )
 
         # Nor may a UAV climb through one that has to wait above it.
         for uav in downwards:
