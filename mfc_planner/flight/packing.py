@@ -20,6 +20,7 @@ from mfc_planner.flight.pads.manoeuvres import Braking, Vertical
 from mfc_planner.flight.schedule import Schedule
 from mfc_planner.flight.segments import Estimate, Hold, Kind, Layout, Segment, Transit
 from mfc_planner.scenario.caps import MAX_STEPS
+from mfc_planner.scenario.maps import MAX_REACH
 from mfc_planner.scenario.values import Goal, Scenario, group_indices, group_rows, places_of
 
 _MOTIONS: dict[str, Callable[..., Segment]] = {
@@ -93,6 +94,7 @@ def _segment(entry: dict[str, Any], starts: Floats, ends: Floats, mission: Scena
             )
         )
         entry |= {"flying": flying, "goals": goals}
+        entry["floor"] = entry.get("floor") and _amount(entry["floor"], -MAX_REACH)
         entry["estimate"] = Estimate(*map(_amount, entry["estimate"]))
     elif motion in ("hold", "animated"):
         entry["duration"] = _amount(entry["duration"])

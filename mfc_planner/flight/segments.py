@@ -99,6 +99,8 @@ class Transit(Segment):
     flying: Flags
     """(N,). The other UAVs are fixed traffic: they stand on their pads, and the rest keep clear."""
     estimate: Estimate = _NOT_ESTIMATED
+    floor: float | None = None
+    """The least z of a cruise, which also keeps the cruise height over the terrain."""
 
     @classmethod
     def between(

@@ -26,6 +26,8 @@ ROUGHNESS = 0.15
 """In metres. A scanned floor is rough, and a pad's height is typed as a round number."""
 STEEPEST = 0.5
 """The cosine of the steepest ground that a listed pad may lie on, which is 60 degrees."""
+LONG_LEG = 2.0
+"""In cruise heights. On a shorter leg, the way up and down again would be longer than the leg."""
 
 # In metres, on top of twice the tracking error: a UAV is put on its pad by hand, and found by GNSS.
 _MISPLACED = 1.0

@@ -78,7 +78,8 @@ def least_time(
     shortest, stride = ramp + tilt * (order > 2), speed * dt
     if creep and (slow := limits.touchdown.item() * dt) < stride:
         # A slow move from end to end, and on top of it a quick one that begins past the creep.
-        begin = math.ceil(creep / slow + (ramp + tilt) / 2) + order - 2
+        # The averages and the spline lag behind, and a step is left for a delay that is not whole.
+        begin = math.ceil(creep / slow + (ramp + tilt + order - 1) / 2)
         quick = lengths > slow * (begin + shortest)
         cruise = np.maximum((lengths + (stride - slow) * begin) / stride, begin + shortest)
         cruise = np.where(quick, cruise, np.maximum(lengths / slow, shortest))[:, None]

@@ -118,7 +118,7 @@ def test_stacking_very_close_pads_heeds_a_cancel():
     mission = tour(pads, (), each_to(grid((50, 50, 1), 1.0, 3.0)), {"pad_separation": 0.005})
     world = mfc.parse_scenario(mission)
     with pytest.raises(mfc.Cancelled), watching("solve", lambda _: True, None):
-        stack(world.safety, columns_over(world, pads), np.zeros(len(pads), bool), 1.1)
+        stack(world.safety, columns_over(world, pads), np.zeros(len(pads), bool), 1.1, True)
 
 
 def test_pads_under_a_shelf_and_on_a_slope():

@@ -8,6 +8,7 @@ from scipy.spatial import cKDTree
 from mfc_planner.arrays import Flags, Floats
 from mfc_planner.errors import ImpossibleMission, InputError
 from mfc_planner.flight.animation.manoeuvre import Animated
+from mfc_planner.flight.layout.cruise import with_cruises
 from mfc_planner.flight.layout.estimate import estimate, with_runs
 from mfc_planner.flight.layout.formations import formation, slots_of
 from mfc_planner.flight.layout.opening import first_states, goals_below, opening
@@ -29,7 +30,9 @@ from mfc_planner.vehicles.models import Integrator, initial_states
 def is_plain(scenario: Scenario) -> bool:
     """Whether the mission is one leg that the solver and the sampler take as it stands."""
     safety = scenario.safety
-    whole = has_pads(scenario) or any(group.via for group in scenario.groups)
+    whole = (
+        has_pads(scenario) or safety.cruise_height or any(group.via for group in scenario.groups)
+    )
     return not (whole or safety.tracking or scenario.horizon is None or has_spare_slots(scenario))
 
 
@@ -77,7 +80,8 @@ def _homecoming(timing: Timing, here: Floats, flying: Flags) -> tuple[list[Segme
     world = timing.world
     wanted, name = [group.goal for group in world.groups], "the last leg"
     slots = slots_of(world, wanted, here, lands=True)
-    ends, goals = formation(world, wanted, here, slots, bool(is_pad(world, slots).any()), flying)
+    own_places = bool(is_pad(world, slots).any() or world.safety.cruise_height)
+    ends, goals = formation(world, wanted, here, slots, own_places, flying)
     if not (is_pad(world, ends) & flying).any():
         return [
             replace(Transit.between(world, "leg", name, here, ends, flying), goals=goals)
@@ -184,4 +188,4 @@ def _placed(timing: Timing) -> Layout:
     if waiting.any():
         segments += departure(timing, segments[-1].ends, flying, np.inf, rising=True)
     ending, slots = _homecoming(timing, segments[-1].ends if segments else here, flying)
-    return Layout(tuple(segments + ending), slots, first)
+    return Layout(tuple(with_cruises(world, segments + ending)), slots, first)

@@ -6,8 +6,15 @@ import numpy as np
 
 from mfc_planner.arrays import Floats
 from mfc_planner.flight.layout.places import bounds_between, vectors
+from mfc_planner.flight.pads.terrain import Terrain, cruise_lift
 from mfc_planner.flight.segments import Transit
-from mfc_planner.scenario.pads import TOUCHDOWN_HEIGHT, has_pads, on_ground, without_pads
+from mfc_planner.scenario.pads import (
+    TOUCHDOWN_HEIGHT,
+    has_pads,
+    least_height,
+    on_ground,
+    without_pads,
+)
 from mfc_planner.scenario.values import (
     Group,
     Limits,
@@ -20,8 +27,10 @@ from mfc_planner.scenario.values import (
 
 
 def _floor(world: Scenario, leg: Transit) -> float:
-    """The lowest z of a leg: the least height, or else a little over the lowest known ground."""
+    """The lowest z of a leg: that of a cruise, the least height, or else just over the ground."""
     safety = world.safety
+    if leg.floor is not None:
+        return max(leg.floor, least_height(safety))
     if safety.min_height is not None:
         return safety.min_height
     ground = world.bounds.min[2] if world.bounds else min(z for *_, z in world.pads)
@@ -44,11 +53,13 @@ def _standing(world: Scenario, places: Floats, floor: float) -> tuple[Obstacle, 
 
 def airspace_of(world: Scenario, leg: Transit) -> Scenario:
     """The `world` without pads, with a floor for the leg and the UAVs that sit it out."""
-    if not has_pads(world):
+    if not has_pads(world) and leg.floor is None:
         return without_pads(world)
     floor = _floor(world, leg)
     bounds = bounds_between(world, np.vstack([leg.starts, leg.ends]), floor)
     obstacles = world.obstacles + _standing(world, leg.starts[~leg.flying], floor)
+    if leg.floor is not None:
+        obstacles += Terrain(world).raised(cruise_lift(world))
     return replace(without_pads(world), bounds=bounds, obstacles=obstacles)
 
 

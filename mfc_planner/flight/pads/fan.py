@@ -2,9 +2,9 @@
 
 Each UAV climbs from its pad b to a place over c + k (b - c), where c is the middle of the pads and
 k spreads them to the separation. All fly the same curve: straight up, outwards as they climb on,
-and straight up again, which keeps them clear of the UAVs that stand or have arrived. They leave in the
-waves of their lattice, or else whichever can do so first. It waits until neither it, nor the place where it
-would stop, comes near to those of a UAV ahead. So the swarm can brake at any moment.
+and straight up again, which keeps them clear of the UAVs that stand or have arrived. They leave in
+the waves of their lattice, or else whichever can do so first. It waits until neither it, nor the
+place where it would stop, comes near to those of a UAV ahead. So the swarm can brake at any moment.
 """
 
 import math

@@ -26,6 +26,11 @@ _LANDING_SLOPE = 0.58
 _AROUND = np.array([[1, 0, 0], [-1, 0, 0], [0, 1, 0], [0, -1, 0]])
 
 
+def cruise_lift(world: Scenario) -> float:
+    """How far to raise the terrain, so that its clearance keeps a UAV at the cruise height."""
+    return max((world.safety.cruise_height or 0.0) - world.safety.clearance, 0.0)
+
+
 class Terrain:
     """The ground of a 3D `world`, whose margins are folded in. Points are (K, 3), in metres."""
 

@@ -22,7 +22,6 @@ from mfc_planner.ros.messages.convert import (
     unpacked,
 )
 from mfc_planner.scenario.values import Scenario
-from mfc_planner.scenario.write import scenario_text
 from mfc_planner.vehicles.custom import dynamics_of
 
 
@@ -60,10 +59,15 @@ def mixture_message(
 ) -> msg.Mixture:
     """Pack a mixture. `fields` are those that the value does not hold, such as `plan_id`."""
     settings = mixture.settings
-    texts = packed(scenario=mixture.scenario, whole_flight=mixture.mission, mission=mission)
+    # A later leg may have a map of its own, as a cruise has the raised terrain.
+    others = {f"leg_{number}": leg.scenario for number, leg in enumerate(mixture.later_legs)}
+    texts = packed(
+        scenario=mixture.scenario, whole_flight=mixture.mission, mission=mission, **others
+    )
+    written = [texts.pop(name) for name in others]
     first = _leg_fields(mixture, texts["scenario"])
     if "legs" not in fields:
-        later = (_leg_fields(leg, scenario_text(leg.scenario)) for leg in mixture.later_legs)
+        later = map(_leg_fields, mixture.later_legs, written)
         fields["legs"] = [msg.LegMixture(**leg) for leg in (first, *later)]
     if mixture.schedule:
         text, numbers = pack_schedule(mixture.schedule)

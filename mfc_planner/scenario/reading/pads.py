@@ -7,7 +7,7 @@ import numpy as np
 
 from mfc_planner.arrays import Floats
 from mfc_planner.errors import warn
-from mfc_planner.scenario.pads import ROUGHNESS, clear_of_ground, has_pads, with_pads
+from mfc_planner.scenario.pads import LONG_LEG, ROUGHNESS, clear_of_ground, has_pads, with_pads
 from mfc_planner.scenario.parsing.fields import Field
 from mfc_planner.scenario.reading.goals import GOAL_KEYS
 from mfc_planner.scenario.reading.groups import GROUP_KEYS, START_KEYS
@@ -17,6 +17,7 @@ from mfc_planner.scenario.values import Group, Scenario, Vectors, is_pad, limits
 _LOWEST_TAKEOFF = 1.0  # m, which is out of the ground effect of most multirotors
 # In metres. UAVs at rest so far over z = 0, or over `min_height`, were hardly flown there.
 _HIGH, _FAR_OVER = 50.0, 5.0
+_CANNOT_HOVER = ("fixed_wing", "custom")
 
 
 def _flagged(field: Field, group: Group) -> dict[str, tuple[Field, Vectors]]:
@@ -39,6 +40,14 @@ def _usual_takeoff_height(scenario: Scenario) -> float:
     return round(max(_LOWEST_TAKEOFF, clear_of_ground(clearance)), 2)
 
 
+def _check_cruise(field: Field, scenario: Scenario) -> None:
+    """A swarm rises to its cruise as a whole, from places that are known."""
+    if scenario.dynamics in _CANNOT_HOVER:
+        raise field.error("this needs a vehicle that can hover: use `bounds` or safety.min_height")
+    if any(group.start.spread for group in scenario.groups):
+        raise field.error("this needs each UAV's own start: list them, in place of a `spread`")
+
+
 def read_pads(top: dict[str, Field], sources: SourceReader, scenario: Scenario) -> Scenario:
     """Return the scenario with the pads of `pads: true`, and those that `top` lists by itself."""
     fields = top["groups"].items("groups", len(scenario.groups))
@@ -49,6 +58,8 @@ def read_pads(top: dict[str, Field], sources: SourceReader, scenario: Scenario) 
         if scenario.dim == 2:
             raise field.error("there are no pads in 2D")
         scenario = with_pads(scenario, np.array(rows))
+    if scenario.safety.cruise_height:
+        _check_cruise(top["safety"].child("cruise_height", None, None), scenario)
     if flagged and scenario.safety.takeoff_height is None:
         height = _usual_takeoff_height(scenario)
         warn(f"safety.takeoff_height is not set, so UAVs fly sideways from {height:g} m over a pad")
@@ -60,6 +71,7 @@ def warn_about_pads(scenario: Scenario) -> None:
     """Warn of places that look like pads and are none, and of keys that have no pad to act on."""
     if scenario.dim == 2:
         return
+    _warn_about_cruise(scenario)
     starts, goals = (
         [np.array(places_of(getattr(group, key))) for group in scenario.groups]
         for key in ("start", "goal")
@@ -77,6 +89,17 @@ def warn_about_pads(scenario: Scenario) -> None:
         warn("limits.touchdown_rate holds only for `land`, since no start or goal is a pad")
 
 
+def _warn_about_cruise(scenario: Scenario) -> None:
+    if (height := scenario.safety.cruise_height) is None:
+        return
+    ends = (end for group in scenario.groups for end in (group.start, *group.via, group.goal))
+    across = np.linalg.norm(np.ptp(np.concatenate([*map(places_of, ends)])[:, :2], axis=0))
+    if across <= LONG_LEG * height:
+        warn(
+            f"safety.cruise_height has no effect, since no leg is over {LONG_LEG * height:g} m long"
+        )
+
+
 def _missed_pad(scenario: Scenario, starts: list[Floats], goals: list[Floats], leaves: bool) -> str:
     """Name a start or a goal that is probably on the ground, and is flown as a place in the air.
 
@@ -84,7 +107,7 @@ def _missed_pad(scenario: Scenario, starts: list[Floats], goals: list[Floats], l
     """
     safety, lowest = scenario.safety, min(own[:, 2].min() for own in starts)
     aloft = lowest > (_HIGH if safety.min_height is None else safety.min_height + _FAR_OVER)
-    aloft &= scenario.dynamics not in ("fixed_wing", "custom")
+    aloft &= scenario.dynamics not in _CANNOT_HOVER
     for index, group in enumerate(scenario.groups):
         start, goal, suspects = starts[index], goals[index], {}
         among_pads = has_pads(scenario) and (leaves or np.array_equal(start, goal))
