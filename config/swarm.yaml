@@ -39,7 +39,7 @@
     publish_trajectories: false
     max_yaw_rate: 1.0
     require_followers: false
-    ack_timeout: 1.0
+    ack_timeout: 2.0
     discovery_time: 10.0
 
 /**/simulator:

@@ -149,6 +149,9 @@ class SwarmNode(Node):
             self.log.error(traceback.format_exc())
         return refused
 
+    def leave(self) -> None:
+        """Do what must be done after a signal, while the node can still spin."""
+
     def spin_once(self) -> None:
         """Run one callback. No failure in it, such as a reply to a lost client, ends the node."""
         try:

@@ -114,7 +114,7 @@ SAMPLER = (
     Setting("publish_trajectories", False, "Also publish <uav>/trajectory.", read_only=True),
     Setting("max_yaw_rate", 1.0, "Of trajectories and setpoints, in rad/s. 0 holds it.", (0, 100)),
     Setting("require_followers", False, "Wait for followers, even if none has been heard."),
-    Setting("ack_timeout", 1.0, "Seconds that a follower has to acknowledge a plan.", (0.01, 3600)),
+    Setting("ack_timeout", 2.0, "Seconds that a follower has to acknowledge a plan.", (0.01, 3600)),
     _DISCOVERY,
 )
 SIMULATOR = (

@@ -73,6 +73,7 @@ def main(name: str) -> NoReturn:
         _exit(2)
     while not stopping:
         node.spin_once()
+    node.leave()
     node.destroy_node()
     rclpy.shutdown()
     _exit(0)

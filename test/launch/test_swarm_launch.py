@@ -15,6 +15,7 @@ pytest.importorskip(
 import launch_pytest
 import rclpy
 from ament_index_python.packages import get_package_share_path, get_packages_with_prefixes
+from fleet import Fleet
 from launch import LaunchContext, LaunchDescription, LaunchService
 from launch.actions import (
     GroupAction,
@@ -32,6 +33,7 @@ from rclpy.parameter import parameter_value_to_python
 from rclpy.parameter_client import AsyncParameterClient
 
 from mfc_planner.ros.client import SwarmClient
+from mfc_planner.scenario.reading.read import load_scenario
 
 LAUNCH_FILE = str(get_package_share_path("mfc_planner") / "launch" / "swarm.launch.py")
 # Only a failing test waits this long. It has room for the first compilation on a busy machine.
@@ -130,6 +132,33 @@ def test_a_plan_file_is_flown_as_it_is_stored(run, tmp_path):
 
 
 @launch_pytest.fixture
+def with_follower(run):
+    arguments = {"scenario": "crazyflie_room", "follower": "setpoint", "autostart": "false"}
+    return run.description(
+        SetRemap("/clock", "clock"), namespace=run.namespace, use_sim_time="true", **arguments
+    )
+
+
+@pytest.mark.launch(fixture=with_follower)
+def test_a_follower_flies_vehicles_to_their_goals(run):
+    room = load_scenario("crazyflie_room")
+    starts = dict(zip(room.names, room.groups[0].start.positions, strict=True))
+    with Fleet(run.namespace, starts, frame=room.frame) as fleet:
+        with SwarmClient(run.namespace, args=[]) as swarm:
+            plan_id, fleet.speed = swarm.plan(timeout=PATIENCE).plan_id, 2.0
+            status = swarm.wait_for_arrival(plan_id, timeout=PATIENCE)
+        assert status.names == list(starts) and all(status.arrived)
+        assert fleet.positions[:, 0].min() > 0.7
+    yield
+    assert run.exit_codes == {"planner": 0, "sampler": 0, "monitor": 0, "follower": 0}
+
+
+def test_a_follower_means_real_uavs_unless_sim_is_given():
+    assert set(nodes(follower="setpoint")[0]) == {"planner", "sampler", "monitor", "follower"}
+    assert {"simulator", "follower"} < set(nodes(follower="setpoint", sim="true")[0])
+
+
+@launch_pytest.fixture
 def file_and_arguments(run):
     planner = {"scenario": "paper_2d", "autostart": False, "sim": False, "num_uavs": 9}
     sections = {"/**": {"seed": 5}, "/**/planner": planner, "/**/sampler": {"start_delay": 3.0}}
@@ -186,7 +215,7 @@ def nodes(**arguments):
 
 def test_every_argument_is_described():
     described = get_launch_description_from_python_launch_file(LAUNCH_FILE).get_launch_arguments()
-    names = "scenario num_uavs seed autostart sim rviz namespace params_file use_sim_time"
+    names = "scenario num_uavs seed autostart sim rviz namespace params_file use_sim_time follower"
     assert {argument.name for argument in described} >= set(names.split())
     assert all(argument.description != "no description given" for argument in described)
 
@@ -213,6 +242,7 @@ def test_rviz_looks_at_the_scenario():
     [
         ("num_uavs", "ten", "num_uavs must be a whole number"),
         ("rviz", "maybe", "rviz must be true or false"),
+        ("follower", "px4", "follower must be setpoint or crazyswarm2"),
         ("params_file", "/no/such.yaml", "cannot read params_file"),
     ],
 )

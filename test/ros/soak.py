@@ -1,9 +1,10 @@
 """Long runs with real processes, outside CI: `scripts/soak [NAME...]`.
 
-paths    1,000 UAVs get every path, on a mission and on a replan in flight
-memory   500 requests leave the nodes' memory flat
-network  the nodes fly and replan from three network namespaces, with 5% of packets lost.
-         It needs Linux with iproute2, nftables and util-linux
+paths      1,000 UAVs get every path, on a mission and on a replan in flight
+memory     500 requests leave the nodes' memory flat
+network    the nodes fly and replan from three network namespaces, with 5% of packets lost.
+           It needs Linux with iproute2, nftables and util-linux
+followers  the sampler and two followers agree on 20 replans over the same network
 """
 
 import argparse
@@ -15,13 +16,15 @@ import sys
 import tempfile
 import time
 from contextlib import ExitStack, contextmanager, redirect_stdout
+from functools import partial
 from pathlib import Path
 
 import conftest  # noqa: F401  (It keeps ROS to this machine.)
 import numpy as np
-from ros_harness import NODES, Swarm, latched
+from ros_harness import NAMES, NODES, STARTS, Swarm, latched
 
 # isort: split
+from fleet import Fleet
 from geometry_msgs.msg import Point
 from nav_msgs import msg as nav_msgs
 
@@ -33,7 +36,8 @@ from mfc_planner.ros.polled_topics import PolledTopics
 from mfc_planner.ros.simulator.received_path import read_path
 from mfc_planner.scenario.reading.read import load_scenario
 
-REQUESTS, GROWTH_MB = 500, 10
+REQUESTS, GROWTH_MB, REPLANS = 500, 10, 20
+HOSTS = ("first", "second", "third")
 # At the ingress, each fragment of a large datagram is a packet that can be lost.
 LOSSY = """table netdev soak {
     chain lossy {
@@ -43,7 +47,7 @@ LOSSY = """table netdev soak {
     }
 }"""
 # A range that is set aside for tests. The namespaces have no way out in any case.
-ADDRESSES = {name: f"198.18.0.{index}" for index, name in enumerate(("probe", *NODES), 1)}
+ADDRESSES = {name: f"198.18.0.{index}" for index, name in enumerate(("probe", *HOSTS), 1)}
 
 
 def say(text):
@@ -152,7 +156,8 @@ def join_bridge(name, stack):
     return enter
 
 
-def network_inside():
+@contextmanager
+def lossy_hosts():
     """This process is in a new network namespace, which holds the bridge and the probe."""
     links = json.loads(run("ip", "-j", "link", "show"))
     assert not [link for link in links if "UP" in link["flags"]], "this is no new namespace"
@@ -162,12 +167,9 @@ def network_inside():
         run("ip", "link", "set", link, "up")
     os.environ["ROS_STATIC_PEERS"] = ";".join(ADDRESSES.values())
     with ExitStack() as stack:
-        prefixes = {name: join_bridge(name, stack) for name in NODES}
-        swarm = stack.enter_context(new_swarm(scenario="swarm_100", iterations=0, start_delay=1.0))
-        for name, prefix in prefixes.items():
-            swarm.start(name, prefix=prefix)
+        prefixes = {name: join_bridge(name, stack) for name in HOSTS}
         try:
-            fly_and_replan(swarm, load_scenario("swarm_100"))
+            yield list(prefixes.values())
         finally:
             for name, prefix in prefixes.items():
                 came, lost = re.findall(r"packets (\d+)", run(*prefix, "nft", "list", "ruleset"))
@@ -176,13 +178,50 @@ def network_inside():
 
 
 def network():
-    code = "import soak; soak.network_inside()"
-    command = ["unshare", "--net", "--map-root-user", sys.executable, "-c", code]
-    subprocess.run(command, cwd=Path(__file__).parent, check=True)
+    options = {"scenario": "swarm_100", "iterations": 0, "start_delay": 1.0}
+    with lossy_hosts() as hosts, new_swarm(**options) as swarm:
+        for name, prefix in zip(NODES, hosts, strict=True):
+            swarm.start(name, prefix=prefix)
+        fly_and_replan(swarm, load_scenario("swarm_100"))
+
+
+def followers():
+    """Whatever becomes of each replan, no setpoint may be that of another plan than the swarm's."""
+    options = {"sim": False, "use_sim_time": True, "state_timeout": 3.0, "require_followers": True}
+    with (
+        lossy_hosts() as hosts,
+        new_swarm(**options) as swarm,
+        Fleet(swarm.namespace, dict(zip(NAMES, STARTS, strict=True))) as fleet,
+    ):
+        flights = swarm.listen(msg.Flight, "swarm/flight")
+        swarm.start("planner", "monitor").start("sampler", prefix=hosts[0])
+        for prefix, uavs in zip(hosts[1:], (NAMES[:1], NAMES[1:]), strict=True):
+            swarm.start("follower", prefix=prefix, uavs=uavs)
+            swarm.processes[uavs[0]] = swarm.processes.pop("follower")
+            (swarm.folder / f"{uavs[0]}.log").symlink_to("follower.log")
+        swarm.flying(swarm.fly()[0].plan_id)
+        codes = []
+        for index in range(REPLANS):
+            answer = swarm.plan(goal=[Point(x=250.0, y=30.0 * (index % 2), z=9.0)])
+            codes.append(answer.error_code)
+            swarm.wait(lambda: fleet.now > nanoseconds(flights[-1].assignment.start))
+        stops = sum(flight.assignment.kind != flight.assignment.MISSION for flight in flights)
+        say(f"{codes.count(0)} of {REPLANS} replans were committed, and {stops} were stopped")
+        swarm.idle(2.0)
+        fleet.assert_on_plans(flights, NAMES)
+
+
+def in_new_network(name):
+    command = ["unshare", "--net", "--map-root-user", sys.executable, "-c"]
+    subprocess.run([*command, f"import soak; soak.{name}()"], cwd=Path(__file__).parent, check=True)
 
 
 if __name__ == "__main__":
-    soaks = {"paths": paths, "memory": memory, "network": network}
+    soaks = {
+        "paths": paths,
+        "memory": memory,
+    }
+    soaks |= {name: partial(in_new_network, name) for name in ("network", "followers")}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

@@ -15,6 +15,7 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from mfc_planner import msg
 from mfc_planner.ros import topics
+from mfc_planner.ros.flight import flying_at, read_flight
 from mfc_planner.ros.messages.convert import SECOND, header, nanoseconds, stamp, vectors
 
 TICK = 0.04
@@ -68,6 +69,21 @@ class Fleet:
         parts = point.transforms[0].translation, point.velocities[0].linear
         motion = vectors([*parts, point.accelerations[0].linear], 3)
         self.heard[name].append((nanoseconds(message.header.stamp), motion))
+
+    def assert_on_plans(self, messages, names, since=0):
+        """Every setpoint is that of the plan which the whole swarm had then, by these Flights."""
+        flights = tuple(map(read_flight, messages))
+        for name in names:
+            row, heard = (
+                self.names.index(name),
+                [one for one in self.heard[name] if one[0] >= since],
+            )
+            assert heard
+            for sent, motion in heard[::3]:
+                flight = flying_at(flights, sent)
+                due = flight.plan.trajectory.at(flight.elapsed(sent))[:, row]
+                due[0] -= self.origins[row]
+                assert np.allclose(motion, due, rtol=0, atol=1e-3)
 
     def _tick(self):
         before, self._ticked = self._ticked, time.monotonic()

@@ -152,7 +152,7 @@ class SwarmClient(Connection):
         return flight.assignment
 
     def wait_for_arrival(self, plan_id: int, *, timeout: float = 600.0) -> msg.Status:
-        """Wait until the simulator has flown the plan, or a later one, to its end.
+        """Wait until the swarm has flown the plan, or a later one, to its end.
 
         It waits through a pause. Raises `NotArrived` if some UAV missed its goal or the swarm was
         landed, and `PlanRefused` if no paths were sent.
@@ -163,7 +163,7 @@ class SwarmClient(Connection):
         return status
 
     def wait_for_rest(self, plan_id: int, *, timeout: float = 600.0) -> msg.Status:
-        """Wait until the simulator has flown the plan or a later one, be that a stop."""
+        """Wait until the swarm has flown the plan or a later one, be that a stop."""
         states = (msg.Status.ARRIVED, msg.Status.MISSED, msg.Status.LANDED, msg.Status.PAUSED)
         return self._wait_for_status(plan_id, states, timeout)
 

@@ -30,7 +30,7 @@ LEAST_FACTOR, MOST_FACTOR = 4.0, 1000.0
 
 
 @contextmanager
-def _nodes(
+def running_nodes(
     arguments: Mapping[str, Sequence[str]],
 ) -> Iterator[dict[str, "subprocess.Popen[bytes]"]]:
     """Start the nodes, and end them on the way out whatever happens."""
@@ -140,5 +140,5 @@ def run_swarm(
         for name, own in lineup(watcher.simulated, follower).items():
             overrides = write_overrides(Path(folder, f"{name}.yaml"), settings | own)
             arguments[name] = [*ros_args, "--params-file", str(overrides)]
-        with _nodes(arguments) as children:
+        with running_nodes(arguments) as children:
             return watcher.run(children, signals, output)

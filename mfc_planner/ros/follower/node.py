@@ -57,7 +57,6 @@ class FollowerNode(SwarmNode):
             return Health(WARN, f"Refused plan {report.judged}: {report.error_msg}", values)
         return Health(OK, "Following" if flown else "Ready", values)
 
-    def destroy_node(self) -> None:
+    def leave(self) -> None:
         """Leave the vehicles as safe as their output can."""
         self._vehicles.output.leave()
-        super().destroy_node()

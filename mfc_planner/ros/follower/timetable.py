@@ -15,6 +15,7 @@ BRAKING = 2.0
 """In m/s^2, for a UAV that must stop by itself: any multirotor manages it."""
 LEAST_BRAKING_SECONDS = 0.5
 _BRAKING_PIECES = 16
+_MOMENT = 1e-3  # s: a stop that takes the place of a take-off begins a nanosecond after it
 
 
 class _Entry(NamedTuple):
@@ -83,7 +84,7 @@ class Timetable:
         """Whether a UAV has yet to leave the ground, or its curve has set it down again."""
         curves, row, grounded = self._entry(name, time)
         elapsed, (first, last) = (time - curves.start) / SECOND, curves.motion[row]
-        if grounded and (elapsed <= first or not last):
+        if grounded and (elapsed <= first + _MOMENT or not last):
             return True
         return bool(curves.ends_on_ground[row] and elapsed >= last)
 

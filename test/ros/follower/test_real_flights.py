@@ -1,8 +1,8 @@
 """Followers fly vehicles that know only setpoints and odometry, and the monitor watches them."""
 
-import json
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -12,22 +12,26 @@ from ros_harness import PATIENCE, Swarm, text
 # isort: split
 from fleet import Fleet, Radio
 from geometry_msgs.msg import Point
+from sensor_msgs.msg import NavSatFix
 
 from mfc_planner import msg
-from mfc_planner.ros.flight import flying_at, read_flight
 from mfc_planner.ros.messages.convert import SECOND, nanoseconds, vectors
+from mfc_planner.ros.topics import latched
+from mfc_planner.scenario.geodesy import to_geodetic
+from mfc_planner.scenario.values import Site
 
 Code, Status = msg.ErrorCode, msg.Status
 
 SUPERVISOR = Path(__file__).parents[3] / "examples" / "supervisor.py"
 PADS = {"uav_0": (0.0, 0.0, 0.0), "uav_1": (0.0, 3.0, 0.0), "uav_2": (0.0, 6.0, 0.0)}
-ORIGIN = [0.5, 6.5, -0.2]
+SITE, ORIGIN = (47.4, 8.5, 488.0), [0.5, 6.5, -0.2]
 # Long, so that each fault falls mid-flight on any machine. A landing cuts it short.
 MISSION = text(
     dynamics="multirotor",
     horizon=120.0,
     steps=240,
     obstacles=[],
+    site={"origin": SITE},
     limits={"speed": 3.0, "acceleration": 2.0},
     bounds={"min": [-5, -20, 0], "max": [200, 30, 4]},
     safety={"separation": 0.5, "min_height": 1.0},
@@ -41,18 +45,18 @@ MISSION = text(
 
 
 class RealFlight:
-    """One follower serves two UAVs. The third has its own, with an origin and behind the radio."""
+    """One follower serves two UAVs. The third has its own, behind the radio."""
 
     def __init__(self, swarm, fleet, radio):
         self.swarm, self.fleet, self.radio = swarm, fleet, radio
         self.flights = swarm.listen(msg.Flight, "swarm/flight")
 
-    def start_on_board(self):
+    def start_on_board(self, *settings):
         command = [sys.executable, "-m", "mfc_planner.ros.run", "follower", "--ros-args"]
         for rule in Radio.remappings(self.swarm.namespace, "uav_2"):
             command += ["-r", rule]
-        for key, value in {"uavs": "uav_2", "origins.uav_2": ORIGIN, "use_sim_time": True}.items():
-            command += ["-p", f"{key}:={json.dumps(value)}"]
+        for setting in ("uavs:=uav_2", "use_sim_time:=true", *settings):
+            command += ["-p", setting]
         self.swarm.spawn("on_board", command)
 
     def turn(self, y):
@@ -74,35 +78,46 @@ class RealFlight:
         """Every setpoint is that of the plan which the whole swarm had then."""
         last = self.swarm.verdicts[-1].flying_plan_id
         self.swarm.wait(lambda: self.flights and self.flights[-1].mixture.plan_id >= last)
-        flights = tuple(map(read_flight, self.flights))
-        for name in names:
-            row = self.fleet.names.index(name)
-            heard = [one for one in list(self.fleet.heard[name]) if one[0] >= since]
-            assert heard
-            for stamp, motion in heard[::3]:
-                flight = flying_at(flights, stamp)
-                due = flight.plan.trajectory.at(flight.elapsed(stamp))[:, row]
-                due[0] -= self.fleet.origins[row]
-                assert np.allclose(motion, due, rtol=0, atol=1e-5)
+        self.fleet.assert_on_plans(self.flights, names, since)
+
+
+@contextmanager
+def real_flight(folder, origins=()):
+    options = {"sim": False, "use_sim_time": True, "state_timeout": 5.0, "state_tolerance": 0.25}
+    with Swarm(folder, require_followers=True, **options) as swarm:
+        (folder / "mission.yaml").write_text(MISSION)
+        fleet = Fleet(swarm.namespace, PADS, origins)
+        flight = RealFlight(swarm, fleet, Radio(fleet.node))
+        with fleet:
+            swarm.start("planner", "sampler", "monitor").start("follower", uavs=["uav_0", "uav_1"])
+            flight.start_on_board(*["origins.uav_2:=fix"] * bool(origins))
+            yield flight
 
 
 @pytest.fixture
 def real(tmp_path):
-    options = {"sim": False, "use_sim_time": True, "state_timeout": 5.0, "state_tolerance": 0.25}
-    with Swarm(tmp_path, require_followers=True, **options) as swarm:
-        (tmp_path / "mission.yaml").write_text(MISSION)
-        fleet = Fleet(swarm.namespace, PADS, {"uav_2": ORIGIN})
-        flight = RealFlight(swarm, fleet, Radio(fleet.node))
-        with fleet:
-            swarm.start("planner", "sampler", "monitor").start("follower", uavs=["uav_0", "uav_1"])
-            flight.start_on_board()
-            yield flight
+    with real_flight(tmp_path) as flight:
+        yield flight
 
 
-def test_the_swarm_takes_a_plan_whole_or_not_at_all(real):
+@pytest.fixture
+def with_origin(tmp_path):
+    with real_flight(tmp_path, {"uav_2": ORIGIN}) as flight:
+        north, east, up = to_geodetic(Site(SITE), np.array(ORIGIN)).tolist()
+        fixes = flight.swarm.node.create_publisher(NavSatFix, "uav_2/origin", latched())
+        fix = NavSatFix(latitude=north, longitude=east, altitude=up)
+        fix.status.status = fix.status.STATUS_FIX
+        fixes.publish(fix)
+        yield flight
+
+
+def test_the_swarm_takes_a_plan_whole_or_not_at_all(with_origin):
+    real = with_origin
     swarm, fleet, radio = real.swarm, real.fleet, real.radio
     swarm.wait(lambda: swarm.poses and len(swarm.poses[-1].poses) == 3)
-    assert np.allclose(vectors([p.position for p in swarm.poses[-1].poses], 3), fleet.positions)
+    assert np.allclose(
+        vectors([p.position for p in swarm.poses[-1].poses], 3), fleet.positions, atol=1e-3
+    )
     assert not any(fleet.heard.values())
     first, _ = swarm.fly()
     real.run_to(nanoseconds(first.start) + 6 * SECOND)
@@ -113,7 +128,7 @@ def test_the_swarm_takes_a_plan_whole_or_not_at_all(real):
     # One message in five is lost.
     random = np.random.default_rng(0)
     radio.loses = lambda _: random.random() < 0.2
-    assert swarm.set("sampler", switch_margin=0.5, ack_timeout=3.0)
+    assert swarm.set("sampler", switch_margin=0.5) and swarm.set("planner", replan_lead=2.5)
     second = swarm.verdict(real.turn(10.0).plan_id)
     real.run_to(nanoseconds(second.start), speed=1.0)
     swarm.flying(second.plan_id)
@@ -164,12 +179,13 @@ def test_a_killed_follower_delays_no_stop_and_a_new_one_makes_no_jump(real):
     real.run_to(nanoseconds(first.start) + 8 * SECOND)
     swarm.kill("on_board")
     refused = real.turn(10.0)
+    fleet.speed = 2.0
     assert refused.error_code in (Code.NO_FOLLOWER, Code.PREEMPTED)
 
     # The vehicle goes into its failsafe, and falls behind.
     stop, _ = swarm.after(first.plan_id)
     assert "follower of uav_2 is silent" in stop.stop_reason
-    real.run_to(nanoseconds(stop.end) + 4 * SECOND)
+    real.run_to(nanoseconds(stop.end) + 2 * SECOND)
     answer = swarm.trigger("pause")
     assert answer.success and "NO WORD FROM THE FOLLOWER OF uav_2" in answer.message
     assert "NO_FOLLOWER" in swarm.trigger("resume").message
