@@ -1,11 +1,13 @@
-"""Scattered goals in large, cluttered worlds, with no horizon, beside the last release.
+"""Scattered goals in cluttered worlds, and swaps through windows, beside the last release.
 
-It makes its own worlds. `--maps` takes MovingAI's in place of its city and its caves. Times are
-those of `solve` and `sample` together, and leave out imports and compilation.
+No mission has a horizon. It makes its own worlds, and `--maps` takes MovingAI's in place of its
+city and its caves. Times are those of `solve` and `sample` together, and leave out imports and
+compilation. With `--lacam`, that program solves the same agents on the bare grid.
 """
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -16,7 +18,7 @@ import numpy as np
 import yaml
 
 from benchmarks import buildings, grids
-from benchmarks.missions import Mission, each_to, mission, scattered
+from benchmarks.missions import Mission, each_to, mission, scattered, windows
 from benchmarks.release import RELEASE, ROOT, checkout
 from benchmarks.report import Report, machine, parser, table
 
@@ -86,15 +88,31 @@ def among_pillars(count: int) -> Mission:
     return _flight(*ends, [-half - 0.5, half + 0.5], obstacles=pillars, limits=limits)
 
 
-def missions(folder: Path, files: list[Path]) -> Iterator[tuple[str, Mission]]:
-    """The missions, whose maps are written to `folder`."""
+def missions(folder: Path, files: list[Path]) -> Iterator[tuple[str, Mission, np.ndarray | None]]:
+    """The missions, whose maps are written to `folder`, and the free cells of those on a grid."""
     rng = np.random.default_rng(0)
-    yield "20 UAVs, scanned offices", between_offices(folder / "offices.pcd", 20)
-    yield "2,000 UAVs, pillars", among_pillars(2000)
+    yield "20 UAVs, scanned offices", between_offices(folder / "offices.pcd", 20), None
+    yield "2,000 UAVs, pillars", among_pillars(2000), None
+    for count in (100, 200):
+        yield f"{count} UAVs swap through three windows", windows(count), None
     made = {"city": grids.city(256, rng), "caves": grids.caves(256, rng)}
     for name, free in ({path.stem: grids.read_map(path) for path in files} or made).items():
         for count in (300, 1000):
-            yield f"{count:,} agents, {name}", on_image(folder / f"{name}.yaml", free, count)
+            yield f"{count:,} agents, {name}", on_image(folder / f"{name}.yaml", free, count), free
+
+
+def lacam_time(program: Path, folder: Path, source: Mission, free: np.ndarray) -> str:
+    """How long LaCAM3 takes to a first solution, with its refinements turned off."""
+    width, height = free.shape
+    cells = "\n".join("".join(row) for row in np.where(free.T, ".", "@"))
+    (folder / "grid.map").write_text(f"type octile\nheight {height}\nwidth {width}\nmap\n{cells}\n")
+    trips = np.hstack([source["groups"][0][end]["positions"] for end in ("start", "goal")])
+    lines = ([0, "grid.map", width, height, *trip, 0] for trip in trips.astype(int))
+    (folder / "grid.scen").write_text("".join("\t".join(map(str, line)) + "\n" for line in lines))
+    flags = f"-m grid.map -i grid.scen -N {len(trips)} -t 60 -o result.txt -l --no-all".split()
+    subprocess.run([program.resolve(), *flags], cwd=folder, stdout=subprocess.DEVNULL, check=True)
+    result = dict(re.findall(r"^(\w+)=(.*)", (folder / "result.txt").read_text(), re.MULTILINE))
+    return f"{float(result['comp_time']) / 1000:.1f} s" if result["solved"] == "1" else "no plan"
 
 
 def timed(file: Path, package: Path, timeout: float) -> list[float] | None:
@@ -109,21 +127,27 @@ def main() -> None:
     """Run the command."""
     options = parser(__doc__)
     options.add_argument("--maps", type=Path, nargs="+", default=[], help="MovingAI .map files")
+    options.add_argument("--lacam", type=Path, help="LaCAM3's program, to time beside the grids")
     options.add_argument("--against", default=RELEASE, help=f"a commit ({RELEASE})")
     options.add_argument("--timeout", type=float, default=120.0, help="for each plan, in s (120)")
     arguments, rows, conditions = options.parse_args(), [], machine()
     packages, timeout = (ROOT, checkout(arguments.against)), arguments.timeout
     with tempfile.TemporaryDirectory() as folder:
-        for name, source in missions(Path(folder), arguments.maps):
+        for name, source, free in missions(Path(folder), arguments.maps):
             (file := Path(folder, "mission.yaml")).write_text(yaml.safe_dump(source))
             now, before = runs = [timed(file, package, timeout) for package in packages]
             cells = [f"{run[0]:.1f} s, for {run[1]:.4g} s" if run else "no plan" for run in runs]
-            rows.append([name, *cells, f"{before[0] / now[0]:.1f}" if now and before else ""])
+            cells.append(f"{before[0] / now[0]:.1f}" if now and before else "")
+            peer = ""
+            if arguments.lacam and free is not None:
+                peer = lacam_time(arguments.lacam, Path(folder), source, free)
+            rows.append([name, *cells, peer])
     header = [
         "mission",
         "time, for a flight of",
         f"at {arguments.against}",
         f"times faster than {arguments.against}",
+        "LaCAM3, on the grid",
     ]
     report = Report(arguments.output / "clutter.md")
     report.add("## Scattered goals", table(header, rows), conditions)

@@ -11,7 +11,7 @@ import numpy as np
 
 import mfc_planner
 from benchmarks.missions import Mission, doors, forest, ring, scaled, shuffle
-from benchmarks.report import Report, machine, parser, table
+from benchmarks.report import Report, parser, table
 from mfc_planner.sampling.descent.descent import KEPT, MARGIN
 from mfc_planner.scenario.values import Obstacle
 from mfc_planner.vehicles import spline
@@ -89,12 +89,12 @@ def least_effort(plan: mfc_planner.Plan) -> float:
 
 def main() -> None:
     """Run the command."""
-    arguments, conditions, rows = parser(__doc__).parse_args(), machine(), []
+    arguments, rows = parser(__doc__).parse_args(), []
     for name, source in MISSIONS.items():
         plan = mfc_planner.sample(mfc_planner.solve(mfc_planner.parse_scenario(source)))
         rows.append([name, f"{np.square(plan.controls).sum() / least_effort(plan):.3f}"])
     report = Report(arguments.output / "effort.md")
-    report.add("## Effort", table(["mission", "effort / IPOPT's"], rows), conditions)
+    report.add("## Effort", table(["mission", "effort / IPOPT's"], rows))
 
 
 if __name__ == "__main__":

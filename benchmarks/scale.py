@@ -26,6 +26,16 @@ def swarm(count: int) -> Mission:
     return large
 
 
+def gathering(count: int) -> Mission:
+    """The same grid passes swarm_1000's own spheres, which are small beside it, and gathers."""
+    source, large = shipped("swarm_1000"), swarm(count)
+    half = max(x for x, *_ in large["groups"][0]["start"]["positions"])
+    source = scaled(source, 1.0, shift=[0.75 * half, 0, 0])
+    source["groups"][0]["start"] = large["groups"][0]["start"]
+    source["groups"][0]["goal"]["tolerance"] = large["groups"][0]["goal"]["tolerance"]
+    return source | {"horizon": 30 + half / 2, "bounds": large["bounds"]}
+
+
 def main() -> None:
     """Run the command."""
     options = parser(__doc__)
@@ -39,6 +49,7 @@ def main() -> None:
     names = "paper_2d", "paper_3d", "swarm_100", "swarm_1000"
     missions = {name: (shipped(name), arguments.seeds) for name in names}
     missions[f"{arguments.most:,} UAVs"] = swarm(arguments.most), 1
+    missions[f"{arguments.most:,} UAVs, gathering"] = gathering(arguments.most), 1
     for name, (mission, seeds) in missions.items():
         for folder in folders if seeds > 1 else ():
             run(mission, 1, folder)  # The compiler's memory is not the planner's.
