@@ -9,7 +9,7 @@ from mfc_planner.control.problem import Problem
 from mfc_planner.control.starts import paired_goals
 from mfc_planner.flight.layout.places import Motion, start_at, starts_of
 from mfc_planner.flight.mixture import Mixture, one_atom_each
-from mfc_planner.flight.pads.airspace import airspace_of, near_touchdown
+from mfc_planner.flight.pads.airspace import airspace_of, slowed_near_pads
 from mfc_planner.flight.schedule import Schedule
 from mfc_planner.flight.segments import Transit
 from mfc_planner.scenario.defaults import with_jerk
@@ -44,12 +44,12 @@ def leg_scenario(
     """
     horizon = seconds if schedule.layout.one_leg else schedule.horizon
     world = with_margins(with_jerk(replace(mission, horizon=horizon)))
+    world = slowed_near_pads(world, leg, schedule.layout.goals)
     goals = leg.goals or [group.goal for group in world.groups]
     groups, names = [], world.names
     for (group, rows), goal in zip(group_rows(world), goals, strict=True):
         flying = rows.start + np.flatnonzero(leg.flying[rows])
         group = replace(group, goal=goal, via=())
-        group = near_touchdown(world, group, leg.ends[flying], schedule.layout.goals[flying])
         if here is not None:
             group = replace(group, start=start_at(here, flying))
         if not leg.flying.all():

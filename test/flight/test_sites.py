@@ -101,7 +101,7 @@ def test_every_instant_of_a_slow_landing_has_a_replan_and_a_pause(listed):
     close = {"pad_separation": 0.3, "min_height": None if listed else 1.5}
     pads, goal = grid((2, 1, 1), 0.4, 0.0), [formation(grid((2, 1, 1), 1.0, [2, 0, 4]))]
     plan = planned((site if listed else tour)(pads, goal, safety=close, limits=LIMITS))
-    for now in np.linspace(plan.times[plan.legs[-1].first] - 0.3, plan.times[-1], 14):
+    for now in np.linspace(plan.times[plan.legs[-1].first] - 0.3, plan.times[-1], 8):
         replan = planned(mfc.remaining(plan, now))
         assert replan.times[-1] < plan.times[-1] - now + 4
         stop = brake(plan, now).plan

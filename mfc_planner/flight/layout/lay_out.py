@@ -14,6 +14,7 @@ from mfc_planner.flight.layout.formations import formation, slots_of
 from mfc_planner.flight.layout.opening import first_states, goals_below, opening
 from mfc_planner.flight.layout.places import starts_of
 from mfc_planner.flight.layout.tour import tour
+from mfc_planner.flight.pads.airspace import slowed_near_pads
 from mfc_planner.flight.pads.manoeuvres import Braking, Vertical
 from mfc_planner.flight.pads.rounds import departure, reversed_segments
 from mfc_planner.flight.pads.stack import PadNeighbours
@@ -113,7 +114,8 @@ def lay_out(mission: Scenario, model: Model) -> Layout:
     layout = _placed(timing)
     segments = list(layout.segments)
     for index, transit in layout.transits.items():
-        own = estimate(mission, model, transit, opening=index == 0, alone=layout.one_leg)
+        slowed = slowed_near_pads(mission, transit, layout.goals)
+        own = estimate(slowed, model, transit, opening=index == 0, alone=layout.one_leg)
         if runs := _runs(layout, index):
             own = with_runs(own, transit, timing.limits, runs)
         segments[index] = replace(transit, estimate=own)

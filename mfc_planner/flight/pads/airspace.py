@@ -16,13 +16,14 @@ from mfc_planner.scenario.pads import (
     without_pads,
 )
 from mfc_planner.scenario.values import (
-    Group,
     Limits,
     Obstacle,
     Scenario,
+    group_rows,
     is_pad,
     limits_of,
     pad_separation,
+    uav_limits,
 )
 
 
@@ -63,16 +64,19 @@ def airspace_of(world: Scenario, leg: Transit) -> Scenario:
     return replace(without_pads(world), bounds=bounds, obstacles=obstacles)
 
 
-def near_touchdown(world: Scenario, group: Group, ends: Floats, goals: Floats) -> Group:
-    """The group, held to its touchdown rate if a leg `ends` in the last metre over its `goals`.
+def slowed_near_pads(world: Scenario, leg: Transit, goals: Floats) -> Scenario:
+    """Hold each group to its touchdown rate, if the leg ends in the last metre over its pads.
 
-    Both are (K, d). That is so in a low formation, or under a low ceiling.
+    That is so in a low formation, or under a low ceiling. `goals`, (N, d), are the flight's last.
     """
-    limits = limits_of(world, group)
-    if limits.touchdown_rate is None:
-        return group
-    near = np.abs(ends - goals).max(1, initial=0) <= TOUCHDOWN_HEIGHT
-    if not (near & is_pad(world, goals)).any():
-        return group
-    rate = min(limits.touchdown_rate, limits.descent_rate or np.inf)
-    return replace(group, limits=replace(group.limits or Limits(), descent_rate=rate))
+    if np.isinf(uav_limits(world, "touchdown_rate")).all():
+        return world
+    near = (np.abs(leg.ends - goals).max(1) <= TOUCHDOWN_HEIGHT) & is_pad(world, goals) & leg.flying
+    groups = []
+    for group, rows in group_rows(world):
+        limits = limits_of(world, group)
+        if limits.touchdown_rate and near[rows].any():
+            rate = min(limits.touchdown_rate, limits.descent_rate or np.inf)
+            group = replace(group, limits=replace(group.limits or Limits(), descent_rate=rate))
+        groups.append(group)
+    return replace(world, groups=tuple(groups))
