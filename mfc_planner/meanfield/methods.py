@@ -20,6 +20,8 @@ _BORROWED, _NEIGHBOURS = 0.4, 16
 _SLACK = 1e-2
 # The roadmap gives about so many routes in all, and at most so many to one source.
 _ROUTES, _ROUTES_EACH = 96, 4
+# A source of one UAV cannot divide. A second route saves it 2% of effort, and more save nothing.
+_LONE_ROUTES = 2
 
 
 class Method:
@@ -73,7 +75,8 @@ class Method:
         if self.problem.pierces(atoms.batch.states).any():
             yield (atoms := next(self.moved(atoms.batch, owners, weights)))
         if len(blocked := blocked_sources(self.mean_field, atoms.batch, owners)):
-            each = int(np.clip(_ROUTES // len(blocked), 1, _ROUTES_EACH))
+            lone = len(self.masses) >= self.problem.scenario.num_uavs
+            each = int(np.clip(_ROUTES // len(blocked), 1, _LONE_ROUTES if lone else _ROUTES_EACH))
             starts = along_roadmap(self.mean_field, blocked, each, self.rng)
             self.routes = oracle(self.mean_field, None, starts, blocked.repeat(each), 25)
             best = self.routes[self.routes.cheapest()]
