@@ -34,7 +34,7 @@ def stopped(plans, seconds, kind=PAUSE, **verdict):
     return plans_with(plans, schedule(stop.plan, mixture, start, 0, kind=kind, **verdict), start)
 
 
-def snapshot_of(flight, seconds, notices=(), watched=True, **status):
+def snapshot_of(flight, seconds, notices=(), watched=True, tracked=(), **status):
     """The UAVs are on their paths."""
     names, verdict = list(flight.scenario.names), flight.message.assignment
     usual = {"state": msg.Status.FLYING, "safe": True, "names": names, "num_uavs": len(names)}
@@ -42,7 +42,8 @@ def snapshot_of(flight, seconds, notices=(), watched=True, **status):
     measured = msg.Status(plan_id=flight.plan_id, **usual | status)
     points = np.full((len(names), 3), flight.altitude)
     points[:, : flight.scenario.dim] = flight.plan.trajectory.at(flight.elapsed(stamp(seconds)))[0]
-    return Snapshot(Report(measured, tuple(notices), watched=watched), stamp(seconds), points)
+    report = Report(measured, tuple(notices), False, watched, msg.Obstacles(obstacles=tracked))
+    return Snapshot(report, stamp(seconds), points)
 
 
 def messages(plans, snapshot, preview=None, writers=None):

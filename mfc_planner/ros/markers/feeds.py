@@ -29,6 +29,7 @@ _LATCHED = {
     topics.LOADED: msg.Mixture,
     topics.HAZARDS: msg.Hazards,
     topics.PREVIEW: msg.Flight,
+    topics.PREDICTED: msg.Obstacles,
 }
 _OWN_HEALTH = ": state"
 
@@ -85,7 +86,7 @@ class Feeds:
             PoseArray, topics.POSES, self._hear_poses, topics.NEWEST, raw=True
         )
         self._last = dict.fromkeys(_LATCHED, b"")
-        self._status = msg.Status(safe=True)
+        self._status, self._tracked = msg.Status(safe=True), msg.Obstacles()
         self._health: dict[str, tuple[float, Any]] = {}
         self._poses, self._poses_at = b"", -math.inf
         self.report = Report()
@@ -107,6 +108,8 @@ class Feeds:
             self._last[topic] = data
             if topic == topics.STATUS:
                 self._status = deserialize_message(data, msg.Status)
+            elif topic == topics.PREDICTED:
+                self._tracked = deserialize_message(data, msg.Obstacles)
         for _, data in self._diagnostics.collect():
             # A robot may have many other diagnostics, which are not worth unpacking.
             if _OWN_HEALTH.encode() in data:
@@ -123,7 +126,7 @@ class Feeds:
                 notices.append(Notice(health.message, health.level == ERROR))
             planning |= any(one.key == "requests" and one.value != "0" for one in health.values)
         watched = node.age() < self._poses_at + SILENT_SECONDS
-        self.report = Report(self._status, tuple(notices), planning, watched)
+        self.report = Report(self._status, tuple(notices), planning, watched, self._tracked)
 
     def inputs(self, plans: Plans) -> SceneInputs:
         """As of the last poll."""

@@ -9,6 +9,7 @@ from mfc_planner.ros.markers import shapes
 from mfc_planner.ros.markers.style import GREEN, GREY, YELLOW, Sizes, tinted
 from mfc_planner.ros.markers.wire import Layer
 from mfc_planner.scenario.formations import frames_of, moves, slots_at, stage_goals
+from mfc_planner.scenario.pads import on_ground
 from mfc_planner.scenario.values import Goal, Scenario, is_pad, pad_separation, places_of
 
 _MOST_SLOTS = 20_000
@@ -23,7 +24,8 @@ class MissionPlaces:
         self._starts = self._listed([place for g in groups for place in places_of(g.start)])
         goals = self._listed([place for g in groups for place in places_of(g.goal)])
         ends = np.vstack([self._starts, goals])
-        self.pads = np.unique(ends[is_pad(mission, ends[:, : mission.dim])], axis=0)
+        used = ends[on_ground(mission, ends[:, : mission.dim])]
+        self.pads = np.unique(np.vstack([used, *mission.pads]), axis=0)
         """(P, 3)."""
         self._stages = [[goal for goal in goals if goal] for goals in stage_goals(mission)]
         self._first_slots = [self._slots(stage, 0.0) for stage in self._stages]

@@ -12,11 +12,12 @@ from mfc_planner.flight.lights import lights_of
 from mfc_planner.flight.plan import Plan
 from mfc_planner.ros.flight import MISSION, Flight, flying_at
 from mfc_planner.ros.markers import routes
+from mfc_planner.ros.markers.movers import MovingShapes, tracked_layers
 from mfc_planner.ros.markers.places import MissionPlaces
 from mfc_planner.ros.markers.snapshot import Snapshot
 from mfc_planner.ros.markers.status import Caption, caption
 from mfc_planner.ros.markers.style import AMBER, RED, VIOLET, Sizes
-from mfc_planner.ros.markers.swarm import Crowding, MovingShapes, SwarmLayers
+from mfc_planner.ros.markers.swarm import Crowding, SwarmLayers
 from mfc_planner.ros.markers.wire import Layer, MarkerWriter, label
 from mfc_planner.ros.markers.world import still_shapes, wall_heights, world_layers
 from mfc_planner.ros.messages.convert import SECOND
@@ -61,6 +62,7 @@ class Remarks(NamedTuple):
 
     caption: Caption
     crowding: Crowding
+    tracked: list[Layer]
 
 
 class Scene:
@@ -77,7 +79,7 @@ class Scene:
         self, mission: Mission, altitude: float, plans: Plans, preview: Flight | None = None
     ) -> None:
         scenario = mission.scenario
-        self.frame = scenario.frame
+        self.frame, self._dim = scenario.frame, scenario.dim
         self.valid_until = last_chance(preview) if preview else np.inf
         """After this stamp it must be made anew."""
         self._plans, self._preview, self._epoch = plans, preview, mission.epoch
@@ -101,7 +103,8 @@ class Scene:
     def remarks(self, snapshot: Snapshot) -> Remarks:
         """They hold for later snapshots too, while those have the same report and UAVs."""
         text = caption(self._plans.flights, self._preview, snapshot.report, snapshot.now)
-        return Remarks(text, self._swarm.crowding(snapshot.points))
+        tracked = tracked_layers(snapshot.report.tracked.obstacles, self._dim, self._sizes)
+        return Remarks(text, self._swarm.crowding(snapshot.points), tracked)
 
     def live(self, snapshot: Snapshot, remarks: Remarks) -> list[Layer]:
         """For `markers/live`."""
@@ -144,13 +147,16 @@ class Scene:
         report, now, points = snapshot
         (text, color, concerned), swarm, sizes = remarks.caption, self._swarm, self._sizes
         elapsed = (now - self._epoch) / SECOND if self._plans.flights else 0.0
-        marked = concerned & snapshot.located
+        marked, size = concerned & snapshot.located, remarks.crowding.ball
         names = list(compress(report.names, marked)) if marked.any() else []
         return [
-            swarm.balls(points, report.silent | (not report.watched), self._lit(now, len(points))),
+            swarm.balls(
+                points, size, report.silent | (not report.watched), self._lit(now, len(points))
+            ),
             self._movers.layer(elapsed),
+            *remarks.tracked,
             *swarm.closest(points, remarks.crowding.closest),
-            *swarm.alerts(points[marked], names, RED if color == RED else AMBER),
+            *swarm.alerts(points[marked], size, names, RED if color == RED else AMBER),
             label("status", text, sizes.status_position, sizes.text, (*color, 1.0)),
         ]
 
@@ -158,7 +164,7 @@ class Scene:
         located = snapshot.located
         points, names = snapshot.points[located], list(compress(snapshot.report.names, located))
         return [
-            *self._swarm.names(points, names),
+            *self._swarm.names(points, remarks.crowding.ball, names),
             *self._swarm.bubbles(points, remarks.crowding.standing[located]),
         ]
 

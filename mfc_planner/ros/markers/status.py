@@ -1,6 +1,5 @@
 """The swarm's state in words, for the text above the scene."""
 
-import math
 import textwrap
 from typing import NamedTuple
 
@@ -38,11 +37,7 @@ def caption(
     if flights:
         lines.append(_figures(flights, report, now))
     if preview:
-        verdict = preview.message.assignment
-        lines.append(
-            f"PREVIEW {preview.plan_id}, not flying: {preview.scenario.duration:.0f} s"
-            + distances_text(verdict)
-        )
+        lines += _preview_lines(preview, now)
         color = VIOLET if color in (WHITE, GREEN) else color
     notices = _distinct([*_own_notices(flights, report), *report.notices])
     for notice in notices[:_MOST_NOTICES]:
@@ -56,8 +51,7 @@ def caption(
         concerned |= report.silent
     if status.state == Status.MISSED and len(status.arrived) == len(concerned):
         concerned |= ~np.array(status.arrived, bool)
-    # RViz's font has no other letters.
-    return Caption("\n".join(lines).encode("ascii", "replace").decode(), color, concerned)
+    return Caption("\n".join(lines), color, concerned)
 
 
 def _headline(
@@ -109,13 +103,19 @@ def _part(flight: Flight, elapsed: float) -> str:
 def _figures(flights: tuple[Flight, ...], report: Report, now: int) -> str:
     """The least distances as flown so far, or else as they were proven."""
     flight, status = flying_at(flights, now), report.status
-    flown = report.watched and math.isfinite(status.separation.distance)
-    flown = flown and any(one.plan_id == status.plan_id for one in flights)
-    figures = status if flown else flight.message.assignment
+    measured = report.watched and status.plan_id in [one.plan_id for one in flights]
+    flown, planned = distances_text(status) * measured, distances_text(flight.message.assignment)
     count = flight.scenario.num_uavs
-    return f"{count} UAV{'s' * (count > 1)}{distances_text(figures)}" + (
-        "" if flown or not distances_text(figures) else " as planned"
-    )
+    return f"{count} UAV{'s' * (count > 1)}{flown or (planned and planned + ' as planned')}"
+
+
+def _preview_lines(preview: Flight, now: int) -> list[str]:
+    fixed = preview.message.mixture.fixed_start
+    deadline = f": execute it within {max(-preview.elapsed(now), 0):.0f} s" * fixed
+    return [
+        f"PREVIEW {preview.plan_id}, not flying{deadline}",
+        f"It takes {preview.scenario.duration:.0f} s{distances_text(preview.message.assignment)}",
+    ]
 
 
 def _own_notices(flights: tuple[Flight, ...], report: Report) -> list[Notice]:

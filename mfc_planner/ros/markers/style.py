@@ -16,7 +16,7 @@ ORANGE, RED = (1.0, 0.5, 0.2), (1.0, 0.25, 0.22)
 
 _BALL_SHARE = 0.55
 """Of the least distance between UAVs. Larger balls look joined from a slant."""
-_MARGIN = 0.2
+_MARGIN = 0.12
 """The view reaches at most this share of the mission's span beyond it."""
 _STATUS_HEIGHT = 1 / 36
 """Of the mission's diagonal, which gives about 18 pixels when the whole mission is in view."""
@@ -33,7 +33,8 @@ class Sizes:
     diagonal: float
     """Of that."""
     uav: float
-    """A ball's diameter."""
+    """The least diameter of a UAV's ball."""
+    largest_uav: float
     altitude: float
     """The z of a 2D mission."""
 
@@ -48,7 +49,13 @@ class Sizes:
         diagonal = max(float(np.linalg.norm(view[1] - view[0])), span)
         apart = [m for m in (safety.separation, pad_separation(safety)) if m]
         uav = _BALL_SHARE * min(apart) * min(safety.downwash, 1.0) if apart else diagonal / 100
-        return cls(box, view, diagonal, min(uav, diagonal / 40), altitude)
+        largest = max(uav, 0.4 * safety.separation, diagonal / 120)
+        least, largest = (min(size, diagonal / 40) for size in (uav, largest))
+        return cls(box, view, diagonal, least, largest, altitude)
+
+    def ball(self, nearest: float) -> float:
+        """The diameter of UAVs of which no two are nearer than that."""
+        return min(max(_BALL_SHARE * nearest, self.uav), self.largest_uav)
 
     @property
     def ground(self) -> float:

@@ -1,7 +1,6 @@
-"""The layers that move: the UAVs, what belongs to each, and the obstacles that move."""
+"""The layers that move: the UAVs, and what belongs to each."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,23 +8,24 @@ from scipy.spatial import KDTree
 from visualization_msgs.msg import Marker
 
 from mfc_planner.arrays import Flags, Floats, in_3d, norms
-from mfc_planner.ros.markers import shapes
 from mfc_planner.ros.markers.style import CYAN, GREY, RED, WHITE, Sizes
 from mfc_planner.ros.markers.wire import Layer, label
-from mfc_planner.scenario.values import Obstacle, Scenario, pad_separation
+from mfc_planner.scenario.values import Scenario, downwash_scale_of, pad_separation
 
-_MOVING_TRIANGLES = 1_200
-"""They are sent with every update of the UAVs."""
 _MOST_NAMED_ALERTS = 20
 _UNLIT = 0.25
 """The brightness of a UAV whose light is off. It must still be seen."""
 
 
 class Crowding(NamedTuple):
-    """Which of the (N,) UAVs stand on a pad, and the two closest of the others, if there are."""
+    """How close the UAVs are."""
 
     standing: Flags
+    """Which of them stand on a pad, (N,)."""
     closest: tuple[int, int] | None
+    """The two closest of the others, as `separation` measures it."""
+    ball: float
+    """The diameter to draw them with. It grows as they leave close pads."""
 
 
 class SwarmLayers:
@@ -34,22 +34,22 @@ class SwarmLayers:
     def __init__(self, mission: Scenario, sizes: Sizes, pads: Floats) -> None:
         self._safety, self._sizes = mission.safety, sizes
         self._pads = KDTree(pads) if len(pads) else None
-        self._squeeze = np.array([1.0, 1.0, 1.0 / mission.safety.downwash])
+        self._downwash_scale = in_3d(downwash_scale_of(mission), 1.0)
 
     def crowding(self, points: Floats) -> Crowding:
         """The search takes a millisecond for a thousand, so it need not be made for each frame."""
         standing, located = np.zeros(len(points), bool), np.isfinite(points).all(axis=1)
         if self._pads:
             standing[located] = self._pads.query(points[located])[0] < self._sizes.uav / 2
-        rows = np.flatnonzero(located & ~standing)
-        if len(rows) < 2:
-            return Crowding(standing, None)
-        scaled = points[rows] * self._squeeze
-        distances, others = KDTree(scaled).query(scaled, 2)
-        one, other = rows[others[distances[:, 1].argmin()]].tolist()
-        return Crowding(standing, (one, other))
+        rows, pair = np.flatnonzero(located & ~standing), None
+        nearest, closest = _closest(points[rows] * self._downwash_scale)
+        if closest:
+            pair = int(rows[closest[0]]), int(rows[closest[1]])
+        if standing.any() or self._safety.downwash < 1:
+            nearest, _ = _closest(points[located])
+        return Crowding(standing, pair, self._sizes.ball(nearest))
 
-    def balls(self, points: Floats, silent: Flags, lights: Floats | None = None) -> Layer:
+    def balls(self, points: Floats, size: float, silent: Flags, lights: Floats | None) -> Layer:
         """White, or in their (N, 3) `lights`. A silent one is grey, where it was last seen."""
         colors, located = None, np.isfinite(points).all(axis=1)
         if lights is not None or silent.any():
@@ -57,28 +57,12 @@ class SwarmLayers:
             colors[:, :3] = WHITE if lights is None else _UNLIT + (1 - _UNLIT) * lights
             colors[silent, :3] = np.multiply(GREY, 0.7)
             colors = colors[located]
-        size = self._sizes.uav
         return Layer("uavs", Marker.SPHERE_LIST, points[located], size, (*WHITE, 1.0), colors)
 
-    def names(self, points: Floats, names: Sequence[str]) -> list[Layer]:
-        """A label over each."""
-        height = float(np.clip(self._sizes.uav, 0.25 * self._sizes.text, 0.6 * self._sizes.text))
-        return self._labels("names", points, names, height, WHITE)
-
-    def _labels(
-        self,
-        layer: str,
-        points: Floats,
-        names: Sequence[str],
-        height: float,
-        color: tuple[float, ...],
-    ) -> list[Layer]:
-        # Up, and also along y, which is up in the view from above.
-        places = points + (0.5 * self._sizes.uav + 0.7 * height) * np.array([0, 0.8, 1])
-        return [
-            label(layer, name, place, height, (*color, 0.95))
-            for name, place in zip(names, places.tolist(), strict=True)
-        ]
+    def names(self, points: Floats, size: float, names: Sequence[str]) -> list[Layer]:
+        """A label over each ball of that `size`."""
+        height = float(np.clip(self._sizes.uav, 0.4 * self._sizes.text, 0.6 * self._sizes.text))
+        return _labels("names", points, size, names, height, WHITE)
 
     def bubbles(self, points: Floats, standing: Flags) -> list[Layer]:
         """Two of them touch when their UAVs are exactly as close as they may be."""
@@ -95,7 +79,7 @@ class SwarmLayers:
         if not (pair and self._safety.separation and np.isfinite(points[list(pair)]).all()):
             return []
         ends, sizes = points[list(pair)], self._sizes
-        distance = float(norms((ends[1] - ends[0]) * self._squeeze))
+        distance = float(norms((ends[1] - ends[0]) * self._downwash_scale))
         color = (*(RED if distance < self._safety.separation else CYAN), 0.99)
         place = ends.mean(axis=0) - sizes.text * np.array([0, 0.6, 0.8])
         return [
@@ -103,31 +87,38 @@ class SwarmLayers:
             label("closest", f"{distance:.2f} m", place, 0.6 * sizes.text, color),
         ]
 
-    def alerts(self, points: Floats, names: Sequence[str], color: tuple[float, ...]) -> list[Layer]:
-        """A halo round each of these UAVs, and their names unless they are many."""
-        sizes = self._sizes
-        size = max(2.2 * sizes.uav, 0.8 * sizes.text)
-        layers = [Layer("alerts", Marker.SPHERE_LIST, points, size, (*color, 0.55))]
+    def alerts(
+        self, points: Floats, size: float, names: Sequence[str], color: tuple[float, ...]
+    ) -> list[Layer]:
+        """A halo round each of these balls, and their names unless they are many."""
+        text = self._sizes.text
+        halo = max(2.2 * size, 0.8 * text)
+        layers = [Layer("alerts", Marker.SPHERE_LIST, points, halo, (*color, 0.55))]
         if len(names) <= _MOST_NAMED_ALERTS:
-            above = points + np.array([0, 0.4, 0.5]) * (size - sizes.uav)
-            layers += self._labels("alerts", above, names, 0.75 * sizes.text, color)
+            layers += _labels("alerts", points, halo + text, names, 0.75 * text, color)
         return layers
 
 
-class MovingShapes:
-    """The obstacles that follow a track."""
+def _labels(
+    layer: str,
+    points: Floats,
+    size: float,
+    names: Sequence[str],
+    height: float,
+    color: tuple[float, ...],
+) -> list[Layer]:
+    # Up, and also along y, which is up in the view from above.
+    places = points + (0.5 * size + 0.6 * height) * np.array([0, 0.8, 0.8])
+    return [
+        label(layer, name, place, height, (*color, 0.95))
+        for name, place in zip(names, places.tolist(), strict=True)
+    ]
 
-    def __init__(self, obstacles: Sequence[Obstacle], sizes: Sizes) -> None:
-        self._movers, self._altitude = [one for one in obstacles if one.track], sizes.altitude
-        share = _MOVING_TRIANGLES // max(len(self._movers), 1)
-        centred = (replace(one, center=(0.0,) * len(one.center)) for one in self._movers)
-        self._surfaces = [shapes.obstacle_triangles([one], 0, sizes.uav, share) for one in centred]
 
-    def layer(self, elapsed: float) -> Layer:
-        """Where they are at that time of their tracks."""
-        placed = [
-            surface + in_3d(mover.center_at(elapsed), self._altitude)
-            for mover, surface in zip(self._movers, self._surfaces, strict=True)
-        ]
-        triangles = np.concatenate([np.empty((0, 3, 3)), *placed])
-        return Layer("moving", Marker.TRIANGLE_LIST, triangles, 1.0, (*RED, 0.75))
+def _closest(points: Floats) -> tuple[float, list[int]]:
+    """The least distance between (N, 3) points, and the rows of that pair, if there is one."""
+    if len(points) < 2:
+        return np.inf, []
+    distances, rows = KDTree(points).query(points, 2)
+    best = distances[:, 1].argmin()
+    return float(distances[best, 1]), rows[best].tolist()

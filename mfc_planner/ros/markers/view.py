@@ -31,6 +31,8 @@ def aimed_config(template: Path, scenario: str, altitude: float) -> str:
 
     overview, above = manager["Views"]["Saved"]
     overview |= {"Distance": 1.35 * diagonal, "Focal Point": {"X": x, "Y": y, "Z": z}}
+    # With RViz's own 1 cm, the surfaces of a large scene flicker through each other.
+    overview["Near Clip Distance"] = diagonal / 200
     extent = np.maximum((high - low)[:2] + 0.15 * diagonal, [diagonal, 0])
     above |= {"X": x, "Y": y, "Scale": float((_PIXELS / extent).min())}
     if mission.dim == 2:
@@ -40,7 +42,7 @@ def aimed_config(template: Path, scenario: str, altitude: float) -> str:
     manager["Views"]["Current"] = dict(overview)
 
     displays = {display["Name"]: display for display in manager["Displays"]}
-    cell = 10.0 ** round(np.log10(diagonal / 20))
+    cell = 10.0 ** round(np.log10(diagonal / 12))
     displays["Grid"] |= {
         "Cell Size": cell,
         "Plane Cell Count": 2 * round(diagonal / cell),

@@ -44,6 +44,7 @@ def label(
 ) -> Layer:
     """Text that faces the camera. RViz takes the width of a space from the scale's x."""
     scale = (0.6 * height, height, height)
+    text = text.encode("ascii", "replace").decode()  # Its font has no other letters.
     return Layer(name, Marker.TEXT_VIEW_FACING, None, scale, color, None, tuple(position), text)
 
 

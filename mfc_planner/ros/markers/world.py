@@ -14,9 +14,9 @@ from mfc_planner.scenario.polygons import edges_of
 from mfc_planner.scenario.values import Obstacle, Scenario, bounds_of
 
 _LIGHT = np.array([0.35, -0.25, 0.9])
-"""Where the light on a map comes from. RViz's own leaves a translucent surface dark."""
-_LEVEL_OPACITY, _WALL_OPACITY = 0.5, 0.13
-"""A map is translucent, as a building would hide the flight inside it."""
+"""Where the light comes from. RViz's own leaves a translucent surface dark."""
+_MAP_OPACITIES, _SHAPE_OPACITIES = (0.5, 0.13), (0.5, 0.3)
+"""Of what faces up, and of the rest. No obstacle may hide a UAV, and a map has many walls."""
 
 
 def wall_heights(scenario: Scenario, sizes: Sizes, highest: float) -> tuple[float, float]:
@@ -34,13 +34,12 @@ def world_layers(scenario: Scenario, sizes: Sizes, heights: tuple[float, float])
     altitude, bounds, obstacles = sizes.altitude, scenario.bounds, scenario.obstacles
     maps = tuple(one.geometry for one in obstacles if one.geometry)
     lift = altitude if scenario.dim == 2 else 0.0
-    surfaces, shades, points = _maps(maps, heights, lift)
-    solids = still_shapes(obstacles, sizes)
+    surfaces, points = _maps(maps, heights, lift)
     tracks = in_3d(shapes.track_segments(obstacles, scenario.dim), altitude)
     edges = in_3d(shapes.box_edges(bounds.min, bounds.max), altitude) if bounds else np.empty(0)
     return [
-        Layer("obstacles", Marker.TRIANGLE_LIST, solids, 1.0, (*STONE, 1.0)),
-        Layer("maps", Marker.TRIANGLE_LIST, surfaces, 1.0, (*STONE, 1.0), shades),
+        _shaded("obstacles", still_shapes(obstacles, sizes), _SHAPE_OPACITIES),
+        surfaces,
         Layer("clouds", Marker.POINTS, points, 2 * sizes.line, (*STONE, 0.8)),
         Layer("tracks", Marker.LINE_LIST, tracks, sizes.line, (*RED, 0.6)),
         Layer("bounds", Marker.LINE_LIST, edges, sizes.line, (*GREY, 0.25)),
@@ -57,15 +56,20 @@ def still_shapes(obstacles: tuple[Obstacle, ...], sizes: Sizes) -> Floats:
 @lru_cache(1)
 def _maps(
     maps: tuple[MapGeometry, ...], heights: tuple[float, float], lift: float
-) -> tuple[Floats, Floats, Floats]:
-    """The (T, 3, 3) surfaces, their (T, 3, 4) colours, and the clouds' (P, 3) points."""
+) -> tuple[Layer, Floats]:
+    """The surfaces, and the clouds' (P, 3) points."""
     surfaces = shapes.map_triangles([one for one in maps if one.kind != "points"], heights, lift)
+    points = shapes.map_points([one for one in maps if one.kind == "points"], lift)
+    return _shaded("maps", surfaces, _MAP_OPACITIES), points
+
+
+def _shaded(name: str, surfaces: Floats, opacities: tuple[float, float]) -> Layer:
     normals = np.cross(surfaces[:, 1] - surfaces[:, 0], surfaces[:, 2] - surfaces[:, 0])
     normals /= np.maximum(norms(normals), 1e-30)[:, None]
     brightness = 0.65 + 0.35 * np.abs(normals @ _LIGHT)
-    opacity = np.where(normals[:, 2] > 0.7, _LEVEL_OPACITY, _WALL_OPACITY)
+    opacity = np.interp(-normals[:, 2], [-1, 0], opacities)
     shades = np.column_stack([np.outer(brightness, STONE), opacity])[:, None].repeat(3, axis=1)
-    return surfaces, shades, shapes.map_points([one for one in maps if one.kind == "points"], lift)
+    return Layer(name, Marker.TRIANGLE_LIST, surfaces, 1.0, (*STONE, 1.0), shades)
 
 
 def _fence(scenario: Scenario, sizes: Sizes, heights: tuple[float, float]) -> list[Layer]:

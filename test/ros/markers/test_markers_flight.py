@@ -63,6 +63,8 @@ def test_balls_and_bubbles_do_not_merge_on_close_pads():
     assert standing["uavs"].scale.x < 0.6 * 0.9
     assert {one.scale.x for one in standing.all("bubbles")} == {0.9}
     assert {(one.scale.x, one.scale.z) for one in up.all("bubbles")} == {(2.5, 5)}
+    apart = drawn(tour(safety=safety | {"pad_separation": 0.3}), plan.times[20], live=True)
+    assert 0.3 < apart["uavs"].scale.x < 0.6
     assert "closest" not in standing.namespaces
     assert up.texts("closest") == ["1.00 m"] and hue(up["closest"]) == style.RED
 

@@ -8,8 +8,10 @@ import pytest
 pytest.importorskip("rclpy", reason="ROS 2 is not sourced: run scripts/test")
 
 from drawn_scenes import drawn
+from geometry_msgs.msg import Point
 from made_plans import straight_plan, tour, under
 
+from mfc_planner import msg
 from mfc_planner.ros.markers import shapes
 from mfc_planner.scenario.maps import MapGeometry
 
@@ -74,6 +76,25 @@ def test_a_tour_shows_pads_formations_and_a_moving_obstacle():
     assert first > 3 * second
     first, second = drawn(plan, plan.times[plan.legs[3].first + 1]).colors("formations")[[0, 3], 3]
     assert second > 3 * first
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_tracked_person_is_drawn_with_all_that_the_prediction_allows(dim):
+    seen, grown = (
+        msg.Obstacle(id="Zoë", type="sphere", center=Point(x=x, y=4.0), radius=radius)
+        for x, radius in ((2.0, 0.5), (5.0, 2.0))
+    )
+    shown = drawn(one_uav(dim), live=True, tracked=[seen, grown])
+    *markers, name = shown.all("tracked")
+    spans = [(min(xs := [at.x for at in marker.points]), max(xs)) for marker in markers]
+    assert np.allclose(spans, [(1.5, 2.5), (3, 7), (2, 5)])
+    assert markers[0].color.a == 1 > 4 * markers[1].color.a and name.text == "Zo?"
+
+
+def test_listed_pads_are_drawn_at_their_height_even_if_spare():
+    plan = under(straight_plan([[0, 0, 300]], [8, 0, 9]), pads=((0, 0, 300), (4, 4, 302)))
+    centres = drawn(plan).points("pads").reshape(-1, 8, 3).mean(axis=1)
+    assert np.allclose(centres, plan.scenario.pads)
 
 
 def test_a_formation_that_moves_is_drawn_where_it_is_and_will_be():
