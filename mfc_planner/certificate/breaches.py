@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfc_planner.arrays import Floats
+from mfc_planner.arrays import Floats, Ints
 from mfc_planner.certificate.minimum import LowerBound, Minimum, Pieces
 from mfc_planner.certificate.verdict import Approach, Violation
 from mfc_planner.geometry.exact.shapes import ROUNDING
@@ -161,12 +161,13 @@ class _ListingMinimum(Minimum):
 
 
 def _record(
-    table: Floats, rows: np.ndarray, times: Floats, values: Floats, limit: Floats | float
+    table: Floats, rows: Ints, times: Floats, values: Floats, limit: Floats | float
 ) -> None:
     """Take exact values at some times into the rows that they belong to."""
     limits = np.broadcast_to(limit, values.shape)
     broken = np.flatnonzero(limits - values > ROUNDING)
-    rows, times, limits, excess = (x[broken] for x in (rows, times, limits, limits - values))
+    rows, times, limits = rows[broken], times[broken], limits[broken]
+    excess = limits - values[broken]
     np.minimum.at(table[_BEGIN], rows, times)
     np.maximum.at(table[_END], rows, times)
     worse = excess > table[_EXCESS, rows]

@@ -146,7 +146,8 @@ def make_parser() -> argparse.ArgumentParser:
     add("--json", action="store_true", help=_JSON)
 
     add = command("plot", "draw a plan or other paths as a picture, an animation or a web page")
-    add("plan", metavar="PLAN.npz", help=_PATHS)
+    add("plan", metavar="PATH", help=_PATHS)
+    add("--scenario", metavar="RULES", help="for other tools' paths: as for `check`")
     add("-o", "--output", required=True, metavar="FILE", help="ending in .png, .gif or .html")
 
     add = command("export", "write a plan's paths for other tools")

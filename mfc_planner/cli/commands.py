@@ -147,11 +147,11 @@ def check(args: argparse.Namespace, terminal: Terminal) -> Result:
 
 
 def plot(args: argparse.Namespace, terminal: Terminal) -> Result:
-    from mfc_planner.files.planfile import load_plan
-    from mfc_planner.files.plot.write import plot as draw
+    _use_one_thread()
+    from mfc_planner.files.plot.write import plot_file
 
     _check_output(args.output, args.plan)
-    draw(load_plan(args.plan), args.output)
+    plot_file(args.plan, args.output, args.scenario)
     return 0, f"Wrote {args.output}"
 
 

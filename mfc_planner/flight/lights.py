@@ -25,7 +25,7 @@ class Lights:
 
     def at(self, times: ArrayLike, uavs: int | slice = slice(None)) -> Floats:
         """The colours, from 0 to 255: (N, 3) at one time, and (N, T, 3) at T times."""
-        last = len(self.times) - 1
+        times, last = np.asarray(times, float), len(self.times) - 1
         before = np.clip(np.searchsorted(self.times, times, "right") - 1, 0, last)
         after = np.minimum(before + 1, last)
         span = np.maximum(self.times[after] - self.times[before], 1e-12)

@@ -8,6 +8,10 @@ import yaml
 from tours import LINE, WALL, formation, planned, tour
 
 import mfc_planner as mfc
+from mfc_planner.files.paths.check import check_file, read_rules
+from mfc_planner.files.paths.load import load_paths
+from mfc_planner.files.plot.sampled import sampled
+from mfc_planner.files.plot.scene import make_scene
 from mfc_planner.flight.lights import lights_of
 from mfc_planner.scenario.write import scenario_text
 
@@ -100,3 +104,26 @@ def test_colours_that_cannot_be_read_are_dropped_with_a_warning(tmp_path, cells,
 def test_a_bad_colour_is_refused(tmp_path, color, words):
     with pytest.raises(mfc.InputError, match=rf"via\[0\].color.*{words}"):
         read(tmp_path, color=color)
+
+
+def test_parked_uavs_are_unlit_also_where_the_show_has_no_colours(tmp_path):
+    mission = tour(via=[formation(LINE[:4], 1.0, assign="any", spare="park")])
+    plan = mfc.sample(mfc.solve(mfc.parse_scenario(mission)))
+    mfc.export(plan, "csv", tmp_path / "show.csv")
+    rows = np.genfromtxt(tmp_path / "show.csv", delimiter=",", names=True)
+    held = rows[np.isclose(rows["time"], holds(plan)[0][1])]
+    places = np.column_stack([held[axis] for axis in "xyz"])
+    in_slot = np.linalg.norm(places[:, None] - LINE[:4], axis=-1).min(axis=1) < 0.1
+    assert in_slot.sum() == 4
+    assert all((held[channel] == 255 * in_slot).all() for channel in ("red", "green", "blue"))
+
+
+@pytest.mark.parametrize("format", ["plan", "skybrush", "skyc", "csv"])
+def test_a_plot_shows_the_lights_of_a_plan_and_of_each_export(show, tmp_path, format):
+    path = tmp_path / "show"
+    mfc.save_plan(show, path) if format == "plan" else mfc.export(show, format, path)
+    found = load_paths(path, lights=True)
+    scene = make_scene(found if format == "plan" else sampled(check_file(found, read_rules(None))))
+    for time in np.linspace(0, show.times[-1], 23):
+        np.testing.assert_allclose(255 * scene.colors_at(time), lights_of(show).at(time), atol=2)
+        np.testing.assert_allclose(scene.positions(time), show.trajectory.at(time)[0], atol=0.03)

@@ -75,6 +75,7 @@ command:
 - mfc-planner check [--scenario]
 - mfc-planner export --format kml
 - mfc-planner export --format skyc
+- mfc-planner plot [--scenario]
 - mfc-planner compile --help
 scenarios:
 - shipped hillside

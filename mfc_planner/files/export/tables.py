@@ -17,6 +17,7 @@ from mfc_planner.flight.lights import WHITE, lights_of
 from mfc_planner.flight.plan import Plan
 from mfc_planner.options import check_choice
 from mfc_planner.scenario.caps import MAX_PATH_ROWS
+from mfc_planner.scenario.formations import is_timed
 from mfc_planner.scenario.formats.skybrush import to_skybrush_axes
 from mfc_planner.scenario.geodesy import to_geodetic
 from mfc_planner.vehicles.models import Integrator
@@ -102,11 +103,13 @@ def _at_frames(plan: Plan, fps: float) -> _Rows:
     end = plan.times[-1]
     on_time = np.minimum(_frame_stamps(ceil(end * fps - 1e-6) + 1, fps) / 1000, end)
     # Where a formation or a corner is lost between two frames, each leg is slowed to whole frames.
+    # Cues and animations keep their clock.
     slowed = [
         np.linspace(first, last, max(ceil((last - first) * fps - 1e-6), 1), endpoint=False)
         for first, last in pairwise(plan.times[joints_of(plan)])
     ]
-    for times in (on_time, np.concatenate([*slowed, [end]])):
+    timings = [on_time] if is_timed(plan.scenario) else [on_time, np.concatenate([*slowed, [end]])]
+    for times in timings:
         stamps = _frame_stamps(len(times), fps)
         paths = _positions(plan, times)
         certificate = certify_lines(plan.scenario, stamps / 1000, paths, plan.goals)
@@ -140,7 +143,7 @@ def _on_lines(plan: Plan, times: Floats) -> Floats:
 def write_csv(plan: Plan, path: StrPath, altitude: float) -> Certificate:
     """Write a row for each UAV and step, with the derivatives that the model has.
 
-    With a site, each row ends with its latitude, longitude and altitude.
+    With a site, its latitude, longitude and altitude follow, and with lights its colour.
     """
     paths = rounded(plan.paths)
     certificate = require_safe(certify_lines(plan.scenario, plan.times, paths, plan.goals))
@@ -151,12 +154,16 @@ def write_csv(plan: Plan, path: StrPath, altitude: float) -> Certificate:
     if site:
         columns += ["latitude", "longitude", "altitude"]
         numbers += f",{DEGREES},{DEGREES}{_NUMBER}"
+    if lights := lights_of(plan):
+        columns += ["red", "green", "blue"]
+        numbers += ",%d,%d,%d"
     with atomic_file(path) as file:
         file.write(f"name,time,{','.join(columns)}\n".encode())
         for uav, name in enumerate(plan.scenario.names):
             values = [plan.times, in_3d(paths[uav], altitude)]
             values += [in_3d(rounded(array[uav])) for array in derivatives.values()]
             values += [to_geodetic(site, values[1])] if site else []
+            values += [lights.at(plan.times, uav).round()] if lights else []
             file.write(_rows(f"{name},%.12g{numbers}\n", *values).encode())
     return certificate
 

@@ -41,7 +41,8 @@ def aligned(paths: PiecewisePaths, file: PathFile, scenario: Scenario) -> Piecew
     if file.heading is not None and scenario.axes == "enu":
         angle = np.radians(file.heading)
         sin, cos = np.round([np.sin(angle), np.cos(angle)], 15)
-        axes, origin = np.array([[sin, cos, 0], [-cos, sin, 0], [0, 0, 1]]), np.zeros(3)
+        axes = np.array([[sin, cos, 0], [-cos, sin, 0], [0, 0, 1]])
+        origin: Floats = np.zeros(3)
         if scenario.site and file.origin:
             axes, origin = _moved(axes, file.origin, scenario.site)
         for first in range(0, len(paths.points), _BLOCK):

@@ -1,5 +1,6 @@
 """Checking paths that anyone made against a scenario's rules."""
 
+import os
 from dataclasses import dataclass, replace
 
 from mfc_planner.arrays import Floats, in_3d
@@ -29,7 +30,8 @@ class CheckedPaths:
 
     format: str
     scenario: Scenario
-    paths: PiecewisePaths | Plan
+    span: tuple[float, float]
+    """The first time and the last."""
     certificate: Certificate
     breaches: list[Breach]
     cut_short: set[str]
@@ -37,26 +39,36 @@ class CheckedPaths:
     checked: list[str]
     unchecked: dict[str, str]
     """What was not checked, or only in part, and why."""
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedFile(CheckedPaths):
+    """The same for another tool's file, with what it takes to draw it."""
+
+    paths: PiecewisePaths
     lights: list[Lights | None]
     """Each UAV's own, if they were asked for and the file has any."""
 
 
-def check_paths(path: StrPath, rules: StrPath | None = None, lights: bool = False) -> CheckedPaths:
-    """Certify a file or a folder against `rules`: a scenario, or a plan file, which holds one.
+def read_rules(source: StrPath | None) -> CheckRules:
+    """The rules in a scenario, or in a plan file, which holds one."""
+    if source is not None and os.fspath(source).lower().endswith(".npz"):
+        return CheckRules(load_plan(source).scenario, has_groups=True)
+    return load_rules(source)
+
+
+def check_paths(path: StrPath, rules: StrPath | None = None) -> CheckedPaths:
+    """Certify a file or a folder against the `rules` in another file.
 
     Without rules a plan is held to its own scenario, and other paths are only measured.
     """
-    if str(rules).lower().endswith(".npz"):
-        given = CheckRules(load_plan(str(rules)).scenario, has_groups=True)
-    else:
-        given = load_rules(rules)
-    found = load_paths(path, lights)
+    given, found = read_rules(rules), load_paths(path)
     if isinstance(found, PathFile):
         return check_file(found, given)
     return _check_plan(found, CheckRules(found.scenario, True) if rules is None else given)
 
 
-def check_file(file: PathFile, rules: CheckRules) -> CheckedPaths:
+def check_file(file: PathFile, rules: CheckRules) -> CheckedFile:
     """Certify the paths that were read. They are moved out of `file`."""
     scenario, log = rules.scenario, BreachLog()
     order = matched(file.names, scenario) if rules.has_groups else range(len(file.names))
@@ -68,9 +80,9 @@ def check_file(file: PathFile, rules: CheckRules) -> CheckedPaths:
         scenario = _with_ends_as_pads(replace(scenario, groups=(group,)), paths.ends)
     certificate = certify_paths(scenario, paths, log.minimum)
     checked, unchecked = coverage(scenario, rules.has_groups, file)
-    lights = [file.lights.get(name) for name in names] if file.lights else []
+    lights = [file.lights.get(name) for name in names]
     found = certificate, log.breaches(), log.cut_short, checked, unchecked
-    return CheckedPaths(file.format, scenario, paths, *found, lights)
+    return CheckedFile(file.format, scenario, paths.span, *found, paths, lights)
 
 
 def _check_plan(plan: Plan, rules: CheckRules) -> CheckedPaths:
@@ -94,7 +106,7 @@ def _check_plan(plan: Plan, rules: CheckRules) -> CheckedPaths:
     arrays = plan.states[rows], plan.controls[rows], plan.goals[rows]
     certificate = certify(scenario, named_dynamics(scenario), *arrays, log.minimum)
     found = certificate, log.breaches(), log.cut_short, *coverage(scenario, True)
-    return CheckedPaths("plan", scenario, plan, *found, [])
+    return CheckedPaths("plan", scenario, (0.0, own.duration), *found)
 
 
 def _with_ends_as_pads(scenario: Scenario, ends: Floats) -> Scenario:

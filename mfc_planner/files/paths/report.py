@@ -7,7 +7,6 @@ from mfc_planner.certificate.breaches import Breach
 from mfc_planner.certificate.verdict import Violation
 from mfc_planner.files.paths.check import CheckedPaths
 from mfc_planner.files.summary import counted, distance_figures, distance_rows, listed
-from mfc_planner.flight.plan import Plan
 
 _MOST_LINES = 200
 _PAIRS = ("separation", "pad_separation")
@@ -17,11 +16,6 @@ _UNITS = {
     "velocity_jump": "m/s",
     "jerk": "m/s^3",
 }
-
-
-def _span(checked: CheckedPaths) -> tuple[float, float]:
-    paths = checked.paths
-    return (0.0, paths.scenario.duration) if isinstance(paths, Plan) else paths.span
 
 
 def _uavs(breach: Breach) -> tuple[int, ...]:
@@ -51,7 +45,7 @@ def _entry(breach: Breach, names: tuple[str, ...]) -> dict[str, Any]:
 
 def _summed_up(checked: CheckedPaths, violation: Violation, uavs: list[str]) -> dict[str, Any]:
     """One entry for a breach that has no time of its own, or for those that a full list lacks."""
-    begin, end = _span(checked)
+    begin, end = checked.span
     ends = {"start": begin, "arrival": end, "goals": end, "rest": end, "level": end}
     time, more = ends.get(violation.constraint), f" ({counted(len(uavs), 'UAV')} in all)"
     return {
@@ -77,7 +71,7 @@ def breach_entries(checked: CheckedPaths) -> list[dict[str, Any]]:
 
 def check_summary(checked: CheckedPaths) -> dict[str, Any]:
     """Return the verdict as JSON values, with UAVs by name."""
-    (begin, end), scenario, certificate = _span(checked), checked.scenario, checked.certificate
+    (begin, end), scenario, certificate = checked.span, checked.scenario, checked.certificate
     return {
         "status": "passed" if certificate.safe else "breached",
         "safe": certificate.safe,
@@ -114,7 +108,7 @@ def verdict_words(checked: CheckedPaths, entries: list[dict[str, Any]]) -> str:
 
 def check_text(checked: CheckedPaths) -> str:
     """Return the verdict for a terminal. Of very many breaches it has the worst of each kind."""
-    (begin, end), entries = _span(checked), breach_entries(checked)
+    (begin, end), entries = checked.span, breach_entries(checked)
     title = f"{counted(checked.scenario.num_uavs, 'UAV')} over {end - begin:.4g} s"
     lines = [listed(f"{title}: {verdict_words(checked, entries)}", check_rows(checked))]
     kinds: dict[str, list[int]] = {}

@@ -16,6 +16,7 @@ from mfc_planner.files.plot.world import STYLE, dot_size, draw_world, mixture_co
 
 FRAMES = 72
 _FRAME_MS, _HOLD_MS = 70, 900
+_PALETTE_STRIDE = 5
 
 
 def _silhouettes(world: Any, scene: Scene, bodies: list[Floats], time: float) -> list[Floats]:
@@ -36,13 +37,14 @@ def _frames(scene: Scene) -> list[Image.Image]:
     box = (0.09, 0.09, 0.88, 0.79) if scene.dim == 2 else (0.07, 0.1, 0.82, 0.82)
     world = draw_world(figure, box, scene, still=False)
     figure.text(0.02, 0.95, scene.title, fontsize=12, weight="bold")
-    figure.text(0.02, 0.915, f"Pale blue: the mixture of the leg.  {scene.note}", color=MUTED)
+    key = "Pale blue: the mixture of the leg.  " * bool(scene.mixtures)
+    figure.text(0.02, 0.915, key + scene.note, color=MUTED)
     canvas.draw()
     background = canvas.copy_from_bbox(figure.bbox)
 
     overlay = figure.add_axes((0, 0, 1, 1), xlim=figure.bbox.intervalx, ylim=figure.bbox.intervaly)
     count = len(scene.colors)
-    dots = overlay.scatter([], [], s=1.5 * dot_size(count), linewidths=0)
+    dots = overlay.scatter([], [], s=1.5 * dot_size(count), **scene.dot_edges(dot_size(count)))
     atoms = overlay.scatter([], [], s=max(9 * dot_size(count), 12), linewidths=0)
     moving = PolyCollection([], facecolors=MOVING_OBSTACLE, linewidths=0, alpha=0.55)
     overlay.add_collection(moving)
@@ -54,7 +56,7 @@ def _frames(scene: Scene) -> list[Image.Image]:
         pixels, depth = project(world, scene.positions(time))
         order = np.argsort(-depth)
         dots.set_offsets(pixels[order])
-        dots.set_facecolor(list(scene.colors[order]))
+        dots.set_facecolor(list(scene.colors_at(time)[order]))
         moving.set_verts(_silhouettes(world, scene, bodies, time))
         atoms.set_visible(bool(mixture := scene.mixture_at(time)))
         if mixture:
@@ -73,10 +75,9 @@ def write(scene: Scene, file: BinaryIO) -> None:
     """Write the GIF. One palette for all frames keeps it small and free of flicker."""
     with style.context(["default", STYLE]):
         frames = _frames(scene)
-    # The middle of a flight may be a hold, which has none of a mixture's blue.
-    leg = max(scene.mixtures, key=lambda mixture: mixture.end - mixture.start)
-    typical = frames[round((FRAMES - 1) * min((leg.start + leg.end) / 2 / scene.duration, 1))]
-    palette = typical.quantize(255, method=Image.Quantize.MAXCOVERAGE)
+    # No one frame has all colours: a hold has none of a mixture's blue, and lights change.
+    sample = Image.fromarray(np.vstack(frames[1::_PALETTE_STRIDE]))
+    palette = sample.quantize(255, method=Image.Quantize.MAXCOVERAGE)
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
     durations = [_FRAME_MS] * (FRAMES - 1) + [_HOLD_MS]
     first.save(file, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)

@@ -16,6 +16,7 @@ from mfc_planner.arrays import Floats, in_3d
 from mfc_planner.files.plot.charts import charts_of, error_chart
 from mfc_planner.files.plot.scene import BANDS, Scene, spread_indices
 from mfc_planner.files.summary import summary_rows
+from mfc_planner.flight.plan import Plan
 
 _MOST_POSITIONS = 600_000
 _MOST_ATOM_POSITIONS, _ATOM_FRAMES = 200_000, 61
@@ -58,7 +59,7 @@ def _obstacles(scene: Scene, times: Floats) -> dict[str, Any]:
 
 def _mixtures(scene: Scene) -> list[dict[str, Any]]:
     """Each leg's atoms as frames, cut down to the heaviest."""
-    legs, most = [], max(_MOST_ATOM_POSITIONS // _ATOM_FRAMES // len(scene.mixtures), 1)
+    legs, most = [], max(_MOST_ATOM_POSITIONS // _ATOM_FRAMES // (len(scene.mixtures) or 1), 1)
     for whole in scene.mixtures:
         leg = whole._replace(atoms=whole.atoms[:most], shares=whole.shares[:most])
         times = np.linspace(leg.start, leg.end, min(leg.atoms.shape[1], _ATOM_FRAMES))
@@ -90,6 +91,12 @@ def _charts(scene: Scene) -> list[dict[str, Any]]:
     ]
 
 
+def _lights(scene: Scene, times: Floats) -> str:
+    """Each frame's lights, as bytes of red, green and blue."""
+    frames = scene.lights.at(times).round().swapaxes(0, 1) if scene.lights else np.empty(0)
+    return base64.b64encode(frames.astype(np.uint8).tobytes()).decode()
+
+
 def _data(scene: Scene) -> dict[str, Any]:
     plan, scenario = scene.plan, scene.plan.scenario
     frames = min(max(301, len(plan.times)), 1001, _MOST_POSITIONS // scenario.num_uavs)
@@ -103,6 +110,7 @@ def _data(scene: Scene) -> dict[str, Any]:
         # Plotly reads tags in a text, and entities too.
         "names": [html.escape(label, quote=False) for label in scenario.labels],
         "colors": [to_hex(tuple(color)) for color in scene.colors],
+        "lights": _lights(scene, times),
         "traced": scene.traced.tolist(),
         "lines": _packed(scene.lines(points, flown=True)),
         "planned": _packed(scene.lines(points)) if scene.flown else "",
@@ -113,18 +121,19 @@ def _data(scene: Scene) -> dict[str, Any]:
         "parts": [part._asdict() | {"color": BANDS.get(part.kind)} for part in scene.parts],
         "charts": _charts(scene),
         "mixtures": _mixtures(scene),
-        "solves": [_convergence(leg.convergence.history) for leg in plan.mixture.legs],
+        "solves": [_convergence(solve.history) for solve in scene.solves],
     }
 
 
 def write(scene: Scene, file: BinaryIO) -> None:
     """Write a page that loads nothing from anywhere."""
+    plan, key = scene.plan, "Pale blue: the mixture of the leg. " * bool(scene.mixtures)
+    rows = summary_rows(plan) if isinstance(plan, Plan) else plan.summary
     parts = {
         "title": html.escape(scene.title),
-        "note": html.escape("The dark lines are the plan. " * bool(scene.flown) + scene.note),
+        "note": html.escape(key + "The dark lines are the plan. " * bool(scene.flown) + scene.note),
         "summary": "".join(
-            f"<p><b>{name.capitalize()}:</b> {html.escape(text)}</p>"
-            for name, text in summary_rows(scene.plan).items()
+            f"<p><b>{name.capitalize()}:</b> {html.escape(text)}</p>" for name, text in rows.items()
         ),
         "data": json.dumps(_data(scene)).replace("<", "\\u003c"),
         "plotly": get_plotlyjs(),

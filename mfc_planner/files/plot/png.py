@@ -48,9 +48,12 @@ def _draw_paths(figure: Figure, scene: Scene) -> None:
     axes.scatter(*scene.positions(0).T, marker="s", c=colors, **common)
     axes.scatter(*scene.positions(scene.duration).T, c=colors, **common)
     formations = scene.formations()
+    holds = [(part.start + part.end) / 2 for part in scene.parts if part.kind == "hold"]
     for index, hue in _formation_hues(len(formations)).items():
         look = common | {"s": 1.5 * size, "edgecolors": "white", "linewidths": np.sqrt(size) / 10}
-        axes.scatter(*formations[index].T, marker="D", c=hue, **look)
+        look |= scene.dot_edges(size) if scene.lights else {}
+        shown = scene.colors_at(holds[index]) if scene.lights else hue
+        axes.scatter(*formations[index].T, marker="D", c=shown, **look)
     keys = {
         "\N{BLACK SQUARE} start": True,
         "\N{BLACK DIAMOND} formation": len(formations),
@@ -92,12 +95,12 @@ def _draw_slices(figure: Figure, scene: Scene) -> None:
     grid = figure.add_gridspec(
         1, _SLICES, left=0.02, right=0.66, bottom=0.02, top=0.18, wspace=0.05
     )
-    size = dot_size(len(scene.colors)) / 3
+    size = dot_size(len(scene.colors)) / (1.5 if scene.lights else 3)
     for index, (time, (name, hue)) in enumerate(_slice_times(scene).items()):
         axes: Any = figure.add_subplot(grid[index], xticks=[], yticks=[])
         uavs, title = scene.positions(time), f"{name or 't ='} {'at ' * bool(name)}{time:.3g} s"
-        # An upright formation would be a line from above.
-        flattest = int(uavs.std(axis=0)[::-1].argmin()) if name and scene.dim == 3 else 0
+        upright = name or not scene.solves  # Such a formation would be a line from above.
+        flattest = int(uavs.std(axis=0)[::-1].argmin()) if upright and scene.dim == 3 else 0
         view = [[0, 1], [0, 2], [1, 2]][flattest]
         if flattest:
             limits = np.array([scenery.low, scenery.high])[:, view].T
@@ -106,21 +109,21 @@ def _draw_slices(figure: Figure, scene: Scene) -> None:
         else:
             draw_floor_plan(axes, scene, outlines)
             draw_moving_obstacles(axes, scene, time)
-        axes.set_title(title, fontsize=9, color=hue, pad=3)
+        axes.set_title(title, fontsize=9, color=MUTED if scene.lights else hue, pad=3)
         if mixture := scene.mixture_at(time):
             lines = list(mixture.atoms[:MOST_LINES, :, view])
             look: Any = {"colors": mixture_colors(mixture)[:MOST_LINES], "linewidths": 0.6}
             axes.add_collection(LineCollection(lines, zorder=0.9, **look), autolim=False)
             dots = mixture.at(time)[:, view]
             axes.scatter(*dots.T, s=max(8 * size, 8), c=mixture_colors(mixture), linewidths=0)
-        axes.scatter(*uavs[:, view].T, s=size, c=scene.colors, linewidths=0)
+        axes.scatter(*uavs[:, view].T, s=size, c=scene.colors_at(time), **scene.dot_edges(size))
     above, leg = ", from above" * (scene.dim == 3), " for that leg" * bool(scene.parts)
     caption = f"Time slices{above}: the UAVs, and in pale blue the mixture that they drew from{leg}"
-    figure.text(0.02, 0.228, caption, fontsize=10)
+    figure.text(0.02, 0.228, caption if scene.solves else f"Time slices{above}", fontsize=10)
 
 
 def _draw_convergence(axes: Any, scene: Scene) -> None:
-    legs = [mixture.convergence for mixture in scene.plan.mixture.legs]
+    legs = scene.solves
     for leg in legs:
         _, objective, gap = leg.history.T
         look = {"marker": "o" if len(objective) < 30 else "", "markersize": 3}
@@ -168,7 +171,7 @@ def make_figure(scene: Scene) -> Figure:
     _draw_slices(figure, scene)
     errors, left, width = error_chart(scene), 0.71, 0.26
     charts = [*filter(None, [errors]), *charts_of(scene)]
-    bottom = 0.06 if errors else 0.27
+    bottom = 0.06 if errors or not scene.solves else 0.27
     grid = figure.add_gridspec(
         len(charts), 1, left=left, right=left + width, bottom=bottom, top=0.905, hspace=0.36
     )
@@ -178,11 +181,11 @@ def make_figure(scene: Scene) -> Figure:
         axes.tick_params(labelbottom=chart is charts[-1])
     panels[-1].set_xlabel("time (s); dashed: the limit")
     _draw_legs(figure, scene, left, width)
-    if not errors:
-        if least := scene.plan.certificate.separation:
-            panels[0].plot(least.time, least.distance, "o", color=ACCENT, ms=4, clip_on=False)
-            proven = f"certified: {at_least(least.distance)}"
-            panels[0].text(0.99, 0.04, proven, ha="right", transform=panels[0].transAxes)
+    if not errors and (least := scene.plan.certificate.separation):
+        panels[0].plot(least.time, least.distance, "o", color=ACCENT, ms=4, clip_on=False)
+        proven = f"{'certified' if scene.solves else 'proven'}: {at_least(least.distance)}"
+        panels[0].text(0.99, 0.04, proven, ha="right", transform=panels[0].transAxes)
+    if scene.solves and not errors:
         panels.append(figure.add_axes((left, 0.06, width, 0.11)))
         _draw_convergence(panels[-1], scene)
     for axes in panels:

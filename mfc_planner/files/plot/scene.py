@@ -2,14 +2,18 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.colors import to_rgb
 
 from mfc_planner.arrays import Floats, Ints
+from mfc_planner.files.plot.sampled import Drawable
 from mfc_planner.files.plot.scenery import Scenery, make_scenery
 from mfc_planner.files.summary import counted, leg_names
+from mfc_planner.flight.lights import Lights, lights_of
+from mfc_planner.flight.mixture import Convergence
 from mfc_planner.flight.plan import Plan
 from mfc_planner.scenario.values import group_indices, is_pad
 
@@ -73,13 +77,28 @@ def _interpolated(times: Floats, positions: Floats, time: float) -> Floats:
 class Scene:
     """A plan, and maybe how it was flown, in the coordinates of its scenery."""
 
-    plan: Plan
+    plan: Drawable
     scenery: Scenery
     colors: Floats
     """(N, 3), RGB from 0 to 1."""
     traced: Ints
     """The UAVs whose paths are drawn. All UAVs are drawn as dots."""
     flown: SimulatedFlight | None = None
+    lights: Lights | None = None
+
+    def colors_at(self, time: float) -> Floats:
+        """The (N, 3) colours of the UAVs' dots: their lights, if they have any."""
+        return self.lights.at(time) / 255 if self.lights else self.colors
+
+    def dot_edges(self, size: float) -> dict[str, Any]:
+        """Matplotlib's options for the edges of such dots. A white light needs one to be seen."""
+        return {"edgecolors": INK, "linewidths": np.sqrt(size) / 16 * bool(self.lights)}
+
+    @property
+    def solves(self) -> list[Convergence]:
+        """How each leg's solve went. Other tools' paths have none."""
+        legs = self.plan.mixture.legs if isinstance(self.plan, Plan) else ()
+        return [leg.convergence for leg in legs]
 
     @property
     def dim(self) -> int:
@@ -93,7 +112,9 @@ class Scene:
     def parts(self) -> list[FlightPart]:
         """The parts of a flight that has more than one."""
         legs, times = self.plan.legs, self.plan.times.tolist()
-        named = zip(leg_names(self.plan), legs, strict=True) if len(legs) > 1 else ()
+        if len(legs) == 1 or not isinstance(self.plan, Plan):
+            return []
+        named = zip(leg_names(self.plan), legs, strict=True)
         return [
             FlightPart(name, leg.kind, times[leg.first], times[leg.last]) for name, leg in named
         ]
@@ -102,6 +123,8 @@ class Scene:
     def mixtures(self) -> list[LegMixture]:
         """Each leg's mixture. It ends with its leg, which may begin with a wait."""
         plan, found = self.plan, []
+        if not isinstance(plan, Plan):
+            return []
         legs = [leg for leg in plan.legs if leg.kind == "leg"] or plan.legs[-1:]
         # A plan file of an older format holds only the first mixture.
         for leg, mixture in zip(legs, plan.mixture.legs, strict=False):
@@ -123,6 +146,8 @@ class Scene:
             parts.append(counted(formations, "formation"))
         if scenario.obstacles:
             parts.append(counted(len(scenario.obstacles), "obstacle"))
+        if not isinstance(self.plan, Plan):
+            return f"{', '.join(parts)}: {self.plan.verdict}"
         return ", ".join([*parts, scenario.dynamics.replace("_", " ")])
 
     @property
@@ -191,7 +216,7 @@ class Scene:
         return points + s * (1 - s) * ((1 - s) * first - s * last)
 
 
-def _colors(plan: Plan) -> Floats:
+def _colors(plan: Drawable) -> Floats:
     """One hue for each of a few groups. Otherwise neighbours get similar colours."""
     scenario = plan.scenario
     if 1 < len(scenario.groups) <= 10:
@@ -206,8 +231,11 @@ def _colors(plan: Plan) -> Floats:
     return colormaps["plasma"](0.05 + 0.8 * shade)[:, :3]
 
 
-def make_scene(plan: Plan, flown: SimulatedFlight | None = None) -> Scene:
+def make_scene(plan: Drawable, flown: SimulatedFlight | None = None) -> Scene:
     """Choose the view, the colours, and the paths and obstacles to draw."""
     # A seeded draw, since an even stride could fall in step with the rows of a grid.
     traced = np.sort(np.random.default_rng(0).permutation(len(plan.paths))[:MOST_LINES])
-    return Scene(plan, make_scenery(plan), _colors(plan), traced, flown)
+    lights = lights_of(plan) if isinstance(plan, Plan) else plan.lights
+    # Beside lights, any other colour would be taken for one.
+    colors = np.tile(to_rgb(OBSTACLE), (len(plan.paths), 1)) if lights else _colors(plan)
+    return Scene(plan, make_scenery(plan), colors, traced, flown, lights)

@@ -8,8 +8,8 @@ from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Floats, in_3d
 from mfc_planner.files.plot.maps import map_faces, map_outlines
+from mfc_planner.files.plot.sampled import Drawable
 from mfc_planner.files.plot.shapes import faces, half_extent, outline, reach
-from mfc_planner.flight.plan import Plan
 from mfc_planner.scenario.maps import MapGeometry
 from mfc_planner.scenario.pads import least_height
 from mfc_planner.scenario.polygons import boundaries
@@ -127,7 +127,7 @@ def _faces(shapes: list[Obstacle]) -> list[Floats]:
     return [faces(shape, sides) for shape in shapes]
 
 
-def _flight_box(plan: Plan) -> tuple[Floats, Floats]:
+def _flight_box(plan: Drawable) -> tuple[Floats, Floats]:
     ends = [plan.paths.min(axis=(0, 1)), plan.paths.max(axis=(0, 1))]
     for group, rows in group_rows(plan.scenario):
         goals = plan.goals[rows]
@@ -154,7 +154,7 @@ def _extent(obstacle: Obstacle, duration: float) -> tuple[Floats, Floats, Floats
     return obstacle.center - reach(obstacle), obstacle.center + reach(obstacle), cut
 
 
-def _view(plan: Plan) -> tuple[Floats, Floats, list[Obstacle]]:
+def _view(plan: Drawable) -> tuple[Floats, Floats, list[Obstacle]]:
     """A box around the flight and what is near it. A floor or a long wall is cut off."""
     low, high = _flight_box(plan)
     span = float((high - low).max()) or 1.0
@@ -175,7 +175,7 @@ def _view(plan: Plan) -> tuple[Floats, Floats, list[Obstacle]]:
     return low - pad, high + pad, near
 
 
-def _heights(plan: Plan, view: float) -> tuple[float, float]:
+def _heights(plan: Drawable, view: float) -> tuple[float, float]:
     """The heights of the free flight, and some room. A 2D mission's map lies at z = 0."""
     safety = plan.scenario.safety
     if plan.scenario.dim == 2:
@@ -195,7 +195,7 @@ def _nearest_first(shapes: list[Obstacle], points: Floats, duration: float) -> l
     return [shapes[index] for index in np.argsort(gaps)]
 
 
-def make_scenery(plan: Plan) -> Scenery:
+def make_scenery(plan: Drawable) -> Scenery:
     """Choose the view, and the obstacles to draw."""
     low, high, near = _view(plan)
     span, duration = float((high - low).max()), plan.scenario.duration

@@ -10,6 +10,9 @@ from scipy.interpolate import PPoly
 
 from mfc_planner.errors import InputError
 from mfc_planner.files.atomic import StrPath, atomic_file
+from mfc_planner.files.paths.check import check_file, read_rules
+from mfc_planner.files.paths.load import load_paths
+from mfc_planner.files.plot.sampled import Drawable, sampled
 from mfc_planner.files.plot.scene import SimulatedFlight, make_scene
 from mfc_planner.flight.plan import Plan
 from mfc_planner.simulation.guidance import Guidance
@@ -19,7 +22,7 @@ from mfc_planner.simulation.outcome import Outcome
 _WRITERS = {".png": "png", ".gif": "gif", ".html": "html"}
 
 
-def plot(plan: Plan, path: StrPath, flown: SimulatedFlight | None = None) -> None:
+def plot(plan: Drawable, path: StrPath, flown: SimulatedFlight | None = None) -> None:
     """Write a picture (.png), an animation (.gif) or a self-contained web page (.html).
 
     The ending of `path` chooses. With `flown`, it shows that simulated flight beside the plan.
@@ -27,6 +30,18 @@ def plot(plan: Plan, path: StrPath, flown: SimulatedFlight | None = None) -> Non
     writer = writer_for(path)
     with atomic_file(path) as file:
         writer.write(make_scene(plan, flown), file)
+
+
+def plot_file(source: StrPath, path: StrPath, rules: StrPath | None = None) -> None:
+    """Draw anything that `check` opens. Other tools' paths are drawn among their `rules`."""
+    writer_for(path)
+    given, found = read_rules(rules), load_paths(source, lights=True)
+    if not isinstance(found, Plan):
+        plot(sampled(check_file(found, given)), path)
+    elif rules is None:
+        plot(found, path)
+    else:
+        raise InputError("a plan file is drawn with the scenario that it holds", "scenario")
 
 
 def plot_flight(plan: Plan, outcome: Outcome, path: StrPath, polynomials: PPoly | None) -> None:

@@ -39,6 +39,6 @@ def _dimension(tree: dict[str, Any]) -> int:
         keys = Field(tree).mapping(KEYS)
         if "bounds" in keys:
             return 2 if len(keys["bounds"].value["min"]) == 2 else 3
-        shape = next((one for one in keys["obstacles"].value if one["type"] != "map"), {})
+        shape: Any = next((one for one in keys["obstacles"].value if one["type"] != "map"), {})
         return 2 if len(shape["center"] if "center" in shape else shape["track"][0][1:]) == 2 else 3
     return 3

@@ -6,9 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import tours
 from made_plans import straight_plan, tour, trio
 from scipy.interpolate import PPoly
 from scipy.spatial.distance import pdist
+from solvable_shows import turning
 
 from mfc_planner.certificate.polynomials import certify_polynomials
 from mfc_planner.errors import InputError, SearchFailed
@@ -275,3 +277,13 @@ def test_a_smaller_swarm_leaves_no_stale_trajectory_and_keeps_other_files(tmp_pa
     export(plan, "crazyswarm", ".")
     assert sorted(os.listdir()) == ["good_one.csv", "logs", "notes.csv", "uav_0.csv", "uav_1.csv"]
     np.testing.assert_allclose(flown(plan, tmp_path)[1][:, -1, 0], 1, atol=1e-6)
+
+
+def test_a_formation_in_motion_is_entered_without_a_stop_and_on_its_cue(tmp_path):
+    ring = turning([[0, 0, 2], [2, 0, 2]], np.linspace(0, 3, 13), 0.6, at=8)
+    plan = tours.planned(tours.tour([[0, 0, 0], [2, 0, 0]], [ring]))
+    export(plan, "crazyswarm", tmp_path)
+    curve, (times, frames) = read(tmp_path, "uav_1"), ring["animation"].values()
+    assert np.linalg.norm(curve(8 + np.array(times)) - np.array(frames)[:, 1], axis=1).max() < 0.05
+    assert np.linalg.norm(curve(8, 1)) > 0.4
+    assert sorted(os.listdir(tmp_path)) == ["uav_0.csv", "uav_1.csv"]

@@ -1,6 +1,7 @@
 """`mfc-planner check` on our own exports, on files as other tools write them, and on bad ones."""
 
 import json
+from pathlib import Path
 from zipfile import ZipFile
 
 import numpy as np
@@ -207,3 +208,14 @@ def test_files_that_are_read_again_count_towards_the_limit(check, monkeypatch):
         "a.json": json.dumps(keypoints(START)) + " " * 999
     }
     assert "over the limit" in check(zipped(members))[1]["error"]
+
+
+def test_plot_opens_what_check_opens_and_gives_its_verdict(check, monkeypatch):
+    monkeypatch.setattr("mfc_planner.files.plot.gif.FRAMES", 3)
+    path = zipped({"<b>.csv": "9000,0,0,1,255,0,0\n9900,2,0,1,0,0,9", "b.csv": "9500,1,0.5,1"})
+    assert check(path, {"safety": {"separation": 1}})[0] == 3
+    for name in ("a.png", "a.gif", "a.html"):
+        assert main(["plot", path, "--scenario", "rules.yaml", "-o", name]) == 0
+    page = Path("a.html").read_text()
+    assert "2 UAVs, 0.9 s: from t = 9 s, NOT SAFE, 1 breach" in page
+    assert "&lt;b&gt; and b: separation broken by 0.5 m" in page

@@ -13,6 +13,9 @@ from selenium import webdriver
 from selenium.webdriver.common.keys import Keys
 from selenium.webdriver.support.wait import WebDriverWait
 
+from mfc_planner.files.paths.check import check_file, read_rules
+from mfc_planner.files.paths.load import load_paths
+from mfc_planner.files.plot.sampled import sampled
 from mfc_planner.files.plot.write import plot
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -109,3 +112,17 @@ def test_one_uav_in_2d_plays_to_its_goal(browser, tmp_path):
     wait(browser, "clock.textContent == 't = 4.00 s' && play.textContent == 'Play'")
     assert browser.execute_script("return world.data[0].x") == pytest.approx([2])
     assert_quiet(browser)
+
+
+def test_the_lights_of_another_tool_s_show_follow_the_slider(browser, tmp_path):
+    (tmp_path / "a.csv").write_text("0,0,0,1,255,0,0\n2000,4,1,2,0,0,255")
+    visit(
+        browser,
+        sampled(check_file(load_paths(tmp_path, True), read_rules(None))),
+        tmp_path / "a.html",
+    )
+    wait(browser, "world.data[0].marker.color[0] === 'rgb(255,0,0)'")
+    browser.find_element("id", "time").send_keys(Keys.END)
+    wait(browser, "world.data[0].marker.color[0] === 'rgb(0,0,255)'")
+    assert browser.execute_script("return world.data[2].marker.color") == "#38bdf8"
+    assert not browser.get_log("browser")

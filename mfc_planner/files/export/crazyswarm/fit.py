@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise, product
+from itertools import compress, pairwise, product
 from math import ceil, factorial
 from numbers import Integral
 from typing import NamedTuple
@@ -22,6 +22,7 @@ from mfc_planner.files.export.crazyswarm.spline import DEGREE, FittedSpline
 from mfc_planner.files.export.tables import joints_of
 from mfc_planner.flight.plan import Plan
 from mfc_planner.scenario.defaults import scales_of
+from mfc_planner.scenario.formations import duration_of, is_timed
 from mfc_planner.scenario.values import Scenario, calm_after
 from mfc_planner.vehicles.models import REST_SPEED, Integrator
 from mfc_planner.vehicles.trajectory import Trajectory
@@ -42,6 +43,7 @@ _FAILURES = 3  # repairs that may fail at one margin, as a neighbour's may yet m
 _ROUNDED = {"finite", "start"}  # violations that only float32 can cause, at any pace
 _NO_CUTS = {*_ROUNDED, "via"}  # violations that a repair does not see
 _TOLERANCES = (0.01, 0.001)  # of a body: a flight is split if it cannot be followed this closely
+_RESTING = 1e-6  # m/s and m/s^2
 _UNNOTICED = 1.05  # A flight is split more often before it is slowed by more than this.
 
 
@@ -91,9 +93,9 @@ def fit_polynomials(plan: Plan, pieces: int | None = None) -> PolynomialFit:
     attempts = product(_TOLERANCES, _timings(plan))
     for tolerance, timing in sorted(attempts, key=lambda attempt: attempt[1].slowdown > _UNNOTICED):
         motion, joints = _timed(plan, timing, pieces)
-        # The swarm rests where legs meet, unless its velocity still jumps there.
+        # The swarm rests where legs meet, unless its velocity still jumps or a formation moves.
         resting = plan.trajectory.order > 1 or (timing.window > 0 and not timing.punctual)
-        rests = joints if resting else []
+        rests = list(compress(joints, _at_rest(plan))) if resting else []
         if (key := timing._replace(slowdown=1.0)) not in errors:
             errors[key] = removal_errors(motion, joints)
         ends = splits(errors[key], _hovers(scenario, motion, rests), pieces, tolerance * body)
@@ -114,15 +116,26 @@ def fit_polynomials(plan: Plan, pieces: int | None = None) -> PolynomialFit:
                 f"rounded to a Crazyflie's float32, {rounded[0].message}. "
                 "Plan in a frame whose origin is near the flight, and at a drone's speeds"
             )
+    cure = "add a formation under `via`, where it can be split"
+    if is_timed(scenario):
+        cure = "widen the tolerances" if plan.trajectory.order == 3 else "plan with multirotor"
+        cure += ". It cannot be slowed, nor split before its last cue"
     raise SearchFailed(
         f"no safe fit by {pieces} polynomials was found: {first_found[0].message}. Allow more "
-        "pieces, leave the plan more room, or add a formation under `via`, where it can be split"
+        f"pieces, leave the plan more room, or {cure}"
     )
 
 
 def _timings(plan: Plan) -> Iterator[_Timing]:
     """A plan that is at a limit leaves no room for the fit's error, and a slower flight does."""
     order, window = plan.trajectory.order, min(_WINDOW, plan.scenario.duration / 8)
+    if is_timed(plan.scenario):  # Cues and animations allow no other clock.
+        shares = (1, 1 / 4) if order < 3 else ()
+        yield from (
+            *(_Timing(1.0, share * window, punctual=True) for share in shares),
+            _Timing(1.0),
+        )
+        return
     if order == 3:
         yield from map(_Timing, (1.0, 1.01, 1.04, 1.15, 1.5))
         return
@@ -135,6 +148,15 @@ def _timings(plan: Plan) -> Iterator[_Timing]:
         yield from (_Timing(1.0, window, punctual=True), _Timing(1.0))
     for slowdown, share in ((1.03, 1), (1.1, 1 / 2), (1.5, 1 / 4), (1.1, 0)):
         yield _Timing(slowdown, share * window)
+
+
+def _at_rest(plan: Plan) -> list[bool]:
+    """Whether the swarm is held at rest at each joint. At the flight's ends it keeps its state."""
+    joints = joints_of(plan)
+    if not is_timed(plan.scenario):
+        return [True] * len(joints)
+    rates = np.abs(plan.states[:, joints[1:-1], plan.scenario.dim :])
+    return [True, *(rates.max(axis=(0, 2), initial=0) < _RESTING).tolist(), True]
 
 
 def _largest_change(plan: Plan) -> float:
@@ -164,9 +186,12 @@ def _timed(plan: Plan, timing: _Timing, pieces: int) -> tuple[Trajectory, list[i
 
 
 def _hovers(scenario: Scenario, motion: Trajectory, rests: list[int]) -> list[int]:
-    """Where the flight may wait for an upload: where it rests, once no obstacle moves any more."""
-    obstacles_stop = calm_after(scenario)
-    return [0, *(step for step in rests[1:-1] if step * motion.dt >= obstacles_stop), motion.steps]
+    """Where the flight may wait for an upload: where it rests, once nothing runs by the clock."""
+    cued = (
+        g.at + duration_of(g) for group in scenario.groups for g in group.via if g.at is not None
+    )
+    free = max([calm_after(scenario), *cued])
+    return [0, *(step for step in rests[1:-1] if step * motion.dt >= free), motion.steps]
 
 
 def _ends(plan: Plan, rests: bool) -> Floats:

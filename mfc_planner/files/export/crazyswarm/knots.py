@@ -58,7 +58,9 @@ def _removal(motion: Trajectory, first: int, steps: int) -> Floats:
 
 def best_knots(errors: Floats, first: int, last: int, pieces: int) -> Ints:
     """Each UAV's knots, (N, P+1), for at most `pieces` pieces between two joints."""
-    ranked = np.argsort(-errors[:, first : last + 1], axis=1)
+    worth = np.nan_to_num(errors[:, first : last + 1])
+    worth[:, [0, -1]] = np.inf  # The ends stay, also where there are more joints than knots.
+    ranked = np.argsort(-worth, axis=1)
     return first + np.sort(ranked[:, : pieces + 1], axis=1)
 
 
