@@ -73,8 +73,9 @@ class FenceEdges:
 
 @lru_cache(maxsize=4)
 def _tables(fence: Fence) -> tuple[Floats, Ints, Floats, Ints]:
-    """The edges, their runs, a box around each run, and each polygon's first run.
+    """The edges, their runs, boxes, and each polygon's first run.
 
+    There is a box around each run, and after those one around all that each polygon forbids.
     An edge's row has its first corner, its vector, and the unit vector of the edge before it. A
     polygon of E edges has runs of about sqrt(E), which makes a search of both levels shortest.
     """
@@ -87,6 +88,8 @@ def _tables(fence: Fence) -> tuple[Floats, Ints, Floats, Ints]:
             runs.append((count, count := count + len(run)))
             boxes.append(np.r_[run.min((0, 1)), run.max((0, 1))])
         firsts.append(len(runs))
+    boxes += [np.array([-np.inf, -np.inf, np.inf, np.inf])] * len(fence.keep_in)
+    boxes += [np.r_[np.min(zone, 0), np.max(zone, 0)] for zone in fence.keep_out]
     return np.vstack(rows), np.array(runs), np.array(boxes), np.array(firsts)
 
 
@@ -226,13 +229,12 @@ def _gather(
     for polygon in range(len(firsts) - 1):
         first, last = firsts[polygon], firsts[polygon + 1]
         centre, radius = (0.0, 0.0), 0.0  # The last free disc, which clears most chords.
-        for place in range(len(paths) * knots):
-            b, k = place // knots, place % knots
-            if k == knots - 1:
-                continue
+        for b, k in np.ndindex(len(paths), knots - 1):
             p, q = (paths[b, k, 0], paths[b, k, 1]), (paths[b, k + 1, 0], paths[b, k + 1, 1])
             wanted = reach + (bulges[b, k] if len(bulges) else 0.0)
             sight, line = max(wanted - shift, _TOUCH), (q[0] - p[0], q[1] - p[1])
+            if _box_gap(boxes, len(runs) + polygon, p, q) >= sight * sight:
+                continue
             furthest = max(
                 (p[0] - centre[0]) ** 2 + (p[1] - centre[1]) ** 2,
                 (q[0] - centre[0]) ** 2 + (q[1] - centre[1]) ** 2,
@@ -240,7 +242,7 @@ def _gather(
             if not math.isfinite(furthest) or math.sqrt(furthest) + sight < radius:
                 continue
             centre, radius = p, _contact(edges, runs, boxes, first, last, p)[0]
-            before, touches = count, 0
+            place, before, touches = b * knots + k, count, 0
             for run in range(first, last):
                 near = _box_gap(boxes, run, p, q) < sight * sight
                 for e in range(runs[run, 0], runs[run, 1] if near else 0):
