@@ -210,18 +210,25 @@ def _plan(
         return np.asarray(array)
 
     extra = mixture.states.shape[2] - dim
-    velocities = floats("velocities", uavs, steps + 1, dim) if extra else None
-    states = [floats("paths", uavs, steps + 1, dim)]
-    if velocities is not None and scenario.dynamics == "multirotor":
-        states += [velocities, floats("accelerations", uavs, steps + 1, dim)]
-    else:
-        states.append(floats("extra_states", uavs, steps + 1, extra))
+    multirotor = scenario.dynamics == "multirotor" and extra == 2 * dim
+    later = {"velocities": dim, "accelerations": dim} if multirotor else {"extra_states": extra}
+    widths = {"paths": dim} | later
+    for name, width in widths.items():  # Nothing is allocated for an array that the file lacks.
+        archive.check(name, "f", (uavs, steps + 1, width))
+    # One array is read at a time, so that a large plan is not in memory twice.
+    states, first = np.empty((uavs, steps + 1, dim + extra)), 0
+    for name, width in widths.items():
+        states[..., first : first + width] = floats(name, uavs, steps + 1, width)
+        first += width
+    velocities: Floats | None = states[..., dim : 2 * dim] if multirotor else None
+    if extra and not multirotor:
+        velocities = floats("velocities", uavs, steps + 1, dim)
     goals = floats("goals", uavs, dim)
     plan = Plan(
         mixture=mixture,
         assignment=drawn[0],
         later_assignments=tuple(drawn[1:]),
-        states=np.concatenate(states, axis=-1),
+        states=states,
         controls=floats("controls", uavs, steps, mixture.controls.shape[2]),
         velocities=velocities,
         certificate=report.certificate(),

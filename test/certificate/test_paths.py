@@ -142,6 +142,13 @@ def test_limits_hold_for_a_curve_and_for_the_differences_of_its_rows(name, peak)
         assert 0 < max(b.excess for b in log.breaches()) <= (1 - under) * peak + 1e-6
 
 
+def test_rounding_in_rows_that_are_very_close_hides_no_jerk():
+    times = np.arange(2001) / 1000
+    rows = [(times, np.outer(times**3 / 2, [0, 0, 1]).round(7))]
+    assert checked(rows, limits={"jerk": 3})[0].safe
+    assert not checked(rows, limits={"jerk": 2.99})[0].safe
+
+
 def test_a_corner_is_an_acceleration_also_between_two_windows(monkeypatch):
     monkeypatch.setattr("mfc_planner.certificate.flight._WINDOW", 1)
     times = np.arange(41.0)

@@ -14,7 +14,7 @@ from mfc_planner.certificate.limits import LimitCheck
 from mfc_planner.certificate.minimum import MakeMinimum, Minimum
 from mfc_planner.certificate.pads import Altitudes
 from mfc_planner.certificate.paths.piecewise import PiecewisePaths
-from mfc_planner.certificate.paths.rates import LEAD, Rates
+from mfc_planner.certificate.paths.rates import LEAD, SPARSE, Rates
 from mfc_planner.certificate.polynomials import JUMP, ORDERS, float32_slack, widened
 from mfc_planner.certificate.safety import SafetyCheck
 from mfc_planner.certificate.verdict import Approach, Certificate, merged
@@ -49,21 +49,21 @@ def certify_paths(
     altitudes = _altitudes(scenario, paths, times)
     whole = SafetyCheck.of(scenario, ends.swapaxes(0, 1), goals, altitudes, minimum)
     edges = [window.start for window in flight.windows()]
-    begun = np.vstack([paths.pieces_from(times[edges]), paths.first[1:] - 1])
-    models = _multirotors(scenario)
+    models, own_pieces = _multirotors(scenario), [_OwnPieces(paths, times[edges])]
+    # Between rows that are very close, rounding could hide a breach. Fewer of them show it.
+    if not polynomials and len(paths.times) * SPARSE > 3 * len(paths) * (times[-1] - times[0]):
+        own_pieces.append(_OwnPieces(paths.thinned(SPARSE), times[edges]))
 
     def proof(windows: list[slice]) -> Certificate:
         check, limits = whole.fresh(), LimitCheck(scenario, models, minimum=minimum)
         joints = _JointCheck(scenario, minimum) if polynomials else None
         for window in windows:
-            first, stop = begun[edges.index(window.start) :][:2]
-            # A UAV with fewer pieces in the window than another repeats its last one.
-            ranks = np.arange(-LEAD, max((stop - first).max(), 1))[:, None]
-            own = paths.own(np.clip(first + ranks, paths.first[:-1], stop - 1))
+            own, *thinned = (source.of(edges.index(window.start)) for source in own_pieces)
             fresh = Curves(own.breaks[:, LEAD:], np.ascontiguousarray(own.points[:, :, LEAD:]))
             check.add(fresh, together=flight.curves(window))
-            rates = Rates(own)
-            rates.check(limits)
+            (rates := Rates(own)).check(limits)
+            for curves in thinned:
+                Rates(curves).check(limits)
             if joints:
                 joints.add(fresh.breaks, rates)
         return merged([check.verdict(), limits.verdict(), *(joints.verdicts() if joints else ())])
@@ -73,6 +73,22 @@ def certify_paths(
     tour = check_tour(scenario, flight, slack, EXPORT_GRACE)
     ending = violations_of(scenario, [start, *last])
     return merged([flight.prove(proof), ending, tour, whole.at_start()])
+
+
+class _OwnPieces:
+    """Deals each UAV's pieces out to the windows in which they begin. Those open at `times`."""
+
+    def __init__(self, paths: PiecewisePaths, times: Floats) -> None:
+        self._paths, self._firsts = (
+            paths,
+            np.vstack([paths.pieces_from(times), paths.first[1:] - 1]),
+        )
+
+    def of(self, window: int) -> Curves:
+        """Those of a window, after `LEAD` earlier ones. A UAV that has fewer repeats its last."""
+        first, stop = self._firsts[window : window + 2]
+        ranks = np.arange(-LEAD, max((stop - first).max(), 1))[:, None]
+        return self._paths.own(np.clip(first + ranks, self._paths.first[:-1], stop - 1))
 
 
 def _flight(scenario: Scenario, paths: PiecewisePaths, times: Floats) -> FlightCurves:

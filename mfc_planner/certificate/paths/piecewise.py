@@ -90,6 +90,14 @@ class PiecewisePaths:
             positions[uav] = self._cut(np.array([uav]), breaks)[0, :-1][axes, :, 0].T
         return positions
 
+    def thinned(self, seconds: float) -> "PiecewisePaths":
+        """The straight lines through each UAV's last knot, and its first in every so many `seconds`."""
+        paths = []
+        for times, points in map(self.path, range(len(self))):
+            kept = np.append(np.unique(times[:-1] // seconds, return_index=True)[1], len(times) - 1)
+            paths.append(BezierPath(times[kept], points[kept * self.stride]))
+        return PiecewisePaths.gathered(paths, 1, 1)
+
     def common_times(self) -> Floats:
         """Times that cut all paths into steps: every knot, unless those are far more than one has.
 

@@ -20,7 +20,10 @@ from mfc_planner.vehicles.dynamics import Limit
 LEAD = 2
 """The earlier pieces that the corners of a piece depend on."""
 
-_RESOLUTION = 1e-6  # m: what rounding may have moved a point by. Exports have seven decimals.
+SPARSE = 0.1
+"""Seconds between rows from which rounding hides no jerk of over 0.001 m/s^3."""
+
+_RESOLUTION = 1e-7  # m: what rounding may have moved a point by. Exports have seven decimals.
 
 
 class Rates:

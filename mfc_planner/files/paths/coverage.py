@@ -52,6 +52,11 @@ def _beyond(scenario: Scenario, limits: list[str], file: PathFile | None) -> dic
         gaps["pad_separation"] = "the rules have no pads: set min_height or takeoff_height"
     if file is None:
         return gaps
+    if file.stride == file.degree and {"acceleration", "jerk"} & set(limits):
+        how = "straight lines give only its mean" if file.degree == 1 else "only its mean counts"
+        gaps["acceleration at corners"] = f"{how} over the two pieces that meet"
+    if scenario.horizon is not None:
+        gaps["horizon"] = "a file's paths may last any time"
     if file.own_rules:
         gaps["the show's own limits and geofence"] = "only the rules count"
     if file.format == "plan":

@@ -19,7 +19,6 @@ from mfc_planner.scenario.caps import MAX_TABLE_WIDTH
 from mfc_planner.scenario.formats.skybrush import drone_files, parse_drones
 from mfc_planner.scenario.formats.timed import TimedRows, layout_from_header, parse_timed_table
 from mfc_planner.scenario.formats.zips import MAX_BYTES, open_zip, read_member
-from mfc_planner.scenario.parsing.fields import shown
 from mfc_planner.scenario.parsing.text import decode, read_text
 
 _BLOCK = 2**23  # bytes of a long table that are parsed at a time
@@ -36,7 +35,7 @@ def load_paths(path: StrPath, lights: bool = False) -> Plan | PathFile:
         with open_zip(place, _ARCHIVES.get(place.suffix.lower(), "archive")) as archive:
             names = archive.namelist()
             if SHOW in names:
-                return _unique(read_skyc(archive, lights))
+                return read_skyc(archive, lights)
             if not any(name.endswith(".npy") for name in names):
                 return _files(names, lambda name: decode(read_member(archive, name)), lights)
         return load_plan(place)
@@ -107,13 +106,4 @@ def _from_rows(uavs: Iterable[TimedRows], beginning: str, lights: bool) -> PathF
         file.add(name, BezierPath(times, positions))
         if lights and colors is not None:
             file.lights[file.names[-1]] = Lights(times, colors[None])
-    return file
-
-
-def _unique(file: PathFile) -> PathFile:
-    seen: set[str] = set()
-    for name in file.names:
-        if name in seen:
-            raise InputError(f"two drones are named {shown(name)}")
-        seen.add(name)
     return file

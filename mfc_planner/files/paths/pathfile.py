@@ -27,12 +27,17 @@ class PathFile:
     own_rules: bool = False
     """Whether the file also holds limits or a fence."""
     _points: int = 0
+    _taken: set[str] = field(default_factory=set)
 
     def add(self, name: str, path: BezierPath) -> None:
-        """Take one more UAV, unless that makes too many points."""
+        """Take one more UAV, unless that makes too many points. A name that repeats is numbered."""
         self._points += len(path.points)
         check_points(self._points)
-        self.names.append("".join(filter(str.isprintable, name)))  # It is shown in a terminal.
+        name = "".join(filter(str.isprintable, name))  # It is shown in a terminal.
+        while name in self._taken:
+            name += f" #{len(self.names) + 1}"
+        self._taken.add(name)
+        self.names.append(name)
         self.paths.append(path)
 
 

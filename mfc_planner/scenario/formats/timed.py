@@ -13,6 +13,7 @@ from mfc_planner.arrays import Floats, in_3d
 from mfc_planner.errors import InputError
 from mfc_planner.scenario.caps import HORIZONS, MAX_TABLE_WIDTH, MAX_UAVS, SIZES
 from mfc_planner.scenario.formats.columns import TableColumns, columns_from_header
+from mfc_planner.scenario.formats.degrees import geodetic_columns
 from mfc_planner.scenario.parsing.fields import shown
 
 # How many of each unit of a time column make a second.
@@ -55,7 +56,11 @@ def layout_from_header(line: str) -> TimedLayout | None:
     """Return the layout, if the line is a header that names an x and a y."""
     line = line[:MAX_TABLE_WIDTH]
     delimiter = max(",;\t", key=line.count)
-    cells = [cell.strip() for cell in _cells(line, delimiter)]
+    cells = [cell.strip() for cell in _cells(line.rstrip(f" {delimiter}"), delimiter)]
+    if not {"x", "east"} & set(re.findall("[a-z]+", line.lower())) and geodetic_columns(
+        cells, "", 1
+    ):
+        raise InputError("paths in degrees are not read: give x, y and z in metres", line=1)
     if (columns := columns_from_header((1, cells), "")) is None:
         return None
     if columns.time is None:
@@ -87,7 +92,9 @@ def parse_rows(
     columns, delimiter = layout.columns, layout.delimiter
     wanted: list[Any] = [columns.time, *columns.axes, *columns.colors]
     lines = (text if delimiter == "," else text.replace(",", ".")).split("\n")
-    if not text.strip():
+    while lines and not lines[-1].strip(" ,;\t"):  # A spreadsheet saves its empty rows.
+        lines.pop()
+    if not lines:
         return np.empty((0, len(wanted) + bool(numbered)))
     options: dict[str, Any] = {"usecols": wanted}
     if numbered:

@@ -34,6 +34,7 @@ def zipped(folder, members, packing=zipfile.ZIP_DEFLATED):
         "\ufeff" + (HEADER + ROWS).replace("\n", "\r\n"),
         (HEADER + ROWS).replace(",", ";").replace(".", ","),
         HEADER + ROWS + ROWS,
+        (HEADER + ROWS).replace("\n", ",\n") + ",,,,,,,\n \n",
         "t,z,y,x,r,g,b\n0,0,2,1,255,0,0\n0.25,0.5,2,1,0,128,255",
     ],
 )
@@ -69,6 +70,7 @@ def test_drones_come_in_natural_order_and_other_files_get_a_warning(tmp_path, ca
         ({"a.csv": "0,1e12,0,0\n"}, "not within"),
         ({"a.csv": "frame,x,y,z\n0,0,0,0\n"}, "no unit of time"),
         ({"a.csv": "time,x [ft],y [ft]\n0,0,0\n"}, "not in SI"),
+        ({"a.csv": "time,lat,lon,alt\n0,47,8,400\n"}, "paths in degrees are not read"),
     ],
 )
 def test_a_bad_table_is_refused_with_its_place(tmp_path, members, words):
