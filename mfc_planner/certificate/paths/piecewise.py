@@ -91,7 +91,7 @@ class PiecewisePaths:
         return positions
 
     def thinned(self, seconds: float) -> "PiecewisePaths":
-        """The straight lines through each UAV's last knot, and its first in every so many `seconds`."""
+        """The lines through each UAV's first knot in every so many `seconds`, and its last."""
         paths = []
         for times, points in map(self.path, range(len(self))):
             kept = np.append(np.unique(times[:-1] // seconds, return_index=True)[1], len(times) - 1)

@@ -76,7 +76,7 @@ def write(scene: Scene, file: BinaryIO) -> None:
     with style.context(["default", STYLE]):
         frames = _frames(scene)
     # No one frame has all colours: a hold has none of a mixture's blue, and lights change.
-    sample = Image.fromarray(np.vstack(frames[1::_PALETTE_STRIDE]))
+    sample = Image.fromarray(np.vstack([np.asarray(one) for one in frames[1::_PALETTE_STRIDE]]))
     palette = sample.quantize(255, method=Image.Quantize.MAXCOVERAGE)
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
     durations = [_FRAME_MS] * (FRAMES - 1) + [_HOLD_MS]
