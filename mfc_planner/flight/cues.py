@@ -23,7 +23,7 @@ from mfc_planner.vehicles.models import Integrator
 
 # Legs get up to this many times what they need before any time is spent on the pads. That is gentle
 # to fly and quick to sample, and leaves a replan some time to lose.
-_AT_EASE = 1.5
+_AT_EASE = 2.0
 # A step may shrink to this share so that the cues fall on steps. A wing cannot wait for its cue.
 _FOR_CUES, _FOR_WINGS = 0.7, 0.2
 # In seconds: the shortest step that a brief section may ask of the whole flight.
@@ -43,9 +43,9 @@ def step_for_cues(
 ) -> float:
     """A step of at most about `dt` seconds that suits the cues, and divides the `horizon`.
 
-    It leaves each leg its fewest steps. Of the steps near that, it is the one on which most cues
-    fall, and if possible a whole number of milliseconds, which is what show formats hold. A plan
-    can hold `seconds` of such steps.
+    It leaves each leg its fewest steps. Of the steps near that, it is a whole number of
+    milliseconds if possible, as show formats need, and the one on which most cues fall. A plan can
+    hold `seconds` of such steps.
     """
     if horizon and timing.world.steps:
         return horizon / timing.world.steps
@@ -65,7 +65,11 @@ def step_for_cues(
         milliseconds = np.arange(math.floor(1000 * dt + ON_GRID), 1000 * least, -1) / 1000
         steps = np.r_[milliseconds, _divisions(marks[0], least, dt), dt]
         steps = steps[steps >= min(least, dt)]
-    score = _whole(marks / steps[:, None]).sum(1) + _whole(1000 * steps) / 2
+    # A flight that begins in motion is not exported, and may have no part of a step to lose.
+    exported = hovers and not any(group.start.velocities for group in timing.world.groups)
+    score = _whole(marks / steps[:, None]).sum(1) + _whole(1000 * steps) * (
+        len(cues) * exported + 0.5
+    )
     return float(steps[score.argmax()])
 
 

@@ -6,18 +6,13 @@ from dataclasses import replace
 from itertools import compress
 from typing import TypeVar
 
-import numpy as np
-
-from mfc_planner.arrays import Floats
 from mfc_planner.errors import InputError
-from mfc_planner.flight.layout.formations import slots_taken
-from mfc_planner.flight.layout.places import Motion, motion_of, start_at, vectors
+from mfc_planner.flight.layout.places import Motion, motion_of, start_at
 from mfc_planner.flight.plan import Plan
-from mfc_planner.flight.stages import stage_times
+from mfc_planner.flight.under_way import formations_left
 from mfc_planner.scenario.defaults import resolve
-from mfc_planner.scenario.formations import cue_of, frames_of, moves, slots_at, with_slots
+from mfc_planner.scenario.formations import with_slots
 from mfc_planner.scenario.values import (
-    Animation,
     Cost,
     Goal,
     Group,
@@ -25,15 +20,12 @@ from mfc_planner.scenario.values import (
     Scenario,
     Start,
     group_rows,
-    places_of,
     shifted,
 )
 from mfc_planner.vehicles.custom import dynamics_of
 from mfc_planner.vehicles.models import BuiltIn, Integrator
 
 Row = TypeVar("Row")
-
-_SAME_TIME = 1e-9  # s
 
 
 def as_asked(scenario: Scenario) -> Scenario:
@@ -69,43 +61,6 @@ def _planned(plan: Plan, now: float) -> Motion:
     return states[:, : dynamics.dim], None if plan.velocities is None else rates, None
 
 
-def _to_come(via: tuple[Goal, ...], plan: Plan, now: float, here: Floats) -> tuple[Goal, ...]:
-    """The formations that are not over, for UAVs that are `here`. They are the last of `via`."""
-    ahead = [one for one in stage_times(plan) if one.ends > now]
-    via = via[max(len(via) - len(ahead), 0) :]
-    rest = []
-    for goal, stage in zip(via, ahead[len(ahead) - len(via) :], strict=True):
-        flown = [one for one in stage.goals if one]
-        if now >= stage.begins:
-            hold = max(max(one.hold for one in flown) - (now - stage.begins), 0.0)
-            goal = replace(goal, hold=hold, at=None, slip=False)
-            goal = _rest_of_motion(goal, now - stage.begins, here) if moves(goal) else goal
-        elif cue_of(flown) is not None:  # The plan knows it as it was flown.
-            slip = all(one.slip for one in flown if one.at is not None)
-            goal = replace(goal, at=stage.begins - now, slip=slip)
-        rest.append(goal)
-    return tuple(rest)
-
-
-def _rest_of_motion(goal: Goal, seconds: float, here: Floats) -> Goal:
-    """A moving formation from so many seconds on. Its first frame is where the UAVs are."""
-    times, slots = frames_of(goal)[0], slots_at(goal, seconds)
-    done = int(np.searchsorted(times, seconds + _SAME_TIME, "right"))
-    if done == len(times):  # Its UAVs are free, while those of other groups go on.
-        return replace(goal, positions=vectors(slots), tolerance=None, animation=None, track=None)
-    own = slots_taken(replace(goal, positions=vectors(slots)), here)
-    uavs, later = np.flatnonzero(own >= 0), (0.0, *(times[done:] - seconds).tolist())
-    if goal.animation:
-        slots[own[uavs]] = here[uavs]
-        animation = Animation(later, (vectors(slots), *goal.animation.positions[done:]))
-        return replace(goal, positions=vectors(slots), animation=animation)
-    first = np.array(places_of(goal))
-    offset = (here[uavs] - first[own[uavs]]).mean(0)
-    offsets = np.vstack([offset, np.array(goal.track)[done:, 1:]]) - offset
-    track = vectors(np.column_stack([later, offsets]))
-    return replace(goal, positions=vectors(first + offset), track=track)
-
-
 def remaining(plan: Plan, elapsed: float, *, mission: Scenario | None = None) -> Scenario:
     """The rest of the plan's mission, from `elapsed` seconds into it, with no horizon or steps.
 
@@ -117,12 +72,10 @@ def remaining(plan: Plan, elapsed: float, *, mission: Scenario | None = None) ->
         raise InputError(f"must be a number of seconds, not {elapsed}", "elapsed")
     scenario = mission or plan.mixture.mission or as_asked(plan.scenario)
     now = min(max(elapsed, 0.0), plan.scenario.duration)
-    motion = _planned(plan, now)
+    motion, left = _planned(plan, now), formations_left(plan, now, scenario)
     groups = tuple(
-        replace(
-            group, start=start_at(motion, rows), via=_to_come(group.via, plan, now, motion[0][rows])
-        )
-        for group, rows in group_rows(scenario)
+        replace(group, start=start_at(motion, rows), via=via)
+        for (group, rows), via in zip(group_rows(scenario), left, strict=True)
     )
     safety = replace(scenario.safety, recovery=max(scenario.safety.recovery - now, 0.0))
     rest = replace(scenario, groups=groups, horizon=None, steps=None, safety=safety)

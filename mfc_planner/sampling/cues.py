@@ -19,7 +19,7 @@ from mfc_planner.scenario.values import Scenario
 _ROUNDS = 4
 # A cue that was found is at the edge of what works, and a new solve draws other paths. So the legs
 # before the cue that a message advises get this share more time.
-_ADVICE = 0.04
+_ADVICE = 0.02
 _MOST_ADVISED = 6
 
 

@@ -7,10 +7,12 @@ import numpy as np
 
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.certificate.feasibility.horizon import least_horizon
+from mfc_planner.certificate.feasibility.places import start_velocities
 from mfc_planner.control.problem import Problem
 from mfc_planner.errors import Cause, SearchFailed
 from mfc_planner.flight.animation.manoeuvre import Animated
 from mfc_planner.flight.cues import cue_steps
+from mfc_planner.flight.layout.estimate import body_of
 from mfc_planner.flight.layout.places import motion_of
 from mfc_planner.flight.legs import leg_scenario, straight_mixture
 from mfc_planner.flight.mixture import Mixture
@@ -21,11 +23,13 @@ from mfc_planner.flight.windows import Windows
 from mfc_planner.progress import current_watch
 from mfc_planner.sampling.assemble import Assembly
 from mfc_planner.sampling.leg import LegSampler
+from mfc_planner.sampling.moving_ends import widest_swing
 from mfc_planner.sampling.policy import time_remedy
 from mfc_planner.sampling.realise import Paths
 from mfc_planner.scenario.defaults import most_steps
 from mfc_planner.scenario.formations import is_timed
 from mfc_planner.scenario.values import Scenario, calm_after
+from mfc_planner.vehicles.models import Integrator
 from mfc_planner.vehicles.trajectory import STILL, Trajectory
 
 # The step up from a horizon that looked long enough and failed.
@@ -107,7 +111,8 @@ class _NextTransit:
         transit = replace(transit, flying=np.ones_like(transit.flying)) if everyone else transit
         if self.last is not None:
             way = transit.starts, self.last[:, : flight.mission.dim], transit.flying
-            transit = Transit.between(flight.mission, transit.kind, transit.name, *way)
+            exact = Transit.between(flight.mission, transit.kind, transit.name, *way)
+            transit = replace(transit, ends=exact.ends, goals=exact.goals)
         begins = schedule.seconds(flight.step)
         return leg_scenario(flight.mission, schedule, transit, here, begins, seconds, steps)
 
@@ -129,23 +134,37 @@ class _NextTransit:
             mixture = straight_mixture(Problem(self.scenario(planned, everyone=True), model))
         goals = mixture.uav_goals if self.last is None else self.last[:, : transit.ends.shape[1]]
         own = replace(mixture, uav_sources=mixture.uav_sources[flying], uav_goals=goals[flying])
-        sampler = replace(sampler.of(own, transit.name), arrival=self._arrival())
-        paths, drawn = self._sampled(sampler, planned, failed)
+        sampler = replace(sampler.of(own, transit.name), arrival=self._arrival(planned))
+        try:
+            paths, drawn = self._sampled(sampler, planned, failed)
+        except SearchFailed as error:
+            if sampler.arrival is None or error.cause is Cause.TIMEOUT:
+                raise
+            advice = "A formation that moves also needs free air to run up in, and to run out"
+            raise error.reworded(f"{error}. {advice}") from None
         whole = paths.task.problem
         if not flying.all():
             whole = Problem(self.scenario(whole.horizon, everyone=True), model)
         self.flight.add_transit(transit, paths, mixture, drawn, whole)
 
-    def _arrival(self) -> Floats | None:
+    def _arrival(self, seconds: float) -> Floats | None:
         """`Task.arrival`, if the transit is to have a run-up or a run-out."""
         flight, transit, dim = self.flight, self.transit, self.flight.mission.dim
         if self.last is not None and np.abs(self.last[:, dim:]).max(initial=0) > STILL:
             return self.last[transit.flying, dim:]
-        leaves = isinstance(flight.schedule.layout.holds.get(len(flight.steps) - 1), Animated)
-        if not leaves or flight.states is None:
+        hovers = isinstance(flight.timing.dynamics, Integrator)
+        if not (hovers and flight.timing.order > 1 and is_timed(flight.mission)):
             return None
-        rates = flight.states[transit.flying, dim:]
-        return np.zeros_like(rates) if np.abs(rates).max(initial=0) > STILL else None
+        states = flight.states
+        velocities = (
+            start_velocities(flight.mission) if states is None else states[:, dim : 2 * dim]
+        )
+        leaves = isinstance(flight.schedule.layout.holds.get(len(flight.steps) - 1), Animated)
+        # A replan may begin in a run-out too.
+        swing = widest_swing(velocities, transit.ends - transit.starts, seconds)
+        if (leaves and np.abs(velocities).max() > STILL) or swing > body_of(flight.timing.world):
+            return np.zeros((transit.flying.sum(), (flight.timing.order - 1) * dim))
+        return None
 
     def _due(self) -> int | None:
         """The step at which the transit must end, for the next cue or the horizon to be met."""

@@ -1,4 +1,4 @@
-"""Try many generated flights, each with a replan, a pause and a landing. None may fail."""
+"""Try many generated flights and shows, each with a replan and a pause. None may fail."""
 
 import argparse
 import logging
@@ -7,6 +7,7 @@ import traceback
 from concurrent.futures import ProcessPoolExecutor
 
 from solvable_flights import fly_with_interruptions
+from solvable_shows import show_with_interruptions
 
 
 def failure_of(seed):
@@ -14,6 +15,7 @@ def failure_of(seed):
     logging.disable(logging.WARNING)
     try:
         fly_with_interruptions(seed, hill=seed % 5 < 2)
+        show_with_interruptions(seed)
     except Exception as error:
         frames = traceback.extract_tb(error.__traceback__)
         last = frames[-1].line if isinstance(error, AssertionError) else ""

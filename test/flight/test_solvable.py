@@ -14,6 +14,6 @@ def test_a_solvable_flight_is_planned_replanned_paused_resumed_and_landed(seed, 
     fly_with_interruptions(seed, hill)
 
 
-@pytest.mark.parametrize("seed", range(2, 8))
+@pytest.mark.parametrize("seed", range(2, 6))
 def test_a_solvable_show_is_planned_replanned_paused_and_resumed(seed):
     show_with_interruptions(seed)

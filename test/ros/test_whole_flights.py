@@ -9,6 +9,7 @@ from ros_harness import ENDLESS, QUICK, Swarm, assert_takes_over, least_distance
 # isort: split
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
+from mfc_planner.flight.stages import stages_flown
 from mfc_planner.msg import ErrorCode, Flight, Status
 from mfc_planner.ros.client import PlanRefused
 from mfc_planner.ros.flight import read_flight
@@ -92,6 +93,32 @@ def test_a_replan_and_a_pause_keep_the_formations_that_are_still_to_come(swarm):
     status = swarm.land(verdict.plan_id)
     assert (status.state, status.safe) == (Status.ARRIVED, True)
     assert status.tracking_error < 0.05
+
+
+def test_a_replan_and_a_pause_go_on_inside_a_formation_that_moves(swarm):
+    moving = {"positions": FORMATIONS[0], "track": [[0, 0, 0, 0], [60, 0, 48, 0]], "at": 20}
+    via = [moving | {"tolerance": 0.05}, {"positions": FORMATIONS[1], "at": 115, "tolerance": 0.05}]
+    first = swarm.fly(scenario=json.dumps(TOUR | {"groups": [TOUR["groups"][0] | {"via": via}]}))
+
+    def cues():
+        """When the flying plan's formations end, in seconds since the first plan began."""
+        flight = flight_of(swarm)
+        return [stage.ends + (flight.start - began) / 1e9 for stage in stages_flown(flight.plan)]
+
+    began = flight_of(swarm).start
+    swarm.skip_to(first[0].plan_id, 25 / flight_of(swarm).scenario.duration)
+    assert_takes_over(first, swarm.fly(mode=Plan.Request.REPLAN))
+    assert flight_of(swarm).plan.legs[0].kind == "hold"
+    assert cues() == pytest.approx([80, 115])
+
+    swarm.client.pause()
+    verdict, _ = swarm.sent(swarm.client.resume().plan_id)
+    resumed, later = flight_of(swarm).plan, cues()
+    end = resumed.trajectory.at(stages_flown(resumed)[0].ends)[0]
+    assert np.allclose(end, np.add(FORMATIONS[0], [0, 48, 0]), atol=0.05)
+    assert later[0] > 80 and later[1] > 115
+    status = swarm.land(verdict.plan_id)
+    assert (status.state, status.safe) == (Status.ARRIVED, True)
 
 
 def test_a_replan_waits_for_the_end_of_a_take_off_and_a_pause_does_not(swarm):

@@ -78,10 +78,13 @@ def solvable_show(seed):
         if rng.random() < 0.65:
             rng.choice(groups)["via"][-1]["at"] = round(clock, int(rng.choice([0, 1, 3])))
         clock += max(lengths)
+    if rng.random() < 0.2:  # It has no part in the show, and waits on its pad.
+        start, goal = [[0, -9 * unit, 0]], [[5 * unit, -9 * unit, 0]]
+        groups.append({"start": {"positions": start}, "goal": each_to(goal)})
     safety = {"separation": unit, "downwash": downwash, "min_height": unit}
     safety |= {"pad_separation": 0.55 * unit, "tracking": unit * float(rng.choice([0, 0.05]))}
     mission = {"version": 1, "dynamics": dynamics, "limits": limits, "safety": safety}
-    mission |= {"horizon": round(clock + 60, 1)} if rng.random() < 0.3 else {}
+    mission |= {"horizon": round(clock + 80, 1)} if rng.random() < 0.3 else {}
     return mfc.parse_scenario(mission | {"groups": groups})
 
 

@@ -4,7 +4,7 @@ The problem: find control points c with |B c - frames| <= tolerance, whose diffe
 vehicle's limits and which lie within the bounds. All UAVs share the matrices.
 
 The first answer is the smoothing spline of least acceleration. Between two frames that are only
-shifted, it is under tension, so that a track keeps to its straight lines and rounds its corners.
+shifted, it is also pulled onto the straight line, so that a track only rounds its corners.
 For UAVs that then break a constraint, ADMM moves that spline into the intersection of them all.
 """
 
@@ -23,10 +23,12 @@ from mfc_planner.scenario.defaults import BRISK
 
 # The smoothing spline misses a frame by about the tolerance over this.
 _CLOSELY = 20.0
-# Tension rounds a corner in this many times speed over acceleration, so a U-turn uses half of that.
-_CORNER = 2.0
-# The tension where the slots stand, against 1 for the acceleration: they settle within a step.
+# The sharpest corner of a track is rounded with this share of the acceleration.
+_CORNERING = 0.8
+# The weight on speed where the slots stand, against 1 for the acceleration. They settle in a step.
 _STANDING = 10.0
+# In frames. A turn in eight frames then keeps its radius within 0.4%, and not 3%.
+_ROUND = 2.0
 # In tolerances: slots whose moves differ by less are only shifted.
 _ALIKE = 0.1
 # The shares of the tolerance and of the limits that ADMM aims for and accepts, and its iterations.
@@ -136,19 +138,23 @@ class FrameFit:
         frames, envelope, size = self._frames, self._envelope, self._size
         acceleration = min(envelope.limits[1], BRISK * envelope.dt**2)
         weight = _CLOSELY * max(acceleration / frames.tolerance, 10.0)
-        tension, velocities = self._tension(acceleration)
+        straight = self._straight(acceleration)
         terms = [
             (weight * np.ones(self._basis.shape[0]), self._basis, self._places[self._inside]),
-            (tension, _differences(1, size), velocities),
+            *straight,
         ]
         if self._outlasts():  # It comes back to its last frame.
             last = _basis(np.array([envelope.steps * envelope.dt]), envelope)
             terms.append((np.array([weight]), last, self._places[-1:]))
         bends = _differences(2, size)
         normal = bends.T @ bends + _ROUNDING * identity(size)
-        if envelope.order == 3:  # Jerk counts over the steps that the vehicle takes to tilt.
-            jerks = _differences(3, size)
-            normal = normal + (acceleration / envelope.limits[2] / 2) ** 2 * (jerks.T @ jerks)
+        # Jerk counts over the steps that the vehicle takes to tilt. With no straight part it counts
+        # over a few frames too, which keeps a turn round up to its ends.
+        span = acceleration / envelope.limits[2] / 2
+        if len(frames.times) > 2 and not straight:
+            span = max(span, _ROUND * float(np.median(np.diff(frames.times))) / envelope.dt)
+        jerks = _differences(3, size)
+        normal = normal + span**2 * (jerks.T @ jerks)
         pull = np.zeros_like(self._fixed)
         for weights, matrix, targets in terms:
             normal = normal + matrix.T @ diags(weights) @ matrix
@@ -159,18 +165,46 @@ class FrameFit:
         """Whether the spline goes on for over a step after the last frame."""
         return bool(self._frames.times[-1] < (self._envelope.steps - 1) * self._envelope.dt)
 
-    def _tension(self, acceleration: float) -> tuple[Floats, Floats]:
-        """For each difference of the points: its weight, and the straight line's own difference."""
-        times, envelope = self._frames.times, self._envelope
-        moves, alike = np.diff(self._places, axis=0), _ALIKE * self._frames.tolerance
-        velocities = moves * (envelope.dt / np.diff(times))[:, None, None]
-        corner = _CORNER * np.linalg.norm(velocities, axis=2).max(initial=0) / acceleration
-        weights = (np.ptp(moves, axis=1).max(1) <= alike) / max(corner, 1.0) ** 2
-        weights[np.abs(moves).max((1, 2)) <= _ROUNDING] = _STANDING
-        weights = np.r_[0.0, weights, _STANDING * self._outlasts()]
-        middles = (np.arange(self._size - 1) + 1 - envelope.order / 2) * envelope.dt
-        rows = np.searchsorted(times, middles)
-        return weights[rows], np.pad(velocities, ((1, 1), (0, 0), (0, 0)))[rows]
+    def _straight(self, acceleration: float) -> list[tuple[Floats, Any, Floats]]:
+        """The terms that pull it onto the lines between shifted frames, and still where they stand.
+
+        With a weight w on the distance from such a line, a change of velocity v is made with an
+        acceleration of v (4 w)^(1/4).
+        """
+        times, envelope, size = self._frames.times, self._envelope, self._size
+        if len(times) < 2:
+            return []
+        moves, spans = np.diff(self._places, axis=0), np.diff(times)
+        velocities = moves * (envelope.dt / spans)[:, None, None]
+        corner = max(self._sharpest(velocities) / (_CORNERING * acceleration), 0.5)
+        shifted = np.ptp(moves, axis=1).max(1) <= _ALIKE * self._frames.tolerance
+        stands = np.r_[False, np.abs(moves).max((1, 2)) <= _ROUNDING, self._outlasts()]
+        if not (shifted.any() or stands.any()):
+            return []
+        clock = _clock(envelope)
+        rows = np.searchsorted(times, clock)
+        pull, rows = (
+            np.r_[False, shifted, False][rows] / (4 * corner**4),
+            (rows - 1).clip(0, len(moves) - 1),
+        )
+        lines = (
+            self._places[rows] + moves[rows] * ((clock - times[rows]) / spans[rows])[:, None, None]
+        )
+        still = _STANDING * stands[np.searchsorted(times, clock[1:] - envelope.dt / 2)]
+        return [
+            (pull, identity(size), lines),
+            (still, _differences(1, size), np.zeros_like(lines[1:])),
+        ]
+
+    def _sharpest(self, velocities: Floats) -> float:
+        """The greatest change of the (K - 1, N, d) velocities on one side of a frame."""
+        envelope, still = self._envelope, np.zeros_like(velocities[:1])
+        before = [still] * (envelope.rests[0] or envelope.head is not None)
+        velocities = np.concatenate(
+            [*before, velocities, *[still] * (envelope.rests[1] or self._outlasts())]
+        )
+        changes, moving = np.linalg.norm(np.diff(velocities, axis=0), axis=2), velocities.any(2)
+        return float((changes / (1 + (moving[1:] & moving[:-1]))).max(initial=0))
 
     def _solver(self, normal: Any) -> Callable[[Floats, Ints], Floats]:
         """Solves normal equations for the free points of some UAVs, given their right sides."""
@@ -188,7 +222,7 @@ class FrameFit:
         """The limits leave out differences that the head alone fixes."""
         frames, envelope, found = self._frames, self._envelope, []
         order, dt, held = envelope.order, envelope.dt, envelope.head is not None
-        clock = (np.arange(self._size) - (order - 1) / 2) * dt
+        clock = _clock(envelope)
         for (name, q), limit in zip(_RATES, envelope.limits, strict=True):
             if limit < np.inf and q <= order:
                 rows = slice(held * (order - q), self._size - q)
@@ -203,9 +237,13 @@ class FrameFit:
             # An animation that is itself outside the bounds is left for the certificate to name.
             low = np.minimum(envelope.box[0] - self._origins, self._places.min(0))
             high = np.maximum(envelope.box[1] - self._origins, self._places.max(0))
-            rows, reach = slice(held * order, None), np.ptp(self._places) + frames.tolerance
+            # Where it begins or ends in motion, the outer points only say which way it goes.
+            rows = (clock >= frames.times[0] - _ROUNDING) | held | envelope.rests[0]
+            rows &= (clock <= frames.times[-1] + _ROUNDING) | envelope.rests[1] | self._outlasts()
+            rows[: held * order], reach = False, np.ptp(self._places) + frames.tolerance
             matrix = csr_array(identity(self._size))[rows]
-            found.append(_Constraint("bounds", matrix, clock[rows], reach / 10, 1, _box(low, high)))
+            nearest = _box(low, high, 5 * frames.tolerance)
+            found.append(_Constraint("bounds", matrix, clock[rows], reach / 10, 1, nearest))
         return found
 
     def _mend(self, constraints: list[_Constraint], points: Floats, uavs: Ints) -> Ints:
@@ -237,6 +275,13 @@ class FrameFit:
         """The worst breach of one UAV's smoothing spline, which is the motion as asked for."""
         own, uavs = self._smooth[:, [uav]], np.array([uav])
         excesses = [one.excess(_times(one.matrix, own), uavs)[:, 0] for one in constraints]
+        first, last = self._frames.times[[0, -1]]
+        within = [
+            excess * (one.times >= first) * (one.times <= last)
+            for one, excess in zip(constraints, excesses, strict=True)
+        ]
+        if max(excess.max(initial=0) for excess in within) > _ROUNDING:
+            excesses = within  # What lies before or after the frames is only their continuation.
         # Too much speed is a cause, and the acceleration that comes with it a consequence.
         broken = [k for k, excess in enumerate(excesses) if excess.max(initial=0) > _ROUNDING]
         index = min(broken, key=lambda k: dict(_RATES).get(constraints[k].name, len(_RATES)))
@@ -275,11 +320,10 @@ def _slab(rate: float, sign: int) -> Callable[[Floats, Ints, float], Floats]:
     return nearest
 
 
-def _box(low: Floats, high: Floats) -> Callable[[Floats, Ints, float], Floats]:
+def _box(low: Floats, high: Floats, tolerance: float) -> Callable[[Floats, Ints, float], Floats]:
     def nearest(rows: Floats, uavs: Ints, share: float) -> Floats:
-        # A point that is outside is put a little further in, so that the iteration gets there.
-        inside = rows.clip(low[uavs], high[uavs])
-        return inside if share == 1 else (2 * inside - rows).clip(low[uavs], high[uavs])
+        inset = np.minimum((1 - share) * tolerance, (high[uavs] - low[uavs]) / 2)
+        return rows.clip(low[uavs] + inset, high[uavs] - inset)
 
     return nearest
 
@@ -288,6 +332,12 @@ def _times(matrix: Any, values: Floats) -> Floats:
     """A sparse (R, P) matrix times (P, N, d) values."""
     flat = values.reshape(len(values), np.prod(values.shape[1:]))
     return np.asarray(matrix @ flat).reshape(matrix.shape[0], *values.shape[1:])
+
+
+def _clock(envelope: Envelope) -> Floats:
+    """The time that each control point stands for."""
+    order = envelope.order
+    return (np.arange(envelope.steps + order) - (order - 1) / 2) * envelope.dt
 
 
 def _differences(order: int, size: int) -> Any:

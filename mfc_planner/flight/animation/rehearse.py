@@ -14,7 +14,7 @@ from mfc_planner.flight.layout.places import starts_of
 from mfc_planner.flight.segments import Timing
 from mfc_planner.scenario.caps import SIZES
 from mfc_planner.scenario.defaults import most_steps, step_seconds
-from mfc_planner.scenario.values import Limits, Obstacle, Scenario
+from mfc_planner.scenario.values import Limits, Obstacle, Scenario, shifted
 from mfc_planner.vehicles.models import SingleIntegrator
 from mfc_planner.vehicles.trajectory import STILL, Trajectory
 
@@ -25,7 +25,7 @@ _FOR_LINES = 0.1
 # The flight's own grid lies otherwise between the frames, so its step is a little shorter.
 _SPARE = 0.9
 # The way to stop is half of speed times the least time. This share leaves the sampler a margin.
-_STOPPING = 0.65
+_STOPPING = 0.8
 _UNITS = {"acceleration": "m/s^2", "jerk": "m/s^3"}
 
 
@@ -33,8 +33,9 @@ class Rehearsal(NamedTuple):
     """An animation with its `step` and `rests` chosen, and how it went."""
 
     segment: Animated
+    first: Floats
     last: Floats
-    """(N, n), the states in its last frame."""
+    """(N, n), the states that it was given, and those in its last frame."""
     fault: str
     """Who breaks what and when, in seconds since the formation began, or else empty."""
 
@@ -50,18 +51,16 @@ def rehearse(timing: Timing, segment: Animated, first: Floats) -> Rehearsal:
         if not (second := trial.attempt(finer, first))[1]:
             timing, (motion, breach) = finer, second
     if breach:
-        return Rehearsal(segment, first, _in_words(timing.world, breach))
+        return Rehearsal(segment, first, first, _in_words(timing.world, breach))
 
-    entered, left = (
-        _has_room(timing, motion.states[:, end], way) for end, way in ((0, -1), (-1, 1))
-    )
-    rests = not entered and segment.follows is None, not left
-    if any(rests):
+    entered, left = (_has_room(timing, segment, motion, way) for way in (-1, 1))
+    rests = not entered and segment.follows is None, segment.rests[1] or not left
+    if rests != segment.rests:
         eased, breach = replace(trial, rests=rests).attempt(timing, first)
         if not breach:
             motion, segment = eased, replace(segment, rests=rests)
     # Only a flight that begins in the formation may still be recovering a distance in it.
-    world = timing.world
+    world = _without_movers(timing.world)  # Those are left to the schedule.
     safety = replace(world.safety, recovery=world.safety.recovery * (segment.follows == 0))
     fault = _too_near(replace(world, safety=safety), motion)
     last, ends = first, np.full(len(first), gap + segment.duration)
@@ -70,7 +69,7 @@ def rehearse(timing: Timing, segment: Animated, first: Floats) -> Rehearsal:
             [motion.evaluate(np.arange(len(ends)), ends, q) for q in range(motion.order)]
         )
     ramps = _ramp(timing, motion.states[:, 0]), _ramp(timing, last)
-    return Rehearsal(replace(segment, step=_SPARE * timing.dt, ramps=ramps), last, fault)
+    return Rehearsal(replace(segment, step=_SPARE * timing.dt, ramps=ramps), first, last, fault)
 
 
 def _step(timing: Timing, trial: Animated, first: Floats) -> float:
@@ -86,14 +85,19 @@ def _step(timing: Timing, trial: Animated, first: Floats) -> float:
     return dt
 
 
-def _has_room(timing: Timing, states: Floats, way: int) -> bool:
-    """Whether UAVs in (N, n) states can stop straight ahead, or for `way` -1 have run up so."""
-    if not (seconds := _ramp(timing, states)):
+def _has_room(timing: Timing, segment: Animated, motion: Trajectory, way: int) -> bool:
+    """Whether UAVs can stop straight ahead after the `motion`, or for `way` -1 run up to it."""
+    states, world, dim = motion.states[:, -(way > 0)], timing.world, timing.world.dim
+    if not (seconds := 2 * _STOPPING * _ramp(timing, states)):
         return True
-    dim = timing.world.dim
-    here, ways = states[:, None, :dim], way * _STOPPING * seconds * states[:, None, dim : 2 * dim]
-    lines = Trajectory(SingleIntegrator(dim, Limits()), np.hstack([here, here + ways]), ways, 1.0)
-    return not _too_near(timing.world, lines)
+    here, velocities = states[:, None, :dim], states[:, None, dim : 2 * dim] / 2
+    places = np.hstack([here, here + way * seconds * velocities][::way])
+    lines = Trajectory(SingleIntegrator(dim, Limits()), places, velocities, seconds)
+    if (begins := segment.follows if segment.cue is None else segment.cue) is None:
+        return not _too_near(_without_movers(world), lines)
+    return not _too_near(
+        shifted(world, begins + (segment.duration if way > 0 else -seconds)), lines
+    )
 
 
 def _ramp(timing: Timing, states: Floats) -> float:
@@ -102,14 +106,17 @@ def _ramp(timing: Timing, states: Floats) -> float:
     return float(timing.limits.or_walking().ramp(speeds * (speeds > STILL)).max())
 
 
+def _without_movers(world: Scenario) -> Scenario:
+    """Obstacles that move are put far away, so that the others keep their numbers in messages."""
+    away = Obstacle("sphere", (SIZES[1],) * world.dim, 1.0)
+    return replace(world, obstacles=tuple(away if one.track else one for one in world.obstacles))
+
+
 def _too_near(world: Scenario, motion: Trajectory) -> str:
-    """The first breach of a distance to UAVs, to the airspace, or to obstacles that stand still."""
+    """The first breach of a distance to other UAVs, to obstacles or to the airspace's edges."""
     if not motion.steps:
         return ""
-    # What moves is left to the schedule. It is put far away, so that the others keep their numbers.
-    away = Obstacle("sphere", (SIZES[1],) * world.dim, 1.0)
-    obstacles = tuple(away if one.track else one for one in world.obstacles)
-    world = replace(world, horizon=motion.duration, obstacles=obstacles)
+    world = replace(world, horizon=motion.duration)
     flight = true_motion(world, motion.dynamics, motion.states, motion.controls)
     check = SafetyCheck(world, np.stack([starts_of(world)] * 2))
     for window in flight.windows():
@@ -124,7 +131,5 @@ def _in_words(world: Scenario, breach: Breach) -> str:
     if breach.constraint == "tolerance":
         return f"{who} cannot get within {breach.limit:g} m of its slot {when}"
     unit = _UNITS.get(breach.constraint, "m/s")
-    return (
-        f"{who} would need {breach.value:.3g} {unit} {when}, and limits.{breach.constraint} is "
-        f"{breach.limit:.6g}"
-    )
+    need, limit = f"about {breach.value:.3g} {unit}", f"limits.{breach.constraint}"
+    return f"{who} would need {need} {when}, and {limit} is {breach.limit:.6g}"

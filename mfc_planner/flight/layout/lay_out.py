@@ -20,7 +20,7 @@ from mfc_planner.flight.pads.rounds import departure, reversed_segments
 from mfc_planner.flight.pads.stack import PadNeighbours
 from mfc_planner.flight.segments import Hold, Layout, Segment, Timing, Transit
 from mfc_planner.geometry.matching import match
-from mfc_planner.scenario.formations import is_timed, moves
+from mfc_planner.scenario.formations import frames_of, is_timed, moves
 from mfc_planner.scenario.pads import column_tops, has_pads
 from mfc_planner.scenario.values import Scenario, group_indices, group_rows, is_pad, places_of
 from mfc_planner.vehicles.custom import Model
@@ -69,7 +69,8 @@ def _can_wait(world: Scenario, here: Floats) -> Flags:
     idle = np.array([not group.via for group in world.groups])[group_indices(world)]
     if not (goals and idle.any()):
         return np.zeros(len(here), bool)
-    slots, safety = np.concatenate([*map(places_of, goals)]), world.safety
+    slots = np.concatenate([frames_of(goal)[1].reshape(-1, world.dim) for goal in goals])
+    safety = world.safety
     # A UAV that takes off later needs the air in its column, and a separation more.
     top = column_tops(world, here[idle]).max() + 2 * safety.separation * safety.downwash
     low = slots[slots[:, 2] < top]
@@ -188,6 +189,10 @@ def _placed(timing: Timing) -> Layout:
     if segments and isinstance(segments[0], Animated):
         first = states
     if waiting.any():
-        segments += departure(timing, segments[-1].ends, flying, np.inf, rising=True)
+        here = segments[-1].ends
+        if isinstance(segments[-1], Animated):  # A take-off begins from rest.
+            name = f"the stop after {segments[-1].name}"
+            segments.append(Transit.between(world, "takeoff", name, here, here, flying & ~waiting))
+        segments += departure(timing, here, flying, np.inf, rising=True)
     ending, slots = _homecoming(timing, segments[-1].ends if segments else here, flying)
     return Layout(tuple(with_cruises(world, segments + ending)), slots, first)

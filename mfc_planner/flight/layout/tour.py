@@ -25,8 +25,8 @@ from mfc_planner.scenario.pads import least_height, on_ground, pad_heights
 from mfc_planner.scenario.values import Goal, Scenario, group_rows
 from mfc_planner.vehicles.models import Integrator
 
-# In seconds. A leg that had less time would force short steps on the whole flight.
-_TOO_BRIEF = 2.5
+TOO_BRIEF = 2.5
+"""In seconds. A leg that had less time would force short steps on the whole flight."""
 _ROUNDING = 1e-9
 
 
@@ -47,13 +47,18 @@ def tour(timing: Timing, here: Floats, flying: Flags, first: Floats | None) -> l
     """
     world, hovers = timing.world, isinstance(timing.dynamics, Integrator)
     segments: list[Segment] = []
+    flown: Rehearsal | None = None
     free = 0.0 if first is not None and is_timed(world) else None
     for index, goals in enumerate(stage_goals(world)):
         checkpoint()
         leg, hold = _still(world, index, goals, here, flying, hovers)
-        moving, flown = any(goal and moves(goal) for goal in goals), None
+        moving, before, flown = any(goal and moves(goal) for goal in goals), flown, None
         if hovers and free is not None and first is not None:
-            flown = _joined(timing, _animated(world, index, hold), first, free)
+            segment = _animated(world, index, hold)
+            flown = _joined(timing, segment, first, free)
+            if flown is None and before and _is_brief(hold, free):
+                eased = _joined_at_rest(timing, before, segment, free)
+                segments[-1], flown = eased or (segments[-1], None)
         begins = free if flown and hold.cue is None else hold.cue
         if flown is None and moving:
             flown = _entered(timing, _animated(world, index, hold))
@@ -125,6 +130,21 @@ def _entered(timing: Timing, segment: Animated) -> Rehearsal:
     return flown
 
 
+def _is_brief(hold: Hold, free: float) -> bool:
+    """Whether a formation's cue comes right after the time from which the swarm is `free`."""
+    return hold.cue is not None and -_ROUNDING <= hold.cue - free <= TOO_BRIEF
+
+
+def _joined_at_rest(
+    timing: Timing, before: Rehearsal, segment: Animated, free: float
+) -> tuple[Animated, Rehearsal] | None:
+    """As `_joined`, with the formation `before` it changed so that it ends at rest."""
+    rests = before.segment.rests[0], True
+    eased = rehearse(timing, replace(before.segment, rests=rests), before.first)
+    flown = None if eased.fault else _joined(timing, segment, eased.last, free)
+    return flown and (eased.segment, flown)
+
+
 def _joined(timing: Timing, segment: Animated, first: Floats, free: float) -> Rehearsal | None:
     """A formation without a leg, for a swarm in the states `first` at the time `free`, or None."""
     world, here = timing.world, first[:, : timing.world.dim]
@@ -135,7 +155,7 @@ def _joined(timing: Timing, segment: Animated, first: Floats, free: float) -> Re
         misses = np.linalg.norm(here - segment.starts, axis=1)
         if segment.stage or (misses > reach)[placed].any():
             return None
-    elif not -_ROUNDING <= segment.cue - free <= _TOO_BRIEF:
+    elif not _is_brief(segment, free):
         return None
     if segment.cue is None or segment.cue <= free + _ROUNDING:  # Those who are parked stay so.
         starts, ends = (np.where(placed[:, None], x, here) for x in (segment.starts, segment.ends))
