@@ -45,6 +45,12 @@ interfaces:
 - Mixture.msg 0.32 LegMixture[] legs
 - Mixture.msg 0.33 string schedule
 - Mixture.msg 0.34 float64[] schedule_numbers
+- Mixture.msg 0.35 Leg[] parts
+- Mixture.msg 0.36 bool keeps_stop
+- Obstacle.msg 0.7 string id
+- Obstacle.msg 0.8 geometry_msgs/Vector3 velocity
+- Obstacles.msg 0.0 std_msgs/Header header
+- Obstacles.msg 0.1 Obstacle[] obstacles
 - Plan.srv 0.16 bool preview
 - Plan.srv 0.17 string[] names
 - PlanSwarm.action 0.16 bool preview
@@ -61,10 +67,16 @@ client:
 launch:
 - plan
 graph:
+- planner reads tracked_obstacles mfc_planner/msg/Obstacles
 - planner serves execute mfc_planner/srv/Execute
 - planner serves get_plan_file mfc_planner/srv/GetPlanFile
 - planner publishes swarm/preview mfc_planner/msg/Flight
 parameters:
+- planner tracked_spread=0.5
+- planner tracked_horizon=3.0
+- planner tracked_timeout=1.0
+- planner tracked_lead=0.5
+- planner auto_resume=False
 - planner plan=''
 - planner preview_time=10.0
 - planner sensor_timeout=0.0

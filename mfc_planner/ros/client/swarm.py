@@ -78,8 +78,8 @@ class SwarmClient(Connection):
     ) -> PlanSwarm.Result:
         """Send a request with the fields of `srv/Plan`, and return the answer with its `plan_id`.
 
-        `plan_timeout` is the request's field `timeout`. Raises `PlanRefused`, or `TimeoutError`
-        after asking the planner to cancel.
+        With `names`, only those UAVs get the `goals`. `plan_timeout` is the request's field
+        `timeout`. Raises `PlanRefused`, or `TimeoutError` after asking the planner to cancel.
         """
         fields["timeout"] = plan_timeout
         request, end = message_of(PlanSwarm.Goal, fields), time.monotonic() + timeout

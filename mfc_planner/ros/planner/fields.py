@@ -30,7 +30,10 @@ def check_options(fields: Fields) -> None:
     check_amounts(fields, "time_budget", "timeout")
     if fields.drop and fields.num_uavs:
         raise InputError("give the number of UAVs or those to drop, not both", "drop")
-    if fields.mode == Plan.Request.REPLAN and sets_starts(fields):
+    if vectors([one.velocity for one in fields.obstacles], 3).any():
+        cause = "only `tracked_obstacles` takes a velocity: give a request's obstacle a track"
+        raise InputError(cause, "obstacles")
+    if fields.mode == Plan.Request.REPLAN and sets_starts(fields) and not fields.names:
         raise InputError("a replan begins where the UAVs will be, so leave them out", "starts")
 
 
@@ -43,6 +46,8 @@ def is_replan(fields: Fields) -> bool:
     """Whether the request changes the flying mission, rather than beginning a new one."""
     if fields.mode != Plan.Request.AUTO:
         return bool(fields.mode == Plan.Request.REPLAN)
+    if fields.names:
+        return True
     if fields.scenario or fields.num_uavs or sets_starts(fields):
         return False
     changes = ("goal", "goals", "tolerance", "obstacles", "replace_obstacles", "drop")
@@ -62,7 +67,7 @@ def in_frame(fields: Fields, transform: Transform, scenario: Scenario) -> Fields
     return moved
 
 
-def _obstacle(message: msg.Obstacle, dim: int) -> dict[str, Any]:
+def obstacle_keys(message: msg.Obstacle, dim: int) -> dict[str, Any]:
     """Keep the fields that were set, so that the scenario's reader names a missing or stray one."""
     center, size = vectors([message.center, message.size], dim).tolist()
     rpy = vectors([message.rpy], 3)[0].tolist()
@@ -81,7 +86,7 @@ def obstacles_of(fields: Fields, base: Scenario) -> tuple[Obstacle, ...]:
     """The request's own obstacles, whatever is wrong with the rest. Empty if they are bad too."""
     if fields.obstacles and fields.frame_id in ("", base.frame):
         with suppress(InputError):
-            given = [_obstacle(one, base.dim) for one in fields.obstacles]
+            given = [obstacle_keys(one, base.dim) for one in fields.obstacles]
             return override(base, obstacles=given).obstacles
     return ()
 
@@ -101,6 +106,6 @@ def mission_of(fields: Fields, mission: Mission) -> Mission:
         changes["goal"] = vectors(fields.goal, base.dim)[0]
     if fields.obstacles or fields.replace_obstacles:
         kept = () if fields.replace_obstacles else mission.own
-        changes["obstacles"] = [*kept, *(_obstacle(one, base.dim) for one in fields.obstacles)]
+        changes["obstacles"] = [*kept, *(obstacle_keys(one, base.dim) for one in fields.obstacles)]
         changes["obstacles"] += base.obstacles[len(mission.own) :]
     return replace(mission, scenario=override(base, **changes) if changes else base)

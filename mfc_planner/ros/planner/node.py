@@ -1,7 +1,7 @@
 """The planner node: requests in, mixtures out.
 
 A request goes from here to `request` to be read, to `solver`, and to `handover` to be published.
-Previews and `execute` are in `stored`.
+Previews and `execute` are in `stored`, and tasks for some UAVs and tracked obstacles in `amending`.
 """
 
 from typing import Any
@@ -22,6 +22,9 @@ from mfc_planner.ros.messages.codes import PlanRefused
 from mfc_planner.ros.messages.summary import stop_text
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.planner.action import PlanAction
+from mfc_planner.ros.planner.amending.lookout import Lookout
+from mfc_planner.ros.planner.amending.tasks import Tasks
+from mfc_planner.ros.planner.amending.tracker import Tracker
 from mfc_planner.ros.planner.clicks import Clicks
 from mfc_planner.ros.planner.fields import is_replan, sets_starts
 from mfc_planner.ros.planner.handover import Handover
@@ -68,6 +71,11 @@ class PlannerNode(SwarmNode):
             self, handover, self._reader, self._switches, self._guard, self._library
         )
         self._display, self._fixed_frame = Display(self, Rank.PLANNER), FixedFrame(self)
+        self._tracker = tracker = Tracker(self, handover, self._reader)
+        self._tasks = Tasks(
+            self, handover, self._queue, self._reader, roster, self._solver, tracker
+        )
+        self._lookout = Lookout(self, handover, tracker, self._guard, lambda: self._ask(SENSED))
         remember_clock(self)
 
         # Reentrant, so that a request is heard while an earlier one waits for its solve.
@@ -129,6 +137,8 @@ class PlannerNode(SwarmNode):
 
     async def _serve(self, request: Request) -> msg.Mixture:
         roster, fields = self._roster, request.fields
+        if fields.names:
+            return await self._tasks.serve(request)
         if fields.preview:
             await request.until(
                 lambda: not self._queue.waits(request) and self._handover.up_to_date()
@@ -231,10 +241,15 @@ class PlannerNode(SwarmNode):
         values = {
             "flying plan": flight.plan_id if flight else 0,
             "requests": len(self._queue.requests),
+            "tracked obstacles": len(self._tracker.predictions(0)),
         }
-        if alarm := self._guard.alarm():
+        if alarm := "; ".join(filter(None, (self._lookout.alarm, self._guard.alarm()))):
             return Health(ERROR, alarm, values)
-        warnings = [*(sensors.warnings() if sensors else ()), self._refusal]
+        warnings = [
+            *(sensors.warnings() if sensors else ()),
+            self._tracker.warning(),
+            self._refusal,
+        ]
         if self._handover.sampler.absent():
             warnings.insert(0, "No sampler is running, so nothing can be sent or stopped")
         if any(warnings):

@@ -58,11 +58,11 @@ class Roster:
         """The UAVs that have reported."""
         return self.states.heard(self.states.watched) if self.states else ()
 
-    async def find(self, request: Request, scenario: Scenario) -> bool:
+    async def find(self, request: Request, scenario: Scenario, more: tuple[str, ...] = ()) -> bool:
         """Give real UAVs that are watched time to be discovered, and say whether there are any."""
         if not (states := self.states):
             return False
-        search = states.search(names := scenario.names)
+        search = states.search(names := scenario.names + more)
         await request.until(lambda: states.heard(names) == names or search.exhausted())
         await states.gather(names, scenario.frame)
         if not (found := bool(states.heard(names) or search.found() or is_replan(request.fields))):

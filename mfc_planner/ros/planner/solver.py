@@ -54,6 +54,10 @@ class Solver:
         self._switches, self._library, self._worker = switches, library, ThreadPoolExecutor(1)
         self._kernels = node.submit(self._worker, load_all)  # Every solve queues behind this.
 
+    def is_ready(self) -> bool:
+        """Whether the kernels are loaded, so that no search waits for the compiler."""
+        return self._kernels.done()
+
     async def begin(self, request: Request, base: Mission, mission: Mission) -> msg.Mixture:
         """Solve a new mission from its own starts. With real UAVs, wait for the verdict on it."""
         bystanders = self._reader.obstacles.bystanders
@@ -86,7 +90,7 @@ class Solver:
         A swarm that cannot get round a new obstacle at speed is stopped, and tries from the hover.
         """
         node, fields = self._node, request.fields
-        await request.until(self._kernels.done)
+        await request.until(self.is_ready)
         lead, timeout = self._switches.first_lead(fields.time_budget), request.timeout
         notice = node.setting("preview_time") * fields.preview
         new_task = fields.goal or fields.goals or fields.horizon or fields.scenario

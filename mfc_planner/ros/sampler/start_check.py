@@ -46,6 +46,11 @@ def wrong_start(
         tolerance: The metres within which a UAV is on its path. The planner may have rounded that
             much away, and the UAV may have moved as much since.
     """
+    flown = set(flights[-1].scenario.names if flights else ())
+    if 0 < sum(old := [name in flown for name in measured.names]) < len(old):
+        # A UAV that joins has no path to follow yet.
+        parts = (measured.only(these) for these in (old, np.logical_not(old).tolist()))
+        return max(wrong_start(new, flights, part, now, tolerance) for part in parts)
     tolerance, rows = max(tolerance, LEAST_TOLERANCE), rows_of(measured.names, new)
     starts, start_velocities, _ = new.plan.trajectory.at(0.0)[:, rows]
     # A recovery trims velocities, and the other models cannot begin at just any.

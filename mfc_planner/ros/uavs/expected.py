@@ -1,5 +1,7 @@
 """Where UAVs are expected to be, by their paths or by their reports. Times are nanoseconds."""
 
+from itertools import compress
+
 import numpy as np
 
 from mfc_planner.arrays import Flags, Floats, Ints
@@ -23,12 +25,16 @@ def planned(
 ) -> tuple[Floats, Floats]:
     """The (N, d) positions and velocities that their paths give N UAVs of the last flight.
 
-    `stamps` has one time for each UAV, or one for all. A flight of other UAVs does not count.
+    `stamps` has one time for each UAV, or one for all. A UAV that joins waits at its start.
     """
     dim, stamps = flights[-1].scenario.dim, np.broadcast_to(stamps, len(names))
-    flights = tuple(
-        one for one in flights if one.scenario.dim == dim and set(names) <= set(one.scenario.names)
-    )
+    flights = tuple(one for one in flights if one.scenario.dim == dim)
+    known = set(names).intersection(*(one.scenario.names for one in flights))
+    if not (staying := np.array([name in known for name in names], bool)).all():
+        found = np.empty((2, len(names), dim))
+        for these, theirs in ((staying, flights), (~staying, flights[1:])):
+            found[:, these] = planned(theirs, tuple(compress(names, these)), stamps[these])
+        return found[0], found[1]
     positions, velocities = np.empty((2, len(names), dim))
     # Reports come in bursts. Within a hundredth of a second, a path is as good as straight.
     ticks = np.rint(stamps / (SECOND // 100)).astype(np.int64) * (SECOND // 100)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
@@ -40,6 +41,11 @@ class Measured:
     reports: list[list[StateReport]]
     """Each UAV's last few, oldest first."""
     dim: int
+
+    def only(self, these: Sequence[bool]) -> "Measured":
+        """The reports of the UAVs that are flagged."""
+        names, reports = compress(self.names, these), compress(self.reports, these)
+        return Measured(tuple(names), list(reports), self.dim)
 
     @cached_property
     def stamps(self) -> Ints:

@@ -79,7 +79,7 @@ def from_preview(preview: Preview) -> StoredPlan:
 
 def flight_message(plan: Plan, mission: Mission, order: msg.Mixture, now: int) -> msg.Flight:
     """The flight that the sampler is to send. It may pick a later start, unless that is fixed."""
-    kept = ("altitude", "start", "fixed_start", "replaces", "previous_plan_id")
+    kept = ("altitude", "start", "fixed_start", "replaces", "previous_plan_id", "keeps_stop")
     mixture = mixture_message(
         plan.mixture,
         mission.scenario,

@@ -73,7 +73,12 @@ def order_for(stored: StoredPlan, flight: Flight | None, altitude: float) -> msg
     elif flight:
         altitude = flight.altitude
     previous = flight.plan_id if flight else 0
-    return msg.Mixture(replaces=replaces, previous_plan_id=previous, altitude=altitude)
+    return msg.Mixture(
+        keeps_stop=stored.order.keeps_stop,
+        replaces=replaces,
+        previous_plan_id=previous,
+        altitude=altitude,
+    )
 
 
 def start_of(stored: StoredPlan, before: Flight | None, now: int, lead: float) -> int:

@@ -1,0 +1,1 @@
+"""Amendments of the flying plan: `tasks` for some UAVs, and the dodges of the `lookout`."""
