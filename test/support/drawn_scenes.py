@@ -4,7 +4,7 @@ import numpy as np
 from marker_reader import Shown
 
 from mfc_planner import msg
-from mfc_planner.ros.flight import PAUSE, schedule
+from mfc_planner.ros.flight import PAUSE, flying_at, schedule
 from mfc_planner.ros.markers.display import plans_with
 from mfc_planner.ros.markers.scene import Plans, Scene, writer
 from mfc_planner.ros.markers.snapshot import Report, Snapshot
@@ -16,21 +16,21 @@ def stamp(seconds):
     return round(seconds * convert.SECOND)
 
 
-def flight_of(plan, altitude=0.0, plan_id=2):
-    return schedule(plan, msg.Mixture(plan_id=plan_id, altitude=altitude), 0, 0)
+def flight_of(plan, altitude=0.0, plan_id=2, start=0.0):
+    return schedule(plan, msg.Mixture(plan_id=plan_id, altitude=altitude), stamp(start), 0)
 
 
 def stopped(plans, seconds, kind=PAUSE, **verdict):
-    """Those plans, and a stop of the last."""
-    last = plans.flights[-1]
-    stop = brake(last.plan, last.elapsed(stamp(seconds)))
+    """Those plans, and a stop at that time."""
+    last, flying = plans.flights[-1], flying_at(plans.flights, stamp(seconds))
+    stop = brake(flying.plan, flying.elapsed(stamp(seconds)))
     mixture = msg.Mixture(
         plan_id=last.plan_id + 1,
         replaces=msg.Mixture.REPLACES_PREVIOUS,
         previous_plan_id=last.plan_id,
         **convert.packed(mission=last.mission.scenario),
     )
-    start = last.start + stamp(stop.begins)
+    start = flying.start + stamp(stop.begins)
     return plans_with(plans, schedule(stop.plan, mixture, start, 0, kind=kind, **verdict), start)
 
 

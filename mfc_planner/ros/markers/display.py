@@ -91,10 +91,11 @@ class Display:
 
 
 def plans_with(plans: Plans, new: Flight, now: int) -> Plans:
-    """Add a flight. Through any number of stops, remember the mission's plan that they ended."""
+    """Add a flight. Through any number of stops, remember the mission's plans that they ended."""
     before, flights = plans.flights, scheduled(plans.flights, new, now)
     if new.kind == MISSION or not before or not new.follows(before[-1]):
         return Plans(flights)
-    if (stopped := flying_at(before, new.start)).kind == MISSION:
-        return Plans(flights, stopped, new.start)
+    cancelled = before[before.index(flying_at(before, new.start)) :]
+    if missions := tuple(one for one in cancelled if one.kind == MISSION):
+        return Plans(flights, missions, new.start)
     return Plans(flights, plans.interrupted, plans.since)

@@ -17,6 +17,8 @@ from mfc_planner.ros.diagnostics import ERROR, OK, PERIOD_SECONDS
 from mfc_planner.ros.flight import Flight, read_flight
 from mfc_planner.ros.markers.scene import Plans, Scene, last_chance
 from mfc_planner.ros.markers.snapshot import Notice, Report, Snapshot
+from mfc_planner.ros.markers.style import Sizes
+from mfc_planner.ros.messages.convert import unpacked
 from mfc_planner.ros.messages.path_bytes import read_pose_array
 from mfc_planner.ros.mission import Mission, read_mission
 from mfc_planner.ros.node import SwarmNode
@@ -47,17 +49,21 @@ class SceneInputs(NamedTuple):
         preview = _preview(self.preview)
         if preview and now > last_chance(preview):
             preview = None
+        loaded, aimed = _loaded(self.loaded) if self.loaded else (None, None)
         if flights := self.plans.flights:
             last = flights[-1]
             mission = _known(self.hazards, last.plan_id, last.start) or last.mission
-            return Scene(mission, last.altitude, self.plans, preview)
+            return Scene(mission, last.altitude, self.plans, preview, aimed)
         if preview:
-            return Scene(preview.mission, preview.altitude, self.plans, preview)
-        if self.loaded:
-            message = deserialize_message(self.loaded, msg.Mixture)
-            if loaded := read_mission(message, 0):
-                return Scene(loaded, message.altitude, self.plans)
-        return None
+            return Scene(preview.mission, preview.altitude, self.plans, preview, aimed)
+        return Scene(loaded, aimed.altitude, self.plans) if loaded and aimed else None
+
+
+@lru_cache(1)
+def _loaded(data: bytes) -> tuple[Mission, Sizes]:
+    message = deserialize_message(data, msg.Mixture)
+    scenario = unpacked(message.mission, message.maps)
+    return Mission(scenario, 0), Sizes.of(scenario, message.altitude)
 
 
 @lru_cache(1)

@@ -86,12 +86,16 @@ def mixture_layer(plan: Plan, elapsed: float, sizes: Sizes) -> Layer:
     return Layer("mixture", Marker.LINE_LIST, lines, sizes.line, (*ORANGE, _HEAVIEST), colors)
 
 
-def interrupted_layer(plan: Plan, elapsed: float, sizes: Sizes) -> Layer:
+def interrupted_layers(flights: Sequence[Flight], since: int, sizes: Sizes) -> list[Layer]:
     """The way to its next formation or goal that the swarm had left when it was stopped."""
-    times = plan.times
-    ends = [leg.last for leg in plan.legs if leg.kind == "leg" and times[leg.last] > elapsed]
-    rest = plan.paths[:, np.searchsorted(times, elapsed) : (ends or [len(times)])[0] + 1]
-    return _dashed("interrupted", rest, sizes, (*GREY, 0.6))
+    last = flights[-1]
+    legs = [last.stamps[leg.last] for leg in last.plan.legs if leg.kind == "leg"]
+    ends = [*(one.start for one in flights[1:]), next((at for at in legs if at > since), last.end)]
+    layers = [mixture_layer(last.plan, last.elapsed(since), sizes)]
+    for flight, end in zip(flights, ends, strict=True):
+        rest = flight.plan.paths[:, (since <= flight.stamps) & (flight.stamps <= end)]
+        layers.append(_dashed("interrupted", rest, sizes, (*GREY, 0.6)))
+    return layers
 
 
 def preview_layers(plan: Plan, sizes: Sizes) -> list[Layer]:

@@ -47,8 +47,8 @@ class Plans:
 
     flights: tuple[Flight, ...] = ()
     """The plan being flown, and after it any that are waiting for their switch."""
-    interrupted: Flight | None = None
-    """If the last of them is a stop: the mission's plan that was flying until the stamp `since`."""
+    interrupted: tuple[Flight, ...] = ()
+    """If the last of them is a stop: the same of the mission, as it was at the stamp `since`."""
     since: int = 0
 
 
@@ -73,28 +73,32 @@ class Scene:
         altitude: The z of a 2D mission.
         plans: Those that carry it out, if any.
         preview: A plan that is only shown.
+        aimed: The sizes of the planner's own scenario.
     """
 
     def __init__(
-        self, mission: Mission, altitude: float, plans: Plans, preview: Flight | None = None
+        self,
+        mission: Mission,
+        altitude: float,
+        plans: Plans,
+        preview: Flight | None = None,
+        aimed: Sizes | None = None,
     ) -> None:
         scenario = mission.scenario
         self.frame, self._dim = scenario.frame, scenario.dim
         self.valid_until = last_chance(preview) if preview else np.inf
         """After this stamp it must be made anew."""
         self._plans, self._preview, self._epoch = plans, preview, mission.epoch
-        self._sizes = sizes = Sizes.of(scenario, altitude)
+        self._sizes = sizes = Sizes.of(scenario, altitude, aimed)
         self._places = MissionPlaces(scenario, sizes)
         self._swarm = SwarmLayers(scenario, sizes, self._places.pads)
         self._movers = MovingShapes(scenario.obstacles, sizes)
         self._lights = {one.plan_id: lights_of(one.plan) for one in plans.flights}
-        shown = filter(None, (*plans.flights, plans.interrupted, preview))
+        shown = filter(None, (*plans.flights, *plans.interrupted, preview))
         highest = max((one.plan.paths[..., -1].max() for one in shown), default=-np.inf)
         self._still = world_layers(scenario, sizes, wall_heights(scenario, sizes, highest))
         if stopped := plans.interrupted:
-            elapsed = stopped.elapsed(plans.since)
-            self._still.append(routes.interrupted_layer(stopped.plan, elapsed, sizes))
-            self._still.append(routes.mixture_layer(stopped.plan, elapsed, sizes))
+            self._still += routes.interrupted_layers(stopped, plans.since, sizes)
         if preview:
             added = still_shapes(mission.lacks(preview.scenario.obstacles), sizes)
             self._still += routes.preview_layers(preview.plan, sizes)

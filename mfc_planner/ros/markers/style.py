@@ -39,12 +39,18 @@ class Sizes:
     """The z of a 2D mission."""
 
     @classmethod
-    def of(cls, scenario: Scenario, altitude: float) -> "Sizes":
-        """UAVs that keep their distances never touch, on their pads or in the air."""
+    def of(cls, scenario: Scenario, altitude: float, aimed: "Sizes | None" = None) -> "Sizes":
+        """UAVs that keep their distances never touch, on their pads or in the air.
+
+        `aimed` is for the scenario that RViz was opened for. If this one is much like it, as after
+        a replan, the view stays at least as large, so that the status stays where it was.
+        """
         box, safety = in_3d(mission_box(scenario.groups, None), altitude), scenario.safety
         span = max(float(np.linalg.norm(box[1] - box[0])) or 10.0, 8 * safety.separation)
         corners = np.vstack([box, in_3d(_surroundings(scenario), altitude)])
         corners = corners.clip(box[0] - _MARGIN * span, box[1] + _MARGIN * span)
+        if aimed and np.abs(aimed.box - box).max() < span:
+            corners = np.vstack([corners, aimed.view])
         view = np.array([corners.min(axis=0), corners.max(axis=0)])
         diagonal = max(float(np.linalg.norm(view[1] - view[0])), span)
         apart = [m for m in (safety.separation, pad_separation(safety)) if m]

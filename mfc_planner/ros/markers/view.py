@@ -42,7 +42,7 @@ def aimed_config(template: Path, scenario: str, altitude: float) -> str:
     manager["Views"]["Current"] = dict(overview)
 
     displays = {display["Name"]: display for display in manager["Displays"]}
-    cell = 10.0 ** round(np.log10(diagonal / 12))
+    cell = 10.0 ** np.floor(np.log10(diagonal / 4)).item()
     displays["Grid"] |= {
         "Cell Size": cell,
         "Plane Cell Count": 2 * round(diagonal / cell),

@@ -140,6 +140,15 @@ def test_a_pause_keeps_the_mission():
     assert drawn(stopped(paused, 50.0, LANDING), 60.0).status.startswith("LANDED")
 
 
+def test_a_replan_is_drawn_from_its_switch_and_outlasts_a_pause_before_that():
+    old = straight_plan([[0, 0, 1]], [20, 0, 0], limits=LIMITS)
+    half = len(old.times) // 2
+    new = straight_plan(old.paths[:, half], [0, 9, 0], limits=LIMITS)
+    plans = Plans((flight_of(old), flight_of(new, plan_id=4, start=old.times[half])))
+    for shown, name in ((drawn(plans), "paths"), (drawn(stopped(plans, 0.5), 9.0), "interrupted")):
+        assert shown.points(name).max(axis=0) == pytest.approx([10, 9, 1], abs=0.3)
+
+
 def test_an_emergency_stop_says_why_and_marks_the_uav():
     plan = straight_plan([[0, y, 1] for y in range(12)], [20, 0, 0], limits=LIMITS)
     cause = "uav_11 comes within 0.1 m of obstacles[0]"
