@@ -238,13 +238,13 @@ class PlannerNode(SwarmNode):
 
     def _health(self) -> Health:
         flight, sensors = self._handover.flight, self._obstacles.sensors
-        values = {
+        values: dict[str, object] = {
             "flying plan": flight.plan_id if flight else 0,
             "requests": len(self._queue.requests),
             "tracked obstacles": len(self._tracker.predictions(0)),
         }
         if alarm := "; ".join(filter(None, (self._lookout.alarm, self._guard.alarm()))):
-            return Health(ERROR, alarm, values)
+            return Health(ERROR, alarm, values | {"last refusal": self._refusal})
         warnings = [
             *(sensors.warnings() if sensors else ()),
             self._tracker.warning(),
