@@ -71,3 +71,12 @@ def danger(
         if violation := endangered(replace(scenario, obstacles=obstacles), *flown):
             return _renumbered(violation.message, numbers)
     return ""
+
+
+def unable_to_stop(stop: Flight) -> list[str]:
+    """Name all UAVs that a stop does not keep clear of the obstacles. Its verdict names one."""
+    if not stop.message.assignment.danger:
+        return []
+    scenario, plan = stop.scenario, stop.plan
+    violation = endangered(scenario, dynamics_of(scenario), plan.states, plan.controls, 0.0)
+    return [scenario.names[row] for row in violation.uavs] if violation else []

@@ -42,7 +42,9 @@ def snapshot_of(flight, seconds, notices=(), watched=True, tracked=(), **status)
     measured = msg.Status(plan_id=flight.plan_id, **usual | status)
     points = np.full((len(names), 3), flight.altitude)
     points[:, : flight.scenario.dim] = flight.plan.trajectory.at(flight.elapsed(stamp(seconds)))[0]
-    report = Report(measured, tuple(notices), False, watched, msg.Obstacles(obstacles=tracked))
+    report = Report(
+        (flight,), measured, tuple(notices), False, watched, msg.Obstacles(obstacles=tracked)
+    )
     return Snapshot(report, stamp(seconds), points)
 
 

@@ -62,7 +62,7 @@ class Drawing:
     def update(self, plans: Plans) -> None:
         """Call it a few times a second."""
         node, feeds = self._node, self._feeds
-        feeds.poll()
+        feeds.poll(plans.flights)
         self._remarks = None
         if not feeds.report.watched:
             self._draw_live()
@@ -128,6 +128,6 @@ class Drawing:
 
     def _bare(self, live: bool, snapshot: Snapshot, lifetime: int) -> bytes:
         """Without a scenario there is only the status, where config/swarm.rviz looks."""
-        text, color, _ = caption((), None, snapshot.report, snapshot.now)
+        text, color, _ = caption(snapshot.report, snapshot.now)
         status = label("status", text, (10, 4, 4), 1.0, (*color, 1.0))
         return self._writers[live].write("map", [status], lifetime)

@@ -107,7 +107,7 @@ class Feeds:
         self._poses, self._poses_at = data, self._node.age()
         self._on_poses()
 
-    def poll(self) -> None:
+    def poll(self, flights: tuple[Flight, ...]) -> None:
         """Take what has come, and make a new `report` of it."""
         node = self._node
         for topic, data in self._latched.collect():
@@ -130,9 +130,14 @@ class Feeds:
                 continue
             if health.level != OK:
                 notices.append(Notice(health.message, health.level == ERROR))
-            planning |= any(one.key == "requests" and one.value != "0" for one in health.values)
+            values = {one.key: one.value for one in health.values}
+            planning |= values.get("requests", "0") != "0"
+            if refusal := values.get("last refusal"):
+                notices.append(Notice(refusal))
         watched = node.age() < self._poses_at + SILENT_SECONDS
-        self.report = Report(self._status, tuple(notices), planning, watched, self._tracked)
+        self.report = Report(
+            flights, self._status, tuple(notices), planning, watched, self._tracked
+        )
 
     def inputs(self, plans: Plans) -> SceneInputs:
         """As of the last poll."""

@@ -22,6 +22,7 @@ from mfc_planner.ros.markers.wire import Layer, MarkerWriter, label
 from mfc_planner.ros.markers.world import still_shapes, wall_heights, world_layers
 from mfc_planner.ros.messages.convert import SECOND
 from mfc_planner.ros.mission import Mission
+from mfc_planner.ros.threats import unable_to_stop
 
 LIVE = ("uavs", "moving", "tracked", "alerts", "closest", "status")
 """The namespaces of both topics. config/swarm.rviz shows them from `markers/live` alone."""
@@ -94,6 +95,7 @@ class Scene:
         self._swarm = SwarmLayers(scenario, sizes, self._places.pads)
         self._movers = MovingShapes(scenario.obstacles, sizes)
         self._lights = {one.plan_id: lights_of(one.plan) for one in plans.flights}
+        self._unable = unable_to_stop(plans.flights[-1]) if plans.flights else []
         shown = filter(None, (*plans.flights, *plans.interrupted, preview))
         highest = max((one.plan.paths[..., -1].max() for one in shown), default=-np.inf)
         self._still = world_layers(scenario, sizes, wall_heights(scenario, sizes, highest))
@@ -106,7 +108,7 @@ class Scene:
 
     def remarks(self, snapshot: Snapshot) -> Remarks:
         """They hold for later snapshots too, while those have the same report and UAVs."""
-        text = caption(self._plans.flights, self._preview, snapshot.report, snapshot.now)
+        text = caption(snapshot.report, snapshot.now, self._preview, self._unable)
         tracked = tracked_layers(snapshot.report.tracked.obstacles, self._dim, self._sizes)
         return Remarks(text, self._swarm.crowding(snapshot.points), tracked)
 
@@ -161,7 +163,13 @@ class Scene:
             *remarks.tracked,
             *swarm.closest(points, remarks.crowding.closest),
             *swarm.alerts(points[marked], size, names, RED if color == RED else AMBER),
-            label("status", text, sizes.status_position, sizes.text, (*color, 1.0)),
+            label(
+                "status",
+                text,
+                sizes.status_position(text.count("\n") + 1),
+                sizes.text,
+                (*color, 1.0),
+            ),
         ]
 
     def _each(self, snapshot: Snapshot, remarks: Remarks) -> list[Layer]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from mfc_planner import msg
 from mfc_planner.arrays import Flags, Floats
+from mfc_planner.ros.flight import Flight
 
 
 class Notice(NamedTuple):
@@ -22,6 +23,8 @@ class Notice(NamedTuple):
 class Report:
     """What changes a few times a second."""
 
+    flights: tuple[Flight, ...] = ()
+    """The newest. The scene may take a moment to follow, but the word of a stop must not."""
     status: msg.Status = field(default_factory=lambda: msg.Status(safe=True))
     notices: tuple[Notice, ...] = ()
     """From the nodes' diagnostics."""

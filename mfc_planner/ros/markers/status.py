@@ -1,6 +1,7 @@
 """The swarm's state in words, for the text above the scene."""
 
 import textwrap
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from mfc_planner.ros.messages.summary import distances_text
 
 Status = msg.Status
 
-_COLUMNS = 72
+_COLUMNS = 84
 _MOST_NOTICES, _NOTICE_LINES = 4, 3
 
 
@@ -28,25 +29,28 @@ class Caption(NamedTuple):
 
 
 def caption(
-    flights: tuple[Flight, ...], preview: Flight | None, report: Report, now: int
+    report: Report, now: int, preview: Flight | None = None, unable: Sequence[str] = ()
 ) -> Caption:
-    """The state and the progress, the least distances, and then all that is wrong."""
-    status = report.status
-    headline, color = _headline(flights, report, now)
+    """The state and the progress, the least distances, and then all that is wrong.
+
+    `unable` are the names of the UAVs that a stop does not keep clear of the obstacles.
+    """
+    status, flights = report.status, report.flights
+    headline, color = _headline(report, now)
     lines = [headline + ("   (planning)" if report.planning and flights else "")]
     if flights:
-        lines.append(_figures(flights, report, now))
+        lines.append(_figures(report, now))
     if preview:
         lines += _preview_lines(preview, now)
         color = VIOLET if color in (WHITE, GREEN) else color
-    notices = _distinct([*_own_notices(flights, report), *report.notices])
+    notices = _distinct([*_own_notices(report), *report.notices])
     for notice in notices[:_MOST_NOTICES]:
         lines += textwrap.wrap(notice.text, _COLUMNS, max_lines=_NOTICE_LINES, placeholder=" ...")
     if len(notices) > _MOST_NOTICES:
         lines.append(f"{len(notices) - _MOST_NOTICES} more are on /diagnostics")
     if notices and color != RED:
         color = RED if notices[0].is_error else AMBER
-    concerned = report.named_in([notice.text for notice in notices])
+    concerned = report.named_in([*unable, *(notice.text for notice in notices)])
     if color == RED:
         concerned |= report.silent
     if status.state == Status.MISSED and len(status.arrived) == len(concerned):
@@ -54,10 +58,8 @@ def caption(
     return Caption("\n".join(lines), color, concerned)
 
 
-def _headline(
-    flights: tuple[Flight, ...], report: Report, now: int
-) -> tuple[str, tuple[float, ...]]:
-    if not flights:
+def _headline(report: Report, now: int) -> tuple[str, tuple[float, ...]]:
+    if not (flights := report.flights):
         return "PLANNING" if report.planning else "NO PLAN YET", WHITE
     status, last, flying = report.status, flights[-1], flying_at(flights, now)
     if last.kind != MISSION:
@@ -100,8 +102,9 @@ def _part(flight: Flight, elapsed: float) -> str:
     return "" if word + count == "leg" else f", {word}{count}"
 
 
-def _figures(flights: tuple[Flight, ...], report: Report, now: int) -> str:
+def _figures(report: Report, now: int) -> str:
     """The least distances as flown so far, or else as they were proven."""
+    flights = report.flights
     flight, status = flying_at(flights, now), report.status
     measured = report.watched and status.plan_id in [one.plan_id for one in flights]
     flown, planned = distances_text(status) * measured, distances_text(flight.message.assignment)
@@ -118,15 +121,15 @@ def _preview_lines(preview: Flight, now: int) -> list[str]:
     ]
 
 
-def _own_notices(flights: tuple[Flight, ...], report: Report) -> list[Notice]:
+def _own_notices(report: Report) -> list[Notice]:
     """What the plan and the status say is wrong. That holds even if the planner is down."""
     status, notices = report.status, []
-    if flights:
-        verdict = flights[-1].message.assignment
+    if report.flights:
+        verdict = report.flights[-1].message.assignment
         if verdict.danger:
             notices.append(Notice(f"NO STOP AVOIDS AN OBSTACLE: {verdict.danger}", True))
         if verdict.stop_reason:
-            notices.append(Notice(f"Stopped since {verdict.stop_reason}", True))
+            notices.append(Notice(f"Cause: {verdict.stop_reason}", True))
         if not report.watched:
             notices.append(Notice("No positions are coming from the simulator or the monitor"))
     if not status.safe:
@@ -138,7 +141,7 @@ def _distinct(notices: list[Notice]) -> list[Notice]:
     """Errors first. Several nodes tell of one fault, each after an opening of its own."""
     kept: list[Notice] = []
     for notice in sorted(notices, key=lambda one: not one.is_error):
-        causes = (one.text.rpartition(": ")[2].removeprefix("Stopped since ") for one in kept)
+        causes = (one.text.rpartition(": ")[2] for one in kept)
         if not any(cause and cause in notice.text for cause in causes):
             kept.append(notice)
     return kept

@@ -12,7 +12,7 @@ from mfc_planner.scenario.values import Scenario, pad_separation
 WHITE, GREY, STONE = (1.0, 1.0, 1.0), (0.62, 0.64, 0.7), (0.85, 0.82, 0.75)
 BLUE, CYAN, VIOLET = (0.3, 0.65, 1.0), (0.35, 0.9, 0.9), (0.9, 0.45, 1.0)
 GREEN, YELLOW, AMBER = (0.3, 0.85, 0.4), (1.0, 0.9, 0.4), (1.0, 0.7, 0.15)
-ORANGE, RED = (1.0, 0.5, 0.2), (1.0, 0.25, 0.22)
+ORANGE, RED = (1.0, 0.5, 0.2), (1.0, 0.33, 0.3)
 
 _BALL_SHARE = 0.55
 """Of the least distance between UAVs. Larger balls look joined from a slant."""
@@ -79,11 +79,11 @@ class Sizes:
         """The height of the status's letters."""
         return self.diagonal * _STATUS_HEIGHT
 
-    @property
-    def status_position(self) -> Floats:
+    def status_position(self, lines: int) -> Floats:
         """Above and behind the mission, where neither saved view has it in front of the swarm."""
         (left, _, _), (right, far, top) = self.view
-        return np.array([(left + right) / 2, far + 5 * self.text, top + 4 * self.text])
+        offset = (4.5 + 0.4 * min(lines, 8)) * self.text
+        return np.array([(left + right) / 2, far + offset, top + 0.8 * offset])
 
 
 def _surroundings(scenario: Scenario) -> Floats:

@@ -23,7 +23,7 @@ def aimed_config(template: Path, scenario: str, altitude: float) -> str:
     except InputError:
         return text
     sizes = Sizes.of(mission, altitude)
-    low, high = sizes.view[0], np.maximum(sizes.view[1], sizes.status_position)
+    low, high = sizes.view[0], np.maximum(sizes.view[1], sizes.status_position(lines=6))
     (x, y, z), diagonal = ((low + high) / 2).tolist(), sizes.diagonal
     config = yaml.safe_load(text)
     manager = config["Visualization Manager"]

@@ -16,6 +16,7 @@ from mfc_planner.ros.flight import LANDING
 from mfc_planner.ros.markers import shapes, style
 from mfc_planner.ros.markers.scene import MOST_LIVE, Plans, writer
 from mfc_planner.ros.markers.snapshot import Notice
+from mfc_planner.scenario.values import Obstacle
 
 LIMITS = {"speed": 10, "acceleration": 10}
 
@@ -159,6 +160,15 @@ def test_an_emergency_stop_says_why_and_marks_the_uav():
     assert shown.status.count(cause) == shown.status.count("it meets a crane") == 1
     assert shown.texts("alerts") == ["uav_11"]
     assert np.array_equal(shown.points("alerts"), shown.points("uavs")[11:])
+
+
+def test_every_uav_that_cannot_stop_in_time_is_marked():
+    plan = straight_plan([[0, y, 1] for y in range(5)], [20, 0, 0], limits=LIMITS)
+    (stop,) = stopped(flying(plan), 1.0, danger="uav_1 meets obstacles[0]").flights[-1:]
+    x = float(stop.plan.paths[0, -1, 0])
+    wall = Obstacle("box", (x, 2.0, 1.0), size=(0.5, 2.5, 1.0))
+    stop = replace(stop, plan=under(stop.plan, obstacles=(wall,)))
+    assert drawn(Plans((stop,)), 9.0, live=True).texts("alerts") == ["uav_1", "uav_2", "uav_3"]
 
 
 @pytest.mark.parametrize(

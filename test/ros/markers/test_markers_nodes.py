@@ -131,11 +131,14 @@ def test_a_click_ends_a_pause_but_no_emergency_stop(swarm, rviz, click):
     rviz.until(lambda: rviz.scene.points("obstacles")[:, 0].max() > 260)
     assert rviz.live.texts("alerts")
 
+    click(100.0, 60.0)
+    rviz.says("a click never restarts")
+
     # Nor may a pause that is called later make the stop look harmless.
     assert swarm.trigger("pause").success
     stop = swarm.wait(lambda: [one for one in swarm.verdicts if one.plan_id > refused.stop_plan_id])
     click(100.0, 60.0)
-    swarm.logged("planner", "a click never restarts")
+    swarm.wait(lambda: swarm.log("planner").count("a click never restarts") == 2)
     assert swarm.verdicts[-1].flying_plan_id == stop[-1].plan_id
 
 
