@@ -123,13 +123,16 @@ class FrameFit:
         worst = max(np.linalg.norm(x, axis=2).max(initial=0) for x in (misses, bulges))
         return bool(worst <= self._frames.tolerance / 2 or not self._frames.hard)
 
-    def solve(self) -> tuple[Floats, Breach | None]:
-        """Return (N, steps + order, d) control points, and what they still break, if anything."""
+    def solve(self, patience: int = 1) -> tuple[Floats, Breach | None]:
+        """Return (N, steps + order, d) control points, and what they still break, if anything.
+
+        ADMM gets `patience` times its usual iterations.
+        """
         points, constraints = self._smooth.copy(), self._constraints()
         worst = _worst(constraints, points, np.arange(points.shape[1]), 1.0)
         uavs, breach = np.argsort(-worst, kind="stable")[: (worst > _ROUNDING).sum()], None
         for some in (uavs[:_SCOUTS], uavs[_SCOUTS:]):
-            if len(some) and len(left := self._mend(constraints, points, some)):
+            if len(some) and len(left := self._mend(constraints, points, some, patience)):
                 breach = self._breach(constraints, int(left[0]))
                 break
         return (points + self._origins).swapaxes(0, 1), breach
@@ -246,7 +249,9 @@ class FrameFit:
             found.append(_Constraint("bounds", matrix, clock[rows], reach / 10, 1, nearest))
         return found
 
-    def _mend(self, constraints: list[_Constraint], points: Floats, uavs: Ints) -> Ints:
+    def _mend(
+        self, constraints: list[_Constraint], points: Floats, uavs: Ints, patience: int
+    ) -> Ints:
         """Make the points of `uavs` keep the constraints, in place. Return for whom it failed."""
         normal: Any = sum(one.matrix.T @ one.matrix / one.size**2 for one in constraints)
         anchor = _ROUNDING * normal.diagonal().min() + 1e-12
@@ -254,7 +259,7 @@ class FrameFit:
         for aim, accepted, usable, iterations in _STAGES:
             own = self._smooth[:, uavs]
             duals = [np.zeros((one.matrix.shape[0], *own.shape[1:])) for one in constraints]
-            for iteration in range(1, iterations + 1):
+            for iteration in range(1, patience * iterations + 1):
                 pull = anchor * own
                 for one, dual in zip(constraints, duals, strict=True):
                     dual += _times(one.matrix, own)

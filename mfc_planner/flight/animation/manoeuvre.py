@@ -16,6 +16,8 @@ from mfc_planner.vehicles.trajectory import Trajectory
 
 # In separations, or in metres without one: how closely a formation with no tolerance is followed.
 _UNSTATED = 0.05
+# The flight gets more iterations than its rehearsal, so that what barely passed there passes too.
+_PATIENCE = 8
 
 
 def tolerance_of(world: Scenario, goal: Goal | None) -> float:
@@ -52,16 +54,18 @@ class Animated(Hold):
         return self.step
 
     def fly(self, timing: Timing, first: Floats) -> Trajectory:
-        return self.attempt(timing, first)[0]
+        return self.attempt(timing, first, _PATIENCE)[0]
 
-    def attempt(self, timing: Timing, first: Floats) -> tuple[Trajectory, Breach | None]:
+    def attempt(
+        self, timing: Timing, first: Floats, patience: int = 1
+    ) -> tuple[Trajectory, Breach | None]:
         """The motion, and a constraint that it breaks, at a time since the formation began."""
         order, dt, dim = timing.order, timing.dt, timing.world.dim
         if not (steps := self.steps(timing, first)):
             return Trajectory.resting(timing.dynamics, first, 0, dt), None
         points, worst = self.starts[:, None].repeat(steps + order, axis=1), None
         for uavs, fit in self.fits(timing, first):
-            points[uavs], breach = fit.solve()
+            points[uavs], breach = fit.solve(patience)
             if breach and not worst:
                 time = min(max(breach.time - self.lead(dt), 0.0), self.duration)
                 worst = breach._replace(uav=int(uavs[breach.uav]), time=time)
