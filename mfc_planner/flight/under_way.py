@@ -35,8 +35,8 @@ def _left(
     goal, *later = (_on_cue(goal, stage, now) for goal, stage in zip(via, ahead, strict=True))
     stage, flown = ahead[0], now - ahead[0].begins
     if flown >= 0:
-        hold = max(max(one.hold for one in stage.goals if one) - flown, 0.0)
-        goal = replace(goal, hold=hold, at=None, slip=False)
+        hold = goal.hold if moves(goal) else max(one.hold for one in stage.goals if one)
+        goal = replace(goal, hold=max(hold - flown, 0.0), at=None, slip=False)
     elif goal.at is None and -flown <= TOO_BRIEF and any(g and moves(g) for g in stage.goals):
         goal = replace(goal, at=-flown, slip=True)  # It is too late for a new run-up.
     if moves(goal):

@@ -76,6 +76,13 @@ def test_groups_share_their_cues():
         mfc.parse_scenario(tree | {"groups": tree["groups"] + other["groups"]})
 
 
+def test_a_hold_within_the_motion_gets_a_warning(caplog):
+    mfc.parse_scenario(SHOW.replace("slip: true", "hold: 5"))
+    assert not caplog.text
+    mfc.parse_scenario(SHOW.replace("slip: true", "hold: 3"))
+    assert "via[1].hold: it counts from the formation's beginning" in caplog.text
+
+
 def test_motion_that_begins_late_stands_until_then(caplog):
     tracked = mfc.parse_scenario(SHOW.replace("[0, 1, 0, 0]", "[3, 1, 0, 0]")).groups[0].via[1]
     assert tracked.track == ((0, 0, 0, 0), (3, 0, 0, 0), (4, 4, 0, 0))

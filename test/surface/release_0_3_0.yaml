@@ -91,3 +91,4 @@ command:
 - mfc-planner compile --help
 scenarios:
 - shipped hillside
+- shipped show_cued

@@ -6,11 +6,12 @@ import numpy as np
 
 from mfc_planner.errors import InputError, warn
 from mfc_planner.scenario.caps import HORIZONS, MAX_FRAMES, MAX_MOVING_SLOTS, MAX_POSITIONS
+from mfc_planner.scenario.formations import duration_of
 from mfc_planner.scenario.formats.skybrush import from_skybrush_axes, read_skybrush_zip
 from mfc_planner.scenario.formats.tables import Table
 from mfc_planner.scenario.parsing.fields import Field, numbers
 from mfc_planner.scenario.reading.sources import SourceReader
-from mfc_planner.scenario.values import Animation, Vectors
+from mfc_planner.scenario.values import Animation, Scenario, Vectors
 
 
 def read_animation(field: Field, sources: SourceReader) -> tuple[Animation, Table]:
@@ -96,3 +97,14 @@ def _times(field: Field, stamps: list[tuple[Field, float]]) -> tuple[float, ...]
         f"{times[0]:g} s before it moves. To begin at a time of the plan, write `at`"
     )
     return (0.0, *times)
+
+
+def warn_about_holds(scenario: Scenario) -> None:
+    """Warn of a hold that is over before its formation's motion is."""
+    for index, group in enumerate(scenario.groups):
+        for stage, goal in enumerate(group.via):
+            if 0 < goal.hold < duration_of(goal):
+                warn(
+                    f"groups[{index}].via[{stage}].hold: it counts from the formation's beginning, "
+                    f"so it ends within the {duration_of(goal):g} s of motion, and has no effect"
+                )

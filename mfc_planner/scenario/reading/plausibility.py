@@ -9,6 +9,7 @@ from mfc_planner.arrays import Floats
 from mfc_planner.errors import InputError, warn
 from mfc_planner.scenario.formats.columns import LOCAL
 from mfc_planner.scenario.polygons import encloses
+from mfc_planner.scenario.reading.motion import warn_about_holds
 from mfc_planner.scenario.reading.pads import warn_about_pads
 from mfc_planner.scenario.reading.site import are_degrees_of
 from mfc_planner.scenario.values import (
@@ -30,6 +31,7 @@ def check_plausible(scenario: Scenario) -> Scenario:
     _check_fence(scenario)
     _check_maps(scenario)
     warn_about_pads(scenario)
+    warn_about_holds(scenario)
     return scenario
 
 
