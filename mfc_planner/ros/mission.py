@@ -7,8 +7,6 @@ import numpy as np
 
 from mfc_planner import msg
 from mfc_planner.errors import InputError
-from mfc_planner.flight.plan import Plan
-from mfc_planner.flight.remaining import as_asked
 from mfc_planner.ros.messages import convert
 from mfc_planner.scenario.values import Obstacle, Scenario, shifted
 
@@ -84,11 +82,6 @@ def _same_motion(one: Obstacle, other: Obstacle) -> bool:
         return False
     on_time = np.abs(np.subtract(one.track, other.track)).max() <= SAME_TIME
     return bool(on_time and replace(one, track=other.track) == other)
-
-
-def mission_of_plan(plan: Plan) -> Scenario:
-    """The mission that a plan from a file was made for, with nothing derived."""
-    return plan.mixture.mission or as_asked(plan.scenario)
 
 
 def read_mission(message: msg.Mixture | msg.Hazards, epoch: int) -> Mission | None:

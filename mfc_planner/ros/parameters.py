@@ -15,10 +15,10 @@ from rclpy.parameter import Parameter
 
 from mfc_planner.errors import InputError
 from mfc_planner.ros.command.lineup import FOLLOWERS
+from mfc_planner.ros.loaded import DEFAULT_SCENARIO
 from mfc_planner.scenario.caps import MAX_UAVS
 
 MAX_SEED = 2**63 - 1
-DEFAULT_SCENARIO = "swarm_100"
 
 
 @dataclass(frozen=True)

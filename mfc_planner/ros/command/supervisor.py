@@ -34,8 +34,11 @@ class CommandClient(SwarmClient):
         try:
             super().__init__(args=["swarm", "--ros-args", *ros_args])
             self.simulated = self._node.declare_parameter("sim", simulated).value
+            plan = self._node.declare_parameter("plan", "").value
         except (RuntimeError, ParameterException) as error:
             raise InputError(str(error), "--ros-args") from None
+        if once and plan:
+            raise InputError("--once plans SCENARIO: leave it out to fly a plan file", "plan")
         self._once = once
         self._children: dict[str, subprocess.Popen[bytes]] = {}
         self._signals: Sequence[int] = ()

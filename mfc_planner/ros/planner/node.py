@@ -82,7 +82,16 @@ class PlannerNode(SwarmNode):
         group = ReentrantCallbackGroup()
         self.create_service(Plan, "plan", self._on_request, callback_group=group)
         PlanAction(self, self._answer)
-        Execution(self, handover, self._queue, self._reader, roster, self._library, self._on_answer)
+        Execution(
+            self,
+            handover,
+            self._queue,
+            self._reader,
+            roster,
+            self._library,
+            tracker,
+            self._on_answer,
+        )
         serve_trigger(self, "resume", self._resume)
         self._clicks = Clicks(self, self._reader, self._answer)
         self.create_subscription(PlanSwarm.Feedback, topics.SAMPLING, self._on_sampling, 1)
@@ -169,9 +178,8 @@ class PlannerNode(SwarmNode):
             cause += f". {stop_text(stop.message.assignment, reason=False)}"
         answer.error_code, answer.error_msg = refused.code, cause
         answer.flight_unsafe = bool(request.danger)
-        text = (
-            f"No {'preview' if request.fields.preview else 'plan'} for the {request.kind}: {cause}"
-        )
+        what = "preview" if request.fields.preview else f"plan for the {request.kind}"
+        text = f"No {what}: {cause}"
         if refused.code in (Code.CANCELLED, Code.PREEMPTED) and not request.danger:
             self.log.info(text)
             return

@@ -10,14 +10,13 @@ from typing import Any, TypeVar
 
 from mfc_planner.compiled import stopwatch
 from mfc_planner.errors import Cause, SearchFailed
-from mfc_planner.files.planfile import load_plan
 from mfc_planner.msg import ErrorCode
 from mfc_planner.progress import Progress, watching
 from mfc_planner.ros.flight import MISSION, Flight
+from mfc_planner.ros.loaded import DEFAULT_SCENARIO, loaded_scenario
 from mfc_planner.ros.messages.codes import PlanRefused
-from mfc_planner.ros.mission import Mission, mission_of_plan
+from mfc_planner.ros.mission import Mission
 from mfc_planner.ros.node import SwarmNode
-from mfc_planner.ros.parameters import DEFAULT_SCENARIO
 from mfc_planner.ros.planner.fields import (
     Fields,
     check_options,
@@ -30,7 +29,7 @@ from mfc_planner.ros.planner.handover import Handover, SentMixture
 from mfc_planner.ros.planner.obstacles import KnownObstacles
 from mfc_planner.ros.threats import danger
 from mfc_planner.scenario.override import override
-from mfc_planner.scenario.reading.read import load_scenario, parse_scenario
+from mfc_planner.scenario.reading.read import parse_scenario
 from mfc_planner.scenario.values import Scenario
 
 T = TypeVar("T")
@@ -149,14 +148,10 @@ class MissionReader:
         """Whether the parameter `scenario` was set."""
         return bool(self._node.setting("scenario") != DEFAULT_SCENARIO)
 
-    def _load(self) -> Scenario:
-        if (plan := self._node.setting("plan")) and not self.has_own_scenario():
-            return mission_of_plan(load_plan(plan))
-        return load_scenario(self._node.setting("scenario"))
-
     def loaded(self) -> Scenario:
         """The scenario that the parameters name. Its file is read until that succeeds once."""
-        self._loaded = self._loaded or self._load()
+        names = map(self._node.setting, ("scenario", "plan"))
+        self._loaded = self._loaded or loaded_scenario(*names)
         count = self._node.setting("num_uavs")
         return override(self._loaded, num_uavs=count) if count else self._loaded
 

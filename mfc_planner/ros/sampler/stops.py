@@ -123,8 +123,9 @@ class Stops:
     async def _pause(self) -> str:
         last = await self._flight_to_stop()
         flights, now = self._out.flights, self._node.now()
-        braking = last.kind == PAUSE and last.was_called and now < last.end
-        if braking and not danger(flights, self._mission(last), now):
+        # An amendment of a pause is one too, but its UAVs are on their way somewhere.
+        braking = last.kind == PAUSE and now < last.end and not last.message.mixture.keeps_stop
+        if braking and last.was_called and not danger(flights, self._mission(last), now):
             return self._confirm(last)
         return self._answer(self._brake(last).message.assignment)
 

@@ -32,7 +32,7 @@ RETRY_SECONDS = 3.0
 _RECOVERY = 0.8
 
 
-def _unproven(flights: tuple[Flight, ...], predictions: list[Prediction], now: int) -> str:
+def unproven(flights: tuple[Flight, ...], predictions: list[Prediction], now: int) -> str:
     """Name the first threat to the flights, each up to the next. The predictions count from now."""
     for flight, end in zip(flights, [*(one.start for one in flights[1:]), None], strict=True):
         begin, until = flight.elapsed(now), np.inf if end is None else flight.elapsed(end)
@@ -89,7 +89,7 @@ class Lookout:
     async def _threat(self) -> str:
         now, flights = self._node.now(), self._handover.flights
         predictions = self._tracker.predictions(now)
-        return await self._node.compute(self._worker, _unproven, flights, predictions, now)
+        return await self._node.compute(self._worker, unproven, flights, predictions, now)
 
     async def _look(self) -> int:
         """Return the id of the dodge that was sent, if any."""

@@ -17,13 +17,15 @@ from mfc_planner.ros.flight import PAUSE, Flight
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.codes import PlanRefused
 from mfc_planner.ros.node import SwarmNode
+from mfc_planner.ros.planner.amending.lookout import unproven
+from mfc_planner.ros.planner.amending.tracker import Tracker
 from mfc_planner.ros.planner.handover import Handover
 from mfc_planner.ros.planner.queue import RequestQueue
 from mfc_planner.ros.planner.request import AUTOSTART, MissionReader, Request
 from mfc_planner.ros.planner.roster import Roster
 from mfc_planner.ros.planner.stored import takeover
 from mfc_planner.ros.planner.stored.library import PlanLibrary
-from mfc_planner.ros.planner.stored.plans import StoredPlan, flight_message, from_file, from_preview
+from mfc_planner.ros.planner.stored.plans import StoredPlan, flight_for, from_file, from_preview
 from mfc_planner.ros.planner.stored.world import certified_in, known_world, present_mission
 from mfc_planner.ros.threats import danger
 from mfc_planner.ros.uavs.rules import LEAST_TOLERANCE
@@ -54,10 +56,12 @@ class Execution:
         reader: MissionReader,
         roster: Roster,
         library: PlanLibrary,
+        tracker: Tracker,
         on_answer: Callable[[str], None],
     ) -> None:
         self._node, self._handover, self._queue, self._reader = node, handover, queue, reader
         self._roster, self._library, self._on_answer = roster, library, on_answer
+        self._tracker = tracker
         self._last = _Call(Execute.Request(), Execute.Response())
         group = ReentrantCallbackGroup()
         node.create_service(Execute, "execute", self._on_call, callback_group=group)
@@ -139,7 +143,7 @@ class Execution:
         request.flight = flight = self._handover.flight
         if flight and request.kind == AUTOSTART:
             raise PlanRefused(Code.PREEMPTED, f"plan {flight.plan_id} is flying")
-        if flight and flight.kind == PAUSE:
+        if flight and flight.kind == PAUSE and not takeover.continues(stored, flight):
             await request.until(lambda: self._node.now() >= flight.end)
         if flight:
             takeover.check_at_rest(stored, flight, self._node.now())
@@ -175,11 +179,14 @@ class Execution:
             if threat := await request.compute(reader.worker, danger, flights, mission, now, start):
                 raise PlanRefused(Code.UNSAFE, f"before the switch, {threat}")
         on_clock = stored.order.fixed_start or (flight and world and world.moves_after(now))
-        order.fixed_start = bool(on_clock)
-        order.start = convert.stamp(start if on_clock else before.end if before else 0)
-        return await request.compute(
-            reader.worker, flight_message, plan, mission, order, node.now()
-        )
+        order.fixed_start, order.start = bool(on_clock), convert.stamp(start)
+        new = await request.compute(reader.worker, flight_for, plan, mission, order, node.now())
+        predictions = self._tracker.predictions(now := node.now())
+        if threat := await request.compute(reader.worker, unproven, (new,), predictions, now):
+            raise PlanRefused(Code.UNSAFE, threat)
+        if not on_clock:  # The sampler begins it as soon as it can.
+            new.message.mixture.start = convert.stamp(before.end if before else 0)
+        return new.message
 
     async def _attempt(self, request: Request, stored: StoredPlan, lead: float) -> int:
         handover, considered = self._handover, self._reader.obstacles.remembered

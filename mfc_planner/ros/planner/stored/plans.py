@@ -7,10 +7,11 @@ import numpy as np
 from mfc_planner import msg
 from mfc_planner.errors import InputError
 from mfc_planner.flight.plan import Plan
-from mfc_planner.ros.flight import read_flight, schedule
+from mfc_planner.ros.flight import Flight, read_flight, schedule
+from mfc_planner.ros.loaded import mission_of_plan
 from mfc_planner.ros.messages import convert
 from mfc_planner.ros.messages.mixture import mixture_message
-from mfc_planner.ros.mission import Mission, mission_of_plan
+from mfc_planner.ros.mission import Mission
 from mfc_planner.ros.planner.stored.preview import Preview
 from mfc_planner.ros.recertify import certified_again
 from mfc_planner.ros.uavs.expected import HOVER_SPEED
@@ -77,8 +78,8 @@ def from_preview(preview: Preview) -> StoredPlan:
     return StoredPlan(plan, flight.mission, preview.message.mixture, preview.world)
 
 
-def flight_message(plan: Plan, mission: Mission, order: msg.Mixture, now: int) -> msg.Flight:
-    """The flight that the sampler is to send. It may pick a later start, unless that is fixed."""
+def flight_for(plan: Plan, mission: Mission, order: msg.Mixture, now: int) -> Flight:
+    """The flight that the sampler is to send, from the `start` of the order."""
     kept = ("altitude", "start", "fixed_start", "replaces", "previous_plan_id", "keeps_stop")
     mixture = mixture_message(
         plan.mixture,
@@ -87,4 +88,4 @@ def flight_message(plan: Plan, mission: Mission, order: msg.Mixture, now: int) -
         sensed=list(mission.sensed),
         **{name: getattr(order, name) for name in kept},
     )
-    return schedule(plan, mixture, convert.nanoseconds(order.start), now).message
+    return schedule(plan, mixture, convert.nanoseconds(order.start), now)

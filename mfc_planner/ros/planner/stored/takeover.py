@@ -65,20 +65,16 @@ def check_follows(stored: StoredPlan, flight: Flight, tolerance: float, simulate
 
 def order_for(stored: StoredPlan, flight: Flight | None, altitude: float) -> msg.Mixture:
     """The fields that say what the paths replace. `altitude` is for a new 2D mission."""
-    replaces = msg.Mixture.REPLACES_PREVIOUS
+    order = msg.Mixture(replaces=msg.Mixture.REPLACES_PREVIOUS, altitude=altitude)
+    order.previous_plan_id = flight.plan_id if flight else 0
     if continues(stored, flight):
-        replaces, altitude = stored.order.replaces, stored.order.altitude
+        for name in ("replaces", "altitude", "keeps_stop"):
+            setattr(order, name, getattr(stored.order, name))
     elif flight and (stored.resets or _swarm(stored.plan.scenario) != _swarm(flight.scenario)):
-        replaces = msg.Mixture.REPLACES_ANY
+        order.replaces = msg.Mixture.REPLACES_ANY
     elif flight:
-        altitude = flight.altitude
-    previous = flight.plan_id if flight else 0
-    return msg.Mixture(
-        keeps_stop=stored.order.keeps_stop,
-        replaces=replaces,
-        previous_plan_id=previous,
-        altitude=altitude,
-    )
+        order.altitude = flight.altitude
+    return order
 
 
 def start_of(stored: StoredPlan, before: Flight | None, now: int, lead: float) -> int:

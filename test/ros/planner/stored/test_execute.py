@@ -10,14 +10,15 @@ from ros_harness import PATIENCE, Swarm, assert_takes_over, points_of, sphere, t
 # isort: split
 from mfc_planner import load_plan
 from mfc_planner.errors import InputError
-from mfc_planner.msg import ErrorCode, Flight, Status
+from mfc_planner.msg import ErrorCode, Flight, Obstacles, Status
 from mfc_planner.ros.client import PlanRefused
 from mfc_planner.ros.flight import read_flight
 from mfc_planner.ros.messages.convert import SECOND, nanoseconds
 from mfc_planner.srv import Execute
 
 PADS = [[0, 2 * i, 0] for i in range(4)]
-RING = [[30, 2 * i, 3] for i in range(4)]
+# Far, so that the swarm is still on its way there after a slow restart.
+RING = [[250, 2 * i, 3] for i in range(4)]
 TOUR = {
     "version": 1,
     "dynamics": "multirotor",
@@ -146,6 +147,31 @@ def test_a_preview_in_flight_changes_nothing_and_lasts_until_its_switch(swarm):
     assert refusal(swarm, back.plan_id).code == ErrorCode.UNSAFE
 
 
+def test_a_previewed_task_waits_for_a_person_and_a_pause_stops_it(swarm):
+    swarm.flying(swarm.fly()[0].plan_id)
+    pause = swarm.client.pause()
+    swarm.client.wait_for_rest(pause.plan_id)
+
+    # The swarm would be put where the person stands. It hovers elsewhere, and need not dodge.
+    far = {"start": {"positions": RING}, "goal": {"point": [300, 3, 6]}}
+    elsewhere = swarm.client.preview(scenario=text(groups=[far])).plan_id
+    tracker = swarm.node.create_publisher(Obstacles, "tracked_obstacles", 1)
+    assert swarm.set("planner", tracked_timeout=60.0, tracked_horizon=10.0)
+    swarm.wait(tracker.get_subscription_count)
+    tracker.publish(Obstacles(obstacles=[sphere(RING[2], 0.3)]))
+    swarm.wait(lambda: "1" in [one.value for one in swarm.health("planner").values[2:]])
+    refused = refusal(swarm, elsewhere)
+    assert (refused.code, "tracked obstacle" in str(refused)) == (ErrorCode.UNSAFE, True)
+    assert swarm.set("planner", tracked_timeout=0.1, preview_time=3.0)
+
+    task = shown(swarm, swarm.client.preview(names=["uav_0"], goals=[(-200, 0, 2)]).plan_id)
+    sent = execute(swarm, task.plan_id)
+    assert_flies(sent, task.plan)
+    assert sent[0].kind == pause.kind
+    assert swarm.client.pause().plan_id > sent[0].plan_id
+    assert swarm.set("planner", preview_time=10.0)
+
+
 def test_a_tour_from_a_file_is_paused_replanned_and_landed_across_restarts(swarm):
     swarm.land(swarm.fly()[0].plan_id)
     file = saved(swarm, swarm.client.preview(scenario=json.dumps(TOUR)).plan_id)
@@ -153,7 +179,7 @@ def test_a_tour_from_a_file_is_paused_replanned_and_landed_across_restarts(swarm
     assert (refused.code, "reset" in str(refused)) == (ErrorCode.WRONG_START, True)
     tour = execute(swarm, file, reset=True)
     assert_flies(tour, load_plan(file))
-    swarm.skip_to(tour[0].plan_id, 0.1)
+    swarm.skip_to(tour[0].plan_id, 0.02)
 
     # The parameter `plan` must not send a swarm that is flying back to its start.
     swarm.kill("planner", "sampler")
@@ -162,7 +188,7 @@ def test_a_tour_from_a_file_is_paused_replanned_and_landed_across_restarts(swarm
     assert swarm.client.wait_for_rest(pause.plan_id).state == Status.PAUSED
     assert load_plan(saved(swarm, pause.plan_id)).paths.shape[0] == 4
     swarm.client.resume()
-    verdict, paths = swarm.sent(swarm.client.plan(obstacles=[sphere((20, 3, 3), 0.5)]).plan_id)
+    verdict, paths = swarm.sent(swarm.client.plan(obstacles=[sphere((230, 3, 3), 0.5)]).plan_id)
     for path, slot, pad in zip(paths, RING, PADS, strict=True):
         assert np.linalg.norm(points_of(path) - slot, axis=-1).min() <= 0.05
         assert np.allclose(points_of(path)[-1], pad, atol=0.01)

@@ -15,7 +15,7 @@ from mfc_planner.errors import InputError
 from mfc_planner.files.planfile import parse_plan, plan_bytes
 from mfc_planner.ros.flight import read_flight
 from mfc_planner.ros.messages.codes import PlanRefused
-from mfc_planner.ros.planner.stored.plans import flight_message, from_file
+from mfc_planner.ros.planner.stored.plans import flight_for, from_file
 from mfc_planner.ros.planner.stored.world import certified_in
 from mfc_planner.ros.recertify import certified_again
 from mfc_planner.scenario.values import Bounds, Obstacle
@@ -26,7 +26,7 @@ FILES = sorted((Path(__file__).parents[3] / "files").glob("version_*/*.npz"))
 def sent(data):
     stored = from_file(parse_plan(data))
     plan = certified_in(stored.plan, stored.mission, None)
-    return read_flight(flight_message(plan, stored.mission, msg.Mixture(), 0))
+    return read_flight(flight_for(plan, stored.mission, msg.Mixture(), 0).message)
 
 
 @pytest.fixture(scope="module")
