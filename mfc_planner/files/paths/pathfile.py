@@ -2,10 +2,15 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from mfc_planner.arrays import Floats
 from mfc_planner.certificate.paths.piecewise import BezierPath
 from mfc_planner.errors import InputError
 from mfc_planner.flight.lights import Lights
 from mfc_planner.scenario.caps import MAX_PATH_ROWS
+
+_SLAB = 2**23  # numbers: more than malloc would take from its heap
 
 
 @dataclass(eq=False)
@@ -27,6 +32,7 @@ class PathFile:
     own_rules: bool = False
     """Whether the file also holds limits or a fence."""
     _points: int = 0
+    _free: Floats = field(default_factory=lambda: np.empty(0))
     _taken: set[str] = field(default_factory=set)
 
     def add(self, name: str, path: BezierPath) -> None:
@@ -38,7 +44,15 @@ class PathFile:
             name += f" #{len(self.names) + 1}"
         self._taken.add(name)
         self.names.append(name)
-        self.paths.append(path)
+        self.paths.append(BezierPath(*map(self._in_slab, path)))
+
+    def _in_slab(self, array: Floats) -> Floats:
+        """A copy in a large block. Unlike many small ones, it is given back once it is freed."""
+        if len(self._free) < array.size:
+            self._free = np.empty(max(array.size, _SLAB))
+        copy, self._free = self._free[: array.size].reshape(array.shape), self._free[array.size :]
+        copy[:] = array
+        return copy
 
 
 def check_points(count: int) -> None:

@@ -44,7 +44,7 @@ def _entry(breach: Breach, names: tuple[str, ...]) -> dict[str, Any]:
 
 
 def _summed_up(checked: CheckedPaths, violation: Violation, uavs: list[str]) -> dict[str, Any]:
-    """One entry for a breach that has no time of its own, or for those that a full list lacks."""
+    """One entry for a breach that has no time of its own, or for a list that is cut short."""
     begin, end = checked.span
     ends = {"start": begin, "arrival": end, "goals": end, "rest": end, "level": end}
     time, more = ends.get(violation.constraint), f" ({counted(len(uavs), 'UAV')} in all)"
@@ -64,6 +64,8 @@ def breach_entries(checked: CheckedPaths) -> list[dict[str, Any]]:
     for violation in checked.certificate.violations:
         kinds = _PAIRS if violation.constraint in _PAIRS else (violation.constraint,)
         named = {uav for b in checked.breaches if b.constraint in kinds for uav in _uavs(b)}
+        if violation.constraint in checked.cut_short:  # The list may lack the worst.
+            named = set()
         if left := [names[uav] for uav in violation.uavs if uav not in named]:
             entries.append(_summed_up(checked, violation, left))
     return entries
@@ -120,5 +122,5 @@ def check_text(checked: CheckedPaths) -> str:
     if len(shown) < len(entries):
         lines.append(f"These are the worst. --json lists the other {len(entries) - len(shown):,}.")
     if checked.cut_short:
-        lines.append(f"Too many to list all: {', '.join(sorted(checked.cut_short))}.")
+        lines.append(f"Too many to list each to its end: {', '.join(sorted(checked.cut_short))}.")
     return "\n".join(lines)

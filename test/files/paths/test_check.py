@@ -149,6 +149,15 @@ def test_a_compiled_show_is_checked_where_its_own_location_puts_it(check, caplog
     assert "4.00 m from that of the rules' site" in caplog.text
 
 
+def test_a_list_that_is_cut_short_still_has_the_worst_breach_and_all_uavs(check, monkeypatch):
+    monkeypatch.setattr("mfc_planner.certificate.breaches._MOST_WORK", -1)
+    path = zipped({f"{n}.csv": f"0,{n},0,1\n1000,{n / 2},0,1" for n in range(3)})
+    code, report = check(path, {"safety": {"separation": 0.8}})
+    (breach,) = report["breaches"]
+    assert (code, report["complete"], breach["uavs"]) == (3, False, ["0", "1", "2"])
+    assert breach["excess"] == pytest.approx(0.3)
+
+
 def test_flat_rules_take_only_paths_at_one_height(check):
     rules = {"obstacles": [{"type": "sphere", "center": [1, 0], "radius": 0.5}]}
     code, report = check(zipped({"a.csv": "0,0,0,7\n1000,2,0,7"}), rules)
