@@ -22,6 +22,7 @@ from mfc_planner.scenario.formats.zips import MAX_BYTES, open_zip, read_member
 from mfc_planner.scenario.parsing.text import decode, read_text
 
 _BLOCK = 2**23  # bytes of a long table that are parsed at a time
+_MOST_TITLES = 100  # lines above a header
 _ARCHIVES = {".npz": "plan file", ".skyc": "compiled show", ".zip": "zip of CSV files"}
 _SKYBRUSH = re.compile(r'\s*"?(time_msec|time \[msec\]|[-+\d.])', re.IGNORECASE)
 
@@ -74,14 +75,16 @@ def _files(names: list[str], text_of: Callable[[str], str], lights: bool) -> Pat
 def _table(path: Path, lights: bool) -> PathFile:
     """The paths in one CSV file."""
     blocks = _blocks(path)
-    first = next(blocks, "").lstrip()
-    header, _, rest = first.partition("\n")
-    if not holds_polynomials(first) and (layout := layout_from_header(header)):
-        return _from_rows(
-            parse_timed_table(chain([rest], blocks), layout, path.stem), first, lights
-        )
-    if not (holds_polynomials(first) or re.match(r"[-+\d.]", first)):
-        raise InputError("expected a header such as name,time,x,y,z", line=1)
+    text = rest = next(blocks, "")
+    if not (holds_polynomials(text) or re.match(r"\s*[-+\d.]", text)):
+        for line in range(2, _MOST_TITLES):
+            header, _, rest = rest.partition("\n")
+            if layout := layout_from_header(header):
+                uavs = parse_timed_table(chain([rest], blocks), layout, path.stem, line)
+                return _from_rows(uavs, header, lights)
+            if re.search(r"[,;\t] *[-+]?\d[^,;\t]*[,;\t] *[-+]?\d", header[:MAX_TABLE_WIDTH]):
+                break
+        raise InputError("expected a header such as name,time,x,y,z above the numbers")
     return _files([f"{path.stem}.csv"], lambda _: read_text(path), lights)
 
 

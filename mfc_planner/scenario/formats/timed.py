@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mfc_planner.arrays import Floats, in_3d
-from mfc_planner.errors import InputError
+from mfc_planner.errors import InputError, warn
 from mfc_planner.scenario.caps import HORIZONS, MAX_TABLE_WIDTH, MAX_UAVS, SIZES
 from mfc_planner.scenario.formats.columns import TableColumns, columns_from_header
 from mfc_planner.scenario.formats.degrees import geodetic_columns
@@ -70,6 +70,8 @@ def layout_from_header(line: str) -> TimedLayout | None:
     if not unit or unit[1] not in _PER_SECOND:
         cause = f"the column {shown(heading)} has no unit of time: head it `time`, or `time_ms`"
         raise InputError(cause, line=1)
+    if len(columns.axes) == 2:
+        warn("the table has no z column, so all paths lie at z = 0")
     if len(columns.colors) != 3:
         columns = replace(columns, colors=())
     return TimedLayout(columns, _PER_SECOND[unit[1]], delimiter)
@@ -92,9 +94,8 @@ def parse_rows(
     columns, delimiter = layout.columns, layout.delimiter
     wanted: list[Any] = [columns.time, *columns.axes, *columns.colors]
     lines = (text if delimiter == "," else text.replace(",", ".")).split("\n")
-    while lines and not lines[-1].strip(" ,;\t"):  # A spreadsheet saves its empty rows.
-        lines.pop()
-    if not lines:
+    lines = [line if line.strip(" ,;\t") else "" for line in lines]  # as spreadsheets save
+    if not any(lines):
         return np.empty((0, len(wanted) + bool(numbered)))
     options: dict[str, Any] = {"usecols": wanted}
     if numbered:
@@ -132,7 +133,7 @@ def _find_bad_line(lines: list[str], layout: TimedLayout, wanted: list[int], fir
             except ValueError:
                 finite = False
             if not finite:
-                raise InputError(f"{shown(cells[column])} is not a finite number", line=number)
+                raise InputError(f"expected a number, found {shown(cells[column])}", line=number)
 
 
 def timed_rows(name: str, table: Floats, layout: TimedLayout) -> TimedRows:
@@ -178,12 +179,15 @@ class _Numbers(dict[str, int]):
         return self[cell]
 
 
-def parse_timed_table(blocks: Iterable[str], layout: TimedLayout, name: str) -> list[TimedRows]:
+def parse_timed_table(
+    blocks: Iterable[str], layout: TimedLayout, name: str, line: int = 2
+) -> list[TimedRows]:
     """Read the lines under a header, which come in blocks of whole lines, in any order.
 
-    A table with no column of names or ids is that of one UAV, which is called `name`.
+    A table with no column of names or ids is that of one UAV, which is called `name`. The first
+    block begins with that `line` of the file.
     """
-    numbers, line = _Numbers(), 2
+    numbers = _Numbers()
     parts: dict[str, list[Floats]] = {}
     for block in blocks:
         if layout.key is None:
@@ -195,4 +199,7 @@ def parse_timed_table(blocks: Iterable[str], layout: TimedLayout, name: str) -> 
         line += block.count("\n")
     if not parts:
         raise InputError("there are no rows")
-    return [timed_rows(uav, np.concatenate(parts.pop(uav)), layout) for uav in list(parts)]
+    uavs = [timed_rows(uav, np.concatenate(parts.pop(uav)), layout) for uav in list(parts)]
+    if 0 < len(single := [uav.name for uav in uavs if len(uav.times) == 1]) < len(uavs):
+        warn(f"{shown(single[0])} has only one row, so it stands still. Is that name mistyped?")
+    return uavs

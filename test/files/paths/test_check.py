@@ -112,7 +112,7 @@ def test_a_table_may_mix_uavs_with_uneven_times_and_other_durations(check, monke
     monkeypatch.setattr(load, "_BLOCK", 16)
     rows = ["b,5,0.5,2,3", "a,0,0,2,0", "b,5,9,2,1.3", "a,10,0,2,10", "a,1,0,2,1"]
     with open("paths.csv", "w") as file:
-        file.write("\n".join(["drone,x,y,z,t", *rows]))
+        file.write("\n".join(["Rehearsal 3", "", "drone,x,y,z,t", *rows[:2], " ", *rows[2:]]))
     code, report = check("paths.csv", {"safety": {"separation": 1.3}})
     (breach,) = report["breaches"]
     assert (code, report["duration"], sorted(breach["uavs"])) == (3, 10, ["a", "b"])
@@ -156,6 +156,12 @@ def test_a_list_that_is_cut_short_still_has_the_worst_breach_and_all_uavs(check,
     (breach,) = report["breaches"]
     assert (code, report["complete"], breach["uavs"]) == (3, False, ["0", "1", "2"])
     assert breach["excess"] == pytest.approx(0.3)
+
+
+def test_a_table_that_may_be_misread_gets_a_warning(check, caplog):
+    Path("a.csv").write_text("name,time,x,y\ncf1,0,0,0\ncf1,1,1,0\nCF1,2,2,0")
+    assert check("a.csv")[1]["num_uavs"] == 2
+    assert "no z column" in caplog.text and "'CF1' has only one row" in caplog.text
 
 
 def test_flat_rules_take_only_paths_at_one_height(check):

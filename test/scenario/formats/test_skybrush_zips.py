@@ -62,8 +62,14 @@ def test_drones_come_in_natural_order_and_other_files_get_a_warning(tmp_path, ca
         ({}, "no CSV file"),
         ({"a.csv": HEADER}, "in a.csv: there are no rows"),
         ({"a.csv": ROWS, "b/a.csv": ROWS}, "name the same drone"),
-        ({"a.csv": HEADER + ROWS + "500,nan,0,0,0,0,0\n"}, "line 4: 'nan' is not a finite"),
-        ({"a.csv": HEADER + ROWS + "500,one,0,0,0,0,0\n"}, "line 4: 'one' is not a finite"),
+        (
+            {"a.csv": HEADER + ROWS + "500,nan,0,0,0,0,0\n"},
+            "line 4: expected a number, found 'nan'",
+        ),
+        (
+            {"a.csv": HEADER + ROWS + "500,one,0,0,0,0,0\n"},
+            "line 4: expected a number, found 'one'",
+        ),
         ({"a.csv": HEADER + "0,1,5,2,5,0,0,0,0\n"}, "line 2: 9 columns"),
         ({"a.csv": HEADER + ROWS + "500,1\n"}, "line 4: 2 columns"),
         ({"a.csv": ROWS + "250,9,2,0.5,0,0,0\n"}, "in two places at t = 0.25 s"),
