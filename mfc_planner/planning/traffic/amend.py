@@ -189,7 +189,7 @@ def _descent(
     limits = paced.per_step(around.dt)[uav]
     if paced.touchdown[uav] < UNLIMITED:
         limits[4] = min(limits[4], paced.touchdown[uav] * around.dt)
-        top[2] = max(top[2], min(end[2] + TOUCHDOWN_HEIGHT, around.space.bounds[1, 2]))
+        top[2] = max(top[2], min(end[2] + TOUCHDOWN_HEIGHT + 1e-3, around.space.bounds[1, 2]))
     if norms(start[:2] - end[:2]) < 1e-6 and is_pad(around.world, start):
         top[2] = np.clip(start[2], end[2], top[2])
     tails, pace = np.tile(top, (1, 3, 1)), Pace.of(limits, order)

@@ -16,6 +16,7 @@ from mfc_planner.vehicles.trajectory import STILL, Trajectory
 
 # In m/s and m/s^2, where neither a limit nor the flying plan says that a UAV can do more.
 _WALK, _GENTLE = 1.0, 2.0
+_UPRIGHT = 1e-3  # m from the vertical over a pad
 _BODY = 0.3  # m, a small quadrotor
 # New paths leave this share of each limit to the vehicle's own controller, as whole plans do.
 _SPARE = 0.03
@@ -37,13 +38,12 @@ def switch_time(plan: Plan, earliest: float, names: Collection[str] = ()) -> flo
     step = max(int(np.searchsorted(times, earliest - 1e-9)), 1)
     if step >= len(times) - 1 or (times[1] < _SHORT_STEP and times[-1] - earliest < _SOON):
         return max(earliest, scenario.duration)
-    paths = plan.paths[[name in names for name in scenario.names], step:]
-    for path in paths[is_pad(scenario, paths[:, -1])] if len(paths) else ():
-        sinking = (norms(path[:, :2] - path[-1, :2]) < 1e-3).all() and path[1, 2] < path[0, 2]
-        if sinking:
-            down = len(times) - len(path) + np.flatnonzero(norms(path - path[-1]) > STILL)[-1] + 1
-            step = max(step, int(down))
-    return float(times[step])
+    paths = plan.paths[[name in names for name in scenario.names]]
+    paths = paths[is_pad(scenario, paths[:, -1])]
+    aside = norms(paths[..., :2] - paths[:, -1:, :2]) > _UPRIGHT
+    over_pad = ~np.logical_or.accumulate(aside[:, ::-1], axis=1)[:, ::-1]
+    sinking = (over_pad[:, :-1] & (np.diff(paths[..., -1], axis=1) < -STILL)).any(axis=0)
+    return float(times[step + np.append(sinking[step:], False).argmin()])
 
 
 def body_of(scenario: Scenario) -> float:

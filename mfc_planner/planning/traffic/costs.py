@@ -40,6 +40,8 @@ class Room(NamedTuple):
     """Under this height it may only be in a column."""
     columns: Floats2D
     """(C, 4): the position of each of its pads, and the height of the column over it."""
+    touchdown: Floats1D
+    """A place over its last pad, and how fast it may sink straight under that."""
 
 
 class Others(NamedTuple):
@@ -85,6 +87,13 @@ def _hull(bezier: Floats, four: Floats, hull: Floats) -> None:
                 hull[a, i] += bezier[a, e] * (four[e, i] - four[3, i])
 
 
+@inlined
+def _least(hull: Floats, axis: int, sign: float) -> float:
+    return min(
+        sign * hull[0, axis], sign * hull[1, axis], sign * hull[2, axis], sign * hull[3, axis]
+    )
+
+
 @kernel
 def add_room(
     points: Floats3D, lengths: Ints1D, bezier: Floats2D, room: Room, costs: Floats2D
@@ -104,13 +113,18 @@ def add_room(
                 speed += (points[b, k + 3, i] - points[b, k + 2, i]) ** 2
                 early += (hull[1, i] - (2 * hull[0, i] + hull[3, i]) / 3) ** 2
                 late += (hull[2, i] - (hull[0, i] + 2 * hull[3, i]) / 3) ** 2
-                for a in range(4):
-                    broken |= hull[a, i] < room.bounds[0, i] - _ROUNDING
-                    broken |= hull[a, i] > room.bounds[1, i] + _ROUNDING
+                broken |= _least(hull, i, 1.0) < room.bounds[0, i] - _ROUNDING
+                broken |= -_least(hull, i, -1.0) > room.bounds[1, i] + _ROUNDING
             steps[b, k, 6] = 0.75 * math.sqrt(max(early, late))
             rise = points[b, k + 3, 2] - points[b, k + 2, 2]
             broken |= speed > room.limits[0] ** 2 or not -room.limits[4] <= rise <= room.limits[3]
-            lowest = min(hull[0, 2], hull[1, 2], hull[2, 2], hull[3, 2])
+            lowest = _least(hull, 2, 1.0)
+            landing = lowest <= room.touchdown[2]
+            for i in range(2):
+                landing &= _least(hull, i, 1.0) <= room.touchdown[i] + 2 * ON_AXIS
+                landing &= -_least(hull, i, -1.0) >= room.touchdown[i] - 2 * ON_AXIS
+            for a in range(3):
+                broken |= landing and 3 * (hull[a, 2] - hull[a + 1, 2]) > room.touchdown[3]
             for column in room.columns:
                 inside = column[2] - ON_AXIS <= lowest < column[3]
                 for a in range(4):

@@ -9,30 +9,20 @@ apart, so that some wait while others go round.
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from mfc_planner.arrays import Flags, Floats, Ints, in_3d, norms
-from mfc_planner.geometry.roadmap import find_routes, lengths_along
+from mfc_planner.arrays import Flags, Floats, Ints, norms
 from mfc_planner.planning.traffic.costs import BLOCKED, ON_AXIS, Others, outlooks
+from mfc_planner.planning.traffic.guide import Guide
 from mfc_planner.planning.traffic.motions import Pace, shoot, shot_steps, steer
 from mfc_planner.planning.traffic.surroundings import Surroundings, way_of
 from mfc_planner.planning.traffic.swarm import NEVER, Traffic, arrival_of, extended
 from mfc_planner.progress import checkpoint
+from mfc_planner.vehicles.spline import knots_of
 
-# Each command's yaw and pitch from the way to go, in degrees, and its share of the top speed.
-_COMMANDS = np.array(
-    [
-        *((0, 0, share) for share in (0.0, 1.0, 0.6, 0.3)),
-        *((sign * yaw, 0, 1.0) for yaw in (20, 50, 90, 135) for sign in (-1, 1)),
-        *((sign * yaw, 0, 0.3) for yaw in (45, 90) for sign in (-1, 1)),
-        *((180, 0, share) for share in (1.0, 0.3)),
-        *((0, sign * pitch, 1.0) for pitch in (25, 90) for sign in (-1, 1)),
-        *((yaw, 45, 1.0) for yaw in (-90, 90, 180)),
-    ]
-)
 # The share of a step that flying at top speed costs on top. It keeps a UAV that waits in its place.
 _WAY = 0.2
 # The share of its steps to go that a state is ranked by on top. It parts states that arrive alike.
@@ -99,7 +89,7 @@ class PathSearch:
     ) -> None:
         self._around, self._traffic, self._target, self._pace = around, traffic, target, pace
         self._width, self._present = width, traffic.points[uav]
-        self._room = around.room(uav, (traffic.starts[uav], target.rest[-1]))
+        self._room = around.room(uav, traffic.starts[uav], target.rest[-1])
         self._others = traffic.seen_by(uav, *giving_way)
         reacting = int(giving_way[0].max(initial=0, where=giving_way[0] < NEVER))
         self._calm = max(traffic.steps, around.calm, target.due, reacting)
@@ -120,7 +110,9 @@ class PathSearch:
         """The best path that is found, if any."""
         if self._endings.min() >= BLOCKED:
             return None
-        self._find_route()
+        points = extended(self._present, self._target.earliest + 3)[None, self._target.earliest :]
+        knots = knots_of(points[:, 3 - self._pace.order :], self._pace.order)[0]
+        self._guide = Guide(self._around, knots, self._target.rest[0])
         # The least cost of arriving at or after each step, and the latest step that has it.
         ticks = np.arange(len(self._endings))
         self._bounds = np.minimum.accumulate(self._endings[::-1])[::-1]
@@ -186,36 +178,9 @@ class PathSearch:
         spent = self._kept[[min(step, len(self._kept) - 1)]]
         return _States(tail[None], spent, np.zeros(1, int), np.array([-1 - step]))
 
-    def _find_route(self) -> None:
-        """The corners of the shortest way round what stands still, and the metres after each."""
-        around, dim = self._around, self._around.world.dim
-        start = self._on_present_path(self._target.earliest).tails[0, 2]
-        ends = np.array([around.top_over(start), self._target.rest[0]])
-        if not around.sees(ends[:1], ends[1:])[0]:
-            bounds = around.space.bounds.copy()
-            bounds[0, -1] = max(bounds[0, -1], self._room.floor)
-            space = replace(around.space, bounds=bounds)
-            route = find_routes(space, ends[:1, :dim], ends[1:, :dim])[0]
-            ends = np.vstack([ends[:1], in_3d(route[1:-1]), ends[1:]])
-        marks = lengths_along(ends[1:])
-        self._corners, self._after = ends[1:], marks[-1] - marks
-
-    def _aimed(self, states: _States) -> _States:
-        """The states, aimed at the furthest corner that they see."""
-        aims, last = states.aims.copy(), len(self._corners) - 1
-        rows = np.flatnonzero(aims < last)
-        while len(rows):
-            rows = rows[self._around.sees(states.tails[rows, 2], self._corners[aims[rows] + 1])]
-            aims[rows] += 1
-            rows = rows[aims[rows] < last]
-        return states._replace(aims=aims)
-
     def _steps_to_go(self, states: _States) -> Ints:
         """Those of a shot, if the rest of the route were a straight line."""
-        targets = self._corners[states.aims]
-        if len(self._corners) > 1:
-            ahead = targets - states.tails[:, 2]
-            targets = targets + ahead * (self._after[states.aims] / (norms(ahead) + 1e-12))[:, None]
+        targets = self._guide.unrolled(states.tails[:, 2], states.aims)
         return shot_steps(states.tails, targets, self._pace, np.zeros(len(targets), np.int64))
 
     def _at(self, table: Floats, steps: Ints) -> Floats:
@@ -225,7 +190,7 @@ class PathSearch:
 
     def _hopes(self, states: _States, step: int, to_go: Ints) -> Floats:
         """The least cost of a whole path through each state."""
-        way = norms(self._corners[states.aims] - states.tails[:, 2]) + self._after[states.aims]
+        way = self._guide.ways(states.tails[:, 2], states.aims)
         return states.spent + self._at(self._bounds, step + to_go) + _WAY / self._pace.speed * way
 
     def _hopeful(self, hopes: Floats) -> Flags:
@@ -233,7 +198,7 @@ class PathSearch:
 
     def _chosen(self, states: _States, step: int) -> _States:
         """The best states that lie apart, the best first."""
-        states = self._aimed(states)
+        states = states._replace(aims=self._guide.aims(states.tails[:, 2], states.aims))
         to_go = self._steps_to_go(states)
         ranks = self._hopes(states, step, to_go)
         rows = np.flatnonzero(self._hopeful(ranks))
@@ -277,7 +242,7 @@ class PathSearch:
         """
         place, to_go = self._target.rest[0], self._steps_to_go(states)
         over = norms(states.tails[:, 2, :2] - place[:2]) <= ON_AXIS
-        free = (states.aims == len(self._corners) - 1) & (over | ~self._in_column(states))
+        free = (states.aims == self._guide.last) & (over | ~self._in_column(states))
         on_time = self._on_time[np.minimum(step + to_go, len(self._on_time) - 1)] - step
         slower = np.flatnonzero(free & (on_time > to_go))
         quick = np.flatnonzero(free & (self._at(self._endings, step + to_go) < self._best))
@@ -295,7 +260,7 @@ class PathSearch:
     def _expanded(self, states: _States, step: int) -> list[tuple[int, _States]]:
         """The states that steering and shots at corners lead to, by the step that they are at."""
         stride, low = self._stride, self._in_column(states)
-        commands = self._commands(self._corners[states.aims] - states.tails[:, 2])
+        commands = self._guide.commands(states.tails[:, 2], states.aims, self._pace)
         commands[low] = 0.0
         commands[low, 1, 2] = self._pace.climb
         rows, columns = np.nonzero(~low[:, None] | (np.arange(commands.shape[1]) < 2))
@@ -308,10 +273,14 @@ class PathSearch:
 
     def _stops(self, states: _States, low: Flags, step: int) -> list[tuple[int, _States]]:
         """The same for shots: at a corner, or for a state that is `low` at its column's top."""
-        cornering = np.flatnonzero(~low & (states.aims < len(self._corners) - 1))[:_CORNER_SHOTS]
+        cornering = np.flatnonzero(~low & (states.aims < self._guide.last))[:_CORNER_SHOTS]
         if not len(rows := np.r_[np.flatnonzero(low), cornering]):
             return []
-        before, targets, stride = states.only(rows), self._corners[states.aims[rows]], self._stride
+        before, targets, stride = (
+            states.only(rows),
+            self._guide.corners[states.aims[rows]],
+            self._stride,
+        )
         for index, tail in enumerate(states.tails[low]):
             targets[index] = self._around.top_over(tail[tail[:, 2].argmin()])
         steps = shot_steps(before.tails, targets, self._pace, np.zeros(len(rows), np.int64))
@@ -320,18 +289,6 @@ class PathSearch:
         stopped = _States(np.ascontiguousarray(points[:, -3:]), spent, before.aims, ids)
         useful = np.flatnonzero(spent < self._best)
         return [(step + int(lengths[row]), stopped.only(slice(row, row + 1))) for row in useful]
-
-    def _commands(self, ahead: Floats) -> Floats:
-        """The (B, C, 3) velocities to steer for, about the (B, 3) ways to go."""
-        pace, level = self._pace, self._around.world.dim == 2
-        table = _COMMANDS[_COMMANDS[:, 1] == 0] if level else _COMMANDS
-        yaw = np.arctan2(ahead[:, 1], ahead[:, 0])[:, None] + np.radians(table[:, 0])
-        pitch = np.arctan2(ahead[:, 2], norms(ahead[:, :2]))[:, None] * (np.abs(table[:, 0]) < 90)
-        pitch = np.clip(pitch + np.radians(table[:, 1]), -np.pi / 2, np.pi / 2)
-        flat, up = np.cos(pitch), np.sin(pitch)
-        vertical = np.where(up > 0, pace.climb, pace.descent) / (np.abs(up) + 1e-12)
-        speeds = table[:, 2] * np.minimum(pace.speed, vertical)
-        return np.stack([flat * np.cos(yaw), flat * np.sin(yaw), up], axis=-1) * speeds[..., None]
 
     def _path(self, last: int) -> Found:
         """Join the motions that lead up to the one of this id, and the target's rest."""

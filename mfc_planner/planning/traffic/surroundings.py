@@ -9,6 +9,7 @@ import numpy as np
 from mfc_planner.arrays import Flags, Floats, Ints, in_3d, norms
 from mfc_planner.geometry.fast import Obstacles
 from mfc_planner.geometry.fast.table import ENDLESS
+from mfc_planner.geometry.roadmap import find_routes
 from mfc_planner.geometry.space import FreeSpace
 from mfc_planner.planning.traffic.baseline import body_of
 from mfc_planner.planning.traffic.costs import (
@@ -21,7 +22,7 @@ from mfc_planner.planning.traffic.costs import (
     add_room,
 )
 from mfc_planner.planning.traffic.swarm import Traffic
-from mfc_planner.scenario.pads import column_tops, least_height
+from mfc_planner.scenario.pads import TOUCHDOWN_HEIGHT, column_tops, least_height
 from mfc_planner.scenario.prediction import Prediction
 from mfc_planner.scenario.values import calm_after, is_pad
 from mfc_planner.vehicles.limits import LimitTable
@@ -69,7 +70,9 @@ class Surroundings:
         ends = [calm_after(world), *(one.until + OUTLAST_SECONDS for one in predictions)]
         self.calm = math.ceil(max(ends) / dt)
         """The step from which nothing but UAVs moves."""
-        self._limits = limits.per_step(dt)
+        self._limits, self._touchdowns = limits.per_step(dt), limits.touchdown * dt
+        self._floor = float(least_height(world.safety))
+        self._routes: dict[tuple[float, ...], Floats] = {}
         self._moving = Obstacles(tuple(one for one in world.obstacles if one.track))
 
     def top_over(self, point: Floats) -> Floats:
@@ -79,13 +82,25 @@ class Surroundings:
             return point
         return np.array([*point[:2], column_tops(self.world, place) + 1e-6])
 
-    def room(self, uav: int, ends: Sequence[Floats]) -> Room:
+    def room(self, uav: int, start: Floats, end: Floats) -> Room:
         """Where a UAV may be whose path begins and ends at these (3,) points."""
         bounds = np.array([[-np.inf] * 3, [np.inf] * 3])
         bounds[:, : self.world.dim] = self.space.bounds
-        columns = [(*end, top[2]) for end in ends if (top := self.top_over(end)) is not end]
-        floor = float(least_height(self.world.safety))
-        return Room(self._limits[uav], bounds, floor, np.reshape(columns, (-1, 4)).astype(float))
+        columns = [(*at, top[2]) for at in (start, end) if (top := self.top_over(at)) is not at]
+        rate = self._touchdowns[uav] if self.top_over(end) is not end else np.inf
+        touchdown = np.array([*end[:2], end[2] + TOUCHDOWN_HEIGHT, rate])
+        over_pads = np.reshape(columns, (-1, 4)).astype(float)
+        return Room(self._limits[uav], bounds, self._floor, over_pads, touchdown)
+
+    def route(self, start: Floats, end: Floats) -> Floats:
+        """The (P, 3) points of the shortest way in the air between two. A retry finds it again."""
+        if (key := (*start, *end)) not in self._routes:
+            bounds, dim = self.space.bounds.copy(), self.world.dim
+            bounds[0, -1] = max(bounds[0, -1], self._floor)
+            space = replace(self.space, bounds=bounds)
+            route = find_routes(space, start[None, :dim], end[None, :dim])[0]
+            self._routes[key] = np.vstack([start, in_3d(route[1:-1]), end])
+        return self._routes[key]
 
     def exposure(
         self, points: Floats, lengths: Ints, begins: Ints, flight: tuple[int, int]

@@ -59,7 +59,7 @@ class Safeguard:
         self._node, self._handover, self._obstacles = node, handover, obstacles
         self._states, self._replan, self._worker = states, replan, ThreadPoolExecutor(1)
         self._examined: tuple[int, Mission | None] = 0, None
-        self._cleared = self._examined
+        self._cleared: tuple[int, Mission | None] = 0, None
         self._wants_replan, self._stopped_id = False, 0
         self._publisher = node.create_publisher(msg.Hazards, topics.HAZARDS, topics.latched())
         node.start(self._keep_watch, self._look_at_obstacles)

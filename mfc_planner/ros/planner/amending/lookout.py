@@ -73,12 +73,15 @@ class Lookout:
         def news() -> tuple[int, int]:
             return self._tracker.reports, handover.flight.plan_id if handover.flight else 0
 
+        def has_news() -> bool:
+            return news() != looked
+
         while True:
-            await node.until(lambda looked=looked: news() != looked, LOOK_SECONDS)
+            await node.until(has_news, LOOK_SECONDS)
             try:
                 if not (self._tracker.predictions(0) and handover.flight):
                     looked, self.alarm = news(), ""
-                elif news() != looked:
+                elif has_news():
                     looked = news()
                     if dodge_id := await self._look():
                         looked = looked[0], dodge_id
