@@ -148,9 +148,12 @@ def test_overlapping_zones_to_stay_in_all_hold_and_one_elsewhere_is_left_out(tmp
         ("<kml><Placemark><LineString/></Placemark></kml>", "draw it as a polygon"),
         ("<kml><Polygon><outerBoundaryIs/></Polygon></kml>", "no outerBoundaryIs"),
         ("<kml>\n<Polygon></kml>", "line 2.*not valid XML"),
+        (kml(("Field", L_SHAPE, *[POND * 1000] * 5)), "over the limit of 10,000 corners"),
+        (geojson((None, L_SHAPE * 1000, *[POND * 1000] * 5)), "over the limit of 10,000 corners"),
+        (plan_file(circles=[(False, [0, 0], 300)] * 28), "over the limit of 10,000 corners"),
         ("QGC WPL 110", "not a QGroundControl .plan"),
     ],
-    ids=range(13),
+    ids=range(16),
 )
 def test_a_bad_file_is_refused_with_the_place(tmp_path, text, words):
     with pytest.raises(InputError, match=f"fence.file: in zones.txt: .*{words}"):

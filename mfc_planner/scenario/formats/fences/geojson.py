@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from mfc_planner.scenario.caps import MAX_CORNERS
 from mfc_planner.scenario.formats.fences.zone import Zone, member, side_named
 from mfc_planner.scenario.parsing.fields import Field, numbers, shown
-from mfc_planner.scenario.values import Vector
+from mfc_planner.scenario.values import Vector, Vectors
 
 _NAMING = ("name", "title", "type", "kind", "role", "zone", "fence", "restriction")
 _WGS84 = re.compile(r".*(CRS:?84|:4326|:4979)")
@@ -39,10 +39,11 @@ def _shapes(kind: str, coordinates: Field, properties: Field) -> Iterator[Zone |
     elif kind in ("Polygon", "MultiPolygon"):
         many = kind == "MultiPolygon"
         for polygon in coordinates.items("polygons", MAX_CORNERS) if many else [coordinates]:
-            rings = [
-                tuple(map(_place, ring.items("corners", MAX_CORNERS + 1)))
-                for ring in polygon.items("rings", MAX_CORNERS)
-            ]
+            rings, left = list[Vectors](), 2 * MAX_CORNERS  # Each ring repeats a corner.
+            for ring in polygon.items("rings", MAX_CORNERS):
+                rings.append(tuple(map(_place, ring.items("corners", MAX_CORNERS + 1))))
+                if (left := left - len(rings[-1])) < 0:
+                    raise polygon.error(f"its rings are over the limit of {MAX_CORNERS:,} corners")
             yield Zone(polygon.key + label, rings[0] if rings else (), inside, tuple(rings[1:]))
     else:
         yield None

@@ -22,6 +22,9 @@ def kml_zones(element: Element, name: str = "", side: bool | None = None) -> Ite
         side = side if (own := side_named(name)) is None else own
     label = f"the polygon {shown(name)}" if name else "a polygon with no name"
     if element.tag == "Polygon":
+        # A corner has up to two commas, and counting those is far quicker than reading it.
+        if "".join(element.itertext()).count(",") > 3 * MAX_CORNERS:
+            raise InputError(f"{label} is over the limit of {MAX_CORNERS:,} corners")
         if (outer := element.find("outerBoundaryIs/LinearRing")) is None:
             raise InputError(f"{label} has no outerBoundaryIs with a LinearRing")
         if element.findtext("altitudeMode", "").strip() in ("absolute", "relativeToGround"):

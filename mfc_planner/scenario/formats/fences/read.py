@@ -24,7 +24,7 @@ def read_zones(path: Path) -> list[Zone]:
             others += 1
             continue
         zones.append(zone)
-        corners += sum(len(set(ring)) or 1 for ring in (zone.corners, *zone.holes))
+        corners += sum(max(len(ring) - 1, 1) for ring in (zone.corners, *zone.holes))
         if corners > MAX_CORNERS:
             raise InputError(f"its polygons are over the limit of {MAX_CORNERS:,} corners")
     if not zones:
