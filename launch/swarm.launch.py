@@ -152,7 +152,8 @@ def rviz(namespace, planner, config):
 
     template = get_package_share_path(PACKAGE) / "config" / "swarm.rviz"
     scenario, altitude = str(planner.get("scenario", "swarm_100")), planner.get("altitude", 0.0)
-    config.write_text(aimed_config(template, scenario, altitude), encoding="utf-8")
+    text = aimed_config(template, scenario, altitude, str(planner.get("plan", "")))
+    config.write_text(text, encoding="utf-8")
     return Node(
         package="rviz2",
         executable="rviz2",

@@ -6,8 +6,8 @@ import numpy as np
 import yaml
 
 from mfc_planner.errors import InputError
+from mfc_planner.ros.loaded import loaded_scenario
 from mfc_planner.ros.markers.style import Sizes
-from mfc_planner.scenario.reading.read import load_scenario
 
 _PIXELS = np.array([950, 720])
 """What the configuration's window leaves for the view, less a margin."""
@@ -15,11 +15,11 @@ _MOST_NAMED = 8
 """The names of more UAVs cover each other, until the camera comes closer."""
 
 
-def aimed_config(template: Path, scenario: str, altitude: float) -> str:
+def aimed_config(template: Path, scenario: str, altitude: float, plan: str = "") -> str:
     """The text of an RViz configuration. A bad scenario leaves it as is: the planner reports it."""
     text = template.read_text(encoding="utf-8")
     try:
-        mission = load_scenario(scenario)
+        mission = loaded_scenario(scenario, plan)
     except InputError:
         return text
     sizes = Sizes.of(mission, altitude)

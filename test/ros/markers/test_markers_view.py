@@ -57,3 +57,10 @@ def test_the_view_fits_a_far_field(tmp_path):
 
 def test_a_bad_scenario_leaves_the_view_alone():
     assert aimed_config(TEMPLATE, "no_such_scenario", 0.0) == TEMPLATE.read_text()
+
+
+def test_a_plan_file_aims_the_view_unless_a_scenario_is_named():
+    room = Path(__file__).parents[2] / "files" / "version_1" / "room"
+    aimed = aimed_config(TEMPLATE, "swarm_100", 0.0, f"{room}.npz")
+    assert aimed == aimed_config(TEMPLATE, f"{room}.yaml", 0.0)
+    assert aimed != aimed_config(TEMPLATE, "paper_3d", 0.0, f"{room}.npz")

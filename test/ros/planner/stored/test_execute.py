@@ -18,7 +18,7 @@ from mfc_planner.srv import Execute
 
 PADS = [[0, 2 * i, 0] for i in range(4)]
 # Far, so that the swarm is still on its way there after a slow restart.
-RING = [[250, 2 * i, 3] for i in range(4)]
+RING = [[-250, 2 * i, 3] for i in range(4)]
 TOUR = {
     "version": 1,
     "dynamics": "multirotor",
@@ -153,7 +153,7 @@ def test_a_previewed_task_waits_for_a_person_and_a_pause_stops_it(swarm):
     swarm.client.wait_for_rest(pause.plan_id)
 
     # The swarm would be put where the person stands. It hovers elsewhere, and need not dodge.
-    far = {"start": {"positions": RING}, "goal": {"point": [300, 3, 6]}}
+    far = {"start": {"positions": RING}, "goal": {"point": [0, 3, 6]}}
     elsewhere = swarm.client.preview(scenario=text(groups=[far])).plan_id
     tracker = swarm.node.create_publisher(Obstacles, "tracked_obstacles", 1)
     assert swarm.set("planner", tracked_timeout=60.0, tracked_horizon=10.0)
@@ -188,7 +188,7 @@ def test_a_tour_from_a_file_is_paused_replanned_and_landed_across_restarts(swarm
     assert swarm.client.wait_for_rest(pause.plan_id).state == Status.PAUSED
     assert load_plan(saved(swarm, pause.plan_id)).paths.shape[0] == 4
     swarm.client.resume()
-    verdict, paths = swarm.sent(swarm.client.plan(obstacles=[sphere((230, 3, 3), 0.5)]).plan_id)
+    verdict, paths = swarm.sent(swarm.client.plan(obstacles=[sphere((-230, 3, 3), 0.5)]).plan_id)
     for path, slot, pad in zip(paths, RING, PADS, strict=True):
         assert np.linalg.norm(points_of(path) - slot, axis=-1).min() <= 0.05
         assert np.allclose(points_of(path)[-1], pad, atol=0.01)
