@@ -18,7 +18,7 @@ from mfc_planner.files.paths.pathfile import PathFile
 from mfc_planner.files.planfile import load_plan
 from mfc_planner.flight.lights import Lights
 from mfc_planner.flight.plan import Plan
-from mfc_planner.scenario.pads import with_pads
+from mfc_planner.scenario.pads import has_pads, with_pads
 from mfc_planner.scenario.reading.rules import CheckRules, load_rules
 from mfc_planner.scenario.values import Goal, Group, Scenario, Start
 from mfc_planner.vehicles.models import named_dynamics
@@ -93,7 +93,7 @@ def _check_plan(plan: Plan, rules: CheckRules) -> CheckedPaths:
     if own.dynamics == "custom" or (own.dynamics == "fixed_wing" and scenario.limits != own.limits):
         # A file holds no code, and a wing's states mean something only under its own limits.
         return check_file(_as_lines(plan), rules)
-    if scenario.dim != own.dim:
+    if scenario.dim != own.dim and _needs_its_dimension(rules):
         raise InputError(f"the plan is {own.dim}D, and the rules are {scenario.dim}D")
     if rules.has_groups:
         order = matched(list(own.labels), scenario)
@@ -107,6 +107,14 @@ def _check_plan(plan: Plan, rules: CheckRules) -> CheckedPaths:
     certificate = certify(scenario, named_dynamics(scenario), *arrays, log.minimum)
     found = certificate, log.breaches(), log.cut_short, *coverage(scenario, True)
     return CheckedPaths("plan", scenario, (0.0, own.duration), *found)
+
+
+def _needs_its_dimension(rules: CheckRules) -> bool:
+    """Whether rules speak of places or of heights. Those that do not also hold in 2D."""
+    scenario, limits = rules.scenario, rules.scenario.limits
+    places = rules.has_groups, scenario.bounds, scenario.obstacles, has_pads(scenario)
+    rates = limits.climb_rate, limits.descent_rate, limits.touchdown_rate
+    return any((*places, *rates, scenario.safety.takeoff_height))
 
 
 def _with_ends_as_pads(scenario: Scenario, ends: Floats) -> Scenario:

@@ -7,6 +7,7 @@ from zipfile import ZipFile
 import numpy as np
 import pytest
 import yaml
+from made_plans import trio
 from tours import LINE, PADS, WALL, formation, planned, tour
 
 import mfc_planner as mfc
@@ -169,6 +170,14 @@ def test_flat_rules_take_only_paths_at_one_height(check):
     code, report = check(zipped({"a.csv": "0,0,0,7\n1000,2,0,7"}), rules)
     assert (code, report["breaches"][0]["obstacle"]) == (3, 0)
     assert check(zipped({"a.csv": "0,0,0,7\n1000,2,0,8"}), rules)[0] == 2
+
+
+def test_a_flat_plan_takes_rules_that_say_nothing_of_heights(check):
+    mfc.save_plan(trio(2), "a.npz")
+    code, report = check("a.npz", {"safety": {"separation": 1.5}, "limits": {"jerk": 1}})
+    assert (code, kinds(report)) == (3, {"separation"})
+    assert report["unchecked"]["jerk"] == "not in the plan of a double_integrator"
+    assert check("a.npz", {"safety": {"min_height": 1}})[0] == 2
 
 
 def test_the_kernel_reads_numbers_as_json_does():
