@@ -8,13 +8,13 @@ from mfc_planner.certificate.airspace import Airspace
 from mfc_planner.certificate.clearance import Clearance
 from mfc_planner.certificate.curves import Curves, resting
 from mfc_planner.certificate.ends import pad_ends
-from mfc_planner.certificate.feasibility.places import ON_PAD
 from mfc_planner.certificate.fence import FenceCheck
 from mfc_planner.certificate.minimum import MakeMinimum, Minimum
 from mfc_planner.certificate.pads import Altitudes, PadCheck, as_landed
 from mfc_planner.certificate.rules import FlightRules
 from mfc_planner.certificate.separation import Separation
 from mfc_planner.certificate.verdict import Certificate, merged
+from mfc_planner.scenario.pads import ON_PAD
 from mfc_planner.scenario.values import Scenario
 
 

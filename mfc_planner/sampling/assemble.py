@@ -79,10 +79,10 @@ class Assembly:
         return {stage: delay for stage, delay in late if delay > self.schedule.dt / 2}
 
     def add(self, kind: Kind, piece: Trajectory) -> None:
-        """Go on with the next segment. Segments of one kind in a row are reported as one part."""
+        """Go on with the next segment. All those of a take-off or of a landing are one part."""
         first, last = self.step, self.step + piece.steps
         self.steps.append(piece.steps)
-        if self._parts and self._parts[-1].kind == kind != "hold":
+        if self._parts and self._parts[-1].kind == kind and kind in ("takeoff", "landing"):
             first = self._parts.pop().first
         if last > first or kind == "hold":
             self._parts.append(Leg(kind, first, last))

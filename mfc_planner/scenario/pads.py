@@ -68,6 +68,16 @@ def column_tops(scenario: "Scenario", points: Floats) -> Floats:
     return np.asarray(np.fmax(tops, least_height(scenario.safety)))
 
 
+def lowest_place(scenario: "Scenario", around: Floats) -> float:
+    """The least z of a place in the air that the planner picks, near the (K, d) places `around`.
+
+    The ground between listed pads may be unknown, so it is no lower than those or than all columns.
+    """
+    if scenario.safety.min_height is not None or not scenario.pads:
+        return least_height(scenario.safety)
+    return float(min(around[:, -1].min(), column_tops(scenario, np.array(scenario.pads)).max()))
+
+
 def on_ground(scenario: "Scenario", points: Floats) -> Flags:
     """Which starts or goals are on the ground. Of a listed pad's column, only the foot is."""
     heights, feet = points[..., -1], pad_heights(scenario, points)

@@ -6,9 +6,9 @@ import numpy as np
 
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.certificate.curves import pieces
-from mfc_planner.certificate.feasibility.places import ON_PAD
 from mfc_planner.certificate.safety import SafetyCheck
 from mfc_planner.certificate.verdict import Approach, Certificate, closest
+from mfc_planner.scenario.pads import ON_PAD
 from mfc_planner.simulation.guidance import Guidance
 
 _BATCH = 2**15  # pieces that are measured together

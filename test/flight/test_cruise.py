@@ -39,6 +39,7 @@ def test_low_formations_stay_low_and_short_legs_too(cue):
     low = grid((3, 2, 1), 1.0, [100, 0, 1])
     plan = planned(ferry([formation(low, 1, at=cue), formation(low + np.array([0, 5, 0]))], "home"))
     first, second = (leg for leg in plan.legs if leg.kind == "hold")
+    assert kinds(plan).count("leg") == len(plan.mixture.legs) == 5
     assert plan.paths[:, first.first : second.last, 2].max() < 1.5
     assert under_way(plan)[:, 2].min() > 9.99
 

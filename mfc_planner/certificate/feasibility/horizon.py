@@ -14,11 +14,11 @@ import numpy as np
 
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.certificate.feasibility.least_time import Numbers, StraightMove, least_seconds
-from mfc_planner.certificate.feasibility.places import ON_PAD, Places, stages_of
+from mfc_planner.certificate.feasibility.places import Places, stages_of
 from mfc_planner.errors import ImpossibleMission
 from mfc_planner.geometry.exact.shapes import ROUNDING, length
 from mfc_planner.scenario.formations import duration_of, moves, parks, slots_at
-from mfc_planner.scenario.pads import column_tops, has_pads, least_height, on_ground
+from mfc_planner.scenario.pads import ON_PAD, column_tops, has_pads, least_height, on_ground
 from mfc_planner.scenario.values import Scenario, group_rows
 from mfc_planner.vehicles.dynamics import Dynamics
 from mfc_planner.vehicles.limits import UNLIMITED, LimitTable, limit_table

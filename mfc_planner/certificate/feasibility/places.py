@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mfc_planner.arrays import Flags, Floats, Ints
-from mfc_planner.scenario.pads import ON_PAD as ON_PAD
 from mfc_planner.scenario.values import Goal, Group, Scenario, bounds_of, group_rows
 
 _SPREADS = 6.0

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Floats, norms
-from mfc_planner.certificate.feasibility.places import ON_PAD
 from mfc_planner.files.plot.scene import ACCENT, Scene
 from mfc_planner.scenario.margins import with_margins
+from mfc_planner.scenario.pads import ON_PAD, TOUCHDOWN_HEIGHT
 from mfc_planner.scenario.values import Scenario, downwash_scale_of, uav_limits
 
 _HUES = (ACCENT, "#059669", "#d97706", "#9333ea")  # for groups whose limits differ
@@ -43,6 +43,7 @@ def charts_of(scene: Scene) -> list[Chart]:
     if scene.dim == 3:
         climb = peaks("climb_rate", clock, velocities[..., 2])
         descent = peaks("descent_rate", clock, -velocities[..., 2])
+        descent += _touchdown(scene)
         down = [c._replace(values=-c.values, limit=c.limit and -c.limit) for c in descent]
         charts.append(Chart("Climb and descent (m/s)", climb + down))
     if plan.velocities is not None:
@@ -53,6 +54,18 @@ def charts_of(scene: Scene) -> list[Chart]:
         key = "" if plan.scenario.dynamics == "fixed_wing" else "acceleration"
         charts.append(Chart("Acceleration (m/s²)", peaks(key, clock, norms(accelerations))))
     return charts
+
+
+def _touchdown(scene: Scene) -> list[Curve]:
+    """The fastest descent in the last metre above a pad, where that has a limit."""
+    plan = scene.plan
+    if np.isinf(uav_limits(plan.scenario, "touchdown_rate")).all():
+        return []
+    offsets = np.abs(plan.paths - plan.paths[:, -1:])[:, :-1]
+    last = (offsets <= [ON_PAD, ON_PAD, TOUCHDOWN_HEIGHT]).all(-1)
+    sinking = last * np.maximum(-np.diff(plan.paths[..., 2]), 0) / plan.times[1]
+    curves = _peaks(plan.scenario, "touchdown_rate", plan.times[:-1], sinking)
+    return [curve._replace(color=_HUES[-1]) for curve in curves]
 
 
 def error_chart(scene: Scene) -> Chart | None:

@@ -181,6 +181,11 @@ def _heights(plan: Drawable, view: float) -> tuple[float, float]:
     if plan.scenario.dim == 2:
         return -view / 1000, view / 1000
     bottom, top = plan.paths[..., 2].min(), plan.paths[..., 2].max()
+    if plan.scenario.pads:  # Their ground is no obstacle to be seen from above.
+        free = (
+            plan.paths[:, leg.first : leg.last + 1, 2] for leg in plan.legs if leg.kind == "leg"
+        )
+        bottom = min((heights.min() for heights in free), default=bottom)
     bottom = min(max(bottom, least_height(safety)), top)
     room = max(safety.clearance / 2, view / 400)
     return float(bottom - room), float(top + room)

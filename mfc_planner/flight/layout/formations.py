@@ -15,7 +15,13 @@ from mfc_planner.geometry.fast import Obstacles
 from mfc_planner.geometry.matching import match
 from mfc_planner.geometry.roadmap import regions
 from mfc_planner.geometry.space import FreeSpace
-from mfc_planner.scenario.pads import clear_of_ground, column_tops, pad_heights
+from mfc_planner.scenario.pads import (
+    clear_of_ground,
+    column_tops,
+    has_pads,
+    lowest_place,
+    pad_heights,
+)
 from mfc_planner.scenario.values import (
     Goal,
     Scenario,
@@ -172,7 +178,7 @@ def _crowd(world: Scenario, goal: Goal, count: int, taken: Floats) -> Floats | N
     centre, safety = np.array(goal.point, float), world.safety
     radius = np.inf if goal.tolerance is None else goal.tolerance - 2 * EXACT
     if not is_pad(world, centre[None])[0]:
-        heights = None if safety.min_height is None else (safety.min_height, np.inf)
+        heights = (lowest_place(world, centre[None]), np.inf) if has_pads(world) else None
         return places_near(world, centre, radius, count, taken, heights)
     # Pads keep the clearance where their UAVs hover, since a map may hold the ground itself.
     lift = _hovering(world, centre[None])[0] - centre

@@ -22,6 +22,7 @@ from mfc_planner.flight.slots import Region, spread_places
 from mfc_planner.geometry.matching import match
 from mfc_planner.geometry.space import FreeSpace
 from mfc_planner.scenario.formations import frames_of, parks, slots_at
+from mfc_planner.scenario.pads import lowest_place
 from mfc_planner.scenario.values import Goal, Scenario, calm_after, group_rows, is_pad
 
 # In separations: from the formation's box, which leaves a lane for UAVs that come and go, and else
@@ -101,8 +102,7 @@ class _Ground:
             return here
         taken, leaving = np.vstack([taken, here[stays]]), here[~stays]
         centre, box = leaving.mean(0), self._space.bounds.copy()
-        if self._world.safety.min_height is not None:
-            box[0, -1] = max(box[0, -1], self._world.safety.min_height)
+        box[0, -1] = max(box[0, -1], lowest_place(self._world, self._box[0][None] * self._unit))
         reach = np.linalg.norm(leaving - centre, axis=1).max() + _ASIDE * self._unit.max()
         pool = spread_places(
             Region(centre, np.inf, box, self._unit, free), len(leaving), 1.0, reach

@@ -5,10 +5,10 @@ from typing import TypeVar, cast
 import numpy as np
 
 from mfc_planner.arrays import Flags, Floats
-from mfc_planner.certificate.feasibility.places import ON_PAD
 from mfc_planner.errors import Cause, SearchFailed
 from mfc_planner.flight.pads.stack import PadNeighbours, gaps
 from mfc_planner.scenario.caps import MAX_STEPS
+from mfc_planner.scenario.pads import ON_PAD
 from mfc_planner.scenario.values import Safety
 from mfc_planner.vehicles.limits import UNLIMITED, LimitTable
 from mfc_planner.vehicles.spline import first_points

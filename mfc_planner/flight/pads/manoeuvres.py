@@ -80,15 +80,18 @@ class Braking(Manoeuvre):
 
     def fly(self, timing: Timing, first: Floats) -> Trajectory:
         order, dt, limits = timing.order, timing.dt, timing.limits.or_walking()
+        # On short steps, only points near the origin have the digits for the start's acceleration.
+        lands, origin = self._landing(timing.world, first), np.round(first[:, :3].mean(0))
+        first, ends = np.hstack([first[:, :3] - origin, first[:, 3:]]), self.ends - origin
         points = straight_stop(first, limits, order, dt)
-        if (lands := self._landing(timing.world, first)).any():
+        if lands.any():
             stops, safety = points[lands, :, 2], timing.world.safety
-            heights = touchdowns(stops, self.ends[lands], safety, limits[lands], order, dt)
+            heights = touchdowns(stops, ends[lands], safety, limits[lands], order, dt)
             points = np.pad(
                 points, ((0, 0), (0, heights.shape[1] - stops.shape[1]), (0, 0)), "edge"
             )
             points[lands, :, 2] = heights
-        offsets = self.ends - points[:, -1]
+        offsets = ends - points[:, -1]
         lengths = np.linalg.norm(offsets, axis=1)
         if lengths.max() > _THERE:
             limits = limits.strictest(lengths > _THERE)
@@ -101,7 +104,9 @@ class Braking(Manoeuvre):
                 "edge",
             )
             points = np.hstack([points, points[:, -1:] + shares[..., None] * offsets[:, None]])
-        return trajectory_of(points, first, timing.dynamics, dt)
+        stop = trajectory_of(points, first, timing.dynamics, dt)
+        stop.states[..., :3] += origin
+        return stop
 
     def _landing(self, world: Scenario, first: Floats) -> Flags:
         """Which UAVs end on the pads of their goals, and are not at rest there yet."""

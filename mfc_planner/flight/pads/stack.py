@@ -142,7 +142,8 @@ def stack(
     ceilings = np.where(aloft, np.maximum(ceilings, floors), ceilings)
     heights = np.where(floors <= ceilings + _ROUNDING, floors, np.nan)
     if len(rows := PadNeighbours(columns.bases, safety.separation).crowded):
-        rows = rows[np.argsort(columns.bases[rows, 2], kind="stable")]
+        # On a slope, a UAV that has left its pad goes first, though it be under one that stands.
+        rows = rows[np.lexsort((columns.bases[rows, 2], ~columns.listed[rows]))]
         crowd = _Stacker(safety, columns[rows], aloft[rows], looseness)
         waves = waves_for(columns.bases[rows], safety.separation) if in_waves else None
         heights[rows] = crowd.heights(floors[rows], ceilings[rows], 0.0 if waves is None else waves)
@@ -150,12 +151,12 @@ def stack(
 
 
 class _Stacker:
-    """UAVs that have to be stacked, in the order of their bases' heights."""
+    """UAVs that have to be stacked, in the order of their bases' heights, listed pads first."""
 
     def __init__(self, safety: Safety, columns: Columns, aloft: Flags, looseness: float) -> None:
         bases, lifted, self._slopes = columns.bases, columns.lifted, columns.slopes
         self._safety, self._bases, self._lifted, self._aloft = safety, bases, lifted, aloft
-        self._airborne = aloft | lifted
+        self._airborne, self._listed = aloft | lifted, columns.listed
         self._spacing = looseness * safety.separation
         self._near = PadNeighbours(bases, safety.separation)
         self._overlap = pad_separation(safety) - _ROUNDING
@@ -174,6 +175,7 @@ class _Stacker:
         least = gaps(self._safety, apart, self._safety.separation)
         gap = np.where(self._aloft[lower], np.clip(rise, least, gap), gap)
         steep = rise > np.maximum(self._slopes[upper] * apart, _ROUNDING)
+        steep |= self._listed[lower] & ~self._listed[upper]
         return others, gap, (self._aloft[upper] | (apart < self._overlap) | steep) & (gap > 0)
 
     def heights(self, floors: Floats, ceilings: Floats, waves: Ints | float) -> Floats:
