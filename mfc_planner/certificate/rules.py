@@ -79,7 +79,9 @@ class FlightRules:
     def only_ground(self, hulls: Floats, uavs: Ints, distances: Floats) -> Flags:
         """Say for which hulls an obstacle at these `distances` is the ground of a listed pad."""
         safety, found = self.scenario.safety, np.zeros(len(uavs), bool)
-        for end in np.flatnonzero(self.listed.any(axis=1)) if safety.takeoff_height else ():
+        for end in (
+            np.flatnonzero(self.listed.any(axis=1)).tolist() if safety.takeoff_height else ()
+        ):
             rises = (hulls[:, -2] + hulls[:, -1]).max(axis=0) - self.feet[end, -1, uavs]
             inside = self.depth(end, hulls, uavs, safety.takeoff_height or 0.0) >= 0
             clear = distances > eased_clearance(rises, safety.clearance)

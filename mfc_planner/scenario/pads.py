@@ -128,10 +128,8 @@ def with_pads(scenario: "Scenario", places: Floats) -> "Scenario":
 
 def without_pads(scenario: "Scenario") -> "Scenario":
     """The scenario in open air: with no pad, and none of the rules that go with pads."""
-    heights = {"min_height": None, "takeoff_height": None, "cruise_height": None}
-    return replace(
-        scenario, safety=replace(scenario.safety, pad_separation=None, **heights), pads=()
-    )
+    safety = replace(scenario.safety, min_height=None, takeoff_height=None, cruise_height=None)
+    return replace(scenario, safety=replace(safety, pad_separation=None), pads=())
 
 
 def with_pads_under(scenario: "Scenario", starts: Floats, velocities: Floats) -> "Scenario":

@@ -97,4 +97,4 @@ def limit_table(scenario: Scenario, dynamics: Dynamics) -> LimitTable:
     if not isinstance(dynamics, Integrator):
         table[table[:, 0] < UNLIMITED, 1:3] = UNLIMITED
     touchdown = np.minimum(uav_limits(scenario, "touchdown_rate"), UNLIMITED)
-    return LimitTable(*table[group_indices(scenario)].T, touchdown)
+    return LimitTable(*np.vstack([table[group_indices(scenario)].T, touchdown]))

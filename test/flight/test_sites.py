@@ -198,6 +198,5 @@ def test_a_site_gets_no_warning(caplog):
 def test_on_a_steep_slope_a_uav_that_has_lifted_off_goes_before_those_that_stand_above_it():
     pads, close = above(grid((3, 1, 1), 0.5, 0.0), 0), {"separation": 1.5, "pad_separation": 0.4}
     mission = site(pads, [formation(grid((3, 1, 1), 2.0, [0, 3, 305]))], safety=close)
-    planned(
-        mfc.override(mfc.parse_scenario(mission), starts=pads + [[0, 0, 0.1], [0] * 3, [0] * 3])
-    )
+    pads[0, 2] += 0.1
+    planned(mfc.override(mfc.parse_scenario(mission), starts=pads))

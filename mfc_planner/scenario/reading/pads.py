@@ -92,8 +92,9 @@ def warn_about_pads(scenario: Scenario) -> None:
 def _warn_about_cruise(scenario: Scenario) -> None:
     if (height := scenario.safety.cruise_height) is None:
         return
-    ends = (end for group in scenario.groups for end in (group.start, *group.via, group.goal))
-    across = np.linalg.norm(np.ptp(np.concatenate([*map(places_of, ends)])[:, :2], axis=0))
+    places = [places_of(group.start) for group in scenario.groups]
+    places += [places_of(goal) for group in scenario.groups for goal in (*group.via, group.goal)]
+    across = np.linalg.norm(np.ptp(np.concatenate(places)[:, :2], axis=0))
     if across <= LONG_LEG * height:
         warn(
             f"safety.cruise_height has no effect, since no leg is over {LONG_LEG * height:g} m long"
