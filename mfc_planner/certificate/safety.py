@@ -64,10 +64,19 @@ class SafetyCheck:
         """Return a check of the same flight that has seen nothing yet."""
         return copy(self)._begin(self._rules)
 
-    def add(self, curves: Curves, together: Curves | None = None) -> None:
-        """Check one more stretch. Curves that have each UAV's own times also come `together`."""
-        for part in self._parts:
-            part.add(together if together and isinstance(part, Separation) else curves)
+    def add(self, curves: Curves) -> None:
+        """Check one more stretch."""
+        self.add_pairs(curves)
+        self.add_singly(curves)
+
+    def add_pairs(self, curves: Curves) -> None:
+        """Check only the separation."""
+        self._parts[0].add(curves)
+
+    def add_singly(self, curves: Curves) -> None:
+        """Check all but the separation. For that, each UAV may have its own times."""
+        for part in self._parts[1:]:
+            part.add(curves)
 
     def verdict(self) -> Certificate:
         """Return the figures and the breaches so far."""

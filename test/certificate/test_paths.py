@@ -9,9 +9,10 @@ from scipy.interpolate import BPoly
 
 from mfc_planner.certificate import breaches
 from mfc_planner.certificate.breaches import BreachLog
-from mfc_planner.certificate.paths import piecewise
+from mfc_planner.certificate.paths import certify, piecewise
 from mfc_planner.certificate.paths.certify import certify_paths
 from mfc_planner.certificate.paths.piecewise import BezierPath, PiecewisePaths
+from mfc_planner.errors import InputError
 from mfc_planner.scenario.reading.read import parse_scenario
 from mfc_planner.scenario.values import Fence
 
@@ -110,6 +111,22 @@ def test_a_brief_dash_among_many_uneven_rows_is_not_lost(monkeypatch):
     certificate, log = checked(paths, safety={"separation": 1})
     assert [b[:3] for b in log.breaches()] == [("separation", 7, 8)]
     assert certificate.separation.distance == pytest.approx(0.999999, abs=2e-7)
+
+
+def test_a_burst_of_rows_is_proven_in_batches_and_a_vast_one_is_refused(monkeypatch):
+    monkeypatch.setattr(piecewise, "_FEW_PIECES", 0)
+    monkeypatch.setattr(certify, "_BATCH", 1)
+    monkeypatch.setattr("mfc_planner.certificate.flight._WINDOW", 1)
+    rng, rows = np.random.default_rng(0), np.array([[[uav, 0.0, 9]] * 70 for uav in range(70)])
+    rows[1, 50, 2] = 10.5
+    paths = [(np.sort(rng.uniform(0, 100, 70)), own) for own in rows]
+    paths[1] = 50 + np.arange(70) / 100, rows[1]
+    bounds = {"min": [-1, -1, 0], "max": [99, 1, 10]}
+    (breach,) = checked(paths, bounds=bounds)[1].breaches()
+    assert (breach.uav, breach.time, breach.excess) == pytest.approx((1, 50.5, 0.5))
+    monkeypatch.setattr(certify, "_MOST_PIECES", 2 * 70 * 70)
+    with pytest.raises(InputError, match="in bursts"):
+        checked(paths)
 
 
 def test_uavs_on_their_pads_have_the_pad_separation_and_do_not_set_the_least_distance(monkeypatch):

@@ -1,5 +1,6 @@
 """The proof for paths as a file holds them. It runs the same checks as that for a plan."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from mfc_planner.certificate.paths.rates import LEAD, SPARSE, Rates
 from mfc_planner.certificate.polynomials import JUMP, ORDERS, float32_slack, widened
 from mfc_planner.certificate.safety import SafetyCheck
 from mfc_planner.certificate.verdict import Approach, Certificate, merged
+from mfc_planner.errors import InputError
 from mfc_planner.geometry.exact.shapes import length
 from mfc_planner.scenario.margins import with_margins
 from mfc_planner.scenario.values import Scenario, group_rows, limits_of, uav_limits
@@ -26,6 +28,7 @@ from mfc_planner.vehicles.models import Multirotor
 
 # Heights among which one shows that a UAV has reached its take-off height: of a step, and of all.
 _SAMPLES, _MOST_SAMPLES = 32, 2**22
+_BATCH, _MOST_PIECES = 2**16, 10**9  # that are proven together, and in some minutes
 
 
 def certify_paths(
@@ -49,23 +52,25 @@ def certify_paths(
     altitudes = _altitudes(scenario, paths, times)
     whole = SafetyCheck.of(scenario, ends.swapaxes(0, 1), goals, altitudes, minimum)
     edges = [window.start for window in flight.windows()]
-    models, own_pieces = _multirotors(scenario), [_OwnPieces(paths, times[edges])]
+    models, own, thinned = _multirotors(scenario), _OwnPieces(paths, times[edges]), None
     # Between rows that are very close, rounding could hide a breach. Fewer of them show it.
     if not polynomials and len(paths.times) * SPARSE > 3 * len(paths) * (times[-1] - times[0]):
-        own_pieces.append(_OwnPieces(paths.thinned(SPARSE), times[edges]))
+        thinned = _OwnPieces(paths.thinned(SPARSE), times[edges])
 
     def proof(windows: list[slice]) -> Certificate:
         check, limits = whole.fresh(), LimitCheck(scenario, models, minimum=minimum)
         joints = _JointCheck(scenario, minimum) if polynomials else None
         for window in windows:
-            own, *thinned = (source.of(edges.index(window.start)) for source in own_pieces)
-            fresh = Curves(own.breaks[:, LEAD:], np.ascontiguousarray(own.points[:, :, LEAD:]))
-            check.add(fresh, together=flight.curves(window))
-            (rates := Rates(own)).check(limits)
-            for curves in thinned:
-                Rates(curves).check(limits)
-            if joints:
-                joints.add(fresh.breaks, rates)
+            check.add_pairs(flight.curves(window))
+            number = edges.index(window.start)
+            for led in own.of(number):
+                curves = Curves(led.breaks[:, LEAD:], np.ascontiguousarray(led.points[:, :, LEAD:]))
+                check.add_singly(curves)
+                (rates := Rates(led)).check(limits)
+                if joints:
+                    joints.add(curves.breaks, rates)
+            for led in thinned.of(number) if thinned else ():
+                Rates(led).check(limits)
         return merged([check.verdict(), limits.verdict(), *(joints.verdicts() if joints else ())])
 
     start = ("start", _off_start(scenario, ends[0]), JUMP, "is {:.3g} m off its start")
@@ -79,16 +84,19 @@ class _OwnPieces:
     """Deals each UAV's pieces out to the windows in which they begin. Those open at `times`."""
 
     def __init__(self, paths: PiecewisePaths, times: Floats) -> None:
-        self._paths, self._firsts = (
-            paths,
-            np.vstack([paths.pieces_from(times), paths.first[1:] - 1]),
-        )
+        self._paths = paths
+        self._firsts = np.vstack([paths.pieces_from(times), paths.first[1:] - 1])
+        self._counts = np.diff(self._firsts, axis=0).max(axis=1).clip(1)
+        if self._counts.sum() * len(paths) > _MOST_PIECES:
+            raise InputError("some paths have far more rows than others, or in bursts: thin those")
 
-    def of(self, window: int) -> Curves:
-        """Those of a window, after `LEAD` earlier ones. A UAV that has fewer repeats its last."""
-        first, stop = self._firsts[window : window + 2]
-        ranks = np.arange(-LEAD, max((stop - first).max(), 1))[:, None]
-        return self._paths.own(np.clip(first + ranks, self._paths.first[:-1], stop - 1))
+    def of(self, window: int) -> Iterator[Curves]:
+        """Yield a window's in batches, each after `LEAD` earlier ones. UAVs repeat their last."""
+        (first, stop), count = self._firsts[window : window + 2], self._counts[window]
+        size = max(_BATCH // len(first), 8 * LEAD)
+        for rank in range(0, count, size):
+            ranks = np.arange(rank - LEAD, min(rank + size, count))[:, None]
+            yield self._paths.own(np.clip(first + ranks, self._paths.first[:-1], stop - 1))
 
 
 def _flight(scenario: Scenario, paths: PiecewisePaths, times: Floats) -> FlightCurves:
