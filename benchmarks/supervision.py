@@ -16,9 +16,9 @@ from mfc_planner import NoSafePlan, Plan, parse_scenario, sample, solve
 from mfc_planner.arrays import Floats, norms
 from mfc_planner.compiled.ahead import load_all
 from mfc_planner.geometry.exact.shapes import signed_distance
-from mfc_planner.planning.traffic.amend import Amendment, amend, threats_to
+from mfc_planner.planning.traffic.amend import Amendment, amend
 from mfc_planner.planning.traffic.baseline import switch_time
-from mfc_planner.planning.traffic.dodge import Sightings, dodge
+from mfc_planner.planning.traffic.dodge import Sightings, dodge, first_threat
 from mfc_planner.planning.traffic.tasks import UavTask
 from mfc_planner.scenario.prediction import Prediction
 from mfc_planner.scenario.values import Obstacle, Scenario
@@ -222,14 +222,7 @@ def crossing(
         current, last = sightings.current(now, TIMEOUT), run.plans[-1][0]
         ahead = [one.shifted(last) for one in current]
         run.amend(now, DODGE_LEAD, lambda plan, at, ahead=ahead: dodge(plan, at, ahead))
-        ends = [*(begin for begin, _ in run.plans[1:]), np.inf]
-        proven.append(
-            not any(
-                threats_to(one, [p.shifted(begin) for p in current], now - begin, end - begin)
-                for (begin, one), end in zip(run.plans, ends, strict=True)
-                if end > now
-            )
-        )
+        proven.append(not first_threat(run.plans, current, now))
         run.fly(now, lambda instant: [_seen(one, instant) for one in people])
     return run, float(np.mean(proven))
 

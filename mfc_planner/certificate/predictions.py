@@ -39,8 +39,8 @@ def threats(
 ) -> list[Threat]:
     """List the UAVs that are not proven to keep the clearance, the most urgent first.
 
-    The proof covers the true motion, the lines between the steps, and the hover after the plan's
-    end. A UAV that stands on the ground does not count.
+    The proof covers the true motion, the lines between the steps, and the hover before and after
+    the plan. A UAV that stands on the ground does not count.
 
     Args:
         scenario, dynamics, states, controls: A plan, as `certify` takes it.
@@ -49,7 +49,7 @@ def threats(
     """
     clearance, found = with_margins(scenario).safety.clearance, dict[int, Threat]()
     begin, end = window[0], min(window[1], max((one.until for one in predictions), default=-np.inf))
-    for times, hulls in _pieces(scenario, dynamics, states, controls, max(begin, 0.0), end):
+    for times, hulls in _pieces(scenario, dynamics, states, controls, begin, end):
         positions = np.moveaxis(hulls[:, :-1], 1, -1)
         moving = np.ptp(positions, axis=0).max(axis=-1) > ROUNDING
         flying = moving | ~is_grounded(scenario, positions[0])
@@ -74,7 +74,9 @@ def _pieces(
     """The (P+1,) breaks and the hulls, as in `Curves`, of short pieces that cover those times."""
     steps = controls.shape[1]
     dt = scenario.duration / steps
-    if (first := int(begin / dt)) < (last := math.ceil(min(end / dt, steps)) if end > 0 else 0):
+    if (first := int(max(begin, 0.0) / dt)) < (
+        last := math.ceil(min(end / dt, steps)) if end > 0 else 0
+    ):
         times, parts = dt * np.arange(first, last + 1), math.ceil(dt / _PIECE - 1e-6)
         curves = flown_curves(dynamics, states[:, first : last + 1], controls[:, first:last], times)
         breaks = np.linspace(times[0], times[-1], (last - first) * parts + 1)
@@ -83,11 +85,13 @@ def _pieces(
         for points in (curves.points, straighten(curves.points))[: 1 + both]:
             hulls = np.stack(split(points, parts), axis=3)
             yield breaks, hulls.reshape(*hulls.shape[:2], -1, len(states))
-    if isinstance(dynamics, Integrator) and (begin := max(begin, scenario.duration)) < end:
-        count = math.ceil((end - begin) / _PIECE)
-        hulls = np.zeros((2, scenario.dim + 1, count, len(states)))
-        hulls[:, :-1] = states[:, -1, : scenario.dim].T[:, None]
-        yield np.linspace(begin, end, count + 1), hulls
+    hovers = (0, begin, min(end, 0.0)), (-1, max(begin, scenario.duration), end)
+    for knot, since, until in hovers if isinstance(dynamics, Integrator) else ():
+        if since < until:
+            count = math.ceil((until - since) / _PIECE)
+            hulls = np.zeros((2, scenario.dim + 1, count, len(states)))
+            hulls[:, :-1] = states[:, knot, : scenario.dim].T[:, None]
+            yield np.linspace(since, until, count + 1), hulls
 
 
 def _gaps(prediction: Prediction, times: Floats, hulls: Floats) -> Floats:

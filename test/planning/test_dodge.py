@@ -85,6 +85,30 @@ def test_a_hovering_uav_gives_way_and_comes_back_and_the_others_stay(kind):
     assert not dodge(new, 0.2, [seen((3.2, 6, 0.9), (1, 0, 0), kind, time=-0.3)])
 
 
+@pytest.mark.parametrize("dynamics", ["single_integrator", "double_integrator"])
+@pytest.mark.parametrize("sizes", [{"radius": 0.3}, {"size": (0.4, 0.8), "rpy": (0, 0, 0.6)}])
+def test_uavs_in_a_plane_give_way_too(dynamics, sizes):
+    places = [[0.0, 0.0], [0.0, 0.7], [0.0, -0.7]]
+    group = {"start": {"positions": places}, "goal": {"positions": places}}
+    tree = {"version": 1, "dynamics": dynamics, "limits": {"speed": 2}, "groups": [group]}
+    scenario = mfc.parse_scenario(tree | {"safety": {"separation": 0.5, "clearance": 0.2}})
+    shape = Obstacle("box" if "size" in sizes else "sphere", (-3.5, 0.0), **sizes)
+    cart = Prediction("cart", shape, (1.0, 0.0), 0.0, 3.0, 0.5)
+    new = mfc.sample(dodge(mfc.sample(at_rest(scenario, np.array(places))), 0.5, [cart]).mixture)
+    assert not threats_to(new, [cart.shifted(0.5)], 0.0)
+    np.testing.assert_allclose(new.paths[:, -1], places, atol=1e-9)
+
+
+def test_a_landing_waits_for_a_person_who_crosses_the_pad():
+    plan = planned(tour([[0, 0, 2.6]], goal={"positions": [[0, 0, 0]], "tolerance": 0.05}))
+    time = switch_time(plan, 0.0)
+    person = seen((-2.5, 0, 0.9), (1, 0, 0), time=-0.5)
+    new = mfc.sample(dodge(plan, time, [person]).mixture)
+    assert not threats_to(new, [person.shifted(time)], 0.0)
+    assert new.times[-1] > 3.0
+    np.testing.assert_allclose(new.paths[0, -1], 0, atol=1e-6)
+
+
 def test_a_uav_on_the_ground_does_not_take_off_for_a_person():
     plan = planned(tour([[0, 0, 0]], via=[formation([[0, 2, 1]])]))
     assert not dodge(plan, 99.0, [seen((-1, 0, 0.9), (1, 0, 0), time=98.5)])

@@ -62,6 +62,18 @@ def dodge(
     return amendment if amendment.rerouted else None
 
 
+def first_threat(
+    plans: Sequence[tuple[float, Plan]], predictions: Sequence[Prediction], now: float
+) -> Threat | None:
+    """The first threat from `now` on, to plans that each take over at their time on its clock."""
+    ends = [*(start for start, _ in plans[1:]), np.inf]
+    for index, ((start, plan), end) in enumerate(zip(plans, ends, strict=True)):
+        begin, ahead = max(now, start) if index else now, [p.shifted(start) for p in predictions]
+        for threat in threats_to(plan, ahead, begin - start, end - start) if begin < end else ():
+            return replace(threat, time=threat.time + start)
+    return None
+
+
 def keep_clear_of(scenario: Scenario, places: Floats, predictions: Sequence[Prediction]) -> bool:
     """Whether UAVs could stay at the (K, d) places from the time 0 on."""
     model, stay = named_dynamics(scenario), replace(scenario, horizon=1e-3)

@@ -80,7 +80,9 @@ class Person:
 
 @pytest.fixture(scope="module")
 def swarm(tmp_path_factory):
-    with Swarm(tmp_path_factory.mktemp("amendments"), use_sim_time=True) as swarm:
+    with Swarm(
+        tmp_path_factory.mktemp("amendments"), use_sim_time=True, tracked_timeout=2.0
+    ) as swarm:
         yield swarm.start()
 
 
@@ -107,6 +109,10 @@ def test_tasks_move_only_their_uavs_and_one_lands_and_another_joins(swarm):
     assert last[0].names == [*NAMES, "late"]
     assert_kept(first, last, [0, 2])
     np.testing.assert_allclose(points_of(last[1][3])[-1], (20, 14, 0), atol=1e-9)
+
+    # One that was dropped comes back from where it was left.
+    swarm.fly(drop=["late"])
+    assert swarm.fly(names=["late"], goals=points((5, -5, 1)))[0].names[-1] == "late"
 
     # A replan of the whole swarm goes on with the new goals.
     whole = swarm.fly(mode=Plan.Request.REPLAN)
@@ -183,17 +189,35 @@ def test_a_swarm_stops_for_a_person_in_its_formation_and_resumes_if_it_may(swarm
     # It stays while the person does, and after that for as long as the parameter says so.
     assert swarm.set("planner", auto_resume=True)
     swarm.wait(lambda: swarm.statuses[-1].state == Status.PAUSED)
-    swarm.idle(0.5)
+    swarm.idle(1.0)
     assert swarm.set("planner", auto_resume=False)
     assert person.least_distance() > 0.25
     person.leave()
     swarm.wait(lambda: not swarm.latest(msg.Obstacles, "swarm/_tracked").obstacles)
     swarm.idle(0.5)
-    assert swarm.verdicts[-1].kind == Assignment.PAUSE
+    assert all(
+        one.stop_reason
+        for one in swarm.verdicts
+        if one.plan_id >= stop.plan_id and not one.error_code
+    )
     assert swarm.set("planner", auto_resume=True)
     swarm.wait(lambda: swarm.verdicts[-1].kind == Assignment.MISSION)
     status = swarm.land(swarm.verdicts[-1].flying_plan_id)
     assert (status.state, status.safe) == (Status.ARRIVED, True)
+
+
+def test_a_plan_that_waits_for_its_switch_does_not_keep_a_uav_from_dodging(swarm):
+    swarm.flying(swarm.fly(scenario=mission(FAR))[0].plan_id)
+    assert swarm.set("planner", auto_resume=False, replan_lead=15.0)
+    waiting = swarm.fly(goal=points((70, 6, 1)))[0]
+    ahead = swarm.poses[-1].poses[1].position.x + 14
+    person = Person(swarm, np.array([ahead, 4.0, 0.9]), (-1.0, 0.0, 0.0))
+    stop = swarm.after(waiting.plan_id)[0]
+    assert "begins too late" in stop.stop_reason
+    dodge = swarm.after(stop.plan_id)[0]
+    person.leave()
+    assert (dodge.kind, dodge.stop_reason) == (Assignment.PAUSE, stop.stop_reason)
+    assert swarm.set("planner", replan_lead=1.0)
 
 
 def test_real_uavs_take_a_first_task_and_a_newcomer_joins_from_where_it_reports(tmp_path):

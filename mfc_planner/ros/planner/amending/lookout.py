@@ -9,11 +9,12 @@ from mfc_planner import msg
 from mfc_planner.arrays import Floats
 from mfc_planner.errors import NoSafePlan
 from mfc_planner.planning.traffic.amend import Amendment, can_amend, threats_to
-from mfc_planner.planning.traffic.dodge import dodge, keep_clear_of
+from mfc_planner.planning.traffic.dodge import dodge, first_threat, keep_clear_of
 from mfc_planner.progress import watching
-from mfc_planner.ros.flight import MISSION, PAUSE, Flight
+from mfc_planner.ros.flight import MISSION, PAUSE, Flight, flying_at
 from mfc_planner.ros.messages.codes import PlanRefused
 from mfc_planner.ros.messages.convert import SECOND
+from mfc_planner.ros.messages.summary import names_text
 from mfc_planner.ros.mission import Mission
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.planner.amending.order import order_of, switch_on
@@ -26,24 +27,24 @@ Code = msg.ErrorCode
 
 VERDICT_SECONDS = 0.15
 """A dodge waits so long for the verdict on another plan, which is enough for an amendment's."""
+LONG_WAIT = 1.0
+"""Seconds beyond its lead that a dodge may wait for a plan to begin. A stop does not have to."""
 RETRY_SECONDS = 3.0
 """Between two tries to resume, while nothing shows that the world has changed."""
-# A lead that had to be longer than the least shrinks by this factor with each timely dodge.
+# A lead that had to be longer than the least shrinks by this factor with each dodge.
 _RECOVERY = 0.8
 
 
-def unproven(flights: tuple[Flight, ...], predictions: list[Prediction], now: int) -> str:
-    """Name the first threat to the flights, each up to the next. The predictions count from now."""
-    for flight, end in zip(flights, [*(one.start for one in flights[1:]), None], strict=True):
-        begin, until = flight.elapsed(now), np.inf if end is None else flight.elapsed(end)
-        for threat in threats_to(
-            flight.plan, [p.shifted(-begin) for p in predictions], begin, until
-        ):
-            name, when = flight.scenario.names[threat.uav], threat.time - begin
-            return (
-                f"{name} is not proven clear of the tracked obstacle {threat.id!r} in {when:.1f} s"
-            )
-    return ""
+def unproven(
+    flights: tuple[Flight, ...], predictions: list[Prediction], now: int, until: float = np.inf
+) -> str:
+    """Name the first threat to the flights, if it is within `until` s. Times count from `now`."""
+    plans = [(-flight.elapsed(now), flight.plan) for flight in flights]
+    if not (threat := first_threat(plans, predictions, 0.0)) or threat.time >= until:
+        return ""
+    name = flying_at(flights, now + round(threat.time * SECOND) + 1).scenario.names[threat.uav]
+    obstacle = f"the tracked obstacle {threat.id!r}"
+    return f"{name} is not proven clear of {obstacle} in {threat.time:.1f} s"
 
 
 class Lookout:
@@ -63,7 +64,7 @@ class Lookout:
         self._guard, self._replan, self._worker = guard, replan, ThreadPoolExecutor(1)
         self._lead = 0.0
         self._blocked: Floats | None = None
-        """The (K, d) places at which tracked obstacles had the swarm stopped."""
+        """The (K, d) places on the ways ahead, where tracked obstacles had the swarm stopped."""
         self._resumed: tuple[Mission | None, float] = None, 0.0
         node.start(self._keep_watch)
 
@@ -87,78 +88,88 @@ class Lookout:
                         looked = looked[0], dodge_id
                 self._resume()
             except Exception as error:
-                node.log.error(f"Tracked obstacles were not avoided: {node.explain(error)}")
+                self.alarm = f"Tracked obstacles were not avoided: {node.explain(error)}"
+                node.log.error(self.alarm)
 
-    async def _threat(self) -> str:
+    async def _threat(self, until: float = np.inf) -> str:
         now, flights = self._node.now(), self._handover.flights
         predictions = self._tracker.predictions(now)
-        return await self._node.compute(self._worker, unproven, flights, predictions, now)
+        return await self._node.compute(self._worker, unproven, flights, predictions, now, until)
 
     async def _look(self) -> int:
         """Return the id of the dodge that was sent, if any."""
-        node, handover, sent = self._node, self._handover, 0
-        threat = await self._threat()
-        while threat and (flight := handover.flight) and can_amend(flight.scenario):
-            await node.until(handover.up_to_date, VERDICT_SECONDS)
+        node, sent, threat = self._node, 0, await self._threat()
+        if threat and (flight := self._handover.flight) and can_amend(flight.scenario):
+            wait = -flight.elapsed(node.now())
             try:
-                sent = await self._dodge(handover.flight or flight)
+                if wait > self._least_lead(flight) + LONG_WAIT and await self._threat(wait):
+                    await self._stop(flight, f"{threat}, and the next plan begins too late for it")
+                sent = await self._dodge_in_time()
             except PlanRefused as refused:
-                if refused.code == Code.TOO_LATE and self._lead < node.setting("tracked_horizon"):
-                    self._lead *= 2
-                    continue
                 node.log.warning(f"A dodge was not sent: {refused}")
             except NoSafePlan as error:
-                await self._stop(flight, f"{threat}, and {error}")
+                await self._stop(self._handover.flights[-1], f"{threat}, and {error}")
             threat = await self._threat()
-            break
         if threat and not self.alarm:
             node.log.error(threat)
         self.alarm = threat
         return sent
 
+    def _least_lead(self, flight: Flight) -> float:
+        return float(self._node.setting("tracked_lead") + flight.message.assignment.send_seconds)
+
+    async def _dodge_in_time(self) -> int:
+        node, handover = self._node, self._handover
+        self._lead *= _RECOVERY
+        while True:
+            await node.until(handover.up_to_date, VERDICT_SECONDS)
+            self._lead = max(self._lead, self._least_lead(flight := handover.flights[-1]))
+            try:
+                return await self._dodge(flight)
+            except PlanRefused as refused:
+                if refused.code != Code.TOO_LATE or self._lead >= node.setting("tracked_horizon"):
+                    raise
+                self._lead *= 2
+
     async def _dodge(self, flight: Flight) -> int:
         node, now, world = self._node, self._node.now(), self._guard.world_of(flight)
-        least = node.setting("tracked_lead") + flight.message.assignment.send_seconds
-        self._lead = max(self._lead, least)
         time, switch = switch_on(flight, now + int(self._lead * node.clock_speed * SECOND))
-        predictions, timeout = (
-            self._tracker.predictions(flight.start),
-            node.setting("tracked_horizon"),
-        )
+        predictions = self._tracker.predictions(flight.start)
+        timeout = node.setting("tracked_horizon")
 
         def work() -> tuple[Amendment, msg.Mixture] | None:
+            obstacles = world.at(flight.start).scenario.obstacles
             with watching("solve", None, timeout):
-                found = dodge(
-                    flight.plan, time, predictions, world.at(flight.start).scenario.obstacles
-                )
-            if not found:
-                return None
+                if not (found := dodge(flight.plan, time, predictions, obstacles)):
+                    return None
             left = flight.formations_after(time, world).at(switch)
             fields = {"keeps_stop": flight.kind != MISSION, "altitude": flight.altitude}
             return found, order_of(found, left, flight, now, fixed_start=True, **fields)
 
-        if not (made := await node.compute(self._worker, work)):
-            return 0
-        if flight is not self._handover.flight:
+        made = await node.compute(self._worker, work)
+        if not made or flight is not self._handover.flight:
             return 0
         if node.now() >= switch:
             raise PlanRefused(Code.TOO_LATE, "the search ran past the switch")
         amendment, message = made
         await self._handover.verdict(self._handover.send(message))
-        self._lead *= _RECOVERY
-        node.log.info(f"Plan {message.plan_id}: {', '.join(amendment.rerouted)} give way")
+        node.log.info(f"Plan {message.plan_id}: a dodge by {names_text(amendment.rerouted)}")
         return int(message.plan_id)
 
     async def _stop(self, flight: Flight, cause: str) -> None:
-        """A swarm that is stopped has no formations to keep, and so can dodge."""
-        if flight.kind == MISSION and self._node.now() < flight.end:
-            plan, begin = flight.plan, flight.elapsed(self._node.now())
-            threats = threats_to(plan, self._tracker.predictions(flight.start), begin)
-            places = [plan.trajectory.at(one.time)[0, one.uav] for one in threats]
-            self._blocked = np.reshape(places, (-1, plan.scenario.dim))
-            await self._guard.stop(flight, MEETS + cause)
-        else:
-            self._node.log.warning(f"No dodge was found: {cause}")
+        """A stopped swarm has no formation to keep and no plan to wait for, so it can dodge."""
+        node = self._node
+        if flight.kind != MISSION or node.now() >= flight.end:
+            node.log.warning(f"No dodge was found: {cause}")
+            return
+        plan, begin = flight.plan, max(flight.elapsed(node.now()), 0.0)
+        ways = [np.empty((0, plan.scenario.dim))]
+        for threat in threats_to(plan, self._tracker.predictions(flight.start), begin):
+            first = min(int(np.searchsorted(plan.times, threat.time)), len(plan.times) - 1)
+            last = np.searchsorted(plan.times, threat.time + node.setting("tracked_horizon"))
+            ways.append(plan.paths[threat.uav, first : last + 1])
+        self._blocked = np.concatenate(ways)
+        await self._guard.stop(flight, MEETS + cause)
 
     def _resume(self) -> None:
         """Go on after the planner's own stop for an obstacle, once that is out of the way."""

@@ -75,26 +75,31 @@ class Tasks:
                 node.log.info(f"Trying the tasks again, since {refused}")
         raise AssertionError("the last attempt returns or raises")
 
-    async def _attempt(self, request: Request, lead: float) -> msg.Mixture:
-        node, flight, obstacles = self._node, self._handover.flight, self._reader.obstacles
+    async def _read(
+        self, request: Request, flight: Flight | None
+    ) -> tuple[Mission, dict[str, Floats]]:
+        """The mission with all obstacles that are known, and where each newcomer rests."""
+        node, reader, obstacles = self._node, self._reader, self._reader.obstacles
         if flight:
             await request.until(node.now)
             mission = obstacles.with_remembered(flight.mission)
         else:
-            mission = Mission(
-                await request.read(self._reader.worker, self._reader.loaded), node.now()
-            )
-        fields = await request.move_into(mission.scenario)
-        starts = await self._find(request, mission.scenario)
+            mission = Mission(await request.read(reader.worker, reader.loaded), node.now())
+        await request.move_into(mission.scenario)
+        starts = await self._find(request, mission)
         if obstacles.sensors and not flight:
             await request.until(obstacles.sensors.settled)
         mission = await request.within_timeout(obstacles.with_sensed, mission)
         if obstacles.sensors:
             obstacles.sensors.check(bool(flight))
-        mission = mission.sensing(
-            {to(name): None for name in starts for to in (topics.pose, topics.path)}
-        )
         request.considered = obstacles.remembered
+        # Until now, a newcomer was an obstacle.
+        own = (topic(name) for name in starts for topic in (topics.pose, topics.path))
+        return mission.sensing(dict.fromkeys(own)), starts
+
+    async def _attempt(self, request: Request, lead: float) -> msg.Mixture:
+        node, flight = self._node, self._handover.flight
+        (mission, starts), fields = await self._read(request, flight), request.fields
         places = self._places(flight, mission.scenario)
 
         now = node.now()
@@ -132,19 +137,23 @@ class Tasks:
             node.log.info(f"Plan {message.plan_id}: {', '.join(others)} must make way")
         return message
 
-    async def _find(self, request: Request, scenario: Scenario) -> dict[str, Floats]:
+    async def _find(self, request: Request, mission: Mission) -> dict[str, Floats]:
         """Wait for the real UAVs' reports, and return where each newcomer rests."""
-        fields, states = request.fields, self._roster.states
+        fields, states, scenario = request.fields, self._roster.states, mission.scenario
         new = newcomers_of(fields, scenario)
         self._roster.watch(scenario.names + new)
         await self._roster.find(request, scenario, new)
         if fields.starts:
             return dict(zip(new, np.array(points_of(fields, "starts", scenario.dim)), strict=True))
-        if not new:
-            return {}
-        if not states or not states.heard(new):
+        dropped = {name: mission.sensed_obstacles.get(topics.path(name)) for name in new}
+        if not new or (not states and all(dropped.values())):
+            return {name: np.array(one.center) for name, one in dropped.items() if one}
+        if unknown := [name for name in new if not (states and states.heard([name]))]:
             how = "it must publish its state" if states else "give its place in `starts`"
-            raise InputError(f"the mission has no UAV named {new[0]!r}. To join, {how}", "names")
+            raise InputError(
+                f"the mission has no UAV named {unknown[0]!r}. To join, {how}", "names"
+            )
+        assert states
         measured = states.measure(scenario, new)
         if (speeds := norms(measured.velocities)).max() > HOVER_SPEED:
             cause = f"{new[speeds.argmax()]} moves at {speeds.max():.2f} m/s, and must rest to join"
