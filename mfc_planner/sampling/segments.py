@@ -155,16 +155,20 @@ class _NextTransit:
         hovers = isinstance(flight.timing.dynamics, Integrator)
         if not (hovers and flight.timing.order > 1 and is_timed(flight.mission)):
             return None
-        states = flight.states
-        velocities = (
-            start_velocities(flight.mission) if states is None else states[:, dim : 2 * dim]
-        )
+        mission, states = flight.mission, flight.states
+        velocities = start_velocities(mission) if states is None else states[:, dim : 2 * dim]
         leaves = isinstance(flight.schedule.layout.holds.get(len(flight.steps) - 1), Animated)
         # A replan may begin in a run-out too.
         swing = widest_swing(velocities, transit.ends - transit.starts, seconds)
         if (leaves and np.abs(velocities).max() > STILL) or swing > body_of(flight.timing.world):
             return np.zeros((transit.flying.sum(), (flight.timing.order - 1) * dim))
         return None
+
+    def _may_do(self, seconds: float) -> bool:
+        """Whether a duration is worth a try. Under the estimate's bound, only a proof says no."""
+        if seconds >= self.transit.estimate.bound:
+            return True
+        return seconds >= least_horizon(self.scenario(seconds), self.flight.timing.dynamics)
 
     def _due(self) -> int | None:
         """The step at which the transit must end, for the next cue or the horizon to be met."""
@@ -181,15 +185,14 @@ class _NextTransit:
         """End at the step `due`, or else as soon after it as can be."""
         flight, schedule, (bound, likely) = self.flight, self.flight.schedule, self.transit.estimate
         target = schedule.seconds(max(due - flight.step, 0))
-        hopeful = target >= bound and due - flight.step >= flight.timing.order
-        hopeful = hopeful and not self.windows.touched(len(flight.steps) + 1, due)
-        if hopeful and target >= planned:
+        hopeful = due - flight.step >= flight.timing.order and self._may_do(target)
+        if hopeful := hopeful and not self.windows.touched(len(flight.steps) + 1, due):
             try:
                 return sampler.at(self.scenario(target))
             except SearchFailed as error:
                 if not time_remedy(error, target, calm):
                     raise
-                planned = FIRST_TRY * target
+                planned = max(planned, FIRST_TRY * target)
 
         def snap(seconds: float) -> float:
             return self.snap(max(seconds, target))
@@ -197,9 +200,7 @@ class _NextTransit:
         estimate = Estimate(max(bound, target), max(likely, target))
         paths, drawn = sampler.quickest(self.scenario, estimate, planned, snap, calm)
         if hopeful and target < paths.task.problem.horizon < _GENEROUS * target:
-            with suppress(
-                SearchFailed
-            ):  # The search ends a few per cent short of what is possible.
+            with suppress(SearchFailed):  # The search stops a few per cent early.
                 paths = sampler.fitted(paths, self.scenario(target))
         return paths, drawn
 
@@ -209,10 +210,9 @@ class _NextTransit:
         if (due := self._due()) is not None:
             return self._on_time(sampler, planned, due, calm)
         if flight.schedule.horizon is not None:
-            leg = self.scenario(planned)
-            if planned < estimate.bound and planned < least_horizon(leg, flight.timing.dynamics):
+            if not self._may_do(planned):
                 raise SearchFailed("the limits do not allow the way", cause=Cause.TOO_SHORT)
-            return sampler.at(leg)
+            return sampler.at(self.scenario(planned))
         if not (self._own_grid and failed):
             return sampler.quickest(self.scenario, estimate, planned, self.snap, calm)
         growth = _GENEROUS if failed > _GENEROUS * estimate.likely else FIRST_TRY

@@ -49,6 +49,11 @@ def test_a_cue_that_cannot_be_met_gets_the_earliest_that_can():
     assert earliest(mission(0.9 * first, 60)) == [pytest.approx(first, rel=0.1)]
 
 
+def test_a_vehicle_without_limits_meets_any_cue():
+    aloft = tour(WALL, [formation(LINE, 1, at=1)], dynamics="double_integrator", limits={})
+    assert stages_flown(planned(aloft))[0].begins == 1
+
+
 def test_a_cue_waits_for_no_obstacle_but_the_advice_does():
     def mission(cue):
         mover = {"type": "sphere", "radius": 0.3, "track": [[8, 5, -6, 2], [16, 5, 6, 2]]}

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mfc_planner.arrays import Floats, Ints
-from mfc_planner.flight.animation.fit import Breach, Envelope, FrameFit, Frames
+from mfc_planner.flight.animation.envelope import Envelope
+from mfc_planner.flight.animation.fit import Breach, FrameFit, Frames
 from mfc_planner.flight.segments import ON_GRID, Hold, Timing
 from mfc_planner.scenario.formations import frames_of, moves
 from mfc_planner.scenario.values import Goal, Scenario, bounds_of, group_rows
