@@ -3,12 +3,14 @@
 from array import array
 from collections import deque
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 
 from mfc_planner import msg
 from mfc_planner.errors import InputError
 from mfc_planner.files.planfile import plan_bytes
+from mfc_planner.flight.remaining import as_asked
 from mfc_planner.ros import topics
 from mfc_planner.ros.flight import Flight, read_flight
 from mfc_planner.ros.node import SwarmNode
@@ -22,7 +24,13 @@ KEPT = 8
 
 
 def _file_of(message: msg.Flight) -> "array[int]":
-    return array("B", plan_bytes(certified_again(read_flight(message).plan)))
+    flight = read_flight(message)
+    plan, horizon = certified_again(flight.plan), flight.mission.scenario.horizon
+    # A task or a late replan is short, and a new goal after it needs the mission's own horizon.
+    if not plan.mixture.mission and horizon != plan.scenario.horizon:
+        mission = replace(as_asked(plan.scenario), horizon=horizon)
+        plan = replace(plan, mixture=replace(plan.mixture, mission=mission))
+    return array("B", plan_bytes(plan))
 
 
 class PlanLibrary:

@@ -5,7 +5,7 @@ import json
 
 import numpy as np
 import pytest
-from ros_harness import PATIENCE, Swarm, assert_takes_over, points_of, sphere, text
+from ros_harness import MISSION, PATIENCE, Swarm, assert_takes_over, points_of, sphere, text
 
 # isort: split
 from mfc_planner import load_plan
@@ -165,6 +165,7 @@ def test_a_previewed_task_waits_for_a_person_and_a_pause_stops_it(swarm):
     assert swarm.set("planner", tracked_timeout=0.1, preview_time=3.0)
 
     task = shown(swarm, swarm.client.preview(names=["uav_0"], goals=[(-200, 0, 2)]).plan_id)
+    assert load_plan(saved(swarm, task.plan_id)).mixture.mission.horizon == MISSION["horizon"]
     sent = execute(swarm, task.plan_id)
     assert_flies(sent, task.plan)
     assert sent[0].kind == pause.kind
