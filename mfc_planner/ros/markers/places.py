@@ -68,7 +68,7 @@ class MissionPlaces:
         upcoming = 0 if left is None else max(len(stages) - left, 0)
         if upcoming < len(stages) and any(map(moves, stages[upcoming])):
             slots[upcoming] = self._slots(stages[upcoming], seconds)
-            sweep, color = self._sweep(upcoming), (*YELLOW, 0.3)
+            sweep, color = self._sweep(upcoming), (*YELLOW, 0.12)
             layers.append(Layer("formations", Marker.LINE_LIST, sweep, sizes.line, color))
         is_next = np.repeat(np.arange(len(slots)) == upcoming, list(map(len, slots)))
         colors = tinted(YELLOW, np.where(is_next, _NEXT_OPACITY, _OTHER_OPACITY))

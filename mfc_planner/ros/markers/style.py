@@ -7,7 +7,7 @@ import numpy as np
 from mfc_planner.arrays import Floats, in_3d
 from mfc_planner.files.plot.shapes import reach
 from mfc_planner.scenario.reading.plausibility import mission_box
-from mfc_planner.scenario.values import Scenario, pad_separation
+from mfc_planner.scenario.values import Scenario, pad_separation, places_of
 
 WHITE, GREY, STONE = (1.0, 1.0, 1.0), (0.62, 0.64, 0.7), (0.85, 0.82, 0.75)
 BLUE, CYAN, VIOLET = (0.3, 0.65, 1.0), (0.35, 0.9, 0.9), (0.9, 0.45, 1.0)
@@ -87,11 +87,14 @@ class Sizes:
 
 
 def _surroundings(scenario: Scenario) -> Floats:
-    """The (M, d) corners of the bounds, or without them of the shapes that stand still."""
+    """The (M, d) corners of the bounds, or else of the fence and the shapes that stand still."""
     if bounds := scenario.bounds:
         return np.array([bounds.min, bounds.max])
     still = (one for one in scenario.obstacles if not one.geometry and not one.track)
     corners = [one.center + side * reach(one) for one in still for side in (-1, 1)]
+    height = places_of(scenario.groups[0].start)[0][2:]
+    for polygon in scenario.fence.keep_in if scenario.fence else ():
+        corners += [np.array([*corner, *height]) for corner in polygon]
     return np.reshape(corners, (-1, scenario.dim))
 
 

@@ -7,7 +7,7 @@ from visualization_msgs.msg import Marker
 
 from mfc_planner.arrays import Floats, in_3d, norms
 from mfc_planner.ros.markers import shapes
-from mfc_planner.ros.markers.style import AMBER, GREY, RED, STONE, Sizes
+from mfc_planner.ros.markers.style import AMBER, GREY, RED, STONE, Sizes, tinted
 from mfc_planner.ros.markers.wire import Layer
 from mfc_planner.scenario.maps import MapGeometry
 from mfc_planner.scenario.polygons import edges_of
@@ -15,8 +15,11 @@ from mfc_planner.scenario.values import Obstacle, Scenario, bounds_of
 
 _LIGHT = np.array([0.35, -0.25, 0.9])
 """Where the light comes from. RViz's own leaves a translucent surface dark."""
-_MAP_OPACITIES, _SHAPE_OPACITIES = (0.5, 0.13), (0.5, 0.3)
-"""Of what faces up, and of the rest. No obstacle may hide a UAV, and a map has many walls."""
+_SHAPE_OPACITIES, _FLOOR_PLAN_OPACITIES, _SCAN_OPACITIES = (0.5, 0.3), (0.5, 0.13), (0.2, 0.25)
+"""Of what faces up, and of the rest. No obstacle may hide a UAV. In a floor plan, the tops of the
+walls give its outline. In any other map, what faces up is mostly the ground."""
+_MOST_POSTS = 40
+"""Of a fence. They fade upwards, since it has no top."""
 
 
 def wall_heights(scenario: Scenario, sizes: Sizes, highest: float) -> tuple[float, float]:
@@ -26,7 +29,7 @@ def wall_heights(scenario: Scenario, sizes: Sizes, highest: float) -> tuple[floa
     bottom, top, ceiling = sizes.ground, sizes.box[1, 2], bounds_of(scenario)[1, 2]
     tall = max(highest, top, 2 * (scenario.safety.min_height or 0.0)) - bottom + 3 * sizes.uav
     # In coarse steps, so that a replan seldom has a map drawn anew.
-    return bottom, min(bottom + 2 ** (np.ceil(2 * np.log2(tall)) / 2), ceiling + sizes.uav)
+    return bottom, min(bottom + 2 ** (np.ceil(4 * np.log2(tall)) / 4), ceiling + sizes.uav)
 
 
 def world_layers(scenario: Scenario, sizes: Sizes, heights: tuple[float, float]) -> list[Layer]:
@@ -60,7 +63,8 @@ def _maps(
     """The surfaces, and the clouds' (P, 3) points."""
     surfaces = shapes.map_triangles([one for one in maps if one.kind != "points"], heights, lift)
     points = shapes.map_points([one for one in maps if one.kind == "points"], lift)
-    return _shaded("maps", surfaces, _MAP_OPACITIES), points
+    opacities = _FLOOR_PLAN_OPACITIES if all(one.flat for one in maps) else _SCAN_OPACITIES
+    return _shaded("maps", surfaces, opacities), points
 
 
 def _shaded(name: str, surfaces: Floats, opacities: tuple[float, float]) -> Layer:
@@ -77,9 +81,12 @@ def _fence(scenario: Scenario, sizes: Sizes, heights: tuple[float, float]) -> li
     fence = scenario.fence
     for polygons, color in ((fence.keep_in, AMBER), (fence.keep_out, RED)) if fence else ():
         edges = np.concatenate([np.empty((0, 2, 2)), *map(edges_of, polygons)])
-        rims = np.array([in_3d(edges, z) for z in heights])
+        low, high = (in_3d(edges, z) for z in heights)
+        posts = np.stack([low[:, 0], high[:, 0]], axis=1)[:: len(edges) // _MOST_POSTS + 1]
+        frame = np.concatenate([low, high, posts])
+        colors = tinted(color, np.where(frame[..., 2] == heights[0], 0.9, 0.2))
         layers += [
-            Layer("fence", Marker.LINE_LIST, rims, sizes.line, (*color, 0.8)),
+            Layer("fence", Marker.LINE_LIST, frame, 1.5 * sizes.line, (*color, 0.9), colors),
             Layer("fence", Marker.TRIANGLE_LIST, shapes.curtain(edges, *heights), 1, (*color, 0.1)),
         ]
     return layers

@@ -7,13 +7,14 @@ import pytest
 
 pytest.importorskip("rclpy", reason="ROS 2 is not sourced: run scripts/test")
 
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import Point, PoseStamped
 from marker_reader import Shown
 from rclpy.qos import QoSProfile
-from ros_harness import STARTS, Swarm, sphere
+from ros_harness import NAMES, STARTS, Swarm, sphere
 from visualization_msgs.msg import MarkerArray
 
 from mfc_planner.ros import topics
+from mfc_planner.ros.messages.convert import header
 from mfc_planner.ros.polled_topics import PolledTopics
 
 FRAME_SECONDS = 1 / 3
@@ -142,9 +143,28 @@ def test_a_click_ends_a_pause_but_no_emergency_stop(swarm, rviz, click):
     assert swarm.verdicts[-1].flying_plan_id == stop[-1].plan_id
 
 
-def test_the_planner_stands_in_for_a_simulator_that_has_died(swarm, rviz):
+def test_the_planner_stands_in_until_a_monitor_draws_real_uavs(swarm, rviz):
     swarm.flying(swarm.fly()[0].plan_id)
     rviz.says("FLYING")
     swarm.kill("simulator")
     rviz.says("STATE UNKNOWN")
     assert "uavs" not in rviz.live.namespaces and "paths" in rviz.scene.namespaces
+
+    publishers = [swarm.node.create_publisher(PoseStamped, topics.pose(n), 1) for n in NAMES]
+
+    def report():
+        for publisher, (x, y, z) in zip(publishers, STARTS, strict=True):
+            pose = PoseStamped(header=header(time.time_ns(), "map"))
+            pose.pose.position = Point(x=x, y=y, z=z)
+            publisher.publish(pose)
+
+    swarm.node.create_timer(0.1, report)
+    swarm.start("monitor")
+    rviz.until(lambda: rviz.live.points("uavs").tolist() == STARTS)
+    assert rviz.live.texts("names") == NAMES
+
+    def publishing():
+        return {one.node_name for one in swarm.node.get_publishers_info_by_topic(live)}
+
+    live = swarm.node.resolve_topic_name(topics.LIVE_MARKERS)
+    swarm.wait(lambda: "planner" not in publishing())

@@ -2,9 +2,12 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
+from scipy.spatial.transform import Rotation
 
+from mfc_planner import load_scenario
 from mfc_planner.ros.markers.view import aimed_config
 
 TEMPLATE = Path(__file__).parents[3] / "config" / "swarm.rviz"
@@ -53,6 +56,14 @@ def test_the_view_fits_a_far_field(tmp_path):
     assert 3000 < view["Distance"] < 9000
     assert grid["Offset"]["X"] == 501500
     assert grid["Cell Size"] * grid["Plane Cell Count"] > 3000 > grid["Plane Cell Count"]
+
+
+def test_the_overview_has_every_place_of_a_mission_in_view():
+    view = manager(aimed_config(TEMPLATE, "hillside", 0.0))["Views"]["Current"]
+    turn = Rotation.from_euler("ZY", [view["Yaw"], -view["Pitch"]])
+    places = np.array(load_scenario("hillside").pads) - list(view["Focal Point"].values())
+    towards, _, up = turn.inv().apply(places).T
+    assert np.degrees(np.arctan2(np.abs(up), view["Distance"] - towards)).max() < 22.5
 
 
 def test_a_bad_scenario_leaves_the_view_alone():
