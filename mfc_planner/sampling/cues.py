@@ -1,6 +1,7 @@
 """Fly a schedule that has cues, and find the earliest cue that works where one does not."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 from mfc_planner.errors import Cause, SearchFailed, warn
@@ -86,35 +87,42 @@ def _missed(flight: Assembly) -> list[int]:
 
 
 def _refusal(sampler: LegSampler, flight: Assembly, missed: list[int]) -> CueMissed:
-    """Name the first cue that was missed, and cues with which the whole flight has been planned."""
-    asked, model = flight.mission, sampler.mixture.model
+    """Name the first cue that was missed, and cues with which the whole flight has been sampled."""
+    asked, advised = flight.mission, dict[int, float]()
     cue = cue_of(stage_goals(asked)[missed[0]])
-    words, advised = f"via[{missed[0]}] cannot begin on its cue at {cue:g} s", dict[int, float]()
-    mission = asked
-    for _ in range(_ROUNDS):
-        advised |= _later_cues(flight, missed)
-        mission = with_cues(mission, advised)
-        try:
-            layout = lay_out(mission, model)
-            try:
-                schedule = schedule_of(mission, layout, model, mission.horizon)
-            except SearchFailed:
-                mission = replace(mission, horizon=None, steps=None)
-                schedule = schedule_of(mission, layout, model, None)
-            flight = _soonest(sampler, mission, schedule)
-        except SearchFailed:
-            break
-        if not (missed := _missed(flight)):
-            first, *later = sorted(advised)
-            words += f". The earliest that can be met is {advised[first]:g} s"
-            if later:
-                each = [f"{advised[stage]:g} s for via[{stage}]" for stage in later]
-                more = f", and {len(each) - _MOST_ADVISED} more" * (len(each) > _MOST_ADVISED)
-                words += f", and then {', '.join(each[:_MOST_ADVISED])}{more}"
-            if asked.horizon and not mission.horizon:
-                words += ", with no `horizon`, which is too short for that"
-            break
+    words = f"via[{missed[0]}] cannot begin on its cue at {cue:g} s"
+    with suppress(SearchFailed):
+        for _ in range(_ROUNDS):
+            advised |= _later_cues(flight, missed)
+            flight = _tried(sampler, with_cues(asked, advised))
+            if not (missed := _missed(flight)):
+                words += f". The earliest that can be met is {_listed(advised)}"
+                if asked.horizon and not flight.mission.horizon:
+                    words += ". The `horizon` is too short for that: leave it out"
+                break
     return CueMissed(words)
+
+
+def _tried(sampler: LegSampler, mission: Scenario) -> Assembly:
+    """Fly other cues from the same mixtures: within the horizon, or else without it."""
+    model = sampler.mixture.model
+    layout = lay_out(mission, model)
+    if mission.horizon is not None:
+        with suppress(SearchFailed):
+            flight = _soonest(
+                sampler, mission, schedule_of(mission, layout, model, mission.horizon)
+            )
+            if not _overruns(flight):
+                return flight
+    mission = replace(mission, horizon=None, steps=None)
+    return _soonest(sampler, mission, schedule_of(mission, layout, model, None))
+
+
+def _listed(cues: dict[int, float]) -> str:
+    first, *later = sorted(cues)
+    each = [f"{cues[stage]:g} s for via[{stage}]" for stage in later[:_MOST_ADVISED]]
+    each += [f"later ones for {len(later) - _MOST_ADVISED} more"] * (len(later) > _MOST_ADVISED)
+    return f"{cues[first]:g} s" + f", and then {', '.join(each)}" * bool(each)
 
 
 def _later_cues(flight: Assembly, missed: list[int]) -> dict[int, float]:
