@@ -147,6 +147,7 @@ class Obstacles:
                 rows = slice(start, min(start + block, paths.start + last))
                 part = query.part(rows)
                 hits = [one.hits(part) for one in self._sets]
+                hits = [found for found in hits if len(found)] or hits[:1]  # That spares a copy.
                 use(rows, np.concatenate(hits) if len(hits) > 1 else hits[0])
 
         each = knots * sum(one.nanoseconds for one in self._sets)
