@@ -42,8 +42,8 @@ def switch_time(plan: Plan, earliest: float, names: Collection[str] = ()) -> flo
     paths = paths[is_pad(scenario, paths[:, -1])]
     aside = norms(paths[..., :2] - paths[:, -1:, :2]) > _UPRIGHT
     over_pad = ~np.logical_or.accumulate(aside[:, ::-1], axis=1)[:, ::-1]
-    sinking = (over_pad[:, :-1] & (np.diff(paths[..., -1], axis=1) < -STILL)).any(axis=0)
-    return float(times[step + np.append(sinking[step:], False).argmin()])
+    sinking = over_pad[:, step:-1] & (np.diff(paths[:, step:, -1], axis=1) < -STILL)
+    return float(times[step + np.append(sinking.any(axis=0), False).argmin()])
 
 
 def body_of(scenario: Scenario) -> float:

@@ -22,7 +22,8 @@ from mfc_planner.progress import checkpoint
 from mfc_planner.scenario.values import group_indices
 from mfc_planner.vehicles.limits import LimitTable
 
-# States that a search keeps at first. In open traffic, twice as many arrive under 1% sooner.
+# States that a search keeps at first: enough to wait, and to pass on each side. Its time grows with
+# them, so only a UAV that has failed gets more.
 _WIDTH = 16
 # For a step through a UAV that was to keep its path, so that few are moved.
 _TOLL = 3.0

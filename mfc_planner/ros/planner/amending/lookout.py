@@ -88,8 +88,7 @@ class Lookout:
                         looked = looked[0], dodge_id
                 self._resume()
             except Exception as error:
-                self.alarm = f"Tracked obstacles were not avoided: {node.explain(error)}"
-                node.log.error(self.alarm)
+                self._set_alarm(f"Tracked obstacles were not avoided: {node.explain(error)}")
 
     async def _threat(self, until: float = np.inf) -> str:
         now, flights = self._node.now(), self._handover.flights
@@ -101,39 +100,43 @@ class Lookout:
         node, sent, threat = self._node, 0, await self._threat()
         if threat and (flight := self._handover.flight) and can_amend(flight.scenario):
             wait = -flight.elapsed(node.now())
+            usual = node.setting("tracked_lead") + flight.message.assignment.send_seconds
             try:
-                if wait > self._least_lead(flight) + LONG_WAIT and await self._threat(wait):
+                if wait > usual + LONG_WAIT and await self._threat(wait):
                     await self._stop(flight, f"{threat}, and the next plan begins too late for it")
-                sent = await self._dodge_in_time()
-            except PlanRefused as refused:
-                node.log.warning(f"A dodge was not sent: {refused}")
-            except NoSafePlan as error:
-                await self._stop(self._handover.flights[-1], f"{threat}, and {error}")
+                sent = await self._dodge_in_time(threat)
+            except (NoSafePlan, PlanRefused) as error:
+                # After another plan has come between, the next look begins at once.
+                if getattr(error, "code", None) not in (Code.OUTDATED, Code.PREEMPTED):
+                    await self._stop(self._handover.flights[-1], f"{threat}, and {error}")
             threat = await self._threat()
-        if threat and not self.alarm:
-            node.log.error(threat)
-        self.alarm = threat
+        self._set_alarm(threat)
         return sent
 
-    def _least_lead(self, flight: Flight) -> float:
-        return float(self._node.setting("tracked_lead") + flight.message.assignment.send_seconds)
+    def _set_alarm(self, alarm: str) -> None:
+        if alarm and not self.alarm:
+            self._node.log.error(alarm)
+        self.alarm = alarm
 
-    async def _dodge_in_time(self) -> int:
+    async def _dodge_in_time(self, threat: str) -> int:
         node, handover = self._node, self._handover
-        self._lead *= _RECOVERY
+        self._lead = max(self._lead * _RECOVERY, node.setting("tracked_lead"))
         while True:
             await node.until(handover.up_to_date, VERDICT_SECONDS)
-            self._lead = max(self._lead, self._least_lead(flight := handover.flights[-1]))
             try:
-                return await self._dodge(flight)
+                return await self._dodge(handover.flights[-1])
             except PlanRefused as refused:
-                if refused.code != Code.TOO_LATE or self._lead >= node.setting("tracked_horizon"):
+                if refused.code != Code.TOO_LATE or 2 * self._lead > node.setting(
+                    "tracked_horizon"
+                ):
                     raise
+                self._set_alarm(f"{threat}, and its dodge is late")
                 self._lead *= 2
 
     async def _dodge(self, flight: Flight) -> int:
         node, now, world = self._node, self._node.now(), self._guard.world_of(flight)
-        time, switch = switch_on(flight, now + int(self._lead * node.clock_speed * SECOND))
+        lead = self._lead + flight.message.assignment.send_seconds
+        time, switch = switch_on(flight, now + int(lead * node.clock_speed * SECOND))
         predictions = self._tracker.predictions(flight.start)
         timeout = node.setting("tracked_horizon")
 
@@ -160,10 +163,10 @@ class Lookout:
         """A stopped swarm has no formation to keep and no plan to wait for, so it can dodge."""
         node = self._node
         if flight.kind != MISSION or node.now() >= flight.end:
-            node.log.warning(f"No dodge was found: {cause}")
+            node.log.warning(f"No dodge was sent: {cause}")
             return
         plan, begin = flight.plan, max(flight.elapsed(node.now()), 0.0)
-        ways = [np.empty((0, plan.scenario.dim))]
+        ways: list[Floats] = [np.empty((0, plan.scenario.dim))]
         for threat in threats_to(plan, self._tracker.predictions(flight.start), begin):
             first = min(int(np.searchsorted(plan.times, threat.time)), len(plan.times) - 1)
             last = np.searchsorted(plan.times, threat.time + node.setting("tracked_horizon"))
