@@ -17,8 +17,8 @@ _NEAR, _NEAR_SHARE = 0.1, 0.01  # arrival with no tolerance: metres, or a share 
 class Outcome:
     """A flight so far, measured from the flown states. Times count from the current plan's start.
 
-    `safe` says that the scenario's own separation, clearance and bounds were kept. The margins of
-    `safety.tracking` are there to be used up.
+    `safe` says that the scenario's own separation, clearance, bounds and fence were kept. The
+    margins of `safety.tracking` are there to be used up.
     """
 
     progress: float
