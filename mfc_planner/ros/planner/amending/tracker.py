@@ -94,6 +94,8 @@ class Tracker:
         shape = read_shape(Field(keys, key), reader)
         velocity = reader.vector(Field(convert.vectors([seen.velocity], dim)[0], f"{key}.velocity"))
         horizon, spread = setting("tracked_horizon"), setting("tracked_spread")
+        if flight := self._handover.flight:  # The followers' agreement must not shorten a dodge.
+            horizon += flight.message.assignment.send_seconds
         return Prediction(seen.id or key, shape, velocity, time, horizon, spread)
 
     def _drop(self, cause: str) -> None:
