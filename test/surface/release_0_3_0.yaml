@@ -71,6 +71,7 @@ graph:
 - planner serves execute mfc_planner/srv/Execute
 - planner serves get_plan_file mfc_planner/srv/GetPlanFile
 - planner publishes swarm/preview mfc_planner/msg/Flight
+- simulator publishes markers/live visualization_msgs/msg/MarkerArray
 parameters:
 - planner tracked_spread=0.5
 - planner tracked_horizon=3.0
@@ -79,6 +80,7 @@ parameters:
 - planner auto_resume=False
 - planner plan=''
 - planner preview_time=10.0
+- planner preview_clicks=False
 - planner sensor_timeout=0.0
 - sampler max_yaw_rate=1.0
 command:

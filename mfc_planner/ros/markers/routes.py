@@ -24,7 +24,7 @@ _FEW = 20
 
 def _thinning(count: int) -> float:
     """The share of their opacity that so many paths keep, lest they merge into one mass."""
-    return float(min(1.0, (_FEW / count) ** 0.7))
+    return float(min(1.0, (_FEW / count) ** 0.9))
 
 
 def present_legs(plan: Plan, elapsed: float) -> list[Leg]:
@@ -57,7 +57,7 @@ def _lines(flight: Flight, now: int, end: int) -> tuple[Floats, Floats]:
     thinning, fade = _thinning(count), _FADE_SHARE * times[-1]
     nearness = shapes.pairs(np.exp(-np.abs(times[steps, None] - max(elapsed, 0)) / fade))[..., 0]
     flown, later = steps[1:, None] <= step, steps[:-1, None] >= ahead
-    bright = _PRESENT * (thinning + (thinning**0.5 - thinning) * nearness)
+    bright = _PRESENT * (thinning + (thinning**0.75 - thinning) * nearness)
     faint = thinning * (_LATER + flown * (_FLOWN - _LATER) * nearness)
     colors = tinted(_hue(flight), np.where(flown | later, faint, bright))
     colors[flown[:, 0], :, :3] = GREY
@@ -81,7 +81,7 @@ def mixture_layer(plan: Plan, elapsed: float, sizes: Sizes) -> Layer:
     used = mixture.weights > 0
     lines = shapes.segments(in_3d(mixture.atoms[used], sizes.altitude), 0.5)
     weights = mixture.weights[used] / mixture.weights.max()
-    opacities = np.maximum(_HEAVIEST * _thinning(weights.sum()) * weights, _FAINTEST)
+    opacities = np.maximum(_HEAVIEST * _thinning(weights.sum()) ** 0.75 * weights, _FAINTEST)
     colors = tinted(ORANGE, np.broadcast_to(opacities[:, None, None], lines.shape[:-1]))
     return Layer("mixture", Marker.LINE_LIST, lines, sizes.line, (*ORANGE, _HEAVIEST), colors)
 
@@ -112,5 +112,5 @@ def _dashed(name: str, paths: Floats, sizes: Sizes, color: tuple[float, ...]) ->
     if paths.shape[1] > 1:
         lines = shapes.dashes(in_3d(paths, sizes.altitude), sizes.diagonal / 100)
     *hue, opacity = color
-    opacity *= _thinning(len(paths)) ** 0.7
+    opacity *= _thinning(len(paths)) ** 0.55
     return Layer(name, Marker.LINE_LIST, lines, sizes.line, (*hue, opacity))

@@ -82,7 +82,7 @@ class Sizes:
     def status_position(self, lines: int) -> Floats:
         """Above and behind the mission, where neither saved view has it in front of the swarm."""
         (left, _, _), (right, far, top) = self.view
-        offset = (4.5 + 0.4 * min(lines, 8)) * self.text
+        offset = (5.8 + 0.4 * min(lines, 8)) * self.text
         return np.array([(left + right) / 2, far + offset, top + 0.8 * offset])
 
 
