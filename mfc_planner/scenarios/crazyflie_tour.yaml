@@ -4,7 +4,7 @@ frame: world
 dynamics: multirotor
 limits: {speed: 1.0, acceleration: 1.0, climb_rate: 0.6, descent_rate: 0.4}
 bounds: {min: [-2.2, -1.6, 0.0], max: [2.2, 1.6, 2.0]}
-safety: {separation: 0.25, clearance: 0.15, downwash: 2.5, min_height: 0.4, tracking: 0.05}
+safety: {separation: 0.25, clearance: 0.15, downwash: 2.5, min_height: 0.4, tracking: 0.07}
 obstacles:
   - {type: box, center: [0.0, 0.0, 0.6], size: [0.5, 0.8, 1.2], rpy: [0, 0, 0.3]}
 groups:
