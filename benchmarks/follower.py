@@ -42,7 +42,7 @@ class Vehicles:
     """Their topics. `heard` has each one's serialised setpoints, with their arrival times."""
 
     def __init__(self, node, scenario):
-        self.node, self.frame, self.flights, self.statuses = node, scenario.frame, [], []
+        self.frame, self.flights, self.verdicts, self.statuses = scenario.frame, [], [], []
         names, kind = scenario.names, MultiDOFJointTrajectory
         self.heard = [[] for _ in names]
         self.odometry = [node.create_publisher(Odometry, f"{n}/odom", topics.NEWEST) for n in names]
@@ -51,6 +51,7 @@ class Vehicles:
             (node.create_subscription(kind, topic, id, topics.latched()), heard)
             for kind, topic, heard in (
                 (msg.Flight, topics.FLIGHT, self.flights),
+                (msg.Assignment, topics.ASSIGNMENT, self.verdicts),
                 (msg.Status, topics.STATUS, self.statuses),
             )
         ]
@@ -79,6 +80,8 @@ class Vehicles:
     def wait_for_plan(self, starts):
         """Stand still until a plan has been sent, and return it."""
         while not self.flights:
+            if self.verdicts and self.verdicts[-1].error_code:
+                raise SystemExit(self.verdicts[-1].error_msg)
             self.report(time.time_ns(), starts)
             self.listen()
         return read_flight(self.flights[0])
@@ -105,7 +108,7 @@ def swarm(name, **settings):
     """The nodes on a shipped scenario, with its vehicles and the follower's process id."""
     namespace = f"/benchmark_{os.getpid()}_{name}"
     node = rclpy.create_node("vehicles", namespace=namespace)
-    settings |= {"scenario": name, "discovery_time": 60, "state_timeout": 2}
+    settings |= {"scenario": name, "discovery_time": 60, "state_timeout": 2, "ack_timeout": 5}
     arguments = {
         one: ["-r", f"__ns:={namespace}"]
         + [word for key, value in (settings | own).items() for word in ("-p", f"{key}:={value}")]
@@ -141,7 +144,7 @@ def delays(heard, first, last):
 def timing(report):
     """The vehicles are exactly on their paths, so that this process takes little of the machine."""
     starts = np.array([(i % 5 - 2, i // 5 % 5 - 2, i // 25 + 3.5) for i in range(100)], float)
-    with swarm("swarm_100", setpoint_rate=RATE, ack_timeout=3) as (vehicles, pid):
+    with swarm("swarm_100", setpoint_rate=RATE) as (vehicles, pid):
         flight, marks = vehicles.wait_for_plan(starts), []
         while (now := time.time_ns()) < flight.end + SECOND:
             if flight.start <= now <= flight.end:

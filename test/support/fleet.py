@@ -20,6 +20,7 @@ from mfc_planner.ros.messages.convert import SECOND, header, nanoseconds, stamp,
 
 TICK = 0.04
 GAIN = 4.0  # rad/s
+MOST_PUSH = 8.0  # m/s^2 on each axis
 FAILSAFE = 3 * SECOND  # without a setpoint, after which a vehicle stays where it is
 
 
@@ -99,6 +100,7 @@ class Fleet:
             due = self.origins + held[0] + ages * held[1] + ages**2 / 2 * held[2]
             lag = held[1] + ages * held[2] - self.velocities
             push = held[2] + GAIN**2 * (due - self.positions) + 2 * GAIN * lag
+            push = push.clip(-MOST_PUSH, MOST_PUSH)
             self.velocities = self.velocities + push * seconds / steps
             self.positions = self.positions + self.velocities * seconds / steps
             ages += seconds / steps

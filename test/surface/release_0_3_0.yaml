@@ -11,6 +11,11 @@ library:
 - Scenario.fence
 - Scenario.site
 interfaces:
+- ErrorCode.msg uint16 NO_FOLLOWER=14
+- Status.msg 0.10 string breach
+- Status.msg 0.11 string[] names
+- Status.msg 0.12 float64[] errors
+- Status.msg 0.13 bool[] arrived
 - Assignment.msg 0.18 int64[] later_atoms
 - Assignment.msg 0.19 string[] attempts
 - Assignment.msg 0.20 float64[] start_yaws
@@ -65,6 +70,7 @@ client:
 - SwarmClient.save requires (path)
 - SwarmClient.save takes timeout=180.0
 launch:
+- follower
 - plan
 graph:
 - planner reads tracked_obstacles mfc_planner/msg/Obstacles
@@ -73,6 +79,13 @@ graph:
 - planner publishes swarm/preview mfc_planner/msg/Flight
 - simulator publishes markers/live visualization_msgs/msg/MarkerArray
 parameters:
+- follower output='setpoint'
+- follower setpoint_rate=50.0
+- follower sim=False
+- follower uavs=''
+- monitor rate=20.0
+- sampler ack_timeout=2.0
+- sampler require_followers=False
 - planner tracked_spread=0.5
 - planner tracked_horizon=3.0
 - planner tracked_timeout=1.0
@@ -84,6 +97,9 @@ parameters:
 - planner sensor_timeout=0.0
 - sampler max_yaw_rate=1.0
 command:
+- mfc-planner swarm [--follower]
+- mfc-planner swarm --follower crazyswarm2
+- mfc-planner swarm --follower setpoint
 - mfc-planner check PATH
 - mfc-planner check [--json]
 - mfc-planner check [--scenario]
@@ -94,3 +110,6 @@ command:
 scenarios:
 - shipped hillside
 - shipped show_cued
+executables:
+- lib/mfc_planner/follower
+- lib/mfc_planner/monitor

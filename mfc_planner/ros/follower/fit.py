@@ -1,5 +1,8 @@
 """Whether a UAV can take up a curve without a jump. Times are nanoseconds."""
 
+from collections.abc import Sequence
+from itertools import compress
+
 import numpy as np
 
 from mfc_planner.ros.follower.timetable import Timetable
@@ -11,13 +14,13 @@ VELOCITY_ERROR, VELOCITY_SHARE = 0.4, 0.25
 """A vehicle moves with a curve within so many m/s for noise, plus this share of it for lag."""
 
 
-def continues(curves: CubicCurves, name: str, table: Timetable, now: int, reach: float) -> bool:
-    """Whether the curve is within `reach` metres of the UAV's setpoint, when it takes over."""
-    time = max(now, curves.start)
-    if name not in table:
-        return False
-    jump = curves.at(time, [curves.rows[name]]) - table.at([name], time)
-    return bool(np.linalg.norm(jump[0, 0, :3]) <= reach)
+def continuing(
+    curves: CubicCurves, names: Sequence[str], table: Timetable, now: int, reach: float
+) -> list[str]:
+    """The UAVs whose curves take over within `reach` metres of their setpoints."""
+    time, flown = max(now, curves.start), [name for name in names if name in table]
+    jumps = curves.at(time, [curves.rows[name] for name in flown]) - table.at(flown, time)
+    return list(compress(flown, np.linalg.norm(jumps[0, :, :3], axis=1) <= reach))
 
 
 def miss_at_start(curves: CubicCurves, table: Timetable, vehicle: Measured) -> float:

@@ -3,6 +3,7 @@
 import uuid
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
 from dataclasses import dataclass
+from time import thread_time
 
 from mfc_planner import msg
 from mfc_planner.errors import InputError
@@ -16,8 +17,8 @@ from mfc_planner.ros.node import POLL_SECONDS, SwarmNode
 from mfc_planner.ros.uavs.rules import PlannerRules, clock_fault
 
 HEARTBEAT_SECONDS = 0.5
-TURN_SECONDS = 0.002
-"""Of work on the UAVs, after which the setpoints get their turn."""
+TURN_SECONDS = 0.004
+"""Of the processor's work on the UAVs, after which the setpoints get their turn."""
 JOIN_SECONDS = 3.0
 """From the word of a plan, in which a new follower can find its vehicles on it."""
 LATE_START = convert.SECOND // 2
@@ -84,7 +85,18 @@ class OrderTaker:
             if plan_id > self.report.committed and (curves := self._held.get(plan_id)):
                 self.report.committed, self.report.fault = plan_id, ""
                 self._committed.append(_Committed(curves, self._node.age(), list(curves.names)))
+                self._switch(self._committed[-1])
         self._tell()
+
+    def _switch(self, plan: _Committed) -> None:
+        promised = plan.curves.plan_id == self._promised
+        self._note_taken(plan, self._vehicles.switch(plan.curves, plan.waiting, promised))
+
+    def _note_taken(self, plan: _Committed, names: Iterable[str]) -> None:
+        """A UAV that is on a plan has no more use for the earlier ones."""
+        taken = set(names)
+        for one in self._committed[: self._committed.index(plan) + 1]:
+            one.waiting = [name for name in one.waiting if name not in taken]
 
     async def _keep_doing(self, work: Callable[[], Awaitable[None]]) -> None:
         while True:
@@ -96,11 +108,12 @@ class OrderTaker:
 
     async def _in_turns(self, names: Sequence[str]) -> AsyncIterator[str]:
         """Yield each UAV once it has its topics, without holding up the setpoints."""
-        node, began = self._node, self._node.age()
+        self._vehicles.states.collect()
+        began, turn = thread_time(), TURN_SECONDS if self._vehicles.table.names() else POLL_SECONDS
         for name in names:
-            if node.age() > began + TURN_SECONDS:
-                await node.give_way()
-                began = node.age()
+            if thread_time() > began + turn:
+                await self._node.give_way()
+                began = thread_time()
             self._vehicles.open(name)
             yield name
 
@@ -111,7 +124,8 @@ class OrderTaker:
     async def _get_ready(self) -> None:
         """Open the topics of new UAVs, judge an offer, and let go of vehicles that were moved."""
         node, vehicles, orders = self._node, self._vehicles, self._orders
-        names = self._own([*self.report.serves, *self._rules.latest.loaded_names, *orders.names])
+        wanted = [*self.report.serves, *self._rules.latest.loaded_names, *orders.names]
+        names = list({**vehicles.opened, **dict.fromkeys(self._own(wanted))})
         if curves := self._offer():
             await self._judge(curves)
         async for name in self._in_turns(names):
@@ -139,16 +153,16 @@ class OrderTaker:
         self._tell()
 
     async def _take_up(self) -> None:
-        """Put the UAVs on the committed plans, each UAV in the order of its plans."""
+        """Look for the vehicles that could not simply switch to a committed plan."""
         node = self._node
         await node.until(lambda: self._committed)
         plans = list(self._committed)
-        for index, plan in enumerate(plans):
-            async for name in self._in_turns(list(plan.waiting)):
-                if self._vehicles.take(name, plan.curves, plan.curves.plan_id == self._promised):
-                    for one in plans[: index + 1]:
-                        one.waiting = [other for other in one.waiting if other != name]
         for plan in plans:
+            async for name in self._in_turns(plan.waiting):
+                if name in plan.waiting and self._vehicles.join(plan.curves, name):
+                    self._note_taken(plan, [name])
+        for plan in plans:
+            self._switch(plan)
             self._give_up_if_late(plan, plan is self._committed[-1])
         self._committed = [plan for plan in self._committed if plan.waiting]
         if self._committed:

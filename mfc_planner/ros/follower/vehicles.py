@@ -1,11 +1,11 @@
 """The vehicles of one follower: where they are, and the stream of their setpoints."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from mfc_planner import msg
-from mfc_planner.ros.follower.fit import continues, is_on, miss_at_start
+from mfc_planner.ros.follower.fit import continuing, is_on, miss_at_start
 from mfc_planner.ros.follower.origins import Origin, Origins
 from mfc_planner.ros.follower.outputs.choose import output_for
 from mfc_planner.ros.follower.timetable import Timetable
@@ -24,15 +24,17 @@ LISTEN_SECONDS = 2.0
 
 
 class Vehicles:
-    """No UAV has a setpoint until `take` has found its vehicle on a curve."""
+    """No UAV has a setpoint until `join` has found its vehicle on a curve."""
 
     def __init__(
         self, node: SwarmNode, rules: PlannerRules, origins: Mapping[str, Origin | None]
     ) -> None:
         self._node, self._rules, self.table = node, rules, Timetable()
-        self._states = UavStates(node, rules.timeout)
+        self.states = UavStates(node, rules.timeout)
         self._origins = Origins(node, rules, origins, self.table.__contains__)
         self.output = output_for(node, self.table, self.is_at_setpoint)
+        self._down: set[str] = set()
+        """The UAVs that were seen on their pads. One that lags is still in the air."""
         self.opened: dict[str, float] = {}
         """The UAVs that have their topics, each with the node's age then."""
 
@@ -47,44 +49,48 @@ class Vehicles:
         """Listen where the planner does, but for the states that this node itself publishes."""
         known = self._rules.watched()
         own = [name for name in self.opened if name in known and name not in self._origins]
-        self._states.watch(self.opened, {name: known[name] for name in own})
+        self.states.watch(self.opened, {name: known[name] for name in own})
 
     def ready(self) -> list[str]:
         """The UAVs whose vehicles have reported, and have had time to subscribe."""
         early = self._node.age() - LISTEN_SECONDS
-        heard = self._states.heard(self.opened)
+        heard = self.states.heard(self.opened)
         return [name for name in heard if self.opened[name] < early or self.output.is_heard(name)]
 
     def _measure(self, name: str, curves: CubicCurves) -> Measured:
         if fault := self._origins.fault(name, curves):
             raise PlanRefused(Code.WRONG_FRAME, fault)
-        return self._states.measure(space_of(curves.frame, curves.site), [name])
+        return self.states.as_collected(space_of(curves.frame, curves.site), [name])
 
     def check(self, name: str, curves: CubicCurves) -> None:
         """Raise `PlanRefused` unless the vehicle can fly its curve, and will be at its start."""
         self.output.check(curves.of([name]))
         vehicle, reach = self._measure(name, curves), self._rules.reach()
-        unchanged = continues(curves, name, self.table, self._node.now(), SAME_PLACE)
+        unchanged = continuing(curves, [name], self.table, self._node.now(), SAME_PLACE)
         if not unchanged and (miss := miss_at_start(curves, self.table, vehicle)) > reach:
             cause = f"by its follower, {name} will be {miss:.2f} m from where its path begins"
             raise PlanRefused(Code.WRONG_START, cause)
 
-    def take(self, name: str, curves: CubicCurves, promised: bool) -> bool:
-        """Put a UAV on its committed curve if that means no jump, and say whether it is on it.
+    def switch(self, curves: CubicCurves, names: Sequence[str], promised: bool) -> list[str]:
+        """Put the UAVs that have setpoints on committed curves, if that is no jump. Return them.
 
-        A UAV that has setpoints keeps the word that it gave when `check` passed.
+        It needs no state, so a whole swarm takes a stop at once. `promised` says that `check`
+        passed, and that word is kept.
         """
-        table, now, reach = self.table, self._node.now(), self._rules.reach()
-        bound = promised and name in table and now < curves.start
-        if not (bound or continues(curves, name, table, now, reach)):
-            try:
-                self.output.check(curves.of([name]))
-                if not is_on(curves, self._measure(name, curves), reach):
-                    return False
-            except PlanRefused:
-                return False
-        table.take(curves, [name], now)
-        return True
+        table, now = self.table, self._node.now()
+        reach = np.inf if promised and now < curves.start else self._rules.reach()
+        table.take(curves, switched := continuing(curves, names, table, now, reach), now)
+        return switched
+
+    def join(self, curves: CubicCurves, name: str) -> bool:
+        """Put a UAV on its committed curve if its vehicle is on it, and say whether it is."""
+        try:
+            self.output.check(curves.of([name]))
+            found = is_on(curves, self._measure(name, curves), self._rules.reach())
+        except PlanRefused:
+            return False
+        self.table.take(curves, [name] * found, self._node.now())
+        return found
 
     def is_at_setpoint(self, name: str) -> bool | None:
         """Whether a vehicle is where it is told to be. None if it does not say."""
@@ -97,10 +103,14 @@ class Vehicles:
 
     def release_if_moved(self, name: str) -> None:
         """End the setpoints of a landed vehicle that was carried away, or it would fly back."""
-        now = self._node.now()
-        landed = name in self.table and self.table.has_landed(name, now)
-        if landed and self.output.may_release(name) and self.is_at_setpoint(name) is False:
-            self.table.forget(name)
+        table = self.table
+        landed = name in table and table.has_landed(name, self._node.now())
+        if not (landed and self.output.may_release(name)):
+            self._down.discard(name)
+        elif there := self.is_at_setpoint(name):
+            self._down.add(name)
+        elif there is False and name in self._down:
+            table.forget(name)
             self._node.log.warning(f"{name} has left its pad, so its setpoints end")
 
     def unheard(self, names: Iterable[str]) -> list[str]:

@@ -24,8 +24,6 @@ from mfc_planner.ros.uavs.reports import StateReport, Velocity, velocity_of
 from mfc_planner.scenario.values import Scenario
 
 COLLECT_SECONDS = 0.25
-RECENT_SECONDS = 0.01
-"""A look at all topics serves for this long, so that UAVs can be measured one by one."""
 VELOCITY_LAG = SECOND // 2
 """The last two reports that are kept lie within this time, so a stop shows after it."""
 HISTORY_SECONDS = 1.0
@@ -83,8 +81,7 @@ class UavStates:
         self.watched: dict[str, tuple[str, ...]] = {}
         """For each UAV that is listened to, the full names of its three topics."""
         self._owners: dict[str, tuple[str, str]] = {}
-        self._collected_at = -RECENT_SECONDS
-        node.every(COLLECT_SECONDS, self._collect)
+        node.every(COLLECT_SECONDS, self.collect)
 
     def watch(
         self, names: Iterable[str], known: Mapping[str, tuple[str, ...]] | None = None
@@ -105,10 +102,9 @@ class UavStates:
         }
         self._polled.listen({topic: _KINDS[end] for topic, (_, end) in self._owners.items()})
 
-    def _collect(self) -> None:
-        if self._node.age() < self._collected_at + RECENT_SECONDS:
-            return
-        now, self._collected_at = self._node.now(), self._node.age()
+    def collect(self) -> None:
+        """Take in the newest message of every topic."""
+        now = self._node.now()
         for topic, data in self._polled.collect():
             name, end = self._owners[topic]
             message = RawReport(_KINDS[end], data, now)
@@ -188,7 +184,11 @@ class UavStates:
 
     def measure(self, scenario: Scenario, names: Sequence[str]) -> Measured:
         """The state of these UAVs. Raises `PlanRefused` if one has none that is fresh."""
-        self._collect()
+        self.collect()
+        return self.as_collected(scenario, names)
+
+    def as_collected(self, scenario: Scenario, names: Sequence[str]) -> Measured:
+        """As `measure`, without a look at every topic, for a caller that goes UAV by UAV."""
         now = self._node.now()
         reports = [self._reports(name, scenario, now) for name in names]
         return Measured(tuple(names), reports, scenario.dim)
@@ -196,7 +196,7 @@ class UavStates:
     def fresh(self, scenario: Scenario, names: Collection[str]) -> Measured:
         """The state of those of these UAVs that have a fresh one."""
         if names:
-            self._collect()
+            self.collect()
         now, found = self._node.now(), {}
         for name in names:
             with suppress(PlanRefused):

@@ -205,7 +205,12 @@ def test_a_killed_follower_delays_no_stop_and_a_new_one_makes_no_jump(real):
     real.run_to(nanoseconds(landing.end))
     assert real.state(landing.plan_id, Status.LANDED).num_arrived == 3
     real.assert_on_plans(["uav_2"], since=nanoseconds(resumed.start))
-    assert np.abs(fleet.positions[:, 2]).max() < 0.1
+    swarm.wait(lambda: np.abs(fleet.positions[:, 2]).max() < 0.05)
+
+    # A vehicle that is carried off its pad is not called back.
+    swarm.idle(1.0)
+    fleet.positions = fleet.positions + np.outer([1, 0, 0], [0, -50, 0])
+    swarm.logged("follower", "uav_0 has left its pad")
 
 
 def test_the_example_supervisor_runs_unchanged_on_real_vehicles(tmp_path):
@@ -231,9 +236,13 @@ def test_the_example_supervisor_runs_unchanged_on_real_vehicles(tmp_path):
 
 @pytest.mark.parametrize(
     ("setting", "cause"),
-    [("origins.cf1:=[1,2]", "origins.cf1: must be [x, y, z]"), ("uavs:=a/b", "no name for a UAV")],
+    [
+        ("-p origins.cf1:=[1,2]", "origins.cf1: must be [x, y, z]"),
+        ("-p output:=crazyswarm2 -p sim:=true", "would arm real drones"),
+    ],
 )
 def test_a_bad_parameter_ends_the_follower(setting, cause):
-    command = [sys.executable, "-m", "mfc_planner.ros.run", "follower", "--ros-args", "-p", setting]
+    command = [sys.executable, "-m", "mfc_planner.ros.run", "follower", "--ros-args"]
+    command += setting.split()
     done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
     assert done.returncode == 2 and cause in done.stderr

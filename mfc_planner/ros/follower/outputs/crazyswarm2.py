@@ -26,7 +26,7 @@ RANGE = 32.0
 """Metres from the origin. The radio's packet holds millimetres in 16 bits, and wraps past that."""
 DESCENT_RATE = 0.3
 """In m/s, of the drones' own landing when the node ends."""
-ANSWER_SECONDS = 0.5
+ANSWER_SECONDS = 1.0
 """The longest wait for the server then. The node has two seconds to end."""
 _SERVICES = {"arm": Arm, "notify_setpoints_stop": NotifySetpointsStop, "land": Land}
 
@@ -88,15 +88,15 @@ class CrazyswarmOutput(Output):
                 self._publishers[name].publish(_full_state(now, frame, row))
             elif action is MotorAction.ARM:
                 self._floors[name] = row[2] if self._table.on_ground(name, now) else 0.0
+                self._node.log.info(f"{name}: arming")
                 self._call(name, "arm", arm=True)
-                self._node.log.info(f"{name}: armed")
             elif action is MotorAction.STOP:
                 self._stop(name)
 
     def _stop(self, name: str) -> Any:
         """With no stream and no command of its own, the firmware turns the motors off."""
         self._call(name, "notify_setpoints_stop")
-        self._node.log.info(f"{name}: motors stopped")
+        self._node.log.info(f"{name}: stopping the motors")
         return self._call(name, "arm", arm=False)
 
     def leave(self) -> None:
@@ -109,7 +109,7 @@ class CrazyswarmOutput(Output):
         for name in flying:
             if call := self._call(name, "notify_setpoints_stop"):
                 call.add_done_callback(lambda _, name=name: calls.append(self._land(name)))
-        count, end = len(calls) + len(flying), self._node.age() + 2 * ANSWER_SECONDS
+        count, end = len(calls) + len(flying), self._node.age() + ANSWER_SECONDS
         while self._node.age() < end and sum(not call or call.done() for call in calls) < count:
             self._node.spin_once()
 

@@ -53,11 +53,11 @@ class Agreement:
 
         That leaves a `switch_margin` for the commit and its confirmation, and one for a stop.
         """
-        setting = self._node.setting
-        least = 2 * setting("switch_margin") + STOP_SECONDS
-        return (
-            float(least + setting("ack_timeout") * slowest) * self._node.clock_speed * self._needed
-        )
+        if not self._needed:
+            return 0.0
+        node = self._node
+        least = 2 * node.setting("switch_margin") + STOP_SECONDS
+        return float(least + node.setting("ack_timeout") * slowest) * node.clock_speed
 
     def announce(self, names: Sequence[str]) -> None:
         """Let the followers look for these UAVs' vehicles, while their paths are made."""
@@ -74,7 +74,6 @@ class Agreement:
             ready = {name for link in links.live() for name in link.report.ready}
             return ready.issuperset(names) or links.lost(names) or fault()
 
-        self.announce(names)
         await node.until(settled, node.setting("discovery_time"))
         if lost := links.lost(names):
             raise PlanRefused(Code.NO_FOLLOWER, f"the follower of {names_text(lost)} is silent")
