@@ -81,9 +81,12 @@ class OrderTaker:
             key: known[key] for key in (*orders.committed, orders.offered) if key in known
         }
         self._orders, self._lead = orders, convert.nanoseconds(orders.stamp) - self._node.now()
-        for plan_id in orders.committed:
-            if plan_id > self.report.committed and (curves := self._held.get(plan_id)):
-                self.report.committed, self.report.fault = plan_id, ""
+        plans = [self._held[key] for key in orders.committed if key in self._held]
+        # Orders that were held up may name a plan that is over already.
+        begun = sum(curves.start <= self._node.now() for curves in plans)
+        for curves in plans[max(begun - 1, 0) :]:
+            if curves.plan_id > self.report.committed:
+                self.report.committed, self.report.fault = curves.plan_id, ""
                 self._committed.append(_Committed(curves, self._node.age(), list(curves.names)))
                 self._switch(self._committed[-1])
         self._tell()
