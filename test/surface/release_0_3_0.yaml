@@ -9,6 +9,7 @@ library:
 - Plan.attempts.segment
 - Scenario.axes
 - Scenario.fence
+- Scenario.pads
 - Scenario.site
 interfaces:
 - ErrorCode.msg uint16 NO_FOLLOWER=14
