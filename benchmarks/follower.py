@@ -171,7 +171,8 @@ def tour(report):
     starts = np.array(scenario.groups[0].start.positions)
     # This compiles the physics, before anything has to keep time.
     mfc_planner.simulate(mfc_planner.sample(mfc_planner.solve(scenario)), physics="crazyflow")
-    with swarm("crazyflie_tour", setpoint_rate=RATE, max_yaw_rate=0) as (vehicles, _):
+    options = {"setpoint_rate": RATE, "max_yaw_rate": 0, "stop_when_unsafe": False}
+    with swarm("crazyflie_tour", **options) as (vehicles, _):
         flight = vehicles.wait_for_plan(starts)
         told = SimpleNamespace(
             hovers=True,

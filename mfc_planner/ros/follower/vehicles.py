@@ -60,7 +60,12 @@ class Vehicles:
     def _measure(self, name: str, curves: CubicCurves) -> Measured:
         if fault := self._origins.fault(name, curves):
             raise PlanRefused(Code.WRONG_FRAME, fault)
-        return self.states.as_collected(space_of(curves.frame, curves.site), [name])
+        vehicle = self.states.as_collected(space_of(curves.frame, curves.site), [name])
+        # A fix, or a state by way of tf2, does not show which frame the vehicle flies in.
+        if not self.states.reports_in(name, curves.frame):
+            cause = f"{name} does not itself report in the frame {curves.frame!r} of its setpoints"
+            raise PlanRefused(Code.WRONG_FRAME, f"{cause}. Give its follower origins.{name}")
+        return vehicle
 
     def check(self, name: str, curves: CubicCurves) -> None:
         """Raise `PlanRefused` unless the vehicle can fly its curve, and will be at its start."""

@@ -123,6 +123,11 @@ class UavStates:
         """Those of these UAVs that have ever reported."""
         return tuple(name for name in names if name in self._heard)
 
+    def reports_in(self, name: str, frame: str) -> bool:
+        """Whether a UAV has a fresh state in that very frame, with no transform."""
+        since = self._node.now() - self._timeout() * SECOND
+        return any(h.last.frame == frame and h.last.stamp >= since for h in self._histories(name))
+
     def search(self, names: Sequence[str]) -> PublisherSearch:
         """Begin to look for those that have not."""
         silent = (name for name in names if name not in self._heard)

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -13,9 +14,10 @@ from ros_harness import PATIENCE, Swarm, text
 from fleet import Fleet, Radio
 from geometry_msgs.msg import Point
 from sensor_msgs.msg import NavSatFix
+from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from mfc_planner import msg
-from mfc_planner.ros.messages.convert import SECOND, nanoseconds, vectors
+from mfc_planner.ros.messages.convert import SECOND, header, nanoseconds, vectors
 from mfc_planner.ros.topics import latched
 from mfc_planner.scenario.geodesy import to_geodetic
 from mfc_planner.scenario.values import Site
@@ -42,6 +44,13 @@ MISSION = text(
         }
     ],
 )
+
+
+def fix_at(place, stamp=0):
+    north, east, up = to_geodetic(Site(SITE), np.array(place)).tolist()
+    fix = NavSatFix(header=header(stamp, ""), latitude=north, longitude=east, altitude=up)
+    fix.status.status = fix.status.STATUS_FIX
+    return fix
 
 
 class RealFlight:
@@ -103,11 +112,8 @@ def real(tmp_path):
 @pytest.fixture
 def with_origin(tmp_path):
     with real_flight(tmp_path, {"uav_2": ORIGIN}) as flight:
-        north, east, up = to_geodetic(Site(SITE), np.array(ORIGIN)).tolist()
         fixes = flight.swarm.node.create_publisher(NavSatFix, "uav_2/origin", latched())
-        fix = NavSatFix(latitude=north, longitude=east, altitude=up)
-        fix.status.status = fix.status.STATUS_FIX
-        fixes.publish(fix)
+        fixes.publish(fix_at(ORIGIN))
         yield flight
 
 
@@ -211,6 +217,17 @@ def test_a_killed_follower_delays_no_stop_and_a_new_one_makes_no_jump(real):
     swarm.idle(1.0)
     fleet.positions = fleet.positions + np.outer([1, 0, 0], [0, -50, 0])
     swarm.logged("follower", "uav_0 has left its pad")
+
+
+def test_a_vehicle_that_may_fly_in_another_frame_gets_no_setpoint(tmp_path):
+    with Swarm(tmp_path, sim=False, state_timeout=20.0, require_followers=True) as swarm:
+        (tmp_path / "mission.yaml").write_text(MISSION)
+        setpoints = swarm.listen(MultiDOFJointTrajectory, "uav_0/setpoint", 1)
+        fixes = swarm.node.create_publisher(NavSatFix, "uav_0/fix", 1)
+        swarm.node.create_timer(0.1, lambda: fixes.publish(fix_at([0.0, 0.0, 0.0], time.time_ns())))
+        answer = swarm.start("planner", "sampler", "follower").plan(num_uavs=1)
+        assert answer.error_code == Code.WRONG_FRAME and "origins.uav_0" in answer.error_msg
+        assert not setpoints
 
 
 def test_the_example_supervisor_runs_unchanged_on_real_vehicles(tmp_path):
