@@ -7,6 +7,7 @@ takes over after the lead that the planner node gives it, and the UAVs fly their
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from scipy.spatial.distance import pdist
@@ -18,14 +19,14 @@ from mfc_planner.compiled.ahead import load_all
 from mfc_planner.geometry.exact.shapes import signed_distance
 from mfc_planner.planning.traffic.amend import Amendment, amend
 from mfc_planner.planning.traffic.baseline import switch_time
-from mfc_planner.planning.traffic.dodge import Sightings, dodge, first_threat
+from mfc_planner.planning.traffic.dodge import Sightings, dodge, first_threat, search_seconds
 from mfc_planner.planning.traffic.tasks import UavTask
 from mfc_planner.scenario.prediction import Prediction
 from mfc_planner.scenario.values import Obstacle, Scenario
 from mfc_planner.vehicles.limits import limit_table
 
 # The defaults of the nodes' parameters.
-MARGIN = 0.25
+MARGIN, START_DELAY = 0.25, 1.0
 TASK_LEAD, DODGE_LEAD, SPREAD, HORIZON, TIMEOUT = 1.0, 0.5, 0.5, 3.0, 1.0
 TICK = 0.2
 """Seconds between reports, and between a supervisor's looks at who has arrived."""
@@ -82,8 +83,11 @@ class Run:
     seconds: list[float] = field(default_factory=list)
     """What each amendment took to solve and to certify."""
     refusals: int = 0
+    served: tuple[str, ...] = ()
+    """By the last dodge."""
+    busy_until: float = 0.0
     charged: bool = False
-    """Whether those seconds count. Paths that are late are then made again, as the node does."""
+    """Whether the `seconds` count. Paths that are late are then made again, as the node does."""
 
     def positions(self, now: float) -> Floats:
         """(N, 3)."""
@@ -97,13 +101,13 @@ class Run:
             self.separation = min(self.separation, pdist(here).min())
             for one in (*self.plans[-1][1].scenario.obstacles, *people(instant)):
                 self.clearance = min(self.clearance, signed_distance(one, here).min())
-        self.plans = self.plans[-8:]
+        self.plans = self.plans[-20:]
 
     def amend(
         self, now: float, lead: float, work: Callable[[Plan, float], Amendment | None]
     ) -> bool:
         """Let what `work` makes of the last plan and a switch take over, once it is certified."""
-        start, plan = self.plans[-1]
+        (start, plan), now, self.served = self.plans[-1], max(now, self.busy_until), ()
         while True:
             switch, began = switch_time(plan, now + lead - start), time.perf_counter()
             try:
@@ -114,9 +118,10 @@ class Run:
             if not new:
                 return True
             self.seconds.append(time.perf_counter() - began)
-            now += self.seconds[-1] * self.charged
+            self.busy_until = now = now + self.seconds[-1] * self.charged
             if now + MARGIN <= start + switch:
                 self.plans.append((start + switch, new))
+                self.served = amendment.served if amendment else ()
                 return True
             lead *= 2
 
@@ -193,12 +198,12 @@ def long_shift(minutes: float) -> list[str]:
 
 def walk(rng: np.random.Generator, centre: Floats, due: float, seconds: float) -> Obstacle:
     """A person at 0.5 to 1 m/s, turning by up to 45 degrees every 2 s, near `centre` when due."""
-    heading, times = rng.uniform(0, 2 * np.pi), np.arange(0, seconds + 2, 2.0)
+    heading, times = rng.uniform(0, 2 * np.pi), np.arange(-2, seconds + 2, 2.0)
     headings = heading + rng.uniform(-np.pi / 8, np.pi / 8, len(times))
     speeds = np.where(rng.random(len(times)) < 0.5, 1.0, rng.uniform(0.5, 1.0, len(times)))
     moves = 2 * speeds[:, None] * np.column_stack([np.cos(headings), np.sin(headings)])
     way = moves.cumsum(0) - moves[0]
-    way += centre[:2] + rng.uniform(-1, 1, 2) - way[round(due / 2)]
+    way += centre[:2] + rng.uniform(-1, 1, 2) - way[round(due / 2) + 1]
     track = np.column_stack([times, way, np.full(len(times), PERSON["height"] / 2)]).tolist()
     return Obstacle("cylinder", tuple(track[0][1:]), track=tuple(map(tuple, track)), **PERSON)
 
@@ -219,9 +224,14 @@ def crossing(
             Prediction(str(index), _seen(one, now), tuple(velocity), now, HORIZON, SPREAD)
             for index, (one, velocity) in enumerate(zip(people, velocities, strict=True))
         )
-        current, last = sightings.current(now, TIMEOUT), run.plans[-1][0]
-        ahead = [one.shifted(last) for one in current]
-        run.amend(now, DODGE_LEAD, lambda plan, at, ahead=ahead: dodge(plan, at, ahead))
+        current = sightings.current(now, TIMEOUT)
+        while run.busy_until < now + TICK:  # Otherwise the next report comes first.
+            ahead = [one.shifted(run.plans[-1][0]) for one in current]
+            start, last = run.plans[-1]
+            lead = DODGE_LEAD + search_seconds(last, now - start, ahead)
+            run.amend(now, lead, partial(dodge, predictions=ahead, served=run.served))
+            if not run.served:
+                break
         proven.append(not first_threat(run.plans, current, now))
         run.fly(now, lambda instant: [_seen(one, instant) for one in people])
     return run, float(np.mean(proven))
@@ -240,8 +250,8 @@ def crossings(
         people, first = list[Obstacle](), starts if flying else goals
         while len(people) < 2:
             person = walk(rng, centre, 4.0 if flying else 6.0, 14.0)
-            people += [person] * bool(signed_distance(person, first).min() > 2.5)
-        yield crossing(plan, 0.0 if flying else -plan.times[-1], people, 14.0, charged)
+            people += [person] * bool(signed_distance(_seen(person, 0.0), first).min() > 2.5)
+        yield crossing(plan, START_DELAY if flying else -plan.times[-1], people, 14.0, charged)
 
 
 def people_cross(trials: int) -> Iterator[list[str]]:

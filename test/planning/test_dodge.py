@@ -99,6 +99,16 @@ def test_uavs_in_a_plane_give_way_too(dynamics, sizes):
     np.testing.assert_allclose(new.paths[:, -1], places, atol=1e-9)
 
 
+def test_a_crowd_dodges_in_batches_with_the_most_urgent_first():
+    plan = hovering(*((x, y, 1) for x in (5, 6) for y in (4.5, 5.5, 6.5, 7.5)))
+    cart = Prediction("cart", Obstacle("box", (2, 6, 1), size=(1, 3, 2)), (1, 0, 0), 0.0, 3.0, 0.5)
+    first = dodge(plan, 0.5, [cart])
+    assert set(first.served) == {"uav_0", "uav_1", "uav_2", "uav_3"}
+    second = dodge(mfc.sample(first.mixture), 0.0, [cart.shifted(0.5)], served=first.served)
+    assert not second.served
+    assert not threats_to(mfc.sample(second.mixture), [cart.shifted(0.5)], 0.0)
+
+
 def test_a_landing_waits_for_a_person_who_crosses_the_pad():
     plan = planned(tour([[0, 0, 2.6]], goal={"positions": [[0, 0, 0]], "tolerance": 0.05}))
     time = switch_time(plan, 0.0)

@@ -49,6 +49,9 @@ class Amendment:
     mixture: Mixture
     rerouted: tuple[str, ...]
     """The UAVs whose paths have changed."""
+    served: tuple[str, ...] = ()
+    """Given if a dodge leaves threatened UAVs to the next, which is due at once: those that have
+    had their turn."""
 
 
 def can_amend(scenario: Scenario) -> bool:
@@ -71,12 +74,13 @@ def amend(
     tasks: Sequence[UavTask] = (),
     predictions: Sequence[Prediction] = (),
     obstacles: Sequence[Obstacle] | None = None,
+    dodging: Sequence[int] = (),
 ) -> Amendment:
-    """Give some UAVs new goals, and take those that are threatened out of harm's way.
+    """Give some UAVs new goals, and take others out of harm's way.
 
     A UAV with a task arrives as soon as the search can make it. Every other keeps its path unless
-    it is threatened or must make way, and then still ends where it did. Predictions are avoided as
-    far as can be, so `threats_to` must say whether they are.
+    it is `dodging` or must make way, and then still ends where it did. New paths avoid the
+    predictions as far as can be, so `threats_to` must say whether they are.
 
     Args:
         plan: What the swarm is flying, or the hover after it.
@@ -85,6 +89,7 @@ def amend(
         predictions: On the plan's clock.
         obstacles: All that are known now, with their tracks on the plan's clock. By default they
             are the plan's own.
+        dodging: The rows of the UAVs to take out of harm's way, the most urgent first.
 
     Raises:
         InputError: For UAVs that cannot hover.
@@ -112,7 +117,7 @@ def amend(
         (rows[one.name] for one in tasks), key=lambda u: norms(goals[u] - rest.positions[u, 0])
     )
     ends = resting_places(world, around.space, goals, rest.positions[:, -1], tasked)
-    order = dict.fromkeys([*(one.uav for one in threats_to(plan, predictions, time)), *ends])
+    order = dict.fromkeys([*dodging, *ends])
     targets = partial(_target, around, given, paced, ends, parts)
     traffic = Priorities(around, paced, targets).reroute(given, list(order))
 

@@ -31,11 +31,11 @@ _SHORT_STEP, _SOON = _LONGEST_STEP / 3, 2.0
 def switch_time(plan: Plan, earliest: float, names: Collection[str] = ()) -> float:
     """The first time from `earliest` on, in seconds into the plan, at which it can be amended.
 
-    That is one of its steps after the first, or any time after its end. A UAV of `names` that is
+    That is one of its steps, or any time after its end. A UAV of `names` that is
     coming down on a pad touches down first, since only a plan's two ends can be on the ground.
     """
     times, scenario = plan.times, plan.scenario
-    step = max(int(np.searchsorted(times, earliest - 1e-9)), 1)
+    step = int(np.searchsorted(times, earliest - 1e-9))
     if step >= len(times) - 1 or (times[1] < _SHORT_STEP and times[-1] - earliest < _SOON):
         return max(earliest, scenario.duration)
     paths = plan.paths[[name in names for name in scenario.names]]

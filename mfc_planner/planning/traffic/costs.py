@@ -28,6 +28,9 @@ _ROUNDING = 1e-8
 _CUSHION, _GRAZING = 0.06, 2.0
 # For a step one body deep in a prediction. A few centimetres outweigh any detour.
 _EXPOSURE = 300.0
+# The obstacle is seldom in the outer half of its growth, the rim. Further in, a step costs so
+# many times more, or a cornered UAV would rather dash through the middle than stay in the rim.
+_RIM, _CORE = 0.5, 30.0
 
 
 class Room(NamedTuple):
@@ -235,7 +238,9 @@ def _exposure(
         gap += min(max(x, y, z), 0.0) - sizes[m, 3] - age * growths[m, 3]
         depth = (math.sqrt(sweep) / 2 + move[3] - gap) / predicted.body
         if depth > 0.0:  # The sooner, the more certain it is, and the less can be done about it.
-            total += _EXPOSURE * depth * (1 + depth) / (0.25 + age / (grown - seen)) ** 2
+            core = depth - _RIM * age * max(growths[m, 0], growths[m, 3]) / predicted.body
+            cost = depth * (1 + depth) + _CORE * max(core, 0.0) ** 2
+            total += _EXPOSURE * cost / (0.25 + age / (grown - seen)) ** 2
     return total
 
 

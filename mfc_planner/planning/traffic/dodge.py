@@ -17,6 +17,13 @@ from mfc_planner.scenario.values import Obstacle, Scenario, group_indices
 from mfc_planner.vehicles.models import named_dynamics
 from mfc_planner.vehicles.trajectory import Trajectory
 
+# A dodge takes some 20 ms for each UAV, and the default lead leaves it a quarter of a second.
+_AT_ONCE = 4
+# Each batch is a plan to certify and send, so a large crowd has larger batches.
+_MOST_BATCHES = 4
+# Twice the usual time for a UAV, since a dodge that is late is made all over again.
+_SECONDS_EACH, _MOST_SECONDS = 0.04, 0.5
+
 
 @dataclass
 class Sightings:
@@ -42,8 +49,12 @@ def dodge(
     time: float,
     predictions: Sequence[Prediction],
     obstacles: Sequence[Obstacle] | None = None,
+    served: Sequence[str] = (),
 ) -> Amendment | None:
-    """Take the threatened UAVs aside, and back to their ways. The arguments are those of `amend`.
+    """Take threatened UAVs aside, and back to their ways. The first arguments are as in `amend`.
+
+    Of many, it takes only the most urgent, so that those do not wait for the search for all.
+    Those that the last dodge names as `served` wait until the others have had their turn.
 
     Returns:
         None if nobody is threatened from `time` on, or no path does better than the present ones.
@@ -51,15 +62,33 @@ def dodge(
     Raises:
         SearchFailed: If the swarm should stop, as a UAV cannot both dodge and keep its formation.
     """
-    if not threats_to(plan, predictions, time):
-        return None
-    amendment = amend(plan, time, (), predictions, obstacles)
-    scenario = amendment.mixture.scenario
-    if any(group.via for group in scenario.groups):
-        for threat in _threats_left(amendment.mixture, [one.shifted(time) for one in predictions]):
-            if scenario.groups[group_indices(scenario)[threat.uav]].via:
-                raise SearchFailed(f"{scenario.names[threat.uav]} {TIED}", cause=Cause.NO_SLACK)
-    return amendment if amendment.rerouted else None
+    names, waiting = plan.scenario.names, [one.uav for one in threats_to(plan, predictions, time)]
+    waiting = [uav for uav in waiting if names[uav] not in served] or waiting
+    count, ahead = (
+        max(_AT_ONCE, len(waiting) // _MOST_BATCHES),
+        [p.shifted(time) for p in predictions],
+    )
+    while waiting:
+        urgent, waiting = waiting[:count], waiting[count:]
+        amendment = amend(plan, time, (), predictions, obstacles, urgent)
+        scenario = amendment.mixture.scenario
+        tied = {uav for uav in urgent if scenario.groups[group_indices(scenario)[uav]].via}
+        for threat in _threats_left(amendment.mixture, ahead) if tied else ():
+            if threat.uav in tied:
+                raise SearchFailed(f"{names[threat.uav]} {TIED}", cause=Cause.NO_SLACK)
+        served = (*served, *(names[uav] for uav in urgent))
+        if amendment.rerouted:
+            return replace(amendment, served=tuple(served) if waiting else ())
+    return None
+
+
+def search_seconds(plan: Plan, time: float, predictions: Sequence[Prediction]) -> float:
+    """What to add to the lead of a dodge, for each threatened UAV after the first few.
+
+    Those are near the urgent ones, and often have to make way for them. Times are as in `dodge`.
+    """
+    count = len(threats_to(plan, predictions, time))
+    return min(max(count - _AT_ONCE, 0) * _SECONDS_EACH, _MOST_SECONDS)
 
 
 def first_threat(

@@ -27,6 +27,8 @@ from mfc_planner.vehicles.limits import LimitTable
 _WIDTH = 16
 # For a step through a UAV that was to keep its path, so that few are moved.
 _TOLL = 3.0
+# The same against a threatened UAV: a few such steps cost more than to wait a prediction out.
+_THREATENED_TOLL = 15.0
 # An exposure under this is within the cushion around a prediction, and worth moving nobody for.
 _SLIGHT = 100.0
 # Rounds, beyond one for each UAV that needs a path. Each gives one pair more time or another order.
@@ -114,24 +116,24 @@ class Priorities:
         )
         yields, tolls = np.full(len(settled), NEVER), np.full(len(settled), _TOLL)
         yields[queue], tolls[queue] = self._reactions[queue], 0.0
-        found = PathSearch(self._around, traffic, uav, target, pace, (yields, tolls), width).run()
-        exposure = self._exposure(traffic, uav, found)
-        if exposure < _SLIGHT or not traffic.world.safety.separation:
-            return found
-        movable = [
-            other for other in np.flatnonzero(~settled).tolist() if not traffic.is_parked(other)
-        ]
-        if not set(movable) - set(queue):
-            return found
+        movable = np.flatnonzero(~settled & ~traffic.parked).tolist()
+        alone = not (traffic.world.safety.separation and set(movable) - set(queue))
+        if alone or self._exposure(traffic, uav) < _SLIGHT:
+            found = PathSearch(
+                self._around, traffic, uav, target, pace, (yields, tolls), width
+            ).run()
+            if alone or (found and self._exposure(traffic, uav, found) < _SLIGHT):
+                return found
+        else:  # A threatened UAV has no time for two searches, so the tolls decide.
+            tolls[tolls > 0] = _THREATENED_TOLL
         yields[movable] = self._reactions[movable]
-        other = PathSearch(self._around, traffic, uav, target, pace, (yields, tolls), width).run()
-        return other if self._exposure(traffic, uav, other) < exposure / 2 else found
+        return PathSearch(self._around, traffic, uav, target, pace, (yields, tolls), width).run()
 
-    def _exposure(self, traffic: Traffic, uav: int, found: Found | None) -> float:
-        if found is None:
-            return np.inf
-        points, steps = extended(found.points, self._around.calm + 3)[None], self._around.calm
-        flight = traffic.flight_of(uav, found.points)
+    def _exposure(self, traffic: Traffic, uav: int, found: Found | None = None) -> float:
+        """What the predictions cost on a path that was found, or else on the present one."""
+        path, steps = found.points if found else traffic.points[uav], self._around.calm
+        points = extended(path, steps + 3)[None]
+        flight = traffic.flight_of(uav, path)
         return float(
             self._around.exposure(points, np.array([steps]), np.zeros(1, np.int64), flight).sum()
         )

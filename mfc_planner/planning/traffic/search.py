@@ -2,7 +2,7 @@
 
 The problem is: least step of arrival + the costs of all steps + a little for the way flown, over
 paths that follow the UAV's present one for a while, then steer, and end with a shot. As in hybrid
-A* (Dolgov and others, 2010), every state that is kept also tries the shot, so in free air the first
+A* (Dolgov and others, 2010), the best states also try the shot, so in free air the first
 one ends the search. The states of one instant are expanded together, and those that are kept lie
 apart, so that some wait while others go round.
 """
@@ -29,6 +29,8 @@ _WAY = 0.2
 _GREED = 0.3
 # A path is taken once no other can cost this share less. The rest of a search seldom gains more.
 _NEAR_ENOUGH = 0.04
+# So many of the best states try a shot at the target. Shots are long, and dear to price.
+_SHOTS = 8
 # So many of the best states also try a shot at the next corner, which leads through narrow doors.
 _CORNER_SHOTS = 3
 # Seconds. No command is held for less, which bounds the work for a vehicle without inertia.
@@ -215,6 +217,8 @@ class PathSearch:
 
     def _in_column(self, states: _States) -> Flags:
         """Who may only move straight up or down."""
+        if not len(self._room.columns):
+            return np.zeros(len(states.ids), bool)
         offsets = states.tails[:, :, None] - self._room.columns[:, :3]
         over = norms(offsets[..., :2]).max(1) <= ON_AXIS
         under = states.tails[..., 2].min(1)[:, None] < self._room.columns[:, 3] - 1e-7
@@ -243,6 +247,7 @@ class PathSearch:
         place, to_go = self._target.rest[0], self._steps_to_go(states)
         over = norms(states.tails[:, 2, :2] - place[:2]) <= ON_AXIS
         free = (states.aims == self._guide.last) & (over | ~self._in_column(states))
+        free &= (free.cumsum() <= _SHOTS) | (states.ids < 0)
         on_time = self._on_time[np.minimum(step + to_go, len(self._on_time) - 1)] - step
         slower = np.flatnonzero(free & (on_time > to_go))
         quick = np.flatnonzero(free & (self._at(self._endings, step + to_go) < self._best))

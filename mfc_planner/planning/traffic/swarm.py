@@ -43,6 +43,8 @@ class Traffic:
         self._scaled = self.points * self._scale
         self._strides = norms(np.diff(self._scaled, axis=1)).max(1)
         self.flights = self._flights(self.points, self.starts)
+        self.parked = (self._strides <= _MOVED) & is_grounded(world, flown.positions[:, 0])
+        """Who stood on the ground, and was to stay there."""
         apart = float(pad_separation(world.safety)) * has_pads(world)
         self._separations = max(float(world.safety.separation), apart), apart
 
@@ -67,11 +69,6 @@ class Traffic:
         self._strides[uav] = norms(np.diff(self._scaled[uav], axis=0)).max()
         self.flights[uav] = self.flight_of(uav, points)
         self.changes[uav] = min(self.changes[uav], change)
-
-    def is_parked(self, uav: int) -> bool:
-        """Whether a UAV stands on the ground, and is to stay there."""
-        here = self.starts[uav, : self.world.dim]
-        return not arrival_of(self.points[uav], 3) and bool(is_grounded(self.world, here[None]))
 
     def flight_of(self, uav: int, points: Floats) -> tuple[int, int]:
         """The steps at which a UAV leaves the ground and stands again, on this path."""

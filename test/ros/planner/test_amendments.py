@@ -145,7 +145,13 @@ def test_a_bad_task_gets_a_code_and_the_plan_stays(swarm, fields, code, words):
 
 
 def test_a_task_can_be_previewed_and_leaves_a_paused_swarm_paused(swarm):
-    swarm.flying(swarm.fly(scenario=mission(FAR))[0].plan_id, 0.02)
+    # A plan that has not begun is amended from its very start.
+    assert swarm.set("sampler", start_delay=3.0)
+    waiting = swarm.fly(scenario=mission(FAR))[0]
+    amended = swarm.fly(names=["uav_2"], goals=points((50, 8, 1)))[0]
+    assert nanoseconds(amended.start) > nanoseconds(waiting.start)
+    assert swarm.set("sampler", start_delay=0.3)
+    swarm.flying(amended.plan_id, 0.02)
     pause = swarm.sent(swarm.client.pause().plan_id)
     swarm.land(pause[0].plan_id)
     preview = swarm.client.preview(names=["uav_2"], goals=[(-3, 8, 1)])

@@ -9,7 +9,7 @@ from mfc_planner import msg
 from mfc_planner.arrays import Floats
 from mfc_planner.errors import NoSafePlan
 from mfc_planner.planning.traffic.amend import Amendment, can_amend, threats_to
-from mfc_planner.planning.traffic.dodge import dodge, first_threat, keep_clear_of
+from mfc_planner.planning.traffic.dodge import dodge, first_threat, keep_clear_of, search_seconds
 from mfc_planner.progress import watching
 from mfc_planner.ros.flight import MISSION, PAUSE, Flight, flying_at
 from mfc_planner.ros.messages.codes import PlanRefused
@@ -63,6 +63,7 @@ class Lookout:
         self._node, self._handover, self._tracker = node, handover, tracker
         self._guard, self._replan, self._worker = guard, replan, ThreadPoolExecutor(1)
         self._lead = 0.0
+        self._served: tuple[str, ...] = ()
         self._blocked: Floats | None = None
         """The (K, d) places on the ways ahead, where tracked obstacles had the swarm stopped."""
         self._resumed: tuple[Mission | None, float] = None, 0.0
@@ -84,7 +85,7 @@ class Lookout:
                     looked, self.alarm = news(), ""
                 elif has_news():
                     looked = news()
-                    if dodge_id := await self._look():
+                    if (dodge_id := await self._look()) and not self._served:
                         looked = looked[0], dodge_id
                 self._resume()
             except Exception as error:
@@ -109,7 +110,7 @@ class Lookout:
                 # After another plan has come between, the next look begins at once.
                 if getattr(error, "code", None) not in (Code.OUTDATED, Code.PREEMPTED):
                     await self._stop(self._handover.flights[-1], f"{threat}, and {error}")
-            threat = await self._threat()
+            threat = self.alarm if sent and self._served else await self._threat()
         self._set_alarm(threat)
         return sent
 
@@ -134,16 +135,17 @@ class Lookout:
                 self._lead *= 2
 
     async def _dodge(self, flight: Flight) -> int:
-        node, now, world = self._node, self._node.now(), self._guard.world_of(flight)
-        lead = self._lead + flight.message.assignment.send_seconds
+        node, world = self._node, self._guard.world_of(flight)
+        predictions, begin = self._tracker.predictions(flight.start), flight.elapsed(node.now())
+        lead = await node.compute(self._worker, search_seconds, flight.plan, begin, predictions)
+        lead, now = lead + self._lead + flight.message.assignment.send_seconds, node.now()
         time, switch = switch_on(flight, now + int(lead * node.clock_speed * SECOND))
-        predictions = self._tracker.predictions(flight.start)
-        timeout = node.setting("tracked_horizon")
+        timeout, served = node.setting("tracked_horizon"), self._served
 
         def work() -> tuple[Amendment, msg.Mixture] | None:
             obstacles = world.at(flight.start).scenario.obstacles
             with watching("solve", None, timeout):
-                if not (found := dodge(flight.plan, time, predictions, obstacles)):
+                if not (found := dodge(flight.plan, time, predictions, obstacles, served)):
                     return None
             left = flight.formations_after(time, world).at(switch)
             fields = {"keeps_stop": flight.kind != MISSION, "altitude": flight.altitude}
@@ -151,11 +153,13 @@ class Lookout:
 
         made = await node.compute(self._worker, work)
         if not made or flight is not self._handover.flight:
+            self._served = ()
             return 0
         if node.now() >= switch:
             raise PlanRefused(Code.TOO_LATE, "the search ran past the switch")
         amendment, message = made
         await self._handover.verdict(self._handover.send(message))
+        self._served = amendment.served
         node.log.info(f"Plan {message.plan_id}: a dodge by {names_text(amendment.rerouted)}")
         return int(message.plan_id)
 

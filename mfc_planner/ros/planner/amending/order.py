@@ -14,7 +14,8 @@ from mfc_planner.ros.mission import Mission
 def switch_on(flight: Flight, earliest: int, names: Sequence[str] = ()) -> tuple[float, int]:
     """The first switch from `earliest` on: in seconds into the flight, and as a ROS time."""
     time = switch_time(flight.plan, flight.elapsed(earliest), names)
-    return time, flight.start + round(time * convert.SECOND)
+    # Followers tell plans apart by their first stamp.
+    return time, flight.start + max(round(time * convert.SECOND), 1)
 
 
 def order_of(
