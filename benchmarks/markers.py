@@ -67,7 +67,7 @@ def main() -> None:
     """Run the command."""
     options = parser(__doc__)
     options.add_argument("--scenario", default="swarm_1000", help="a file or a name (swarm_1000)")
-    options.add_argument("--flights", type=int, default=3, help="for each row of the table (3)")
+    options.add_argument("--flights", type=int, default=2, help="for each row of the table (2)")
     arguments = options.parse_args()
     if arguments.flights < 1:
         options.error("--flights must be positive")
