@@ -84,6 +84,7 @@ class Fleet:
                 flight = flying_at(flights, sent)
                 due = flight.plan.trajectory.at(flight.elapsed(sent))[:, row]
                 due[0] -= self.origins[row]
+                due[1:] *= sent >= flight.start
                 assert np.allclose(motion, due, rtol=0, atol=1e-3)
 
     def _tick(self):
