@@ -217,7 +217,7 @@ def add_pairs(
         end = min((w + 1) * window, steps)
         for item, b in enumerate(uavs):
             for at in range(firsts[item, w], firsts[item + 1, w]):
-                c = np.int64(others[at])
+                c = int(np.int64(others[at]))
                 if fixed[b] and fixed[c]:
                     continue
                 q, room = _apart(knots, b, c, w * window, downwash_scale), (math.nan, math.inf)

@@ -7,9 +7,10 @@ a UAV tests those in the cells around it, a vector of them at a time.
 
 import math
 import threading
+from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe import numbers
 
 from mfc_planner.arrays import (
     Float32s3D,
@@ -37,6 +38,8 @@ _HALF, _RADIUS, _COLUMNS = 3, 6, 7
 _LOW, _DENSITY, _CELLS, _WIDEST = range(4)
 # As a share of a tube's distance from the frame, this covers the rounding to float32.
 _ROUNDING = 1e-6
+
+_trailing_zeros: Any = numbers.trailing_zeros  # Its stub is that of the compiler's side.
 
 
 class NeighbourGrid:
@@ -209,7 +212,7 @@ def _search(
                             return False
                         bits = _touching(columns, w, at, tubes, b, reach)
                         while bits:
-                            others[found] = owners[w, at + trailing_zeros(bits)]
+                            others[found] = owners[w, at + _trailing_zeros(bits)]
                             found += others[found] != b
                             bits &= bits - 1
                         at += _LANES
