@@ -111,6 +111,8 @@ def too_near(
     at_end = places.stage in ("start", "goal")
     if at_end and _stands_on(world, places.centres[:, ball], number, short):
         remedy += ". If it is a pad that lies on it, give it `pads: true`"
+        if obstacle.geometry and safety.min_height is None:
+            remedy += ", or on a level floor set safety.min_height"
     if obstacle.geometry is not None and obstacle.geometry.closed and distance < -TOUCH:
         remedy += ". A closed mesh is solid: if it is a room to fly in, give it `solid: false`"
     if obstacle.geometry is not None and world.scenario.dim == 2:
