@@ -8,16 +8,13 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 
 from mfc_planner.errors import PlannerError
 from mfc_planner.msg import ErrorCode
-from mfc_planner.ros.flight import MISSION, PAUSE, Flight
+from mfc_planner.ros.flight import MISSION, Flight
 from mfc_planner.ros.messages.codes import PlanRefused
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.planner.request import MissionReader, Request
 from mfc_planner.srv import Plan
 
-_HELD = (
-    "a click never restarts a swarm that was stopped as unsafe or told to land. "
-    "Once it is safe to fly, call resume"
-)
+_HELD = "a click never restarts a swarm that was stopped as unsafe. Once it is safe, call resume"
 
 
 class Clicks:
@@ -39,8 +36,8 @@ class Clicks:
     def note(self, flight: Flight) -> None:
         """Only a mission lifts the hold. A stop whose past is not known counts as unsafe."""
         verdict, known = flight.message.assignment, self._last and flight.follows(self._last)
-        plain_pause = flight.kind == PAUSE and not (verdict.stop_reason or verdict.danger)
-        self._held = flight.kind != MISSION and (self._held or not (known and plain_pause))
+        unsafe = bool(verdict.stop_reason or verdict.danger) or not known
+        self._held = flight.kind != MISSION and (self._held or unsafe)
         self._last = flight
         for request in self._pending if self._held else ():
             request.stop = PlanRefused(ErrorCode.UNSAFE, _HELD)
