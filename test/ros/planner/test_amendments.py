@@ -4,11 +4,12 @@ import json
 
 import numpy as np
 import pytest
-from ros_harness import NAMES, Swarm, assert_takes_over, points_of, position_at, stamps_of
+from ros_harness import NAMES, Swarm, assert_takes_over, cloud, points_of, position_at, stamps_of
 
 # isort: split
 from geometry_msgs.msg import Point, PoseStamped, Vector3
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import PointCloud2
 
 from mfc_planner import msg
 from mfc_planner.msg import Assignment, ErrorCode, Status
@@ -81,7 +82,11 @@ class Person:
 @pytest.fixture(scope="module")
 def swarm(tmp_path_factory):
     with Swarm(
-        tmp_path_factory.mktemp("amendments"), use_sim_time=True, tracked_timeout=2.0
+        tmp_path_factory.mktemp("amendments"),
+        use_sim_time=True,
+        tracked_timeout=2.0,
+        sense_obstacles=True,
+        discovery_time=2.0,
     ) as swarm:
         yield swarm.start()
 
@@ -210,6 +215,19 @@ def test_a_swarm_stops_for_a_person_in_its_formation_and_resumes_if_it_may(swarm
     swarm.wait(lambda: swarm.verdicts[-1].kind == Assignment.MISSION)
     status = swarm.land(swarm.verdicts[-1].flying_plan_id)
     assert (status.state, status.safe) == (Status.ARRIVED, True)
+
+
+def test_a_swarm_resumes_once_a_cloud_has_left_its_goal(swarm):
+    assert swarm.set("planner", auto_resume=True)
+    clouds = swarm.node.create_publisher(PointCloud2, "obstacle_cloud", 1)
+    swarm.flying(flying := swarm.fly(scenario=mission(FAR))[0].plan_id)
+    swarm.wait(clouds.get_subscription_count)
+    clouds.publish(cloud([FAR[2]], swarm.now()))
+    stop = swarm.after(flying)[0]
+    assert "meets a new obstacle" in stop.stop_reason
+    swarm.land(stop.plan_id)
+    clouds.publish(cloud([], swarm.now()))
+    assert swarm.after(stop.plan_id)[0].kind == Assignment.MISSION
 
 
 def test_a_plan_that_waits_for_its_switch_does_not_keep_a_uav_from_dodging(swarm):
