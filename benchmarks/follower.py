@@ -16,6 +16,7 @@ from types import SimpleNamespace
 import numpy as np
 import rclpy
 from nav_msgs.msg import Odometry
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
@@ -46,7 +47,8 @@ class Vehicles:
         names, kind = scenario.names, MultiDOFJointTrajectory
         self.heard = [[] for _ in names]
         self.odometry = [node.create_publisher(Odometry, f"{n}/odom", topics.NEWEST) for n in names]
-        self.inboxes = [node.create_subscription(kind, f"{n}/setpoint", id, 500) for n in names]
+        qos = QoSProfile(depth=500, reliability=ReliabilityPolicy.BEST_EFFORT)  # As MAVROS reads.
+        self.inboxes = [node.create_subscription(kind, f"{n}/setpoint", id, qos) for n in names]
         self.latched = [
             (node.create_subscription(kind, topic, id, topics.latched()), heard)
             for kind, topic, heard in (

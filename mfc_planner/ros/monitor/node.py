@@ -1,5 +1,7 @@
 """The monitor node: real UAVs' reports in, poses and the measured outcome out."""
 
+import os
+
 from mfc_planner.ros import parameters
 from mfc_planner.ros.flight import Flight
 from mfc_planner.ros.markers.display import Display, Rank
@@ -9,11 +11,15 @@ from mfc_planner.ros.monitor.status import StatusReporter
 from mfc_planner.ros.monitor.swarm import RealSwarm
 from mfc_planner.ros.node import SwarmNode
 
+NICENESS = 5
+"""Watching a large swarm takes much of a core, and must not delay a setpoint or a stop."""
+
 
 class MonitorNode(SwarmNode):
     """Takes the simulator's place, also as a keeper of the flight. It commands nothing."""
 
     def __init__(self) -> None:
+        os.nice(NICENESS)
         super().__init__("monitor", parameters.MONITOR)
         self._swarm = RealSwarm(self)
         self._poses = PosePublisher(self)
