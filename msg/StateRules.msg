@@ -5,7 +5,7 @@ float64 state_timeout
 float64 state_tolerance
 uint64 first_plan_id      # No mixture of this planner has a lower id.
 string[] names            # The UAVs that it listens to.
-string[] topics           # For each, its odometry's and its pose's topic, after any remapping.
+string[] topics           # For each, the topics of its odometry, pose and fix, after any remapping.
 
 # Of the loaded scenario, for the nodes that need them before the first plan.
 string frame
