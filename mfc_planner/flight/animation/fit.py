@@ -55,7 +55,7 @@ class Frames:
     """If not, the tolerance only says how closely to aim."""
 
 
-class Breach(NamedTuple):
+class Excess(NamedTuple):
     """What a spline through the frames cannot keep. `value` and `limit` are in SI units."""
 
     constraint: str
@@ -89,7 +89,7 @@ class FrameFit:
         worst = max(np.linalg.norm(x, axis=2).max(initial=0) for x in (misses, bulges))
         return bool(worst <= self._frames.tolerance / 2 or not self._frames.hard)
 
-    def solve(self, patience: int = 1) -> tuple[Floats, Breach | None]:
+    def solve(self, patience: int = 1) -> tuple[Floats, Excess | None]:
         """Return (N, steps + order, d) control points, and what they still break, if anything.
 
         ADMM gets `patience` times its usual iterations.
@@ -216,7 +216,7 @@ class FrameFit:
             found.append(ConvexConstraint("bounds", matrix, clock[rows], reach / 10, 1, nearest))
         return found
 
-    def _breach(self, constraints: list[ConvexConstraint], uav: int) -> Breach:
+    def _breach(self, constraints: list[ConvexConstraint], uav: int) -> Excess:
         """The worst breach of one UAV's smoothing spline, which is the motion as asked for."""
         own, uavs = self._smooth[:, [uav]], np.array([uav])
         excesses = [one.excess(own, uavs)[:, 0] for one in constraints]
@@ -233,4 +233,4 @@ class FrameFit:
         one, row = constraints[index], excesses[index].argmax()
         limit = one.size * one.unit * (one.name != "bounds")
         value = limit + excesses[index][row] * one.size * one.unit
-        return Breach(one.name, uav, float(one.times[row]), float(value), float(limit))
+        return Excess(one.name, uav, float(one.times[row]), float(value), float(limit))

@@ -8,7 +8,7 @@ import numpy as np
 
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.flight.animation.envelope import Envelope
-from mfc_planner.flight.animation.fit import Breach, FrameFit, Frames
+from mfc_planner.flight.animation.fit import Excess, FrameFit, Frames
 from mfc_planner.flight.segments import ON_GRID, Hold, Timing
 from mfc_planner.scenario.formations import frames_of, moves
 from mfc_planner.scenario.values import Goal, Scenario, bounds_of, group_rows
@@ -59,7 +59,7 @@ class Animated(Hold):
 
     def attempt(
         self, timing: Timing, first: Floats, patience: int = 1
-    ) -> tuple[Trajectory, Breach | None]:
+    ) -> tuple[Trajectory, Excess | None]:
         """The motion, and a constraint that it breaks, at a time since the formation began."""
         order, dt, dim = timing.order, timing.dt, timing.world.dim
         if not (steps := self.steps(timing, first)):

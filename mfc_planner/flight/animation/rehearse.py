@@ -8,7 +8,7 @@ import numpy as np
 from mfc_planner.arrays import Floats
 from mfc_planner.certificate.certify import true_motion
 from mfc_planner.certificate.safety import SafetyCheck
-from mfc_planner.flight.animation.fit import Breach
+from mfc_planner.flight.animation.fit import Excess
 from mfc_planner.flight.animation.manoeuvre import Animated
 from mfc_planner.flight.layout.places import starts_of
 from mfc_planner.flight.segments import Timing
@@ -124,7 +124,7 @@ def _too_near(world: Scenario, motion: Trajectory) -> str:
     return next((violation.message for violation in check.verdict().violations), "")
 
 
-def _in_words(world: Scenario, breach: Breach) -> str:
+def _in_words(world: Scenario, breach: Excess) -> str:
     who, when = world.names[breach.uav], f"at t = {breach.time:.2f} s"
     if breach.constraint == "bounds":
         return f"{who} swings {breach.value:.3g} m out of the bounds between two frames, {when}"

@@ -33,7 +33,7 @@ _EXPOSURE = 300.0
 _RIM, _CORE = 0.5, 30.0
 
 
-class Room(NamedTuple):
+class FlightEnvelope(NamedTuple):
     """Where and how fast one UAV may fly."""
 
     limits: Floats1D
@@ -99,7 +99,7 @@ def _least(hull: Floats, axis: int, sign: float) -> float:
 
 @kernel
 def add_room(
-    points: Floats3D, lengths: Ints1D, bezier: Floats2D, room: Room, costs: Floats2D
+    points: Floats3D, lengths: Ints1D, bezier: Floats2D, room: FlightEnvelope, costs: Floats2D
 ) -> Floats3D:
     """Block what breaks the speeds, the bounds or the floor, and return the (B, L, 8) steps.
 

@@ -15,9 +15,9 @@ from mfc_planner.planning.traffic.baseline import body_of
 from mfc_planner.planning.traffic.costs import (
     BEZIER,
     BLOCKED,
+    FlightEnvelope,
     Others,
     Predicted,
-    Room,
     add_exposure,
     add_room,
 )
@@ -82,7 +82,7 @@ class Surroundings:
             return point
         return np.array([*point[:2], column_tops(self.world, place) + 1e-6])
 
-    def room(self, uav: int, start: Floats, end: Floats) -> Room:
+    def room(self, uav: int, start: Floats, end: Floats) -> FlightEnvelope:
         """Where a UAV may be whose path begins and ends at these (3,) points."""
         bounds = np.array([[-np.inf] * 3, [np.inf] * 3])
         bounds[:, : self.world.dim] = self.space.bounds
@@ -90,7 +90,7 @@ class Surroundings:
         rate = self._touchdowns[uav] if self.top_over(end) is not end else np.inf
         touchdown = np.array([*end[:2], end[2] + TOUCHDOWN_HEIGHT, rate])
         over_pads = np.reshape(columns, (-1, 4)).astype(float)
-        return Room(self._limits[uav], bounds, self._floor, over_pads, touchdown)
+        return FlightEnvelope(self._limits[uav], bounds, self._floor, over_pads, touchdown)
 
     def route(self, start: Floats, end: Floats) -> Floats:
         """The (P, 3) points of the shortest way in the air between two. A retry finds it again."""
@@ -114,7 +114,7 @@ class Surroundings:
     def costs(
         self,
         motions: tuple[Floats, Ints, Ints],
-        room: Room,
+        room: FlightEnvelope,
         traffic: Traffic,
         others: Others,
         flight: tuple[int, int],

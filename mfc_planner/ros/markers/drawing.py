@@ -16,7 +16,7 @@ from visualization_msgs.msg import MarkerArray
 
 from mfc_planner.ros import topics
 from mfc_planner.ros.markers.feeds import Feeds, SceneInputs
-from mfc_planner.ros.markers.scene import Plans, Remarks, Scene, writer
+from mfc_planner.ros.markers.scene import MarkerScene, Plans, Remarks, writer
 from mfc_planner.ros.markers.snapshot import Snapshot
 from mfc_planner.ros.markers.status import caption
 from mfc_planner.ros.markers.wire import label
@@ -43,7 +43,7 @@ class Drawing:
         self._feeds = Feeds(node, self._draw_live)
         self._worker = ThreadPoolExecutor(1)
         self._writers = {live: writer(live) for live in (False, True)}
-        self._scene: Scene | None = None
+        self._scene: MarkerScene | None = None
         self._made_from: SceneInputs | None = None
         self._remarks: Remarks | None = None
         self._news: object = None
@@ -109,7 +109,7 @@ class Drawing:
         finally:
             self._drawn_at, self._busy = node.age(), False
 
-    def _whole(self, scene: Scene | None, snapshot: Snapshot, lifetime: int) -> bytes:
+    def _whole(self, scene: MarkerScene | None, snapshot: Snapshot, lifetime: int) -> bytes:
         if scene:
             return self._writers[False].write(scene.frame, scene.whole(snapshot), lifetime)
         return self._bare(False, snapshot, lifetime)

@@ -15,7 +15,7 @@ from mfc_planner import msg
 from mfc_planner.ros import topics
 from mfc_planner.ros.diagnostics import ERROR, OK, PERIOD_SECONDS
 from mfc_planner.ros.flight import Flight, read_flight
-from mfc_planner.ros.markers.scene import Plans, Scene, last_chance
+from mfc_planner.ros.markers.scene import MarkerScene, Plans, last_chance
 from mfc_planner.ros.markers.snapshot import Notice, Report, Snapshot
 from mfc_planner.ros.markers.style import Sizes
 from mfc_planner.ros.messages.convert import unpacked
@@ -44,7 +44,7 @@ class SceneInputs(NamedTuple):
     hazards: bytes
     preview: bytes
 
-    def scene(self, now: int) -> Scene | None:
+    def scene(self, now: int) -> MarkerScene | None:
         """Read them, which is work for a worker. Without a scenario there is no scene."""
         preview = _preview(self.preview)
         if preview and now > last_chance(preview):
@@ -53,10 +53,10 @@ class SceneInputs(NamedTuple):
         if flights := self.plans.flights:
             last = flights[-1]
             mission = _known(self.hazards, last.plan_id, last.start) or last.mission
-            return Scene(mission, last.altitude, self.plans, preview, aimed)
+            return MarkerScene(mission, last.altitude, self.plans, preview, aimed)
         if preview:
-            return Scene(preview.mission, preview.altitude, self.plans, preview, aimed)
-        return Scene(loaded, aimed.altitude, self.plans) if loaded and aimed else None
+            return MarkerScene(preview.mission, preview.altitude, self.plans, preview, aimed)
+        return MarkerScene(loaded, aimed.altitude, self.plans) if loaded and aimed else None
 
 
 @lru_cache(1)

@@ -66,7 +66,7 @@ class Remarks(NamedTuple):
     tracked: list[Layer]
 
 
-class Scene:
+class MarkerScene:
     """It takes a while to make, and does not change after that, so two threads may draw from it.
 
     Args:

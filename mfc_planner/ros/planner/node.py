@@ -37,7 +37,7 @@ from mfc_planner.ros.planner.request import (
     MissionReader,
     Request,
 )
-from mfc_planner.ros.planner.roster import Roster
+from mfc_planner.ros.planner.roster import KnownUavs
 from mfc_planner.ros.planner.safeguard import Safeguard
 from mfc_planner.ros.planner.solver import Solver
 from mfc_planner.ros.planner.stored.execute import Execution
@@ -61,7 +61,7 @@ class PlannerNode(SwarmNode):
         self._last_replan = 0
         self._refusal = ""
         self._handover = handover = Handover(self, self._on_flight, self._on_stop)
-        self._roster = roster = Roster(self, handover)
+        self._roster = roster = KnownUavs(self, handover)
         self._library, states = PlanLibrary(self, handover), roster.states
         self._obstacles = KnownObstacles(self, handover, states)
         self._reader = MissionReader(self, handover, self._obstacles)

@@ -16,7 +16,7 @@ from mfc_planner.ros.uavs.states import UavStates
 from mfc_planner.scenario.values import Scenario
 
 
-class Roster:
+class KnownUavs:
     """`states` is None under the simulator."""
 
     def __init__(self, node: SwarmNode, handover: Handover) -> None:

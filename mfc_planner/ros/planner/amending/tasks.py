@@ -31,7 +31,7 @@ from mfc_planner.ros.planner.departure import path_tolerance
 from mfc_planner.ros.planner.handover import Handover
 from mfc_planner.ros.planner.queue import RequestQueue
 from mfc_planner.ros.planner.request import MissionReader, Request
-from mfc_planner.ros.planner.roster import Roster
+from mfc_planner.ros.planner.roster import KnownUavs
 from mfc_planner.ros.planner.solver import ATTEMPTS, Solver
 from mfc_planner.ros.uavs.expected import HOVER_SPEED
 from mfc_planner.sampling.sample import sample
@@ -49,7 +49,7 @@ class Tasks:
         handover: Handover,
         queue: RequestQueue,
         reader: MissionReader,
-        roster: Roster,
+        roster: KnownUavs,
         solver: Solver,
         tracker: Tracker,
     ) -> None:

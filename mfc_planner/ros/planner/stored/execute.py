@@ -22,7 +22,7 @@ from mfc_planner.ros.planner.amending.tracker import Tracker
 from mfc_planner.ros.planner.handover import Handover
 from mfc_planner.ros.planner.queue import RequestQueue
 from mfc_planner.ros.planner.request import AUTOSTART, MissionReader, Request
-from mfc_planner.ros.planner.roster import Roster
+from mfc_planner.ros.planner.roster import KnownUavs
 from mfc_planner.ros.planner.stored import takeover
 from mfc_planner.ros.planner.stored.library import PlanLibrary
 from mfc_planner.ros.planner.stored.plans import StoredPlan, flight_for, from_file, from_preview
@@ -54,7 +54,7 @@ class Execution:
         handover: Handover,
         queue: RequestQueue,
         reader: MissionReader,
-        roster: Roster,
+        roster: KnownUavs,
         library: PlanLibrary,
         tracker: Tracker,
         on_answer: Callable[[str], None],
