@@ -1,6 +1,8 @@
 """The follower node: certified curves in, a steady stream of setpoints out."""
 
+import os
 import re
+from contextlib import suppress
 
 from rcl_interfaces.msg import ParameterDescriptor
 
@@ -15,12 +17,17 @@ from mfc_planner.ros.messages.summary import names_text
 from mfc_planner.ros.node import SwarmNode
 from mfc_planner.ros.uavs.rules import PlannerRules
 
+NICENESS = -15
+"""Setpoints go before the other nodes' work, where the user may raise a priority."""
+
 
 class FollowerNode(SwarmNode):
     """Serves the whole swarm, or only the UAVs in `uavs`. It needs no other node to fly on."""
 
     def __init__(self) -> None:
         super().__init__("follower", parameters.FOLLOWER)
+        with suppress(PermissionError):
+            os.nice(NICENESS)
         # A list of names arrives here as its text.
         serves = re.findall(r"[^\s,'\[\]]+", self.setting("uavs"))
         check_names(serves, "parameter uavs")

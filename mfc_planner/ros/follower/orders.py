@@ -17,8 +17,9 @@ from mfc_planner.ros.node import POLL_SECONDS, SwarmNode
 from mfc_planner.ros.uavs.rules import PlannerRules, clock_fault
 
 HEARTBEAT_SECONDS = 0.5
-TURN_SECONDS = 0.004
-"""Of the processor's work on the UAVs, after which the setpoints get their turn."""
+TURN_SECONDS = 0.001
+"""Of the processor's work on the UAVs, after which the setpoints get their turn. With a burst of
+100, which takes 5 ms, that leaves time to spare in a tick."""
 JOIN_SECONDS = 3.0
 """From the word of a plan, in which a new follower can find its vehicles on it."""
 LATE_START = convert.SECOND // 2
@@ -111,7 +112,6 @@ class OrderTaker:
 
     async def _in_turns(self, names: Sequence[str]) -> AsyncIterator[str]:
         """Yield each UAV once it has its topics, without holding up the setpoints."""
-        self._vehicles.states.collect()
         began, turn = thread_time(), TURN_SECONDS if self._vehicles.table.names() else POLL_SECONDS
         for name in names:
             if thread_time() > began + turn:
@@ -145,6 +145,7 @@ class OrderTaker:
             if curves.names and (fault := clock_fault(self._node, self._lead)):
                 cause = f"the follower of {names_text(curves.names)} is behind the sampler: {fault}"
                 raise PlanRefused(msg.ErrorCode.NO_FOLLOWER, cause)
+            self._vehicles.states.collect()
             async for name in self._in_turns(curves.names):
                 self._vehicles.check(name, curves)
             self._promised = curves.plan_id
@@ -160,6 +161,7 @@ class OrderTaker:
         node = self._node
         await node.until(lambda: self._committed)
         plans = list(self._committed)
+        self._vehicles.states.collect()
         for plan in plans:
             async for name in self._in_turns(plan.waiting):
                 if name in plan.waiting and self._vehicles.join(plan.curves, name):
