@@ -73,6 +73,15 @@ def test_a_whole_flight_keeps_the_mixture_and_the_draws_of_each_leg():
     assert [(tried.action, tried.outcome) for tried in plan.attempts] == [("draw", "certified")] * 2
 
 
+def test_a_flight_at_a_site_keeps_its_fence_its_pads_and_its_cues():
+    plan, written = load_plan(THIRD / "field.npz"), load_scenario(THIRD / "field.yaml")
+    assert plan.mixture.mission == written
+    assert written.site.origin == (47.4, 8.5, 488) and len(written.fence.keep_out) == 1
+    assert written.pads == ((0, 0, 12), (0, 2, 12.4))
+    first, second = plan.scenario.groups[0].via
+    assert (first.at, first.spare) == (9, "park") and first.color and second.track
+
+
 @pytest.mark.parametrize(
     ("path", "objective", "end"),
     [
@@ -81,6 +90,7 @@ def test_a_whole_flight_keeps_the_mixture_and_the_draws_of_each_leg():
         (FIRST / "wing.npz", 0.011508, [380.021742, 59.936002, 99.986997]),
         (SECOND / "tour.npz", 1.975262, [3, 2.6, 0]),
         (THIRD / "relay.npz", 1.329231, [0, 1, 0]),
+        (THIRD / "field.npz", 1.182813, [0, 2, 12.4]),
     ],
 )
 def test_plans_lose_nothing_and_still_pass_their_certificate(tmp_path, path, objective, end):
