@@ -129,10 +129,10 @@ def cpu_seconds(pid):
 
 
 def delays(heard, first, last):
-    """Seconds from each tick between two stamps to the next arrival of a setpoint."""
+    """Seconds from each of a vehicle's ticks between two stamps to its next setpoint's arrival."""
     period = SECOND // RATE
-    kind, arrivals = MultiDOFJointTrajectory, [np.array([at for at, _ in one]) for one in heard]
-    stamps = np.array([nanoseconds(deserialize_message(m, kind).header.stamp) for _, m in heard[0]])
+    kind, arrivals = MultiDOFJointTrajectory, np.array([at for at, _ in heard])
+    stamps = np.array([nanoseconds(deserialize_message(m, kind).header.stamp) for _, m in heard])
     # The timer never fires early, so the earliest stamps give its phase.
     usual = int(
         np.angle(np.exp(2j * np.pi * (stamps % period) / period).sum()) / 2 / np.pi * period
@@ -140,7 +140,7 @@ def delays(heard, first, last):
     offsets = (stamps - usual + period // 4) % period - period // 4
     phase = usual + int(np.percentile(offsets, 1))
     ticks = np.arange(first - first % period + phase, last, period)
-    return np.array([one[np.searchsorted(one, ticks)] - ticks for one in arrivals]) / SECOND
+    return (arrivals[np.searchsorted(arrivals, ticks)] - ticks) / SECOND
 
 
 def timing(report):
@@ -154,7 +154,8 @@ def timing(report):
             vehicles.report(now, flight.plan.trajectory.at(flight.elapsed(now))[0])
             vehicles.listen()
     (first, before), (last, after) = marks[0], marks[-1]
-    late, cores = delays(vehicles.heard, first, last), (after - before) / (last - first) * SECOND
+    late = np.concatenate([delays(heard, first, last) for heard in vehicles.heard])
+    cores = (after - before) / (last - first) * SECOND
     share, figures = (late <= ON_TIME).mean(), 1000 * np.percentile(late, [50, 99, 100])
     report.add(
         f"## 100 UAVs at {RATE} Hz",

@@ -2,7 +2,9 @@
 
 import os
 import re
+import time
 from contextlib import suppress
+from functools import partial
 
 from rcl_interfaces.msg import ParameterDescriptor
 
@@ -11,7 +13,7 @@ from mfc_planner.ros import parameters
 from mfc_planner.ros.diagnostics import ERROR, OK, WARN, Health, publish_health
 from mfc_planner.ros.follower.orders import OrderTaker
 from mfc_planner.ros.follower.origins import PREFIX, Origin, read_origins
-from mfc_planner.ros.follower.vehicles import Vehicles
+from mfc_planner.ros.follower.vehicles import BURST, PHASES, Vehicles
 from mfc_planner.ros.messages.curves import check_names
 from mfc_planner.ros.messages.summary import names_text
 from mfc_planner.ros.node import SwarmNode
@@ -34,7 +36,10 @@ class FollowerNode(SwarmNode):
         self._rules = PlannerRules(self, lambda: self._vehicles.watch())
         self._vehicles = Vehicles(self, self._rules, self._read_origins(serves))
         self._orders = OrderTaker(self, self._rules, self._vehicles, serves)
-        self.every(1 / self.setting("setpoint_rate"), self._vehicles.stream)
+        period = 1 / self.setting("setpoint_rate")
+        for phase in range(1 if 0 < len(serves) <= BURST else PHASES):
+            self.every(period, partial(self._vehicles.stream, phase))
+            time.sleep(period / PHASES)  # A timer keeps the phase that it was made at.
         publish_health(self, self._health)
         self.log.info(f"Ready, for {names_text(serves) or 'the whole swarm'}")
 

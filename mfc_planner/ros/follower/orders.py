@@ -18,8 +18,7 @@ from mfc_planner.ros.uavs.rules import PlannerRules, clock_fault
 
 HEARTBEAT_SECONDS = 0.5
 TURN_SECONDS = 0.001
-"""Of the processor's work on the UAVs, after which the setpoints get their turn. With a burst of
-100, which takes 5 ms, that leaves time to spare in a tick."""
+"""Of the processor's work on the UAVs, after which the setpoints get their turn."""
 JOIN_SECONDS = 3.0
 """From the word of a plan, in which a new follower can find its vehicles on it."""
 LATE_START = convert.SECOND // 2

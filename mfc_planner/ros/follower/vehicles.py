@@ -21,6 +21,9 @@ SAME_PLACE = 1e-3
 """Metres within which a new curve begins on the old one."""
 LISTEN_SECONDS = 2.0
 """The longest wait for a subscriber to a new UAV's setpoints."""
+BURST, PHASES = 34, 3
+"""A setpoint takes 50 µs to send, so the last of a long burst would be stale. Groups of this size
+take turns, at so many instants of each period. More instants would cost more than they save."""
 
 
 class Vehicles:
@@ -122,11 +125,12 @@ class Vehicles:
         """Those of these UAVs whose setpoints have no subscriber."""
         return [name for name in names if not self.output.is_heard(name)]
 
-    def stream(self) -> None:
-        """Send each UAV the setpoint of this instant."""
+    def stream(self, phase: int) -> None:
+        """Send the setpoint of this instant to each UAV that has this phase of the period."""
         now = self._node.now()
         self.table.expire(now)
-        if names := self.table.names():
+        everyone = enumerate(self.table.names())
+        if names := [name for index, name in everyone if index // BURST % PHASES == phase]:
             setpoints = self.table.at(names, now)
             frames = [self.table.curves(name, now).frame for name in names]
             self._origins.localise(names, frames, setpoints)
