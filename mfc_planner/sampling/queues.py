@@ -35,6 +35,9 @@ _ONCOMING = 0.15
 # Ways with more narrow stretches on average, or with one that is half their length, are in a maze.
 # There a queue would only move the jam, and the joint search does better.
 _MOST_NARROWS = 2
+# The least share of the swarm that must queue. Where most fly elsewhere, as among pillars, those
+# that wait stand in their way, and the cost rises up to fourfold.
+_LEAST_SHARE = 0.4
 # In separations, from one UAV to the next in a lane. Separating takes ten sweeps at 1.6, and
 # over a hundred at 1.1.
 _HEADWAY = 1.6
@@ -94,7 +97,7 @@ def crowded_gates(space: FreeSpace, mixture: Mixture, count: int) -> list[Gate]:
     points, headings = places[rows, middles], headings[rows, middles]
     lengths = along[rows, exits] - along[rows, entries]
     parts, labels = connected_components(cdist(points, points) < _WIDEST * separation)
-    gates = []
+    gates, queued = [], 0.0
     for members in (np.flatnonzero(labels == part) for part in range(parts)):
         crowd, centre = len(members) * count / len(paths), points[members].mean(0)
         lanes = _lanes(points[members] * space.downwash_scale, separation)
@@ -107,7 +110,8 @@ def crowded_gates(space: FreeSpace, mixture: Mixture, count: int) -> list[Gate]:
             radius = norms(points[members] - centre).max() + separation
             length = float(np.median(lengths[members]))
             gates.append(Gate(centre, headings[members[0]], radius, length, lanes))
-    return gates
+            queued += crowd
+    return gates if queued >= _LEAST_SHARE * count else []
 
 
 def queueing_time(

@@ -6,9 +6,12 @@ from judged_plans import planned
 
 from benchmarks import grids, passages
 from benchmarks.missions import doors, windows
+from benchmarks.mixture_value import MISSIONS
 from mfc_planner import parse_scenario, solve
 from mfc_planner.geometry.space import FreeSpace
 from mfc_planner.sampling.queues import crowded_gates
+
+PILLARS = MISSIONS["300 UAVs scattered among pillars"](seed=0)
 
 
 def gates_of(source):
@@ -25,8 +28,12 @@ def test_each_window_is_a_gate_with_two_lanes():
 
 @pytest.mark.parametrize(
     "source",
-    [doors(6, 5, 2), passages.crowd(grids.rooms(6, 4, np.random.default_rng(0)), 60, 1.5, 0)],
-    ids=["one way", "maze"],
+    [
+        doors(6, 5, 2),
+        passages.crowd(grids.rooms(6, 4, np.random.default_rng(0)), 60, 1.5, 0),
+        PILLARS,
+    ],
+    ids=["one way", "maze", "pillars"],
 )
 def test_other_crowds_have_no_queue(source):
     assert not gates_of(source)
