@@ -6,7 +6,7 @@ from marker_reader import Shown
 from mfc_planner import msg
 from mfc_planner.ros.flight import PAUSE, flying_at, schedule
 from mfc_planner.ros.markers.display import plans_with
-from mfc_planner.ros.markers.scene import Plans, Scene, writer
+from mfc_planner.ros.markers.scene import MarkerScene, Plans, writer
 from mfc_planner.ros.markers.snapshot import Report, Snapshot
 from mfc_planner.ros.messages import convert
 from mfc_planner.stopping.brake import brake
@@ -51,7 +51,7 @@ def snapshot_of(flight, seconds, notices=(), watched=True, tracked=(), **status)
 def messages(plans, snapshot, preview=None, writers=None):
     """Of `markers` and of `markers/live`."""
     last, (whole, live) = plans.flights[-1], writers or (writer(False), writer(True))
-    scene = Scene(last.mission, last.altitude, plans, preview)
+    scene = MarkerScene(last.mission, last.altitude, plans, preview)
     return (
         whole.write(scene.frame, scene.whole(snapshot), 5),
         live.write(scene.frame, scene.live(snapshot, scene.remarks(snapshot)), 5),
