@@ -5,11 +5,11 @@ import os
 import sys
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache, partial
-from itertools import pairwise
 from typing import Any, TypeVar, cast
 
 
@@ -35,6 +35,7 @@ def _without_coverage() -> Iterator[None]:
 with _without_coverage():
     import numba
     from numba.core import event
+    from numba.core.types import unliteral
 
     from mfc_planner.compiled.disk import KernelCache
     from mfc_planner.compiled.signatures import Variant, call_converted, declared_signatures, fits
@@ -48,9 +49,26 @@ _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz"},
+    "no_cfunc_wrapper": True,
 }
+_ALLOCATORS = frozenset({"empty", "zeros", "ones", "full"})
 # Waking a thread costs about as much as this many nanoseconds of work.
 _LEAST_SHARE = 150_000
+# A thread's share is cut into so many parts, of at least so many nanoseconds. Each costs a call.
+_MOST_ROUNDS, _LEAST_PART = 8, 1_000_000
+
+
+def _jit(function: Callable[..., Any], **options: bool) -> Any:
+    """Only a function that names one of the `_ALLOCATORS` may make arrays, or return any.
+
+    The others count no references to theirs, which takes an atomic operation at each call or slice.
+    """
+    allocates = not _ALLOCATORS.isdisjoint(function.__code__.co_names)
+    dispatcher = cast(Any, numba.njit)(_nrt=allocates, **options, **_OPTIONS)(function)
+    template_for = dispatcher.get_call_template
+    # numba would compile a function anew for each constant that a caller hands it.
+    dispatcher.get_call_template = lambda args, kws: template_for(tuple(map(unliteral, args)), kws)
+    return dispatcher
 
 
 def kernel(function: Function, variants: Sequence[Variant] = ({},)) -> Function:
@@ -58,7 +76,7 @@ def kernel(function: Function, variants: Sequence[Variant] = ({},)) -> Function:
 
     Only a kernel's own file is checked for changes, so kernels never call across files.
     """
-    dispatcher: Any = cast(Any, numba.njit)(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    dispatcher: Any = _jit(function)
     dispatcher._cache = KernelCache(function)
     dispatcher.declared = cache(partial(declared_signatures, function, variants))
     compile_for_args = dispatcher._compile_for_args
@@ -82,28 +100,49 @@ def kernel_for(*variants: Variant) -> Callable[[Function], Function]:
 
 def inlined(function: Function) -> Function:
     """Compile a small function that only kernels of the same file call."""
-    options = dict.fromkeys(("forceinline", "no_cpython_wrapper", "no_cfunc_wrapper"), True)
-    return cast(Function, cast(Any, numba.njit)(**options, **_OPTIONS)(function))
+    return cast(Function, _jit(function, forceinline=True, no_cpython_wrapper=True))
 
 
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
-    """One pool for each process id, because threads do not survive a fork."""
-    return ThreadPoolExecutor(config.NUMBA_NUM_THREADS, "mfc_planner")
+    """The threads that help a caller. Each process id has its own: they do not survive a fork."""
+    return ThreadPoolExecutor(config.NUMBA_NUM_THREADS - 1, "mfc_planner")
 
 
 def in_parallel(function: Callable[..., Any], count: int, nanoseconds: float, *args: Any) -> list:
     """Call `function(first, last, *args)` on parts of range(count), and list what it returns.
 
     `nanoseconds` is a rough cost of one item. Items must not depend on each other, which is what
-    makes results the same for every thread count.
+    makes results the same for every thread count. Each thread takes the next part when it is free,
+    so uneven parts even out, and the caller never waits for a helper that is busy elsewhere.
     """
-    parts = int(min(config.NUMBA_NUM_THREADS, count, count * nanoseconds // _LEAST_SHARE))
-    if parts < 2:
+    threads = int(min(config.NUMBA_NUM_THREADS, count, count * nanoseconds // _LEAST_SHARE))
+    if threads < 2:
         return [function(0, count, *args)]
-    mine, *others = pairwise(count * i // parts for i in range(parts + 1))
-    futures = [_pool(os.getpid()).submit(function, *part, *args) for part in others]
-    return [function(*mine, *args), *(future.result() for future in futures)]
+    rounds = int(min(max(count * nanoseconds / threads // _LEAST_PART, 1), _MOST_ROUNDS))
+    parts = min(threads * rounds, count)
+    waiting, results = deque(range(parts)), [None] * parts
+
+    def take() -> Iterator[int]:
+        with suppress(IndexError):
+            while True:
+                yield waiting.popleft()
+
+    def work() -> None:
+        try:
+            for part in take():
+                results[part] = function(count * part // parts, count * (part + 1) // parts, *args)
+        finally:
+            waiting.clear()  # After an error, nobody begins another part.
+
+    helpers = [_pool(os.getpid()).submit(work) for _ in range(threads - 1)]
+    try:
+        work()
+    finally:
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+    return results
 
 
 class _CompilerClock(event.Listener):

@@ -220,7 +220,7 @@ def _own_cost(
                 offset[i] = states[b, steps, i] - goals[row, i]
             room = max(min(spare, tolerances[row] / 2), 1e-4 * spare)
             radius, scale = max(tolerances[row] - room, 0.0), 4 * wall * dt * (spare / room) ** 2
-            excess = _outside_ball(offset, dim, radius, scale, gx, hx, b, steps, int(np.int64(0)))
+            excess = _outside_ball(offset, dim, radius, scale, gx, hx, b, steps, 0)
             firm += scale / 2 * excess * excess
             deepest = max(deepest, excess / room)
         value[b], penalty[b], depth[b] = soft + firm, firm, deepest

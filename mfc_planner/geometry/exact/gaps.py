@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from mfc_planner.arrays import Floats, Floats2D, Floats3D, Int32s1D, Int32s2D, Ints
+from mfc_planner.arrays import Floats, Floats1D, Floats2D, Floats3D, Int32s1D, Int32s2D, Ints
 from mfc_planner.compiled import inlined, kernel
 
 Point = tuple[float, float, float]
@@ -98,6 +98,16 @@ def _triangle_gap(hull: Floats, end: Point, a: Point, b: Point, c: Point) -> flo
         nearest = _on_triangle(near, a, b, c)
         way, near = _minus(near, nearest), _on_segment(nearest, start, end)
     return _beyond(hull, way, max(_dot(way, a), _dot(way, b), _dot(way, c)))
+
+
+@kernel
+def to_frame(points: Floats2D, origin: Floats1D, axes: Floats2D, out: Floats2D) -> None:
+    """Put (M, d) points, which in 2D have z = 0, on the `axes` at `origin`."""
+    for row in range(len(points)):
+        x, y = points[row, 0] - origin[0], points[row, 1] - origin[1]
+        z = (points[row, 2] if points.shape[1] == 3 else 0.0) - origin[2]
+        for i in range(3):
+            out[row, i] = x * axes[0, i] + y * axes[1, i] + z * axes[2, i]
 
 
 @kernel

@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from mfc_planner.arrays import Flags, Floats
-from mfc_planner.geometry.exact.gaps import least_gaps, windings
+from mfc_planner.geometry.exact.gaps import least_gaps, to_frame, windings
 from mfc_planner.geometry.exact.tree import make_tree
 from mfc_planner.scenario.maps import MapGeometry
 
@@ -25,7 +25,7 @@ class SolidMap:
 
     def __init__(self, geometry: MapGeometry) -> None:
         self.ground, self._closed = geometry.ground, geometry.closed
-        self._origin, self.axes = geometry.origin, geometry.rotation.copy()
+        self._origin, self.axes = geometry.origin.copy(), geometry.rotation.copy()
         items = np.multiply(geometry.coordinates, geometry.scale, dtype=float)
         if geometry.kind == "triangles":
             items = items[geometry.faces]
@@ -69,8 +69,9 @@ class SolidMap:
     def local(self, points: Floats) -> Floats:
         """Turn (..., d) points into (..., 3) on the map's own axes."""
         dim = points.shape[-1]
-        lift = self._origin[dim:] @ self.axes[dim:]
-        return (points - self._origin[:dim]) @ self.axes[:dim] - lift
+        local = np.empty((*points.shape[:-1], 3))
+        to_frame(points.reshape(-1, dim), self._origin, self.axes, local.reshape(-1, 3))
+        return local
 
 
 _BUILT: WeakKeyDictionary[MapGeometry, SolidMap] = WeakKeyDictionary()

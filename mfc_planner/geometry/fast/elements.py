@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from mfc_planner.arrays import Flags1D, Floats, Floats2D, Int32s2D
+from mfc_planner.arrays import Flags1D, Floats, Floats2D, Int32s2D, Ints, Ints1D
 from mfc_planner.compiled import inlined, kernel
 
 # The depth of a chord that touches an element. Sheets and seams have no depth of their own.
@@ -20,14 +20,21 @@ _THIN = 1e-6
 _SLACK = 1e-4
 # What stands out of a tangent plane by less than this share of its distance is the same wall.
 _BEHIND = 0.05
-# This many steps are passed over together where nothing is near.
-_WINDOW = 8
+# This many chords share the way down the tree, to at most so many nodes.
+_WINDOW, _ROOTS = 8, 24
 # The most nodes that one search hands on to the next.
 _FRONTIER = 128
 
 Point = tuple[float, float, float]
 Found = tuple[int, float, float, Point]
 """An element or -1, its distance, the share of the chord, and the offset from the element."""
+Scratch = tuple[Floats2D, Floats2D, Floats2D, Ints1D, Ints1D]
+
+
+def scratch_for(sides: int) -> Scratch:
+    """Room for `gather` to look at so many sides: a stack, a frontier, planes, nodes, the root."""
+    waiting, frontier = np.empty((128 + _FRONTIER, 2)), np.empty((_FRONTIER, 2))
+    return waiting, frontier, np.empty((sides, 4)), np.empty(_ROOTS, int), np.zeros(1, int)
 
 
 @inlined
@@ -53,7 +60,7 @@ def _cross(a: Point, b: Point) -> Point:
 @inlined
 def _foot(start: Point, line: Point) -> float:
     """The share s from 0 to 1 at which start + s line is shortest."""
-    return min(max(-_dot(start, line) / (_dot(line, line) + 1e-300), 0.0), 1.0)
+    return min(max(_dot(start, line) * (-1.0 / (_dot(line, line) + 1e-300)), 0.0), 1.0)
 
 
 @inlined
@@ -142,23 +149,49 @@ def _hidden(planes: Floats, count: int, low: Point, high: Point) -> bool:
     return False
 
 
+@inlined
+def _roots(
+    boxes: Floats, links: Ints, p: Point, line: Point, reach: float, small: float, roots: Ints
+) -> int:
+    """List nodes that hold all within `reach` of a line. Those wider than `small` are split."""
+    roots[0], count, at = 0, 1, 0
+    while at < count:
+        node = roots[at]
+        size = _plus(_at(boxes, node, 3), -1.0, _at(boxes, node, 0))
+        if not links[node, 2] or _dot(size, size) < small * small or count == _ROOTS:
+            at += 1
+            continue
+        count -= 1
+        roots[at] = roots[count]
+        for child in range(links[node, 2], links[node, 2] + 2):
+            roots[count] = child
+            count += _bound(boxes, child, p, line, reach * reach) < reach * reach
+    return count
+
+
 @kernel
 def _nearest(
     elements: Floats2D, boxes: Floats2D, links: Int32s2D, waiting: Floats2D, frontier: Floats2D,
-    planes: Floats2D, sides: int, known: int, p: Point, line: Point, reach: float, slack: float,
+    planes: Floats2D, roots: Ints1D, sides: int, known: int, p: Point, line: Point, reach: float,
+    slack: float,
 ) -> tuple[Found, int]:  # fmt: skip
     """The element nearest to a chord, within `reach` and before the first `sides` planes.
 
-    A search from the root lists the `frontier`: the nodes within reach at which it stopped, with
+    A search from the `roots` lists the `frontier`: the nodes within reach at which it stopped, with
     their bounds. It returns how many, or 0 if they do not fit. A search of the same chord, or of a
     part of it, may begin at those `known` nodes.
     """
     found, enough = (-1, reach, 0.0, p), max(reach, 0.0) ** 2
-    waiting[0, 0], waiting[0, 1], within, listed = 0, 0.0, enough, 0
+    within, listed, top = enough, 0, known
     for at in range(known):
         waiting[known - 1 - at, 0], waiting[known - 1 - at, 1] = frontier[at, 0], frontier[at, 1]
-    # A diverged trial prunes nothing.
-    top = max(known, 1) if math.isfinite(_dot(p, p) + _dot(line, line)) else 0
+    for root in range(0 if known else len(roots)):
+        bound = _bound(boxes, roots[root], p, line, enough)
+        if bound < enough:
+            at = top - (top > 0 and waiting[top - 1, 1] < bound)  # The nearest stays on top.
+            waiting[top, 0], waiting[top, 1] = waiting[at, 0], waiting[at, 1]
+            waiting[at, 0], waiting[at, 1], top = roots[root], bound, top + 1
+    top *= math.isfinite(_dot(p, p) + _dot(line, line))  # A diverged trial prunes nothing.
     while top:
         top -= 1
         node, bound = int(waiting[top, 0]), waiting[top, 1]
@@ -219,19 +252,19 @@ def _note(out: Floats, count: int, place: int, distance: float, s: float, normal
 @kernel
 def gather(
     elements: Floats2D, boxes: Floats2D, links: Int32s2D, points: Floats2D, inside: Flags1D,
-    knots: int, reach: float, bulges: Floats2D, knot_reach: float, sides: int, out: Floats2D,
+    knots: int, reach: float, bulges: Floats2D, knot_reach: float, scratch: Scratch, out: Floats2D,
 ) -> int:  # fmt: skip
     """List the hits of paths of `knots` points each. `inside` marks those within a closed mesh."""
-    waiting, frontier = np.empty((128 + _FRONTIER, 2)), np.empty((_FRONTIER, 2))
-    planes, count = np.empty((sides, 4)), 0
+    waiting, frontier, planes, nodes, root = scratch
     search = elements, boxes, links, waiting, frontier, planes
-    still, none = (0.0, 0.0, 0.0), int(np.int64(0))  # A literal would be compiled for anew.
+    still, sides, count, roots = (0.0, 0.0, 0.0), len(planes), 0, 0
     for b in range(len(points) // knots):
-        k, clear = 0, True
-        while k < knots:
+        for k in range(knots):
             place, ahead = b * knots + k, min(_WINDOW, knots - 1 - k)
             p = _at(points, place, 0)
-            if clear and ahead > 1 and not inside[place]:
+            if not k and ahead < 2:
+                nodes[0], roots = 0, 1
+            elif ahead and k % _WINDOW == 0:
                 line, widest, stray = _plus(_at(points, place + ahead, 0), -1.0, p), knot_reach, 0.0
                 for j in range(ahead):
                     start = _plus(p, -1.0, _at(points, place + j, 0))
@@ -239,16 +272,16 @@ def gather(
                     stray = max(stray, _dot(offset, offset))
                     widest = max(widest, reach + (bulges[b, k + j] if len(bulges) else 0.0))
                 widest = max(widest, _THIN) + math.sqrt(stray)
-                if _nearest(*search, none, none, p, line, widest, 1.0)[0][0] < 0:
-                    k += ahead
-                    continue
+                small = 2 * (widest + math.sqrt(_dot(line, line)) / ahead)
+                roots = _roots(boxes, links, p, line, widest, small, nodes)
+            if not (roots or inside[place]):
+                continue
             wanted = reach + (bulges[b, k] if len(bulges) and ahead else 0.0)
             line = _plus(_at(points, place + 1, 0), -1.0, p) if ahead else still
-            k += 1
             if not ahead and knot_reach == -math.inf:
                 break
             if inside[place]:  # A rough depth serves, and an exact one may take every triangle.
-                found = _nearest(*search, none, none, p, still, math.inf, 0.2)[0]
+                found = _nearest(*search, root, 0, 0, p, still, math.inf, 0.2)[0]
                 distance, normal = _contact(elements, found, p, still)
                 distance, normal = -abs(distance), _plus(still, -1.0, normal)
                 if ahead and distance < wanted:
@@ -256,19 +289,18 @@ def gather(
                 if distance < knot_reach:
                     count = _note(out, count, place, distance, -1.0, normal)
                 continue
-            widest = max(wanted, knot_reach, _THIN)
-            found, known = _nearest(*search, none, none, p, line, widest, _SLACK)
-            clear = found[0] < 0 and k % _WINDOW == 0
+            widest, near = max(wanted, knot_reach, _THIN), nodes[:roots]
+            found, known = _nearest(*search, near, 0, 0, p, line, widest, _SLACK)
             if found[0] >= 0 and found[1] < max(knot_reach, _THIN):
                 own = found
                 if found[2]:
-                    own = _nearest(*search, none, known, p, still, knot_reach, _SLACK)[0]
+                    own = _nearest(*search, near, 0, known, p, still, knot_reach, _SLACK)[0]
                 distance, normal = _contact(elements, own, p, still)
                 if distance < knot_reach:
                     count = _note(out, count, place, distance, -1.0, normal)
             for side in range(sides if ahead else 0):
                 if side:
-                    found = _nearest(*search, side, known, p, line, wanted, _SLACK)[0]
+                    found = _nearest(*search, near, side, known, p, line, wanted, _SLACK)[0]
                 distance, normal = _contact(elements, found, p, line)
                 if distance >= wanted:
                     break

@@ -2,7 +2,7 @@
 
 from mfc_planner.arrays import Floats
 from mfc_planner.geometry.exact.maps import solid_map
-from mfc_planner.geometry.fast.elements import gather
+from mfc_planner.geometry.fast.elements import gather, scratch_for
 from mfc_planner.geometry.fast.hits import Query, collect
 from mfc_planner.geometry.fast.table import ENDLESS
 from mfc_planner.scenario.maps import MapGeometry
@@ -24,6 +24,7 @@ class MapElements:
         knots = query.paths.shape[1]
         local = self._solid.local(query.paths[..., : query.dim].reshape(-1, query.dim))
         inside = self._solid.encloses(local, sure=False)
-        hits = collect(gather, query, *self._tree, local, inside, knots, *query[3:])
+        asked = *query[3:6], scratch_for(query.sides)
+        hits = collect(gather, query, *self._tree, local, inside, knots, *asked)
         hits[:, 3:] = hits[:, 3:] @ self._solid.axes.T
         return hits

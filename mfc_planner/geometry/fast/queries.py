@@ -72,7 +72,7 @@ class Obstacles:
         return found
 
     def contacts(
-        self, paths: Floats, times: Floats | None, reach: float
+        self, paths: Floats, times: Floats | None, reach: float, bulges: Floats = _NO_ROWS
     ) -> tuple[NDArray[np.uint8], Floats]:
         """For the chords of (B, S+1, d) paths, return up to 3 contacts within `reach`.
 
@@ -80,11 +80,11 @@ class Obstacles:
         distance along the chord, the share of the chord where it is least, and the 3D normal out
         of the obstacle. Rows past the count are unset. What faces the same way as a nearer
         contact, or lies behind its tangent plane, is left out. Moving obstacles count only with
-        the knots' `times`, (S+1,) or (B, S+1).
+        the knots' `times`, (S+1,) or (B, S+1). `bulges`, (B, S), add to each chord's reach.
         """
         chords = len(paths), paths.shape[1] - 1
         counts, found = np.zeros(chords, np.uint8), np.empty((*chords, 3, 5))
-        query = _query(paths, times, reach)._replace(sides=3)
+        query = _query(paths, times, reach)._replace(bulges=bulges, sides=3)
 
         def choose(rows: slice, hits: Floats) -> None:
             tally.distinct(hits, query.paths[rows], counts[rows], found[rows])

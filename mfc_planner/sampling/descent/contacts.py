@@ -58,8 +58,6 @@ class ContactSettings(NamedTuple):
     """How long a margin takes to widen from a tight start or end."""
     recovery: float
     """Until then, a distance that the start breaks need only keep its starting value."""
-    bulge: float
-    """The whole swarm's widest, so that a UAV's rows do not depend on who shares its batch."""
     awake: float
     """A partner at this depth is woken."""
     padded: bool
@@ -230,7 +228,7 @@ def add_pairs(
                     if _dot(n, n) >= (reach + bulge) ** 2:
                         continue
                     if math.isnan(room[0]):
-                        one = _apart(knots, b, c, 0 * k, downwash_scale)
+                        one = _apart(knots, b, c, 0, downwash_scale)
                         two = _apart(knots, b, c, steps, downwash_scale)
                         last = math.sqrt(_dot(two, two)) if exact[b] and exact[c] else math.inf
                         room = math.sqrt(_dot(one, one)) - separation, last - separation

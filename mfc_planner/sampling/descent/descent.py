@@ -151,7 +151,6 @@ class Descent(ABC):
             lookahead=_LOOKAHEAD * body,
             taper=min(max(self.steps / 8, 1.0 * self.order), _LONGEST_TAPER),
             recovery=scenario.safety.recovery / self.dt,
-            bulge=float(self.bulges.max()),
             awake=AWAKE,
             padded=self._padded,
         )

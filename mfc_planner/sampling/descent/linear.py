@@ -7,7 +7,7 @@ from mfc_planner.compiled import in_parallel
 from mfc_planner.sampling.descent.advance import advance
 from mfc_planner.sampling.descent.contacts import ContactSettings, add_walls
 from mfc_planner.sampling.descent.descent import AWAKE, Descent
-from mfc_planner.sampling.descent.newton import Terms, take_steps
+from mfc_planner.sampling.descent.newton import Terms, band_of, take_steps
 from mfc_planner.sampling.moving_ends import last_points
 from mfc_planner.sampling.task import Task
 from mfc_planner.vehicles import spline
@@ -47,6 +47,11 @@ class LinearDescent(Descent):
         self.momentum = _MOMENTUM
         self._changes = np.zeros_like(points)
         self._limits = task.step_limits(self.steps)
+        # A multirotor also pays for its jerk, over the time that its limits give it to tilt.
+        acceleration, jerk = self._limits[0, 1:3]
+        tilt = min(acceleration / jerk if jerk < np.inf else np.inf, self.steps / 8) / 2
+        cost = (0.0, 1.0, 0.0, 0.0) if self.order == 1 else (0.0, 0.0, 1.0, max(tilt, 1.0) ** 2)
+        self._effort = band_of(points.shape[1], cost[: self.order + 1])
         self._goals = in_3d(task.goals)
         self._bounds = np.array([[-np.inf] * 3, [np.inf] * 3])
         self._bounds[:, : problem.dim] = problem.bounds
@@ -88,16 +93,15 @@ class LinearDescent(Descent):
         return weight * self.span ** (2 * min(self.order, 2))
 
     def _terms(self) -> Terms:
-        # A multirotor also pays for its jerk, over the time that its limits give it to tilt.
-        acceleration, jerk = self._limits[0, 1:3]
-        tilt = min(acceleration / jerk if jerk < np.inf else np.inf, self.steps / 8) / 2
-        cost = (0.0, 1.0, 0.0, 0.0) if self.order == 1 else (0.0, 0.0, 1.0, max(tilt, 1.0) ** 2)
-        still = self.inertia / self.span ** (2 * min(self.order, 2))
+        own, inertia = self._effort.copy(), self.inertia * self._effort
+        own[self.steps, 0] += self.task.problem.terminal / self.unit
+        inertia[:, 0] += self.inertia / self.span ** (2 * min(self.order, 2))
         return Terms(
-            cost=cost,
-            inertia=(still, self.inertia * cost[1], self.inertia * cost[2], self.inertia * cost[3]),
+            dim=self.task.problem.dim,
+            order=self.order,
+            cost=own,
+            inertia=inertia,
             pull=self.pull,
-            terminal=self.task.problem.terminal / self.unit,
             margin=self.margin * self.body,
             spare=self.margin / 2,
             trust=0.0 if self._surveying else TRUST * self.body,
@@ -110,16 +114,15 @@ class LinearDescent(Descent):
         potential = felt, self.pull * 2 * weight * self.dt / self.unit
         touches = np.zeros((len(uavs), self.steps), np.uint8), _NO_TOUCHES
         if problem.obstacles.count:
-            reach = rules.clearance + rules.margin + TRUST * self.body + rules.bulge
+            reach = rules.clearance + rules.margin + TRUST * self.body
             reach = max(reach, felt * (self.pull > 0))
             chords = np.ascontiguousarray(self.knots[uavs, :, : problem.dim])
-            touches = problem.obstacles.contacts(chords, self._times, reach)
+            touches = problem.obstacles.contacts(chords, self._times, reach, self.bulges[uavs])
         world = self.exact, self._bounds, touches, self._room, potential
         add_walls(uavs, rules, self.paths, *world, rows, counts, self.depths)
-        axes, span = (0,) * problem.dim, (0,) * (self.order + 1)
         own = self.masses, self._limits, self._goals, task.tolerances, self.exact
         given = self._terms(), self.points, self.drift, own, self.forces, rows, counts
-        take_steps(axes, span, uavs, *given, self.depths, self._changes, self.lengths)
+        take_steps(uavs, *given, self.depths, self._changes, self.lengths)
 
     def _commit(self, uavs: Ints) -> Ints:
         moved = uavs[self.lengths[uavs] > 0]

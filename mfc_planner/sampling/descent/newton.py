@@ -13,25 +13,29 @@ from typing import NamedTuple
 import numpy as np
 
 from mfc_planner.arrays import Flags1D, Floats, Floats1D, Floats2D, Floats3D, Ints1D
-from mfc_planner.compiled import inlined, kernel_for
+from mfc_planner.compiled import inlined, kernel
+from mfc_planner.compiled.vectors import add_multiple
 from mfc_planner.sampling.descent.contacts import DEPTH, NORMAL, STEP, STIFFNESS, WEIGHTS
-
-Size = tuple[int, ...]
-"""A size as the length of a tuple, which makes it a constant to the compiler."""
 
 _DIFFERENCES = np.array([[1.0, 0, 0, 0], [-1, 1, 0, 0], [1, -2, 1, 0], [-1, 3, -3, 1]])
 # A line search that gets this far has met no new constraint worth another factorisation.
 _FULL_STEP, _MOST_STEPS = 0.7, 3
+# Unknowns are numbered by point, and then by axis. Row j of the Hessian's band begins with entry
+# (j, j), and has at most 12. Zeros follow, so that vectors may read on past its end.
+_ROW = 16
+
+Vector = tuple[float, float, float]
 
 
 class Terms(NamedTuple):
     """The weights that all UAVs share."""
 
-    cost: tuple[float, float, float, float]
-    """On the squared differences of orders 0 to 3."""
-    inertia: tuple[float, float, float, float]
+    dim: int
+    order: int
+    cost: Floats2D
+    """The Hessian along one axis, as `band_of` gives it."""
+    inertia: Floats2D
     pull: float
-    terminal: float
     margin: float
     """Before the goal's tolerance, in metres."""
     spare: float
@@ -42,112 +46,119 @@ class Terms(NamedTuple):
     """Without a pull, a UAV whose depth is under this stays as it is."""
 
 
-@inlined
-def _difference(values: Floats, p: int, q: int, i: int) -> float:
-    if q == 0:
-        return values[p, i]
-    if q == 1:
-        return values[p + 1, i] - values[p, i]
-    if q == 2:
-        return values[p + 2, i] - 2 * values[p + 1, i] + values[p, i]
-    return values[p + 3, i] - 3 * (values[p + 2, i] - values[p + 1, i]) - values[p, i]
+def band_of(size: int, weights: tuple[float, ...]) -> Floats:
+    """The Hessian of half the squared differences of `size` numbers, with a weight for each order.
+
+    Entry (p, a) of the (size, 4) result is the Hessian's (p, p + a).
+    """
+    band = np.zeros((size, 4))
+    for q, weight in enumerate(weights):
+        for a in range(q + 1 if weight else 0):
+            band[a : size - q + a, : 4 - a] += weight * _DIFFERENCES[q, a] * _DIFFERENCES[q, a:]
+    return band
 
 
 @inlined
-def _norm(values: Floats, p: int, q: int, dim: int) -> float:
-    square = 0.0
-    for i in range(dim):
-        square += _difference(values, p, q, i) ** 2
-    return math.sqrt(square)
+def _point(values: Floats, p: int) -> Vector:
+    return values[p, 0], values[p, 1], values[p, 2]
 
 
 @inlined
-def _add_ball(
-    axes: Size, at: Floats, p: int, q: int, ball: tuple[float, float], g: Floats, h: Floats
-) -> None:
-    """Add the derivatives of the squared depth beyond a ball of some radius and margin."""
-    dim, (radius, margin) = len(axes), ball
-    norm = _norm(at, p, q, dim)
-    if norm <= radius:
-        return
-    across = (1.0 - radius / norm) / margin**2
-    along = (1.0 / margin**2 - across) / norm**2
+def _plus(u: Vector, factor: float, v: Vector) -> Vector:
+    return u[0] + factor * v[0], u[1] + factor * v[1], u[2] + factor * v[2]
+
+
+@inlined
+def _dot(u: Vector, v: Vector) -> float:
+    return u[0] * v[0] + u[1] * v[1] + u[2] * v[2]
+
+
+@inlined
+def _add(values: Floats, p: int, factor: float, v: Vector) -> None:
+    values[p, 0], values[p, 1], values[p, 2] = _plus(_point(values, p), factor, v)
+
+
+@inlined
+def _difference(values: Floats, p: int, q: int) -> Vector:
+    total = 0.0, 0.0, 0.0
     for a in range(q + 1):
-        for i in range(dim):
-            u, row = _difference(at, p, q, i), (p + a) * dim + i
-            g[p + a, i] += _DIFFERENCES[q, a] * across * u
-            for e in range(a + 1):
-                for j in range(dim if e < a else i + 1):
-                    entry = along * u * _difference(at, p, q, j) + across * (i == j)
-                    h[row, row - (p + e) * dim - j] += (
-                        _DIFFERENCES[q, a] * _DIFFERENCES[q, e] * entry
-                    )
-
-
-@inlined
-def _add_row(axes: Size, span: Size, row: Floats, depth: float, g: Floats, h: Floats) -> None:
-    dim, k = len(axes), int(row[STEP])
-    for a in range(len(span)):
-        for i in range(dim):
-            slope, at = row[STIFFNESS] * row[WEIGHTS + a] * row[NORMAL + i], (k + a) * dim + i
-            g[k + a, i] -= slope * depth
-            for e in range(a + 1):
-                for j in range(dim if e < a else i + 1):
-                    h[at, (a - e) * dim + i - j] += slope * row[WEIGHTS + e] * row[NORMAL + j]
-
-
-@inlined
-def _gain(axes: Size, span: Size, row: Floats, change: Floats) -> float:
-    """By how much a change lessens a row's depth."""
-    total, k = 0.0, int(row[STEP])
-    for a in range(len(span)):
-        for i in range(len(axes)):
-            total += row[WEIGHTS + a] * row[NORMAL + i] * change[k + a, i]
+        total = _plus(total, _DIFFERENCES[q, a], _point(values, p + a))
     return total
 
 
 @inlined
-def _solve(axes: Size, span: Size, h: Floats, g: Floats, exact: bool, out: Floats) -> None:
-    """Solve h out = -g for the free points. `h` holds the band, from the diagonal leftwards."""
-    dim, order = len(axes), len(span) - 1
-    band, steps = dim * len(span), len(g) - order
+def _add_product(band: Floats, factor: float, values: Floats, out: Floats) -> None:
+    """Add `factor` times the product of a band with (size, 3) values."""
+    last = len(band) - 1
+    for p in range(len(band) if factor else 0):
+        total = _plus((0.0, 0.0, 0.0), band[p, 0], _point(values, p))
+        for a in range(1, 4):
+            total = _plus(total, band[p, a], _point(values, min(p + a, last)))
+            if p >= a:
+                total = _plus(total, band[p - a, a], _point(values, p - a))
+        _add(out, p, factor, total)
+
+
+@inlined
+def _add_square(h: Floats, row: int, factor: float, v: Floats, at: int, count: int) -> None:
+    """From `row` on, add `factor` times the outer product of `count` numbers from v[at] on."""
+    for j in range(count):
+        scale = factor * v[at + j]
+        add_multiple(h, (row + j) * _ROW, scale, v, at + j)
+        if count - j > 4:
+            add_multiple(h, (row + j) * _ROW + 4, scale, v, at + j + 4)
+        if count - j > 8:
+            add_multiple(h, (row + j) * _ROW + 8, scale, v, at + j + 8)
+
+
+@inlined
+def _add_plane(
+    dim: int, p: int, weights: Floats, normal: Vector, force: float, stiffness: float,
+    g: Floats, h: Floats, scratch: Floats,
+) -> None:  # fmt: skip
+    """Add the slope and the curvature of a cost on: normal . sum of weights[a] point[p + a]."""
+    for a in range(len(weights)):
+        _add(g, p + a, force * weights[a], normal)
+        scratch[a * dim], scratch[a * dim + 1] = weights[a] * normal[0], weights[a] * normal[1]
+        scratch[a * dim + 2] = weights[a] * normal[2]
+    count = len(weights) * dim
+    scratch[count] = scratch[count + 1] = scratch[count + 2] = 0.0
+    _add_square(h, p * dim, stiffness, scratch, 0, count)
+
+
+@inlined
+def _solve(dim: int, order: int, h: Floats, g: Floats, exact: bool, x: Floats, out: Floats) -> None:
+    """Solve h out = -g for the free points, by an LDL' factorisation in place."""
+    band, steps = dim * (order + 1), len(g) - order
     for p in range(len(g) - 1, steps, -1):  # The last points move as one: fold each into the next.
-        for i in range(dim):
-            row = p * dim + i
-            g[p - 1, i] += g[p, i]
-            for j in range(dim):
-                between = h[row, dim + i - j]
-                h[(p - 1) * dim + max(i, j), abs(i - j)] += between * (1 + (i == j))
-            for j in range(i + 1):
-                h[row - dim, j] += h[row, j]
-            for j in range(dim + i + 1, band):
-                h[row - dim, j - dim] += h[row, j]
+        _add(g, p - 1, 1.0, _point(g, p))
+        for row in range(max((p - order) * dim, 0), (p + 1) * dim):
+            for column in range(max(p * dim, row), (p + 1) * dim):
+                one, two = row - dim * (row >= p * dim), column - dim
+                entry = h[row * _ROW + column - row] * (1 + (one == two and row < column))
+                h[min(one, two) * _ROW + abs(one - two)] += entry
+                h[row * _ROW + column - row] = 0.0
     low, high = order * dim, (steps + (not exact)) * dim
-    x, rhs = out.reshape(-1), g.reshape(-1)
-    for row in range(len(x)):
-        x[row] = -rhs[row] if low <= row < high else 0.0
-    for row in range(low, high):  # L D L', column by column, with the forward substitution.
-        inverse, below = 1.0 / h[row, 0], min(band, high - row)
-        h[row, 0] = inverse
-        if below == band:
-            for a in range(1, band):
-                factor = h[row + a, a] * inverse
-                x[row + a] -= factor * x[row]
-                for e in range(1, a + 1):
-                    h[row + a, a - e] -= factor * h[row + e, e]
-        else:
-            for a in range(1, below):
-                factor = h[row + a, a] * inverse
-                x[row + a] -= factor * x[row]
-                for e in range(1, a + 1):
-                    h[row + a, a - e] -= factor * h[row + e, e]
+    for p in range(len(g)):
+        for i in range(dim):
+            x[p * dim + i] = -g[p, i]
+    for row in range(low, high):
+        at = row * _ROW
+        inverse = h[at] = 1.0 / h[at]
+        _add_square(h, row + 1, -inverse, h, at + 1, min(band - row % dim, high - row) - 1)
+        force = x[row] * inverse
+        for a in range(1, band):
+            x[row + a] -= force * h[at + a]
+    for row in range(high, len(x)):
+        x[row] = 0.0
     for row in range(high - 1, low - 1, -1):
         total = x[row]
-        for a in range(1, min(band, high - row)):
-            total -= h[row + a, a] * x[row + a]
-        x[row] = total * h[row, 0]
-    for row in range((steps + 1) * dim, len(x)):
-        x[row] = x[row - dim]
+        for a in range(band - 1, 0, -1):
+            total -= h[row * _ROW + a] * x[row + a]
+        x[row] = total * h[row * _ROW]
+    for p in range(len(g)):
+        for i in range(dim):
+            out[p, i] = x[min(p, steps) * dim + i] if p >= order else 0.0
 
 
 @inlined
@@ -160,7 +171,8 @@ def _add_rates(
         for p in range(order - 1, len(at) - order if limit < math.inf else 0):
             rate = sign * (at[p + 1, 2] - at[p, 2])
             if rate > limit / 2 and count < len(rows):
-                rows[count, :] = 0.0
+                for column in range(rows.shape[1]):
+                    rows[count, column] = 0.0
                 rows[count, STEP], rows[count, STIFFNESS] = p, 1.0
                 rows[count, WEIGHTS], rows[count, WEIGHTS + 1] = sign, -sign
                 rows[count, NORMAL + 2] = 1 / (spare * limit)
@@ -169,10 +181,8 @@ def _add_rates(
     return count
 
 
-@kernel_for(*({"axes": dim, "span": order + 1} for dim in (3, 2) for order in (3, 2, 1)))
+@kernel
 def take_steps(
-    axes: Size,
-    span: Size,
     uavs: Ints1D,
     terms: Terms,
     points: Floats3D,
@@ -187,133 +197,126 @@ def take_steps(
 ) -> None:
     """Fill in the `changes` of `uavs`, and their `lengths` before they were cut to the trust.
 
-    `span` has the r + 1 points of a step. `own` has each UAV's share of the inertia, limits in
-    differences of points, goal, tolerance, and whether its end is fixed. `forces` are further terms
-    of the cost: a gradient at each point, and each UAV's bound on their curvature. `depths` grows
-    to cover the limits and the tolerance.
+    `own` has each UAV's share of the inertia, limits in differences of points, goal, tolerance,
+    and whether its end is fixed. `forces` are further terms of the cost: a gradient at each point,
+    and each UAV's bound on their curvature. `depths` grows to cover the limits and the tolerance.
     """
-    dim, order, size = len(axes), len(span) - 1, points.shape[1]
+    dim, order, size, pull = terms.dim, terms.order, points.shape[1], terms.pull
     masses, limits, goals, tolerances, exact = own
-    steps, h = size - order, np.empty((size * dim, dim * len(span)))
-    at, lag, change = np.empty((size, dim)), np.empty((size, dim)), np.empty((size, dim))
-    g, step, smooth = np.empty((size, dim)), np.empty((size, dim)), np.empty((size, dim))
-    base, lines = np.empty((size, 4)), np.empty((all_rows.shape[1], 3))
-    arcs = np.empty((3 * size + 1, 5))
-    for item, b in enumerate(uavs):
-        rows, pull, mass, count = all_rows[item], terms.pull, masses[b], counts[item]
-        for p in range(size):
-            for i in range(dim):  # From the goal, so that the tolerance is a ball like the limits.
-                at[p, i], change[p, i] = points[b, p, i] - goals[b, i], 0.0
-                lag[p, i] = -drift[b, p, i]
+    steps, h, x = size - order, np.empty((size + 1) * dim * _ROW), np.empty(size * dim + _ROW)
+    at, g, smooth = np.empty((size, 3)), np.empty((size, 3)), np.empty((size, 3))
+    step, bent, base = np.empty((size, 3)), np.empty((size, 3)), np.empty((size, 4))
+    lines, arcs = np.empty((all_rows.shape[1], 3)), np.empty((3 * size + 1, 5))
+    balls, scratch = np.empty((3 * size + 1, 7)), np.empty(_ROW)
+    for item in range(len(uavs)):
+        b, rows, count = uavs[item], all_rows[item], counts[item]
+        change = changes[b]
+        for p in range(size):  # From the goal, so that the tolerance is a ball like the limits.
+            at[p, 0], at[p, 1], at[p, 2] = _plus(_point(points[b], p), -1.0, _point(goals, b))
         if dim == 3:
             count = _add_rates(at, limits[b], order, terms.spare, rows, count)
         deepest = depths[b]
         for r in range(counts[item], count):
             deepest = max(deepest, rows[r, DEPTH])
-        # For each order of difference: the points that have a ball, its radius and its margin.
-        room = min(terms.margin, tolerances[b] / 2)
-        balls = (
-            (steps, steps + (not exact[b]), tolerances[b] - room, room),
-            (order - 1, steps, limits[b, 0] * (1 - terms.spare), limits[b, 0] * terms.spare),
-            (
-                max(order - 2, 0),
-                steps,
-                limits[b, 1] * (1 - terms.spare),
-                limits[b, 1] * terms.spare,
-            ),
-            (0, steps, limits[b, 2] * (1 - terms.spare), limits[b, 2] * terms.spare),
-        )
+        # A ball bounds one difference. It has the point, the order, a radius, a margin and a vector.
+        bounded = 0
         for q in range(order + 1):
-            begin, end, radius, margin = balls[q]
-            for p in range(begin, end if radius < math.inf else begin):
-                deepest = max(deepest, (_norm(at, p, q, dim) - radius) / margin)
+            limit = limits[b, q - 1] if q else tolerances[b]
+            margin = limit * terms.spare if q else min(terms.margin, limit / 2)
+            begin, end = (max(order - q, 0), steps) if q else (steps, steps + (not exact[b]))
+            longest = 0.0
+            for p in range(begin, end if limit < math.inf else begin):
+                u = _difference(at, p, q)
+                balls[bounded, 0], balls[bounded, 1], balls[bounded, 2] = u
+                balls[bounded, 3], balls[bounded, 4] = limit - margin, margin
+                balls[bounded, 5], balls[bounded, 6] = p, q
+                bounded, longest = bounded + 1, max(longest, _dot(u, u))
+            if longest > 0.0:
+                deepest = max(deepest, 1 + (math.sqrt(longest) - limit) / margin)
         depths[b], lengths[b] = deepest, 0.0
         if (pull == 0.0 and deepest <= terms.awake) or terms.trust == 0.0:
             continue
 
-        base[:] = 0.0
-        for q in range(order + 1):
-            weight = pull * terms.cost[q] + mass * terms.inertia[q]
-            weight += pull * forces[1][b] if q == 0 and len(forces[0]) else 0.0
-            for a in range(q + 1 if weight > 0.0 else 0):
-                for e in range(a + 1):
-                    for p in range(size - q):
-                        base[p + a, a - e] += weight * _DIFFERENCES[q, a] * _DIFFERENCES[q, e]
-        base[steps, 0] += pull * terms.terminal
+        for p in range(size):
+            for a in range(4):
+                base[p, a] = pull * terms.cost[p, a] + masses[b] * terms.inertia[p, a]
+            base[p, 0] += pull * forces[1][b] if len(forces[0]) else 0.0
+            for i in range(3):
+                change[p, i] = step[p, i] = 0.0
+                smooth[p, i] = pull * forces[0][b, p, i] if len(forces[0]) else 0.0
+        _add_product(terms.cost, pull, at, smooth)
+        _add_product(terms.inertia, -masses[b], drift[b], smooth)
         for r in range(count):
             lines[r, 0], lines[r, 2] = rows[r, DEPTH], rows[r, STIFFNESS]
 
         for _ in range(_MOST_STEPS):
-            smooth[:] = 0.0
-            for q in range(order + 1):
-                cost, inertia = pull * terms.cost[q], mass * terms.inertia[q]
-                for p in range(size - q if cost + inertia > 0.0 else 0):
-                    for i in range(dim):
-                        force = cost * _difference(at, p, q, i) + inertia * _difference(
-                            lag, p, q, i
-                        )
-                        for a in range(q + 1):
-                            smooth[p + a, i] += _DIFFERENCES[q, a] * force
-            h[:] = 0.0
+            for j in range(len(h)):
+                h[j] = 0.0
             for p in range(size):
+                g[p, 0], g[p, 1], g[p, 2] = _point(smooth, p)
+                bent[p, 0] = bent[p, 1] = bent[p, 2] = 0.0
                 for i in range(dim):
-                    if p == steps:
-                        smooth[p, i] += pull * terms.terminal * at[p, i]
-                    if len(forces[0]):
-                        smooth[p, i] += pull * (forces[0][b, p, i] + forces[1][b] * change[p, i])
-                    g[p, i] = smooth[p, i]
-                    for a in range(order + 1):
-                        h[p * dim + i, a * dim] = base[p, a]
+                    for a in range(4):
+                        h[(p * dim + i) * _ROW + a * dim] = base[p, a]
             for r in range(count):
                 if lines[r, 0] > 0.0:
-                    _add_row(axes, span, rows[r], lines[r, 0], g, h)
-            for q in range(order + 1):
-                begin, end, radius, margin = balls[q]
-                for p in range(begin, end if radius < math.inf else begin):
-                    _add_ball(axes, at, p, q, (radius, margin), g, h)
-            _solve(axes, span, h, g, exact[b], step)
+                    normal = rows[r, NORMAL], rows[r, NORMAL + 1], rows[r, NORMAL + 2]
+                    weights, force = rows[r, WEIGHTS : WEIGHTS + order + 1], -lines[r, 0]
+                    p, stiffness = int(rows[r, STEP]), lines[r, 2]
+                    _add_plane(dim, p, weights, normal, stiffness * force, stiffness, g, h, scratch)
+            for r in range(bounded):
+                u, radius, margin = _point(balls, r), balls[r, 3], balls[r, 4]
+                if _dot(u, u) > radius * radius:
+                    p, q = int(balls[r, 5]), int(balls[r, 6])
+                    across = (1.0 - radius / math.sqrt(_dot(u, u))) / margin**2
+                    along = (1.0 / margin**2 - across) / _dot(u, u)
+                    _add_plane(dim, p, _DIFFERENCES[q, : q + 1], u, across, along, g, h, scratch)
+                    for j in range((q + 1) * dim):
+                        for e in range(j // dim, q + 1):
+                            entry = across * _DIFFERENCES[q, j // dim] * _DIFFERENCES[q, e]
+                            h[(p * dim + j) * _ROW + (e - j // dim) * dim] += entry
+            _solve(dim, order, h, g, exact[b], x, step)
 
             # Along the step, the smooth terms are a parabola, rows are lines and balls are arcs.
-            slope = curvature = longest = 0.0
+            _add_product(base, 1.0, step, bent)
+            slope = curvature = 0.0
             for p in range(size):
-                for i in range(dim):
-                    slope += smooth[p, i] * step[p, i]
-                    longest = max(longest, abs(change[p, i] + step[p, i]))
-                    for a in range(min(order, p) + 1):
-                        curvature += (1 + (a > 0)) * base[p, a] * step[p, i] * step[p - a, i]
+                slope += _dot(_point(smooth, p), _point(step, p))
+                curvature += _dot(_point(bent, p), _point(step, p))
             for r in range(count):
-                lines[r, 1] = _gain(axes, span, rows[r], step)
+                normal, gain = (rows[r, NORMAL], rows[r, NORMAL + 1], rows[r, NORMAL + 2]), 0.0
+                for a in range(order + 1):
+                    gain += rows[r, WEIGHTS + a] * _dot(
+                        normal, _point(step, int(rows[r, STEP]) + a)
+                    )
+                lines[r, 1] = gain
             found = 0
-            for q in range(order + 1):
-                begin, end, radius, margin = balls[q]
-                for p in range(begin, end if radius < math.inf else begin):
-                    uu = uv = vv = 0.0
-                    for i in range(dim):
-                        u, v = _difference(at, p, q, i), _difference(step, p, q, i)
-                        uu, uv, vv = uu + u * u, uv + u * v, vv + v * v
-                    arcs[found, 0], arcs[found, 1], arcs[found, 2] = uu, uv, vv
-                    arcs[found, 3], arcs[found, 4] = radius, margin
-                    found += max(uu, uu + 2 * uv + vv) > radius * radius
+            for r in range(bounded):
+                u, v = _point(balls, r), _difference(step, int(balls[r, 5]), int(balls[r, 6]))
+                uu, uv, vv = arcs[found, 0], arcs[found, 1], arcs[found, 2] = (
+                    _dot(u, u), _dot(u, v), _dot(v, v)
+                )  # fmt: skip
+                arcs[found, 3], arcs[found, 4] = balls[r, 3], balls[r, 4]
+                found += max(uu, uu + 2 * uv + vv) > balls[r, 3] ** 2
             share = _line_search(slope, curvature, lines[:count], arcs[:found])
-            if not math.isfinite(longest + share):
+            if not math.isfinite(curvature + share):
                 break
             for p in range(size):
-                for i in range(dim):
-                    at[p, i] += share * step[p, i]
-                    lag[p, i] += share * step[p, i]
-                    change[p, i] += share * step[p, i]
-            for r in range(count):
-                lines[r, 0] -= share * lines[r, 1]
+                _add(change, p, share, _point(step, p))
+                _add(smooth, p, share, _point(bent, p))
             if share > _FULL_STEP:
                 break
+            for r in range(count):
+                lines[r, 0] -= share * lines[r, 1]
+            for r in range(bounded):
+                _add(balls, r, share, _difference(step, int(balls[r, 5]), int(balls[r, 6])))
 
         longest = 0.0
         for p in range(size):
-            longest = max(longest, _norm(change, p, 0 * p, dim))
-        lengths[b], scale = longest, min(terms.trust / (longest + 1e-300), 1.0)
-        for p in range(size):
-            for i in range(dim):
-                changes[b, p, i] = scale * change[p, i]
+            longest = max(longest, _dot(_point(change, p), _point(change, p)))
+        lengths[b] = math.sqrt(longest)
+        for p in range(size if lengths[b] > terms.trust else 0):
+            _add(change, p, terms.trust / lengths[b] - 1.0, _point(change, p))
 
 
 @inlined
