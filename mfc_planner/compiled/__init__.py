@@ -36,6 +36,7 @@ with _without_coverage():
     import numba
     from numba.core import event
     from numba.core.types import unliteral
+    from numba.extending import is_jitted
 
     from mfc_planner.compiled.disk import KernelCache
     from mfc_planner.compiled.signatures import Variant, call_converted, declared_signatures, fits
@@ -59,11 +60,13 @@ _MOST_ROUNDS, _LEAST_PART = 8, 1_000_000
 
 
 def _jit(function: Callable[..., Any], **options: bool) -> Any:
-    """Only a function that names one of the `_ALLOCATORS` may make arrays, or return any.
+    """A function may make arrays if it or a function above that it calls uses `_ALLOCATORS`.
 
     The others count no references to theirs, which takes an atomic operation at each call or slice.
     """
-    allocates = not _ALLOCATORS.isdisjoint(function.__code__.co_names)
+    names = function.__code__.co_names
+    callees = filter(is_jitted, map(function.__globals__.get, names))
+    allocates = bool(_ALLOCATORS & {*names}) or any(f.targetoptions["_nrt"] for f in callees)
     dispatcher = cast(Any, numba.njit)(_nrt=allocates, **options, **_OPTIONS)(function)
     template_for = dispatcher.get_call_template
     # numba would compile a function anew for each constant that a caller hands it.

@@ -1,4 +1,7 @@
-"""Vector instructions for kernels, where a loop is too short for the compiler to find them."""
+"""Vector instructions for kernels, where a loop is too short for the compiler to find them.
+
+A kernel's cache does not notice a change here, so never change what one of these does.
+"""
 
 from typing import Any
 
@@ -6,26 +9,63 @@ from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic
 
-_DOUBLES = ir.VectorType(ir.DoubleType(), 4)
+LANES = 8
+"""Numbers in a row that `add_product` and `clear` take."""
+
+# numba aligns arrays for no wider vector, and one that spans two cache lines is slow.
+_FOUR = ir.VectorType(ir.DoubleType(), 4)
+
+
+def _four(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    """The address of four numbers in a contiguous float64 array, counting through all its axes."""
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [index]), _FOUR.as_pointer())
+
+
+def _row(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> list[Any]:
+    first = _four(context, builder, kind, array, builder.mul(row, row.type(LANES)))
+    return [builder.gep(first, [row.type(part)]) for part in range(LANES // _FOUR.count)]
+
+
+def _accumulate(builder: Any, target: Any, factors: Any, source: Any) -> None:
+    product = builder.fmul(factors, builder.load(source, align=8), flags=["contract"])
+    total = builder.fadd(builder.load(target, align=8), product, flags=["contract"])
+    builder.store(total, target, align=8)
 
 
 def _add_multiple(_: Any, target: Any, at: Any, factor: Any, source: Any, start: Any) -> Any:
-    """target[at : at + 4] += factor * source[start : start + 4], for flat float64 arrays."""
+    """target[at : at + 4] += factor * source[start : start + 4]."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        def address(place: int) -> Any:
-            array = context.make_array(signature.args[place])(context, builder, values[place])
-            first = builder.gep(array.data, [values[place + 1]])
-            return builder.bitcast(first, _DOUBLES.as_pointer())
-
-        factors, fused = _DOUBLES(ir.Undefined), ("contract",)
-        for lane in range(_DOUBLES.count):
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
+        factors, to = _FOUR(ir.Undefined), _four(context, builder, target, *values[:2])
+        for lane in range(_FOUR.count):
             factors = builder.insert_element(factors, values[2], ir.IntType(32)(lane))
-        product = builder.fmul(factors, builder.load(address(3), align=8), flags=fused)
-        total = builder.fadd(builder.load(address(0), align=8), product, flags=fused)
-        builder.store(total, address(0), align=8)
+        _accumulate(builder, to, factors, _four(context, builder, source, *values[3:]))
 
     return types.void(target, types.intp, types.float64, source, types.intp), generate
 
 
+def _add_product(_: Any, target: Any, i: Any, one: Any, j: Any, other: Any, k: Any) -> Any:
+    """target[i] += one[j] * other[k]."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
+        places = zip((target, one, other), values[::2], values[1::2], strict=True)
+        for to, factors, given in zip(*(_row(context, builder, *at) for at in places), strict=True):
+            _accumulate(builder, to, builder.load(factors, align=8), given)
+
+    return types.void(target, types.intp, one, types.intp, other, types.intp), generate
+
+
+def _clear(_: Any, target: Any, i: Any) -> Any:
+    """target[i] = 0."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
+        for part in _row(context, builder, target, *values):
+            builder.store(_FOUR(None), part, align=8)
+
+    return types.void(target, types.intp), generate
+
+
 add_multiple: Any = intrinsic(_add_multiple)
+add_product: Any = intrinsic(_add_product)
+clear: Any = intrinsic(_clear)

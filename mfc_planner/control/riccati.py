@@ -1,25 +1,16 @@
 """Batched linear-quadratic control: the Riccati sweep and the linear roll-out.
 
 Jacobians come as one array F = [A B] of shape (B, S, n, n+m), or (1, 1, n, n+m) for a linear model.
-Kernels take the sizes n and m as the lengths of tuples, which makes them compile-time constants.
 """
 
 import numpy as np
 
-from mfc_planner.arrays import Floats, Floats1D, Floats2D, Floats3D, Floats4D, Ints, Ints1D
-from mfc_planner.compiled import in_parallel, kernel_for
+from mfc_planner.arrays import Flags, Floats, Floats1D, Floats2D, Floats3D, Floats4D, Ints, Ints1D
+from mfc_planner.compiled import in_parallel, inlined, kernel
+from mfc_planner.compiled.vectors import LANES, add_product, clear
 from mfc_planner.vehicles.expansion import Expansion
 
-Size = tuple[int, ...]
 _ATTEMPTS = 12
-# The built-in models' sizes. A multirotor is rolled out, but swept as a double integrator.
-_SWEPT = [{"states": order * dim, "controls": dim} for dim in (2, 3) for order in (1, 2)]
-_MULTIROTORS = [{"states": 3 * dim, "controls": dim} for dim in (2, 3)]
-
-
-def _sizes(jacobians: Floats) -> tuple[Size, Size]:
-    n, both = jacobians.shape[2:]
-    return (0,) * n, (0,) * (both - n)
 
 
 def newton_step(
@@ -40,8 +31,9 @@ def newton_step(
     predicts for each of `rows`.
     """
     decrease, (n, both) = np.zeros(len(rows)), jacobians.shape[2:]
+    groups, each = -(-len(rows) // LANES), 2 * LANES * n * both * du.shape[1]
     in_parallel(
-        _sweep, len(rows), 6 * n * both * du.shape[1], *_sizes(jacobians), rows, jacobians,
+        _sweep, groups, each, rows, jacobians,
         cost.gx, cost.gu, cost.hx, cost.hu, cost.shift, dim, float(damping), dx, du, decrease,
         np.empty((0, 0, 0, 0)) if gains is None else gains,
     )  # fmt: skip
@@ -53,110 +45,143 @@ def propagate(jacobians: Floats, first: Floats, controls: Floats) -> Floats:
     states = np.empty((len(first), controls.shape[1] + 1, first.shape[1]))
     states[:, 0] = first
     work = 8 * states[0].size
-    in_parallel(_forward, len(first), work, *_sizes(jacobians), jacobians, controls, states)
+    in_parallel(_forward, len(first), work, jacobians, controls, states)
     return states
 
 
-@kernel_for(*_SWEPT)
+@inlined
+def _step_back(q: Floats, f: Floats, used: Flags, product: Floats) -> None:
+    """Replace the cost to go P, in the first rows of `q`, by F' P F. Only `used` entries count."""
+    known, wide = used.shape
+    for at in range(len(product)):
+        clear(product, at)
+    for c in range(known):
+        for j in range(wide):
+            for r in range(known if used[c, j] else 0):
+                add_product(product, r * wide + j, q, max(r, c) * wide + min(r, c), f, c * wide + j)
+    for i in range(wide):
+        for j in range(i + 1):
+            clear(q, i * wide + j)
+        for r in range(known):
+            for j in range(i + 1 if used[r, i] else 0):
+                add_product(q, i * wide + j, f, r * wide + i, product, r * wide + j)
+
+
+@inlined
+def _eliminate(q: Floats, wide: int, p: int, law: Floats, at: int) -> None:
+    """Minimise over unknown p. From `at` on, `law` gets its factors on the unknowns before it."""
+    for lane in range(LANES):
+        law[at + p, lane] = -1.0 / q[p * wide + p, lane]
+    for i in range(p):
+        clear(law, at + i)
+        add_product(law, at + i, q, p * wide + i, law, at + p)
+        for j in range(i + 1):
+            add_product(q, i * wide + j, q, p * wide + i, law, at + j)
+
+
+@kernel
 def _sweep(
-    first: int, last: int, states: Size, controls: Size, rows: Ints1D, jacobians: Floats4D,
-    gx: Floats3D, gu: Floats3D, hx: Floats4D, hu: Floats4D, shift: Floats2D, dim: int,
-    damping: float, dx: Floats3D, du: Floats3D, decrease: Floats1D, gains: Floats4D,
+    first: int, last: int, rows: Ints1D, jacobians: Floats4D, gx: Floats3D, gu: Floats3D,
+    hx: Floats4D, hu: Floats4D, shift: Floats2D, dim: int, damping: float, dx: Floats3D,
+    du: Floats3D, decrease: Floats1D, gains: Floats4D,
 ) -> None:  # fmt: skip
-    n, m, steps = len(states), len(controls), gu.shape[1]
-    size = n + m
-    wide = size + 1
-    # Row i of `q` holds the Hessian's row over (x, u), and then the gradient's entry.
-    q, half, z = np.empty(size * wide), np.empty(size * (n + 1)), np.empty(size)
-    law = np.empty((steps, m, wide))
-    varying = jacobians.shape[1] > 1 or len(jacobians) > 1
-    for item in range(first, last):
-        b, extra, ridge, convex, gain = rows[item], damping, 1.0, False, 0.0
-        own = b if varying else 0
+    """Each of these groups of `rows` is swept at once, with a trajectory in each lane of a vector.
+
+    The unknowns are (1, x, u), so a cost is one symmetric matrix. `q` holds its lower triangle.
+    """
+    n, m, steps = gx.shape[2], gu.shape[2], gu.shape[1]
+    wide, varying = 1 + n + m, jacobians.shape[1] > 1 or len(jacobians) > 1
+    q, law = np.empty((wide * wide, LANES)), np.empty((steps * m * wide, LANES))
+    f, product = np.empty(((n + 1) * wide, LANES)), np.empty(((n + 1) * wide, LANES))
+    z, extra, used = (
+        np.empty((wide, LANES)),
+        np.empty((2, LANES)),
+        np.empty((n + 1, wide), np.bool_),
+    )
+    lanes, convex = np.empty(LANES, np.int64), np.empty(LANES, np.bool_)
+    for r in range(n + 1):
+        for j in range(wide):
+            entry = jacobians[0, 0, r - 1, j - 1] if r and j else 1.0 * (r == j)
+            used[r, j] = entry != 0.0 or (varying and r * j > 0)
+            for lane in range(LANES):
+                f[r * wide + j, lane] = entry
+    for group in range(first, last):
+        count = min(LANES, len(rows) - group * LANES)
+        for lane in range(LANES):
+            lanes[lane] = rows[group * LANES + min(lane, count - 1)]
+            extra[0, lane], extra[1, lane] = damping, 1.0
         for attempt in range(_ATTEMPTS):
-            convex, gain = True, 0.0
-            for i in range(size * wide):
-                q[i] = 0.0
+            for at in range(len(q)):
+                clear(q, at)
             for k in range(steps, -1, -1):
                 if k < steps:
-                    at = k if varying else 0
-                    # q = F' P F, in two products that skip the zeros of F.
-                    for i in range(size * (n + 1)):
-                        half[i] = 0.0
-                    for r in range(n):
-                        for i in range(size):
-                            f = jacobians[own, at, r, i]
-                            if f != 0.0:
-                                for j in range(n):
-                                    half[i * (n + 1) + j] += f * q[r * wide + j]
-                                half[i * (n + 1) + n] += f * q[r * wide + size]
-                    for i in range(size):
-                        for j in range(size):
-                            q[i * wide + j] = 0.0
-                        q[i * wide + size] = half[i * (n + 1) + n]
-                    for r in range(n):
-                        for i in range(size):
-                            f = jacobians[own, at, r, i]
-                            if f != 0.0:
-                                for j in range(size):
-                                    q[i * wide + j] += f * half[j * (n + 1) + r]
-                    for i in range(m):
-                        q[(n + i) * wide + size] += gu[b, k, i]
-                        for j in range(m):
-                            q[(n + i) * wide + n + j] += ridge * hu[b, k, i, j]
-                    # Eliminate the controls one by one. What remains is the cost to go.
-                    for c in range(m):
-                        p = size - 1 - c
-                        pivot = q[p * wide + p]
-                        convex &= pivot > 0.01 * hu[b, k, p - n, p - n]
-                        inverse = 1.0 / pivot
-                        for j in range(wide):
-                            law[k, p - n, j] = q[p * wide + j] * inverse
-                        gain += q[p * wide + size] * law[k, p - n, size]
-                        for i in range(p):
-                            f = q[p * wide + i]
-                            for j in range(wide):
-                                q[i * wide + j] -= f * law[k, p - n, j]
-                    if not convex:
-                        break
-                for i in range(n):
-                    for j in range(i + 1):
-                        mean = (q[i * wide + j] + q[j * wide + i]) / 2 + hx[b, k, i, j]
-                        q[i * wide + j] = q[j * wide + i] = mean
-                    if i < dim:
-                        q[i * wide + i] += extra * shift[b, k]
-                    q[i * wide + size] += gx[b, k, i]
-            if convex:
+                    for lane in range(LANES if varying else 0):
+                        for r in range(n):
+                            for j in range(n + m):
+                                f[(r + 1) * wide + j + 1, lane] = jacobians[lanes[lane], k, r, j]
+                    _step_back(q, f, used, product)
+                    for lane in range(LANES):
+                        for i in range(m):
+                            at, b = (1 + n + i) * wide, lanes[lane]
+                            q[at, lane] += gu[b, k, i]
+                            for j in range(i + 1):
+                                q[at + 1 + n + j, lane] += extra[1, lane] * hu[b, k, i, j]
+                    for c in range(m - 1, -1, -1):
+                        p = 1 + n + c
+                        for lane in range(LANES):
+                            convex[lane] &= q[p * wide + p, lane] > 0.01 * hu[lanes[lane], k, c, c]
+                        _eliminate(q, wide, p, law, (k * m + c) * wide)
+                for lane in range(LANES):
+                    convex[lane] |= k == steps
+                    for i in range(n):
+                        at, b = (1 + i) * wide, lanes[lane]
+                        q[at, lane] += gx[b, k, i]
+                        q[at + 1 + i, lane] += extra[0, lane] * shift[b, k] * (i < dim)
+                        for j in range(i + 1):
+                            q[at + 1 + j, lane] += hx[b, k, i, j]
+            failed = False
+            for lane in range(LANES):
+                if not convex[lane]:
+                    failed, extra[0, lane] = True, max(3.0 * extra[0, lane], 0.35)
+                    extra[1, lane] *= 10.0 if attempt else 1.0
+            if not failed:
                 break
-            extra, ridge = max(3.0 * extra, 0.35), ridge * (10.0 if attempt else 1.0)
 
-        decrease[item] = gain / 2 if convex else 0.0
-        for i in range(n):
-            dx[b, 0, i] = 0.0
-        for k in range(steps):
-            at = k if varying else 0
-            for i in range(n):
-                z[i] = dx[b, k, i]
-            for c in range(m):
-                total = law[k, c, size]
-                for j in range(n + c):
-                    total += law[k, c, j] * z[j]
-                du[b, k, c] = z[n + c] = -total if convex else 0.0
-                for j in range(wide if len(gains) else 0):
-                    gains[b, k, c, j] = law[k, c, j] if convex else 0.0
-            for r in range(n):
-                total = 0.0
-                for j in range(size):
-                    total += jacobians[own, at, r, j] * z[j]
-                dx[b, k + 1, r] = total
+        for i in range(wide):
+            clear(z, i)
+        for lane in range(count):
+            z[0, lane] = 1.0
+            decrease[group * LANES + lane] = -q[0, lane] / 2 if convex[lane] else 0.0
+        for k in range(steps + 1):
+            for c in range(m if k < steps else 0):
+                clear(z, 1 + n + c)
+                for j in range(1 + n + c):
+                    add_product(z, 1 + n + c, law, (k * m + c) * wide + j, z, j)
+            for lane in range(count):
+                b = lanes[lane]
+                for r in range(n):
+                    dx[b, k, r] = z[1 + r, lane] if convex[lane] else 0.0
+                    for j in range(n + m if varying and k < steps else 0):
+                        f[(r + 1) * wide + j + 1, lane] = jacobians[b, k, r, j]
+                for c in range(m if k < steps else 0):
+                    du[b, k, c] = z[1 + n + c, lane] if convex[lane] else 0.0
+                    for j in range(wide if len(gains) else 0):  # The 1 comes last there.
+                        known = convex[lane] and j <= n + c
+                        gain = -law[(k * m + c) * wide + j, lane] if known else 0.0
+                        gains[b, k, c, j - 1] = gain
+            for r in range(1, n + 1):
+                clear(product, r)
+                for j in range(wide):
+                    if used[r, j]:
+                        add_product(product, r, f, r * wide + j, z, j)
+            for r in range(1, n + 1):
+                for lane in range(LANES):
+                    z[r, lane] = product[r, lane]
 
 
-@kernel_for(*_SWEPT, *_MULTIROTORS)
-def _forward(
-    first: int, last: int, states: Size, controls: Size, jacobians: Floats4D, u: Floats3D,
-    x: Floats3D,
-) -> None:  # fmt: skip
-    n, m = len(states), len(controls)
+@kernel
+def _forward(first: int, last: int, jacobians: Floats4D, u: Floats3D, x: Floats3D) -> None:
+    n, m = x.shape[2], u.shape[2]
     for b in range(first, last):
         own = min(b, len(jacobians) - 1)
         for k in range(u.shape[1]):

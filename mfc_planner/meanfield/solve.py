@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from functools import reduce
+from itertools import chain
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from mfc_planner.control.problem import Problem
 from mfc_planner.errors import Cause, SearchFailed
 from mfc_planner.flight.mixture import Convergence, Mixture, Settings, Stop
 from mfc_planner.meanfield.active_set import Atoms
+from mfc_planner.meanfield.coarse import can_coarsen, coarse_rounds
 from mfc_planner.meanfield.free_flow import CROWDED, FreeFlow, crowding, free_flow
 from mfc_planner.meanfield.lift import lifted, lowered
 from mfc_planner.meanfield.methods import METHODS, Method
@@ -28,6 +30,10 @@ from mfc_planner.vehicles.trajectory import Trajectory
 _GAP, _GAP_WITH_SEPARATION = 0.001, 0.01
 # Atoms that pass to a changed problem move so often, or until J falls by less than this share.
 _PASSES, _LEAST_GAIN = 8, 0.005
+# After the coarse grid, two passes mend nearly all, and one iteration the rest.
+_FINE_PASSES, _FINE_ITERATIONS = 3, 1
+# Of a time budget. One more coarse round, and the first fine passes, must fit into the rest.
+_COARSE_SHARE = 0.35
 
 
 class _OutOfTime(Exception):
@@ -124,6 +130,10 @@ def frank_wolfe(
             if flow and crowding(problem, atoms.batch, atoms.sources, atoms.weights) > CROWDED:
                 flow, steps = None, method_for(problem)  # The obstacles make a bottleneck.
                 atoms = run.adopt(steps.resume(atoms.batch, atoms.sources, atoms.weights, _PASSES))
+            close = gap < _GAP_WITH_SEPARATION and settings.iterations is None
+            if close and warm_start is None and can_coarsen(steps):
+                atoms = _by_coarse_grid(run, steps, atoms, gap)
+                iterations = iterations and _FINE_ITERATIONS
             stop = _iterate(run, steps, atoms, iterations, gap, enough)
         else:
             run.tick()
@@ -166,16 +176,27 @@ def _first_mixtures(method: Method, warm_start: Mixture | None, elapsed: float) 
     return method.resume(*carried, _PASSES, _LEAST_GAIN)
 
 
+def _by_coarse_grid(run: _Run, method: Method, atoms: Atoms, gap: float) -> Atoms:
+    """The mixture after all but the last of the usual iterations, which are made on fewer steps."""
+
+    def done(estimate: float) -> bool:
+        return estimate <= gap or run.clock() > _COARSE_SHARE * run.budget
+
+    if done(math.inf):
+        return atoms
+    grown = coarse_rounds(method, atoms, method.iterations - _FINE_ITERATIONS, done)
+    better = (new for new in method.moved(*grown, _FINE_PASSES) if new.objective < atoms.objective)
+    return run.adopt(chain([atoms], better))
+
+
 def _iterate(
     run: _Run, method: Method, atoms: Atoms, iterations: int | None, gap: float, first_gap: float
 ) -> Stop:
     """Improve the mixture, and say why that ended. `first_gap` ends it even before an iteration."""
     while True:
         found = method.propose(atoms)
-        known = atoms.joined(found)
-        least = (method.masses * known.variation[known.cheapest()]).sum()
-        estimate = (atoms.weights * atoms.variation).sum() - least
-        run.gap = max(float(estimate), 0.0)
+        estimate = method.gap(atoms, found)
+        run.gap = max(estimate, 0.0)
         run.record()
         if estimate <= max(gap if run.iteration else 0.0, first_gap) * abs(atoms.objective):
             return Stop.GAP

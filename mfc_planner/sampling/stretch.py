@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from mfc_planner.arrays import in_3d
 from mfc_planner.control.follow import follow
 from mfc_planner.control.objective import objective_of
 from mfc_planner.control.problem import Problem
@@ -25,17 +24,12 @@ def stretched(mixture: Mixture, problem: Problem) -> Mixture:
     """The same atoms, from the same first states, as trajectories on the grid of `problem`."""
     if fits(mixture, problem):
         return mixture
-    first = mixture.states[:, 0]
     if problem.linear:
-        order, steps, ends = problem.order, problem.steps, mixture.atoms[:, -1]
-        points = spline.points_of(mixture.states, order, mixture.times[1])
-        points = spline.refinement(mixture.controls.shape[1], steps, order) @ points
-        points[:, steps:] = in_3d(ends)[:, None]
-        points = spline.launched(points, first, order, problem.dt, steps / 8)
-        atoms = spline.trajectory_of(points, first, problem.dynamics, problem.dt)
+        grid = problem.dynamics, problem.steps, problem.dt
+        atoms = spline.regridded(mixture.states, mixture.times[1], *grid)
     else:
         guides = spline.sampled(mixture.atoms, problem.times / problem.horizon)
-        atoms = follow(problem, first, guides, problem.horizon / 40)
+        atoms = follow(problem, mixture.states[:, 0], guides, problem.horizon / 40)
     return replace(mixture, scenario=problem.scenario, states=atoms.states, controls=atoms.controls)
 
 

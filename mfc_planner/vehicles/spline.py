@@ -86,6 +86,14 @@ def trajectory_of(points: Floats, first: Floats, dynamics: Dynamics, dt: float) 
     return batch
 
 
+def regridded(states: Floats, dt: float, dynamics: Dynamics, steps: int, to: float) -> Trajectory:
+    """The curves of (N, S+1, n) states `dt` apart, from the same first ones, on steps of `to`."""
+    order, first = dynamics.state_size // dynamics.dim, states[:, 0]
+    points = refinement(states.shape[1] - 1, steps, order) @ points_of(states, order, dt)
+    points[:, steps:] = in_3d(states[:, -1:, : dynamics.dim])
+    return trajectory_of(launched(points, first, order, to, steps / 8), first, dynamics, to)
+
+
 @kernel
 def _differentiate(
     first: int, last: int, points: Floats3D, dt: float, states: Floats3D, controls: Floats3D

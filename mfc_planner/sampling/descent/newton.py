@@ -218,7 +218,7 @@ def take_steps(
         deepest = depths[b]
         for r in range(counts[item], count):
             deepest = max(deepest, rows[r, DEPTH])
-        # A ball bounds one difference. It has the point, the order, a radius, a margin and a vector.
+        # A ball's row has the difference that it bounds, a radius, a margin, a point and an order.
         bounded = 0
         for q in range(order + 1):
             limit = limits[b, q - 1] if q else tolerances[b]
