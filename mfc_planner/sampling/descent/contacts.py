@@ -39,6 +39,7 @@ _CORE = 4.0
 # UAVs that clash at the very same height are pushed this much up and down too. Otherwise a level
 # mission would stay in its plane, and never find the room above. In 2D it has no effect.
 _TILT = 0.2
+_SIXTH = 1 / 6  # A division takes four times as long as a product.
 
 Vector = tuple[float, float, float]
 
@@ -67,7 +68,7 @@ class ContactSettings(NamedTuple):
 @inlined
 def _dip(slope: float, before: float, after: float) -> float:
     """Where in a step a cubic has its local minimum, given its chord's slope and its bends."""
-    a, b, c = (after - before) / 2, before, slope - before / 3 - after / 6
+    a, b, c = (after - before) / 2, before, slope - (2 * before + after) * _SIXTH
     root = b * b - 4 * a * c
     if root <= 0.0 or b + math.sqrt(root) <= 0.0:
         return 0.0
@@ -75,8 +76,14 @@ def _dip(slope: float, before: float, after: float) -> float:
 
 
 @inlined
+def _at(values: Floats, b: int, p: int) -> Vector:
+    path, point = np.uint64(b), np.uint64(p)  # Signed indices are each checked for being negative.
+    return values[path, point, 0], values[path, point, 1], values[path, point, 2]
+
+
+@inlined
 def _along(values: Floats, b: int, p: int, n: Vector) -> float:
-    return values[b, p, 0] * n[0] + values[b, p, 1] * n[1] + values[b, p, 2] * n[2]
+    return _dot(_at(values, b, p), n)
 
 
 @inlined
@@ -115,7 +122,7 @@ def _row(
     if before > 0.0 or after > 0.0:
         slope = 0.0 if inside else (max(slope, 0.0) if s == 0.0 else min(slope, 0.0))
         low = _dip(slope, before, after)
-        one, two = low * (low - 1) * (2 - low) / 6, low * (low - 1) * (1 + low) / 6
+        one, two = low * (low - 1) * (2 - low) * _SIXTH, low * (low - 1) * (1 + low) * _SIXTH
         sag = (low - s) * slope + one * before + two * after
         if sag < 0.0:
             gap, s, early, late = gap + sag, s if inside else low, one, two
@@ -134,8 +141,8 @@ def _row(
     elif rules.order == 2:
         weights = r / 2 + early + late, 0.5 - 2 * (early + late), s / 2 + early + late, 0.0
     else:
-        middle = (4 * r + s) / 6 - 2 * early + late, (r + 4 * s) / 6 + early - 2 * late
-        weights = r / 6 + early, middle[0], middle[1], s / 6 + late
+        middle = (4 * r + s) * _SIXTH - 2 * early + late, (r + 4 * s) * _SIXTH + early - 2 * late
+        weights = r * _SIXTH + early, middle[0], middle[1], s * _SIXTH + late
     return 1.0 - (gap - floor) / margin, margin, weights
 
 
@@ -150,8 +157,8 @@ def _store(
     numbers: Vector,
 ) -> None:
     """Add a row with these `numbers`: the normal's scale, the depth and the stiffness."""
-    at = counts[item]
-    if at < rows.shape[1]:
+    if counts[item] < rows.shape[1]:
+        at = np.uint64(counts[item])
         counts[item] += 1
         rows[item, at, STEP] = k
         for a in range(4):
@@ -163,16 +170,20 @@ def _store(
 
 @inlined
 def _apart(places: Floats, b: int, c: int, k: int, downwash_scale: Floats) -> Vector:
-    return (
-        (places[b, k, 0] - places[c, k, 0]) * downwash_scale[0],
-        (places[b, k, 1] - places[c, k, 1]) * downwash_scale[1],
-        (places[b, k, 2] - places[c, k, 2]) * downwash_scale[2],
-    )
+    one, two = _at(places, b, k), _at(places, c, k)
+    x, y, z = one[0] - two[0], one[1] - two[1], one[2] - two[2]
+    return x * downwash_scale[0], y * downwash_scale[1], z * downwash_scale[2]
 
 
 @inlined
 def _dot(u: Vector, v: Vector) -> float:
     return u[0] * v[0] + u[1] * v[1] + u[2] * v[2]
+
+
+@inlined
+def _gap(places: Floats, b: int, c: int, k: int, downwash_scale: Floats) -> float:
+    offset = _apart(places, b, c, k, downwash_scale)
+    return math.sqrt(_dot(offset, offset))
 
 
 @inlined
@@ -228,13 +239,16 @@ def add_pairs(
                     if _dot(n, n) >= (reach + bulge) ** 2:
                         continue
                     if math.isnan(room[0]):
-                        one = _apart(knots, b, c, 0, downwash_scale)
-                        two = _apart(knots, b, c, steps, downwash_scale)
-                        last = math.sqrt(_dot(two, two)) if exact[b] and exact[c] else math.inf
-                        room = math.sqrt(_dot(one, one)) - separation, last - separation
+                        # Only the steps within a taper of an end feel its room.
+                        early = w * window <= max(rules.taper, rules.recovery)
+                        late = end + rules.taper >= steps and exact[b] and exact[c]
+                        one = _gap(knots, b, c, 0, downwash_scale) if early else math.inf
+                        two = _gap(knots, b, c, steps, downwash_scale) if late else math.inf
+                        room = one - separation, two - separation
                     distance = math.sqrt(_dot(n, n))
                     if distance > 1e-5 * separation:
-                        n = n[0] / distance, n[1] / distance, n[2] / distance
+                        shrink = 1 / distance
+                        n = n[0] * shrink, n[1] * shrink, n[2] * shrink
                     else:
                         n = _sidestep(move, b, c)
                     if abs(n[2]) < 1e-6 and distance < 0.9 * separation:
@@ -256,10 +270,11 @@ def add_pairs(
                     for a in range(0 if fixed[c] else rules.order + 1):
                         both = _along(drift, b, k + a, n) + _along(drift, c, k + a, n)
                         carried += weights[a] * both
-                    numbers = share / margin, depth + carried / margin, 1 / share
+                    steepness = 1 / margin
+                    numbers = share * steepness, depth + carried * steepness, 1.5 - share / 2
                     _store(rows, counts, item, k, weights, n, numbers)
-                    core = min(_CORE, margin / rules.margin)
-                    if core > 1.0 + 1e-9 and depth > 0.5:
+                    if depth > 0.5 and margin > (1.0 + 1e-9) * rules.margin:
+                        core = min(_CORE, margin / rules.margin)
                         numbers = core * numbers[0], 1 + core * (numbers[1] - 1), numbers[2]
                         _store(rows, counts, item, k, weights, n, numbers)
 

@@ -192,11 +192,11 @@ def _search(
 ) -> bool:
     """Fill in what `NeighbourGrid.near` returns. False says that `others` is too short."""
     columns, owners, lattices, begins = grid
-    found, box = 0, np.empty((2, 3), np.int64)
+    found, box, hits = 0, np.empty((2, 3), np.int64), np.empty((owners.shape[1], 2), np.int64)
     for w in range(len(tubes)):
         rows, layers = int(lattices[w, _CELLS, 1]), int(lattices[w, _CELLS, 2])
-        for item, b in enumerate(uavs):
-            firsts[item, w], at = found, 0
+        for item in range(len(uavs)):
+            b, firsts[item, w], at, count = np.uint64(uavs[item]), found, 0, 0
             for i in range(3):
                 own = abs(tubes[w, b, _HALF + i]) + tubes[w, b, _RADIUS]
                 span = own + reach + lattices[w, _WIDEST, i]
@@ -206,15 +206,19 @@ def _search(
                 for y in range(box[0, 1], box[1, 1]):
                     # A vector may run on past its cells, so the next ones begin after it.
                     column = (x * rows + y) * layers
-                    at = max(at, begins[w, column + box[0, 2]])
-                    while at < begins[w, column + box[1, 2]]:
-                        if found + _LANES > len(others):
-                            return False
+                    at = max(at, begins[w, np.uint64(column + box[0, 2])])
+                    end = begins[w, np.uint64(column + box[1, 2])]
+                    while at < end:  # A branch on the bits here would wait for each test.
                         bits = _touching(columns, w, at, tubes, b, reach)
-                        while bits:
-                            others[found] = owners[w, at + _trailing_zeros(bits)]
-                            found += others[found] != b
-                            bits &= bits - 1
-                        at += _LANES
+                        hits[np.uint64(count), 0], hits[np.uint64(count), 1] = at, bits
+                        at, count = at + _LANES, count + (bits != 0)
+            if found + _LANES * count > len(others):
+                return False
+            for hit in range(count):
+                at, bits = hits[hit, 0], hits[hit, 1]
+                while bits:
+                    other = owners[w, np.uint64(at + _trailing_zeros(bits))]
+                    others[np.uint64(found)], bits = other, bits & bits - 1
+                    found += other != uavs[item]
         firsts[len(uavs), w] = found
     return True

@@ -60,7 +60,8 @@ def band_of(size: int, weights: tuple[float, ...]) -> Floats:
 
 @inlined
 def _point(values: Floats, p: int) -> Vector:
-    return values[p, 0], values[p, 1], values[p, 2]
+    row = np.uint64(p)  # A signed index is checked for being negative.
+    return values[row, 0], values[row, 1], values[row, 2]
 
 
 @inlined
@@ -75,7 +76,8 @@ def _dot(u: Vector, v: Vector) -> float:
 
 @inlined
 def _add(values: Floats, p: int, factor: float, v: Vector) -> None:
-    values[p, 0], values[p, 1], values[p, 2] = _plus(_point(values, p), factor, v)
+    row = np.uint64(p)
+    values[row, 0], values[row, 1], values[row, 2] = _plus(_point(values, p), factor, v)
 
 
 @inlined
@@ -103,7 +105,7 @@ def _add_product(band: Floats, factor: float, values: Floats, out: Floats) -> No
 def _add_square(h: Floats, row: int, factor: float, v: Floats, at: int, count: int) -> None:
     """From `row` on, add `factor` times the outer product of `count` numbers from v[at] on."""
     for j in range(count):
-        scale = factor * v[at + j]
+        scale = factor * v[np.uint64(at + j)]
         add_multiple(h, (row + j) * _ROW, scale, v, at + j)
         if count - j > 4:
             add_multiple(h, (row + j) * _ROW + 4, scale, v, at + j + 4)
@@ -148,13 +150,13 @@ def _solve(dim: int, order: int, h: Floats, g: Floats, exact: bool, x: Floats, o
         _add_square(h, row + 1, -inverse, h, at + 1, min(band - row % dim, high - row) - 1)
         force = x[row] * inverse
         for a in range(1, band):
-            x[row + a] -= force * h[at + a]
+            x[np.uint64(row + a)] -= force * h[np.uint64(at + a)]
     for row in range(high, len(x)):
         x[row] = 0.0
     for row in range(high - 1, low - 1, -1):
         total = x[row]
         for a in range(band - 1, 0, -1):
-            total -= h[row * _ROW + a] * x[row + a]
+            total -= h[np.uint64(row * _ROW + a)] * x[np.uint64(row + a)]
         x[row] = total * h[row * _ROW]
     for p in range(len(g)):
         for i in range(dim):

@@ -24,6 +24,8 @@ _FEWEST_SWEEPS, _MOST_SWEEPS, _WORK = 5, 100, 5e5
 _SMALL = 1000
 # In margins, which makes about half a body. It gives 2% less effort in mazes than half as much.
 _WIDEST = 8.0
+# Its most for each sweep. In few sweeps no queue shifts far, and a wide margin only adds rows.
+_WIDENING = 0.6
 # A queue is a long chain of springs, which needs more momentum than a crowd that is separated.
 _MOMENTUM = 0.9
 # The depth that nine UAVs in ten should stay under, and the overlap in bodies that all should.
@@ -81,7 +83,9 @@ def _pull(descent: LinearDescent, sweeps: int) -> list[Floats]:
             break
         if task.repelled:
             descent.forces = _repulsion(descent)
-        descent.pair_margin = 1 + (_WIDEST - 1) * np.clip(2 * left - 0.3, 0, 1)
+        descent.pair_margin = 1 + (min(_WIDEST, _WIDENING * sweeps) - 1) * np.clip(
+            2 * left - 0.3, 0, 1
+        )
         descent.wake()
         uavs, overlap = descent.measure(), descent.overlaps.max()
         before, cost = cost, _cost(descent) if extra else cost
