@@ -25,6 +25,7 @@ Int32s3D = Annotated[Ints, "int32", 3]
 Bytes1D = Annotated[Ints, "uint8", 1]
 Bytes2D = Annotated[Ints, "uint8", 2]
 Flags1D = Annotated[Flags, "bool_", 1]
+Flags2D = Annotated[Flags, "bool_", 2]
 Flags3D = Annotated[Flags, "bool_", 3]
 
 

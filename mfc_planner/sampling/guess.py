@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from mfc_planner.arrays import Ints
+from mfc_planner.arrays import Floats, Ints
+from mfc_planner.control.problem import Problem
 from mfc_planner.flight.mixture import Mixture
 from mfc_planner.sampling import sketch
 from mfc_planner.sampling.descent.descent import Descent
 from mfc_planner.sampling.improve import descent_from, working_steps
+from mfc_planner.sampling.lanes import keep_right, lane_width
 from mfc_planner.sampling.queues import Gate, queue_up
 from mfc_planner.sampling.task import Task
 
@@ -40,8 +42,12 @@ def first_guess(task: Task, mixture: Mixture, assignment: Ints) -> Descent:
             descent = descent if steps == problem.steps else on_grid(problem.steps)
             descent.finished = True
             return descent
-    descent = on_grid(steps)
-    if task.obstructed.mean() > 0.5 and _near_obstacles(descent) > _HEMMED_IN:
+    points = sketch.drawn_paths(task, mixture, assignment, steps)
+    hemmed_in = task.obstructed.mean() > 0.5 and _near_obstacles(problem, points) > _HEMMED_IN
+    if hemmed_in and (width := lane_width(task, points)):
+        keep_right(task, points, width)
+    descent = descent_from(task, points, task.parked, controls)
+    if hemmed_in:
         share = _WIDEST_SWERVE * problem.scales.body / problem.scales.trip
         descent.span = min(descent.span, max(share * steps, 1.0))
     return descent
@@ -57,9 +63,8 @@ def queued_guess(task: Task, mixture: Mixture, assignment: Ints, gates: list[Gat
     return descent
 
 
-def _near_obstacles(descent: Descent) -> float:
+def _near_obstacles(problem: Problem, points: Floats) -> float:
     """The share of the way that has an obstacle within a swerve, from a few dozen paths."""
-    problem, paths = descent.task.problem, descent.knots[:: -(-len(descent.knots) // 32)]
-    places = paths[..., : problem.dim].reshape(-1, problem.dim)
-    reach = _WIDEST_SWERVE * descent.body
+    places = points[:: -(-len(points) // 32), :, : problem.dim].reshape(-1, problem.dim)
+    reach = _WIDEST_SWERVE * problem.scales.body
     return float((problem.obstacles.probe(places, places, reach)[:, 0] < reach).mean())

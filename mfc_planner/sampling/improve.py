@@ -129,12 +129,12 @@ def resampled(old: LinearDescent, task: Task, steps: int | None = None) -> Linea
 def _resampled_points(old: LinearDescent, task: Task, steps: int) -> Floats:
     if task.arrival is not None:  # The ends keep their speeds, so only the swerves are stretched.
         swerves = old.points - sketch.straight_lines(old.task, old.steps)
-        points: Floats = spline.refinement(old.steps, steps, old.order) @ swerves
+        points = spline.refined(swerves, steps, old.order)
         points += sketch.straight_lines(task, steps)
     elif steps == old.steps:
         points = old.points.copy()
     else:
-        points = spline.refinement(old.steps, steps, old.order) @ old.points
+        points = spline.refined(old.points, steps, old.order)
     if (straight := old.fixed | old.finished).any():
         points[straight] = sketch.straight_lines(task, steps)[straight]
     points = sketch.launched(task, points, max(2 * steps / old.steps, 2.0))

@@ -46,11 +46,13 @@ def drawn_paths(task: Task, mixture: Mixture, assignment: Ints, steps: int) -> F
         timing = shared_limits(task, steps), mixture.scenario.duration, steps, order
         free = free_flight(first, paths[:, -1], *timing)[rows, :, :dim]
         paths = spline.sampled(paths, spline.point_times(steps, order))[rows]
-        paths += _narrowed(problem, paths, points[bent, :, :dim] - free)
+        offsets = points[bent, :, :dim] - free  # A UAV must keep its atom's door.
+        paths += narrowed(problem, paths, offsets, paths.shape[1] // 12)
         if task.arrival is None:
             paths[:, 0], paths[:, -1] = task.starts[bent], task.ends[bent]
         points[bent, :, :dim] = np.clip(paths, *problem.bounds)
     far |= problem.obstacles.closer_than(atoms, dim, 0.0)[assignment]
+    points = launched(task, points, steps / 3)  # That too may lead into a wall.
     far[far] = problem.obstacles.closer_than(points[far], dim, 0.0)
     if far.any():
         points[far, :, :dim] = own_routes(task, np.flatnonzero(far), steps)
@@ -145,8 +147,8 @@ def launched(task: Task, points: Floats, fade: float) -> Floats:
     return spline.launched(points, first, order, dt, fade)
 
 
-def _narrowed(problem: Problem, paths: Floats, offsets: Floats) -> Floats:
-    """Shrink offsets that would lead into an obstacle, so that a UAV keeps its atom's door."""
+def narrowed(problem: Problem, paths: Floats, offsets: Floats, spread: int) -> Floats:
+    """Shrink offsets where they would lead into an obstacle, and for `spread` steps around."""
     dim, least = problem.dim, problem.scenario.safety.clearance
     rows = np.flatnonzero(problem.pierces(paths + offsets) & offsets.any((1, 2)))
     if len(rows):
@@ -157,7 +159,7 @@ def _narrowed(problem: Problem, paths: Floats, offsets: Floats) -> Floats:
         room = problem.space.distances(paths[rows], sizes.max() + least) - least
         blocked = np.pad(gaps < least, ((0, 0), (0, 1)))
         scale = np.where(blocked | np.roll(blocked, 1, 1), np.clip(room / sizes, 0, 1), 1.0)
-        window = paths.shape[1] // 12 * 2 + 1
+        window = 2 * spread + 1
         scale = ndimage.uniform_filter1d(ndimage.minimum_filter1d(scale, window, 1), window, 1)
         offsets[rows] *= scale[..., None]
     return offsets

@@ -17,6 +17,9 @@ from mfc_planner.scenario.values import downwash_scale_of, group_indices
 from mfc_planner.vehicles.limits import LimitTable, limit_table
 from mfc_planner.vehicles.trajectory import Trajectory
 
+USABLE = 0.97
+"""The share of a limit that a guess may use. The rest is the separation's margin."""
+
 
 @dataclass(frozen=True)
 class Log:

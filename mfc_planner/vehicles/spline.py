@@ -73,6 +73,18 @@ def refinement(coarse: int, fine: int, order: int) -> Floats:
     return np.asarray(matrix / matrix.sum(1, keepdims=True))
 
 
+def refined(points: Floats, steps: int, order: int) -> Floats:
+    """The (N, steps + order, 3) points of the same curves on so many steps."""
+    matrix = refinement(points.shape[1] - order, steps, order)
+    result = np.empty((len(points), steps + order, 3))
+
+    def fill(first: int, last: int) -> None:
+        np.matmul(matrix, points[first:last], out=result[first:last])
+
+    in_parallel(fill, len(points), matrix.size)
+    return result
+
+
 def trajectory_of(points: Floats, first: Floats, dynamics: Dynamics, dt: float) -> Trajectory:
     """The states and controls of points that begin in the states `first`."""
     dim, order = dynamics.dim, dynamics.state_size // dynamics.dim
@@ -89,7 +101,7 @@ def trajectory_of(points: Floats, first: Floats, dynamics: Dynamics, dt: float) 
 def regridded(states: Floats, dt: float, dynamics: Dynamics, steps: int, to: float) -> Trajectory:
     """The curves of (N, S+1, n) states `dt` apart, from the same first ones, on steps of `to`."""
     order, first = dynamics.state_size // dynamics.dim, states[:, 0]
-    points = refinement(states.shape[1] - 1, steps, order) @ points_of(states, order, dt)
+    points = refined(points_of(states, order, dt), steps, order)
     points[:, steps:] = in_3d(states[:, -1:, : dynamics.dim])
     return trajectory_of(launched(points, first, order, to, steps / 8), first, dynamics, to)
 

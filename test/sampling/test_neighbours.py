@@ -20,7 +20,7 @@ def test_all_pairs_within_reach_are_listed_once(stride, size, offset, flat):
     grid = NeighbourGrid(knots, scale, reach)
     grid.update(knots, np.zeros((count, steps)), np.arange(count))
     uavs = rng.permutation(count)[:40]
-    others, firsts = grid.near(uavs, reach)
+    others, firsts = grid.near(uavs, reach, np.tile([0, steps], (count, 1)))
 
     apart = (knots[uavs, None] - knots) * scale
     begin, move = apart[:, :, :-1], np.diff(apart, axis=2)

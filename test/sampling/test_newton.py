@@ -28,7 +28,8 @@ def test_a_step_solves_the_quadratic_problem_of_its_rows(dim, order, exact):
     unbounded = np.full((1, 5), np.inf), np.zeros((1, 3)), np.full(1, np.inf)
     own, forces = (np.ones(1), *unbounded, np.array([exact])), (np.empty((0, 0, 0)), np.empty(0))
     changes, given = np.zeros_like(points), (rows, np.array([steps]), np.zeros(1))
-    take_steps(np.zeros(1, int), terms, points, drift, own, forces, *given, changes, np.zeros(1))
+    whole, found = np.array([[0, steps]]), (changes, np.zeros(1), np.zeros((1, 2), int))
+    take_steps(np.zeros(1, int), whole, terms, points, drift, own, forces, *given, *found)
 
     slopes = np.zeros((steps, size, 3))
     for k, row in enumerate(rows[0]):

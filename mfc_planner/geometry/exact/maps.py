@@ -5,6 +5,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from mfc_planner.arrays import Flags, Floats
+from mfc_planner.compiled import in_parallel
 from mfc_planner.geometry.exact.gaps import least_gaps, to_frame, windings
 from mfc_planner.geometry.exact.tree import make_tree
 from mfc_planner.scenario.maps import MapGeometry
@@ -18,6 +19,7 @@ path through a map may never be nearer than 0."""
 _RAYS = ((0.0037192811, 0.0113774937, 0.8243617), (2.0719343, 0.4591729, 1.9313251))
 # Elements to a leaf: the cheaper one is to measure, the more.
 _LEAF = {"points": 12, "cells": 2, "triangles": 2}
+_NANOSECONDS = 500  # to measure one hull
 
 
 class SolidMap:
@@ -46,7 +48,11 @@ class SolidMap:
         local[..., :3] = self.local(hulls[:, :-1].transpose(2, 0, 1))
         local[..., 3] = hulls[:, -1].T
         items, _, links, boxes = self.tree
-        return least_gaps(local, float(reach), items, links, boxes)
+
+        def measure(first: int, last: int) -> Floats:
+            return least_gaps(local[first:last], float(reach), items, links, boxes)
+
+        return np.concatenate(in_parallel(measure, len(local), _NANOSECONDS))
 
     def holds(self, points: Floats) -> Flags:
         """Say which of the points, (d, K), lie inside a closed mesh."""

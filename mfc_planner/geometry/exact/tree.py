@@ -39,7 +39,8 @@ def make_tree(items: Floats, leaf: int) -> Tree:
         checkpoint()
         node, nodes = _divide(keys, order, links, depths, leaf, node, nodes)
     links = links[:nodes]
-    items = items.take(order, axis=0)
+    # Points are their own keys, which are in order by now.
+    items = keys.T[:, None].copy() if items.shape[1] == 1 else items.take(order, axis=0)
     return Tree(items, order, links, _enclose(items, links))
 
 

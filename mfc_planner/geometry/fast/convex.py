@@ -195,9 +195,11 @@ def _gather(
     for b in range(len(paths)):
         clock = b if len(times) > 1 else 0
         for start in range(0, knots - 1, _WINDOW):
-            end, widest = min(start + _WINDOW, knots - 1), max(knot_reach, reach)
-            for k in range(start, end if len(bulges) else 0):
-                widest = max(widest, reach + bulges[b, k])
+            end, widest = min(start + _WINDOW, knots - 1), knot_reach
+            for k in range(start, end):
+                widest = max(widest, reach + (bulges[b, k] if len(bulges) else 0.0))
+            if widest == -math.inf:
+                continue
             for i in range(_near(boxes, links, waiting, paths, b, start, end, dim, widest, found)):
                 o, p = found[i], _point(paths, b, start, dim)
                 if moving:

@@ -271,9 +271,9 @@ def gather(
                     offset = _plus(start, _foot(start, line), line)
                     stray = max(stray, _dot(offset, offset))
                     widest = max(widest, reach + (bulges[b, k + j] if len(bulges) else 0.0))
-                widest = max(widest, _THIN) + math.sqrt(stray)
+                asked, widest = widest > -math.inf, max(widest, _THIN) + math.sqrt(stray)
                 small = 2 * (widest + math.sqrt(_dot(line, line)) / ahead)
-                roots = _roots(boxes, links, p, line, widest, small, nodes)
+                roots = _roots(boxes, links, p, line, widest, small, nodes) if asked else 0
             if not (roots or inside[place]):
                 continue
             wanted = reach + (bulges[b, k] if len(bulges) and ahead else 0.0)

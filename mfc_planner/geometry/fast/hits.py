@@ -25,7 +25,7 @@ class Query(NamedTuple):
     reach: float
     """Chords are hit by what is nearer than this."""
     bulges: Floats
-    """(B, S) to add to the reach, or no rows."""
+    """(B, S) to add to the reach, or no rows. A chord with minus infinity is left out."""
     knot_reach: float
     """Knots are hit by what is nearer than this."""
     sides: int

@@ -17,6 +17,7 @@ import numpy as np
 from mfc_planner.arrays import (
     Bytes2D,
     Flags1D,
+    Flags2D,
     Floats,
     Floats1D,
     Floats2D,
@@ -31,6 +32,8 @@ from mfc_planner.compiled import inlined, kernel
 
 STEP, WEIGHTS, NORMAL, DEPTH, STIFFNESS, COLUMNS = 0, 1, 5, 8, 9, 10
 ROWS_FOR_EACH_STEP = 10
+STEPS_TO_WAKE = 4
+"""A partner is woken for a block of so many steps."""
 # A crowd must not press a UAV through a thin wall: on the far side nothing would push it back.
 _WALL = 16.0
 # A widened margin between UAVs is soft, so its last part gets a second row, this much steeper.
@@ -207,7 +210,7 @@ def add_pairs(
     rows: Floats3D,
     counts: Ints1D,
     depths: Floats1D,
-    woken: Flags1D,
+    woken: Flags2D,
 ) -> None:
     """Add the rows of separation from the UAVs that a `NeighbourGrid` found `near`.
 
@@ -263,7 +266,7 @@ def add_pairs(
                     )
                     depths[b] = max(depths[b], depth)
                     if depth > rules.awake:
-                        woken[c] = True
+                        woken[c, k // STEPS_TO_WAKE] = True
                     elif depth < 0.0 and 3 * counts[item] > 2 * ROWS_FOR_EACH_STEP * end:
                         continue  # In a pile-up, the room is kept for rows that matter now.
                     share, carried = 1.0 if fixed[c] else 2.0, 0.0
@@ -282,6 +285,7 @@ def add_pairs(
 @kernel
 def add_walls(
     uavs: Ints1D,
+    stretches: Ints2D,
     rules: ContactSettings,
     paths: tuple[Floats3D, Floats3D, Floats2D, Floats3D],
     exact: Flags1D,
@@ -293,7 +297,7 @@ def add_walls(
     counts: Ints1D,
     depths: Floats1D,
 ) -> None:
-    """Add the rows of the bounds, and of the obstacles that each step `touches`.
+    """Add the rows of the bounds, and of the obstacles that each step `touches`, in `stretches`.
 
     `room` is each UAV's gap to the obstacles at its two ends. The scenario's obstacle `potential`,
     a distance and a stiffness, gives rows that are costs and no constraints.
@@ -301,7 +305,7 @@ def add_walls(
     points, knots, bulges, _ = paths
     steps, sight = bulges.shape[1], rules.margin + 2 * rules.lookahead
     for item, b in enumerate(uavs):
-        for k in range(steps):
+        for k in range(stretches[b, 0], stretches[b, 1]):
             pad = bulges[b, k] * rules.padded
             move = (
                 knots[b, k + 1, 0] - knots[b, k, 0],

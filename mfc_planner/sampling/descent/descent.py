@@ -5,6 +5,9 @@ into the margin before a hard constraint. In a sweep, every UAV that feels a mar
 step, all at once. Each step is a smooth bump about one *span* of time wide. The span shrinks, so
 sharp manoeuvres come only where gentle ones have failed. No step waits for a line search over the
 whole swarm, since one jammed UAV would stall all the rest.
+
+A sweep looks only at the stretch of each flight in which something is unsettled, so a jam costs as
+much in a long flight as in a short one.
 """
 
 import logging
@@ -20,6 +23,7 @@ from mfc_planner.progress import checkpoint
 from mfc_planner.sampling.descent.contacts import (
     COLUMNS,
     ROWS_FOR_EACH_STEP,
+    STEPS_TO_WAKE,
     ContactSettings,
     add_pairs,
 )
@@ -44,6 +48,8 @@ _FIRST_SPAN, _SHRINK = 1 / 6, 0.93
 _LONGEST_TAPER = 16.0
 # In bodies. Few steps are longer than this, and a wider look would add rows that never press.
 _LOOKAHEAD = 0.2
+# A stretch reaches so many spans, and so many steps, past what is unsettled. A bump ends there.
+_SPANS_AROUND, _STEPS_AROUND = 3, 6
 # The rows of so many UAV-steps stay in the processor's cache.
 _STEPS_AT_ONCE = 4096
 # Neighbours are searched for so many of those batches at once, while a window's grid is cached.
@@ -72,9 +78,14 @@ class Descent(ABC):
         self._surveying = False
         self.fixed, self.exact = np.zeros(count, bool), np.zeros(count, bool)
         """Who may not move at all, and whose end may not."""
-        self.depths, self._due = np.zeros(count), np.ones(count, bool)
+        self.depths, self.due = np.zeros(count), np.tile([0, self.steps], (count, 1))
+        """The first step and the end of the stretch that the next sweep looks at, if any."""
+        self.unsettled = self.due.copy()
+        """The same for where the last step found or changed anything. `_propose` may narrow it."""
         self.overlaps = np.zeros(count)
         """By how many bodies each UAV came too near to another, when last measured."""
+        self._woken, self._calls = np.empty(0, int), np.empty((0, 2), int)
+        """Whom a neighbour came too near in the last sweep, and in which stretches."""
         self._neighbours: NeighbourGrid | None = None
         self._buffers = threading.local()
         self._turns = cKDTree(points[:, self.steps // 2]).indices
@@ -137,7 +148,7 @@ class Descent(ABC):
 
     def wake(self) -> None:
         """Have the next sweep look at every UAV."""
-        self._due[:] = True
+        self.due[:] = self.unsettled[:] = 0, self.steps
 
     def measure(self) -> Ints:
         """Find the depths and propose the steps of the UAVs that are due, and return those."""
@@ -159,10 +170,14 @@ class Descent(ABC):
             reach = rules.separation + MARGIN * body + rules.lookahead
             self._neighbours = NeighbourGrid(self.knots, downwash_scale, reach)
             self._neighbours.update(self.knots, self.bulges, np.arange(len(self.knots)))
-        uavs, woken = self._turns[(self._due & ~self.fixed)[self._turns]], np.zeros_like(self._due)
+        uavs = self._turns[((self.due[:, 0] < self.due[:, 1]) & ~self.fixed)[self._turns]]
+        woken = np.zeros((len(self.due), -(-self.steps // STEPS_TO_WAKE)), bool)
         self.depths[uavs] = 0.0
         in_parallel(self._measure, len(uavs), 400 * self.steps, uavs, rules, woken)
-        self._due |= woken
+        self._woken = np.flatnonzero(woken.any(1))
+        blocks = woken[self._woken]
+        ends = blocks.argmax(1), blocks.shape[1] - blocks[:, ::-1].argmax(1)
+        self._calls = STEPS_TO_WAKE * np.column_stack(ends)
         _log.debug(
             "%d steps, span %.3g, margin %.3g: %d due, %d too deep, deepest %.2f",
             *(self.steps, self.span, self.margin, len(uavs)),
@@ -182,7 +197,7 @@ class Descent(ABC):
             rows, counts = self._buffers.rows, np.zeros(len(uavs), np.int64)
             if grid is not None:
                 if not done:
-                    others, firsts = grid.near(due[begin:last][: _SEARCHES * size], reach)
+                    others, firsts = grid.near(due[begin:last][: _SEARCHES * size], reach, self.due)
                 near = others, firsts[done : done + len(uavs) + 1]
                 swarm = self.paths, (self.fixed, self.exact), grid.downwash_scale, grid.window
                 add_pairs(uavs, rules, *swarm, near, rows, counts, self.depths, woken)
@@ -190,9 +205,17 @@ class Descent(ABC):
             self._propose(uavs, rules, rows, counts)
 
     def move(self, uavs: Ints) -> None:
-        """Take the steps that `measure` proposed for `uavs`. The others stay due if they were."""
+        """Take the steps that `measure` proposed for `uavs`, and find what is due next."""
         moved = self._commit(uavs)
-        self._due[uavs], self._due[moved] = False, True
-        self.drift[uavs[~self._due[uavs]]] = 0.0
+        around = (int(_SPANS_AROUND * self.span) + _STEPS_AROUND) * np.array([-1, 1])
         if self._neighbours is not None:
-            self._neighbours.update(self.knots, self.bulges, moved)
+            self._neighbours.update(self.knots, self.bulges, moved, self.due[moved])
+        self.due[uavs] = self.steps, 0
+        self.due[moved] = self.unsettled[moved] + around
+        known, calls = self.due[self._woken], self._calls + around
+        self.due[self._woken, 0] = np.minimum(known[:, 0], calls[:, 0])
+        self.due[self._woken, 1] = np.maximum(known[:, 1], calls[:, 1])
+        window = self._neighbours.window if self._neighbours else 1  # Those are searched whole.
+        self.due[:, 1] += window - 1
+        np.clip(self.due // window * window, 0, self.steps, out=self.due)
+        self.drift[np.setdiff1d(uavs, moved, assume_unique=True)] = 0.0

@@ -68,6 +68,7 @@ class LinearDescent(Descent):
         """Return to earlier points, at rest."""
         np.subtract(points, self.points, out=self._changes)
         self.lengths[:] = 1.0
+        self.wake()
         self.move(np.arange(len(points)))
         self.drift[:] = 0.0
 
@@ -117,12 +118,16 @@ class LinearDescent(Descent):
             reach = rules.clearance + rules.margin + TRUST * self.body
             reach = max(reach, felt * (self.pull > 0))
             chords = np.ascontiguousarray(self.knots[uavs, :, : problem.dim])
-            touches = problem.obstacles.contacts(chords, self._times, reach, self.bulges[uavs])
+            steps, due = np.arange(self.steps), self.due[uavs]
+            more = np.where(
+                (due[:, :1] <= steps) & (steps < due[:, 1:]), self.bulges[uavs], -np.inf
+            )
+            touches = problem.obstacles.contacts(chords, self._times, reach, more)
         world = self.exact, self._bounds, touches, self._room, potential
-        add_walls(uavs, rules, self.paths, *world, rows, counts, self.depths)
+        add_walls(uavs, self.due, rules, self.paths, *world, rows, counts, self.depths)
         own = self.masses, self._limits, self._goals, task.tolerances, self.exact
         given = self._terms(), self.points, self.drift, own, self.forces, rows, counts
-        take_steps(uavs, *given, self.depths, self._changes, self.lengths)
+        take_steps(uavs, self.due, *given, self.depths, self._changes, self.lengths, self.unsettled)
 
     def _commit(self, uavs: Ints) -> Ints:
         moved = uavs[self.lengths[uavs] > 0]

@@ -13,6 +13,7 @@ import numpy as np
 from numba.cpython.unsafe import numbers
 
 from mfc_planner.arrays import (
+    Flags1D,
     Float32s3D,
     Floats,
     Floats1D,
@@ -61,21 +62,31 @@ class NeighbourGrid:
         self._grid = columns, owners, np.empty((windows, 4, 3)), begins
         self._buffers = threading.local()
 
-    def update(self, knots: Floats, bulges: Floats, rows: Ints) -> None:
-        """Take over the UAVs `rows`, which stray from their chords by at most `bulges`, (N, S)."""
-        frame, tubes = (self._frame, self.downwash_scale, self.window), self._tubes
-        in_parallel(_enclose, len(rows), 8 * knots.shape[1], rows, knots, bulges, *frame, tubes)
-        in_parallel(_sort, len(tubes), 15 * len(knots), tubes, self._reach, self._grid)
+    def update(
+        self, knots: Floats, bulges: Floats, rows: Ints, changed: Ints | None = None
+    ) -> None:
+        """Take over the UAVs `rows`, which stray from their chords by at most `bulges`, (N, S).
 
-    def near(self, uavs: Ints, reach: float) -> tuple[Ints, Ints]:
+        `changed`, (M, 2), has the first step and the end of the stretch in which each has moved.
+        """
+        frame, tubes = (self._frame, self.downwash_scale, self.window), self._tubes
+        stretches = np.tile([0, bulges.shape[1]], (len(rows), 1)) if changed is None else changed
+        stale, each = np.zeros(len(tubes), bool), 8 * knots.shape[1]
+        in_parallel(_enclose, len(rows), each, rows, stretches, knots, bulges, *frame, tubes, stale)
+        windows = np.flatnonzero(stale)
+        in_parallel(_sort, len(windows), 15 * len(knots), windows, tubes, self._reach, self._grid)
+
+    def near(self, uavs: Ints, reach: float, stretches: Ints) -> tuple[Ints, Ints]:
         """List the others that may come within `reach` of each of M `uavs`, in each of W windows.
 
+        Only windows that meet a UAV's stretch of steps, in the (N, 2) `stretches`, are searched.
         Returns the list, and the (M+1, W) places in it where each UAV's part begins, and so the one
         before it ends. The list is valid until this thread's next call.
         """
         firsts = np.empty((len(uavs) + 1, len(self._tubes)), np.int64)
         others = getattr(self._buffers, "others", np.empty(0, np.int32))
-        while not _search(uavs, reach, self._tubes, self._grid, others, firsts):
+        windows = (stretches[uavs] + np.array([0, self.window - 1], int)) // self.window
+        while not _search(uavs, windows, reach, self._tubes, self._grid, others, firsts):
             others = self._buffers.others = np.empty(2 * len(others) + 8 * firsts.size, np.int32)
         return others, firsts
 
@@ -85,16 +96,20 @@ def _enclose(
     first: int,
     last: int,
     rows: Ints1D,
+    stretches: Ints2D,
     knots: Floats3D,
     bulges: Floats2D,
     frame: Floats2D,
     downwash_scale: Floats1D,
     window: int,
     tubes: Float32s3D,
+    stale: Flags1D,
 ) -> None:
     widest, centre, half = max(downwash_scale[0], downwash_scale[2]), np.empty(3), np.empty(3)
-    for b in rows[first:last]:
-        for w in range(len(tubes)):
+    for item in range(first, last):
+        b = rows[item]
+        for w in range(stretches[item, 0] // window, -(-stretches[item, 1] // window)):
+            stale[w] = True
             begin, end = w * window, min((w + 1) * window, bulges.shape[1])
             size, astray, bulge = 0.0, 0.0, bulges[b, begin]
             for i in range(3):
@@ -122,6 +137,7 @@ def _cell(lattices: Floats, w: int, i: int, place: float) -> int:
 def _sort(
     first: int,
     last: int,
+    windows: Ints1D,
     tubes: Float32s3D,
     reach: float,
     grid: tuple[Float32s3D, Int32s2D, Floats3D, Int32s2D],
@@ -130,7 +146,7 @@ def _sort(
     columns, owners, lattices, begins = grid
     count, room = tubes.shape[1], begins.shape[1] - 2
     cells, extent, side = np.empty(count, np.int32), np.empty(3), np.empty(3)
-    for w in range(first, last):
+    for w in windows[first:last]:
         for i in range(3):
             least, most, widest = tubes[w, 0, i], tubes[w, 0, i], np.float32(0.0)
             for b in range(count):
@@ -184,6 +200,7 @@ def _touching(columns: Floats, w: int, first: int, tubes: Floats, b: int, reach:
 @kernel
 def _search(
     uavs: Ints1D,
+    windows: Ints2D,
     reach: float,
     tubes: Float32s3D,
     grid: tuple[Float32s3D, Int32s2D, Floats3D, Int32s2D],
@@ -196,7 +213,9 @@ def _search(
     for w in range(len(tubes)):
         rows, layers = int(lattices[w, _CELLS, 1]), int(lattices[w, _CELLS, 2])
         for item in range(len(uavs)):
-            b, firsts[item, w], at, count = np.uint64(uavs[item]), found, 0, 0
+            b, firsts[item, w], at, count = uavs[item], found, 0, 0
+            if not windows[item, 0] <= w < windows[item, 1]:
+                continue
             for i in range(3):
                 own = abs(tubes[w, b, _HALF + i]) + tubes[w, b, _RADIUS]
                 span = own + reach + lattices[w, _WIDEST, i]
@@ -219,6 +238,6 @@ def _search(
                 while bits:
                     other = owners[w, np.uint64(at + _trailing_zeros(bits))]
                     others[np.uint64(found)], bits = other, bits & bits - 1
-                    found += other != uavs[item]
+                    found += other != b
         firsts[len(uavs), w] = found
     return True

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfc_planner.arrays import Flags1D, Floats, Floats1D, Floats2D, Floats3D, Ints1D
+from mfc_planner.arrays import Flags1D, Floats, Floats1D, Floats2D, Floats3D, Ints1D, Ints2D
 from mfc_planner.compiled import inlined, kernel
 from mfc_planner.compiled.vectors import add_multiple
 from mfc_planner.sampling.descent.contacts import DEPTH, NORMAL, STEP, STIFFNESS, WEIGHTS
@@ -23,6 +23,8 @@ _FULL_STEP, _MOST_STEPS = 0.7, 3
 # Unknowns are numbered by point, and then by axis. Row j of the Hessian's band begins with entry
 # (j, j), and has at most 12. Zeros follow, so that vectors may read on past its end.
 _ROW = 16
+# In margins. A point that moves by less uses up next to none of its cushion.
+_NEGLIGIBLE = 0.03
 
 Vector = tuple[float, float, float]
 
@@ -186,6 +188,7 @@ def _add_rates(
 @kernel
 def take_steps(
     uavs: Ints1D,
+    stretches: Ints2D,
     terms: Terms,
     points: Floats3D,
     drift: Floats3D,
@@ -196,25 +199,41 @@ def take_steps(
     depths: Floats1D,
     changes: Floats3D,
     lengths: Floats1D,
+    unsettled: Ints2D,
 ) -> None:
     """Fill in the `changes` of `uavs`, and their `lengths` before they were cut to the trust.
 
     `own` has each UAV's share of the inertia, limits in differences of points, goal, tolerance,
     and whether its end is fixed. `forces` are further terms of the cost: a gradient at each point,
     and each UAV's bound on their curvature. `depths` grows to cover the limits and the tolerance.
+
+    A UAV changes only within its stretch of steps, whose ends stay. `unsettled` receives the part
+    of that in which it is too deep, or moves enough to matter.
     """
-    dim, order, size, pull = terms.dim, terms.order, points.shape[1], terms.pull
+    dim, order, most, pull = terms.dim, terms.order, points.shape[1], terms.pull
     masses, limits, goals, tolerances, exact = own
-    steps, h, x = size - order, np.empty((size + 1) * dim * _ROW), np.empty(size * dim + _ROW)
-    at, g, smooth = np.empty((size, 3)), np.empty((size, 3)), np.empty((size, 3))
-    step, bent, base = np.empty((size, 3)), np.empty((size, 3)), np.empty((size, 4))
-    lines, arcs = np.empty((all_rows.shape[1], 3)), np.empty((3 * size + 1, 5))
-    balls, scratch = np.empty((3 * size + 1, 7)), np.empty(_ROW)
+    all_h, x = np.empty((most + 1) * dim * _ROW), np.empty(most * dim + _ROW)
+    vectors, all_base = np.empty((5, most, 3)), np.empty((most, 4))
+    lines, arcs = np.empty((all_rows.shape[1], 3)), np.empty((3 * most + 1, 5))
+    balls, scratch = np.empty((3 * most + 1, 7)), np.empty(_ROW)
     for item in range(len(uavs)):
         b, rows, count = uavs[item], all_rows[item], counts[item]
-        change = changes[b]
+        first, steps = stretches[b, 0], stretches[b, 1] - stretches[b, 0]
+        size, end = steps + order, first + steps + order
+        at, g, smooth = vectors[0, :size], vectors[1, :size], vectors[2, :size]
+        step, bent, base = vectors[3, :size], vectors[4, :size], all_base[:size]
+        h, change, held = (
+            all_h[: (size + 1) * dim * _ROW],
+            changes[b, first:end],
+            exact[b] or end < most,
+        )
+        cost, inertia = terms.cost[first:end], terms.inertia[first:end]
+        for r in range(count):
+            rows[r, STEP] -= first
         for p in range(size):  # From the goal, so that the tolerance is a ball like the limits.
-            at[p, 0], at[p, 1], at[p, 2] = _plus(_point(points[b], p), -1.0, _point(goals, b))
+            at[p, 0], at[p, 1], at[p, 2] = _plus(
+                _point(points[b], first + p), -1.0, _point(goals, b)
+            )
         if dim == 3:
             count = _add_rates(at, limits[b], order, terms.spare, rows, count)
         deepest = depths[b]
@@ -225,9 +244,9 @@ def take_steps(
         for q in range(order + 1):
             limit = limits[b, q - 1] if q else tolerances[b]
             margin = limit * terms.spare if q else min(terms.margin, limit / 2)
-            begin, end = (max(order - q, 0), steps) if q else (steps, steps + (not exact[b]))
+            begin, stop = (max(order - q, 0), steps) if q else (steps, steps + (not held))
             longest = 0.0
-            for p in range(begin, end if limit < math.inf else begin):
+            for p in range(begin, stop if limit < math.inf else begin):
                 u = _difference(at, p, q)
                 balls[bounded, 0], balls[bounded, 1], balls[bounded, 2] = u
                 balls[bounded, 3], balls[bounded, 4] = limit - margin, margin
@@ -239,15 +258,17 @@ def take_steps(
         if (pull == 0.0 and deepest <= terms.awake) or terms.trust == 0.0:
             continue
 
+        for p in range(most):
+            changes[b, p, 0] = changes[b, p, 1] = changes[b, p, 2] = 0.0
         for p in range(size):
             for a in range(4):
-                base[p, a] = pull * terms.cost[p, a] + masses[b] * terms.inertia[p, a]
+                base[p, a] = pull * cost[p, a] + masses[b] * inertia[p, a]
             base[p, 0] += pull * forces[1][b] if len(forces[0]) else 0.0
             for i in range(3):
-                change[p, i] = step[p, i] = 0.0
-                smooth[p, i] = pull * forces[0][b, p, i] if len(forces[0]) else 0.0
-        _add_product(terms.cost, pull, at, smooth)
-        _add_product(terms.inertia, -masses[b], drift[b], smooth)
+                step[p, i] = 0.0
+                smooth[p, i] = pull * forces[0][b, first + p, i] if len(forces[0]) else 0.0
+        _add_product(cost, pull, at, smooth)
+        _add_product(inertia, -masses[b], drift[b, first:end], smooth)
         for r in range(count):
             lines[r, 0], lines[r, 2] = rows[r, DEPTH], rows[r, STIFFNESS]
 
@@ -277,7 +298,7 @@ def take_steps(
                         for e in range(j // dim, q + 1):
                             entry = across * _DIFFERENCES[q, j // dim] * _DIFFERENCES[q, e]
                             h[(p * dim + j) * _ROW + (e - j // dim) * dim] += entry
-            _solve(dim, order, h, g, exact[b], x, step)
+            _solve(dim, order, h, g, held, x, step)
 
             # Along the step, the smooth terms are a parabola, rows are lines and balls are arcs.
             _add_product(base, 1.0, step, bent)
@@ -313,9 +334,22 @@ def take_steps(
             for r in range(bounded):
                 _add(balls, r, share, _difference(step, int(balls[r, 5]), int(balls[r, 6])))
 
-        longest = 0.0
+        longest, low, high = 0.0, steps, 0
         for p in range(size):
-            longest = max(longest, _dot(_point(change, p), _point(change, p)))
+            square = _dot(_point(change, p), _point(change, p))
+            longest = max(longest, square)
+            if square > (_NEGLIGIBLE * terms.margin) ** 2:
+                low, high = min(low, p), p
+        for r in range(count):
+            if rows[r, DEPTH] > terms.awake:
+                low, high = min(low, int(rows[r, STEP])), max(high, int(rows[r, STEP]))
+        for r in range(bounded):
+            if (
+                _dot(_point(balls, r), _point(balls, r))
+                > (balls[r, 3] + terms.awake * balls[r, 4]) ** 2
+            ):
+                low, high = min(low, int(balls[r, 5])), max(high, int(balls[r, 5]))
+        unsettled[b, 0], unsettled[b, 1] = first + min(low, high), first + max(low, high)
         lengths[b] = math.sqrt(longest)
         for p in range(size if lengths[b] > terms.trust else 0):
             _add(change, p, terms.trust / lengths[b] - 1.0, _point(change, p))

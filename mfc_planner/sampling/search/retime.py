@@ -30,13 +30,11 @@ from mfc_planner.geometry.roadmap import lengths_along, resample
 from mfc_planner.geometry.roadmap.nodes import room_at
 from mfc_planner.progress import checkpoint
 from mfc_planner.sampling.sketch import own_routes
-from mfc_planner.sampling.task import Task
+from mfc_planner.sampling.task import USABLE, Task
 from mfc_planner.vehicles.spline import knots_of
 
 # A UAV picks among so many speeds above 0. The top one is at most this many times its mean.
 _SPEEDS, _HURRY = 6, 3.0
-# The share of a limit that may be used. The rest is the separation's margin.
-_USABLE = 0.97
 # UAVs meet within this many separations, which leaves room for smoothing their speeds.
 _MEETING = 1.25
 # For a step of a meeting. In the open it only costs a swerve, so it is worth a delay of a few
@@ -61,7 +59,7 @@ def retime(task: Task, points: Floats, stuck: Flags) -> Ints:
     if len(caught := uavs[problem.obstacles.closer_than(knots, problem.dim, least)]):
         points[caught, :, : problem.dim] = own_routes(task, caught, steps)
     paths = points[:, order - 1 : steps + 1]
-    limits = _USABLE * task.limits.per_step(problem.horizon / steps)
+    limits = USABLE * task.limits.per_step(problem.horizon / steps)
     scale = np.append(problem.space.downwash_scale, 1.0)[:3]
     scaled, changed = paths * scale, caught.tolist()
     lengths = np.linalg.norm(np.diff(paths[uavs], axis=1), axis=2).sum(1)
@@ -82,7 +80,7 @@ def cap_speeds(task: Task, points: Floats) -> bool:
     """
     order, steps = task.problem.order, points.shape[1] - task.problem.order
     paths = points[:, order - 1 : steps + 1]
-    tops = _USABLE * task.limits.per_step(task.problem.horizon / steps)[:, 0]
+    tops = USABLE * task.limits.per_step(task.problem.horizon / steps)[:, 0]
     moves = np.linalg.norm(np.diff(paths, axis=1), axis=2)
     excess = moves.sum(1) - tops * moves.shape[1]
     if (excess[task.obstructed] > _TIGHTER * task.problem.space.body).any():
