@@ -65,7 +65,7 @@ def _jit(function: Callable[..., Any], **options: bool) -> Any:
     The others count no references to theirs, which takes an atomic operation at each call or slice.
     """
     names = function.__code__.co_names
-    callees: list[Any] = [f for name in names if is_jitted(f := function.__globals__.get(name))]
+    callees: list[Any] = [f for name in names if is_jitted(f := function.__globals__.get(name, ""))]
     allocates = bool(_ALLOCATORS & {*names}) or any(f.targetoptions["_nrt"] for f in callees)
     dispatcher = cast(Any, numba.njit)(_nrt=allocates, **options, **_OPTIONS)(function)
     template_for = dispatcher.get_call_template

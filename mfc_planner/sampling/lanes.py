@@ -21,9 +21,11 @@ _INNERMOST, _OUTERMOST = 0.15, 0.9
 _MERGE = 3.0
 # In bodies. Others within this distance are on a UAV's line.
 _NEAR = 4.0
-# Lanes pay where a UAV's whole way holds so many others at a time, at the density around it. On
-# public maps they cost up to a fifth more effort at 10 to 20, and saved time and effort from 28 on.
-_BUSY = 25.0
+# Lanes pay where a UAV's whole way holds so many oncoming ones, at the density around it. On public
+# maps they cost up to a fifth more effort with fewer, and save time and effort with more.
+_BUSY = 8.0
+# In bodies. Much of a shorter trip would go into changing lanes.
+_SHORTEST = 50.0
 # A side's width as a share of the trip, within these bodies. Wider ones lengthen short ways most.
 _WIDTH, _NARROWEST, _WIDEST = 1 / 80, 2.0, 5.0
 _INSTANTS = 16
@@ -31,13 +33,16 @@ _INSTANTS = 16
 
 def lane_width(task: Task, points: Floats) -> float:
     """The metres that each direction should get along the (N, P, 3) paths, or 0 for no lanes."""
-    scales = task.problem.scales
-    if not task.problem.linear or task.arrival is not None or not task.problem.space.separation:
+    problem, scales = task.problem, task.problem.scales
+    long = problem.space.separation and scales.trip >= _SHORTEST * scales.body
+    if not long or not problem.linear or task.arrival is not None:
         return 0.0
-    places = points[:, np.linspace(0, points.shape[1] - 1, _INSTANTS).astype(int)].swapaxes(0, 1)
-    reach = _NEAR * scales.body
-    pairs = np.mean([len(cKDTree(now).query_pairs(reach, output_type="ndarray")) for now in places])
-    if pairs / len(points) / reach * scales.trip < _BUSY:
+    reach, oncoming = _NEAR * scales.body, 0
+    for now in np.linspace(0, points.shape[1] - 2, _INSTANTS).astype(int):
+        one, other = cKDTree(points[:, now]).query_pairs(reach, output_type="ndarray").T
+        moves = points[:, now + 1] - points[:, now]
+        oncoming += ((moves[one] * moves[other]).sum(1) < 0).sum()
+    if oncoming / (_INSTANTS * len(points) * reach) * scales.trip < _BUSY:
         return 0.0
     return float(np.clip(_WIDTH * scales.trip, _NARROWEST * scales.body, _WIDEST * scales.body))
 

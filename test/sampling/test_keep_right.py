@@ -1,4 +1,4 @@
-"""Traffic both ways through a long corridor with a bend."""
+"""Traffic both ways through a long corridor with bends."""
 
 import numpy as np
 from judged_plans import planned
@@ -6,14 +6,15 @@ from judged_plans import planned
 from benchmarks import grids
 from mfc_planner.sampling import guess
 
-WIDTH, LENGTH = 7, 60
+WIDTH, LENGTH = 6, 50
 
 
 def corridor(count):
     free = np.zeros((LENGTH, LENGTH), bool)
-    free[1:-1, 1 : 1 + WIDTH] = free[-1 - WIDTH : -1, 1:-1] = True
+    free[1:-1, 1:-1] = True
+    free[: -1 - WIDTH, 1 + WIDTH : -1 - WIDTH] = False
     starts, goals = grids.agents(free, count, np.random.default_rng(0))
-    return grids.on_grid(free, starts, goals, 160.0)
+    return grids.on_grid(free, starts, goals, 200.0)
 
 
 def first_guesses(monkeypatch):
@@ -37,7 +38,7 @@ def head_on_meetings(points):
 
 def test_busy_traffic_gets_a_side_for_each_direction(monkeypatch):
     seen = first_guesses(monkeypatch)
-    planned(corridor(220))
+    planned(corridor(150))
     before, after = seen[0]
     assert head_on_meetings(after) < 0.7 * head_on_meetings(before)
     assert np.allclose(after[:, [0, -1]], before[:, [0, -1]])
