@@ -23,6 +23,26 @@ def _piece_at(times: Floats, first: Ints, uav: int, time: float) -> int:
     return low
 
 
+@inlined
+def _stretch(paths: tuple, piece: int, begin: float, end: float, hull: Floats) -> None:
+    """Fill `hull` with the control points of a piece between two times, by de Casteljau."""
+    times, _, points, stride, degree = paths
+    opens, closes = times[piece], times[piece + 1]
+    for axis in range(points.shape[1]):
+        for k in range(degree + 1):
+            hull[k, axis] = points[piece * stride + k, axis]
+        if end < closes:
+            share = (end - opens) / (closes - opens)
+            for level in range(degree):
+                for k in range(degree, level, -1):
+                    hull[k, axis] = hull[k - 1, axis] + share * (hull[k, axis] - hull[k - 1, axis])
+        if begin > opens:
+            share = (begin - opens) / (end - opens)
+            for level in range(degree):
+                for k in range(degree - level):
+                    hull[k, axis] += share * (hull[k + 1, axis] - hull[k, axis])
+
+
 @kernel
 def cut_paths(
     paths: tuple[Floats1D, Ints1D, Floats2D, int, int], uavs: Ints1D, breaks: Floats2D
@@ -32,29 +52,10 @@ def cut_paths(
     `paths` are the times, the first knots, the points, the stride and the degree. A step within one
     piece is exact. A step with a knot inside is its chord, with a slack that covers the true path.
     """
-    times, first, points, stride, degree = paths
+    times, first, points, _, degree = paths
     dim, steps = points.shape[1], breaks.shape[1] - 1
     cut = np.empty((degree + 1, dim + 1, steps, len(uavs)))
     hull, chord = np.empty((degree + 1, dim)), np.empty((2, dim))
-
-    def stretch(piece: int, begin: float, end: float) -> None:
-        """Fill `hull` with the control points of a piece between two times, by de Casteljau."""
-        opens, closes = times[piece], times[piece + 1]
-        for axis in range(dim):
-            for k in range(degree + 1):
-                hull[k, axis] = points[piece * stride + k, axis]
-            if end < closes:
-                share = (end - opens) / (closes - opens)
-                for level in range(degree):
-                    for k in range(degree, level, -1):
-                        hull[k, axis] = hull[k - 1, axis] + share * (
-                            hull[k, axis] - hull[k - 1, axis]
-                        )
-            if begin > opens:
-                share = (begin - opens) / (end - opens)
-                for level in range(degree):
-                    for k in range(degree - level):
-                        hull[k, axis] += share * (hull[k + 1, axis] - hull[k, axis])
 
     for column in range(len(uavs)):
         row, last = min(column, len(breaks) - 1), first[uavs[column] + 1] - 2
@@ -66,16 +67,16 @@ def cut_paths(
             final = piece
             while final < last and times[final + 1] < end:
                 final += 1
-            stretch(piece, begin, min(end, times[piece + 1]))
+            _stretch(paths, piece, begin, min(end, times[piece + 1]), hull)
             if final > piece:
                 for axis in range(dim):
                     chord[0, axis] = hull[0, axis]
-                stretch(final, times[final], end)
+                _stretch(paths, final, times[final], end, hull)
                 for axis in range(dim):
                     chord[1, axis] = hull[degree, axis] - chord[0, axis]
                 for inner in range(piece, final + 1):
                     opens, closes = max(begin, times[inner]), min(end, times[inner + 1])
-                    stretch(inner, opens, closes)
+                    _stretch(paths, inner, opens, closes, hull)
                     for k in range(degree + 1):
                         share = (opens - begin + (closes - opens) * k / degree) / (end - begin)
                         square = 0.0

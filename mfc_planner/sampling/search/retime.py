@@ -107,9 +107,8 @@ def _retimed(
     widths = 2 * room_at(space, places[:, : space.dim], 2 * space.separation).half_width
     weights = np.interp(widths / space.separation, [1, 2], [_IN_A_PASSAGE, _IN_THE_OPEN])
     tolls = np.zeros((steps, count + 1), np.float32)
-    _mark(
-        in_3d(places * scale), weights, swarm, uav, _MEETING * space.separation + stride / 2, tolls
-    )
+    scaled, radius = in_3d(places * scale), _MEETING * space.separation + stride / 2
+    _mark(scaled, np.array([scaled.min(0), scaled.max(0)]), weights, swarm, uav, radius, tolls)
 
     # It may always go as fast as it does now, as it must if it starts in motion.
     ramp = np.minimum(np.arange(steps), np.arange(steps)[::-1]) + 1
@@ -128,30 +127,37 @@ def _retimed(
 
 @kernel
 def _mark(
-    places: Floats2D, weights: Floats1D, swarm: Floats3D, uav: int, radius: float, tolls: Float32s2D
-) -> None:
-    """Add a place's weight to its toll, (steps, places), for each other UAV within `radius`."""
+    places: Floats2D, box: Floats2D, weights: Floats1D, swarm: Floats3D, uav: int, radius: float,
+    tolls: Float32s2D,
+) -> None:  # fmt: skip
+    """Add a place's weight to its toll, (steps, places), for each other UAV within `radius`.
+
+    `box` has the least and the greatest corner of the places.
+    """
     longest = 0.0
     for other in range(len(swarm)):
         for t in range(len(tolls)):
             for i in range(3):
                 longest = max(longest, abs(swarm[other, t + 1, i] - swarm[other, t, i]))
     # Each cell of a grid has the first and the last place that a step from within it can meet.
-    reach, low, shape = radius + longest, np.empty(3), np.empty(3, np.int64)
+    reach, low, high, shape = radius + longest, np.empty(3), np.empty(3), np.empty(3, np.int64)
     side = reach
     for i in range(3):
-        low[i] = places[:, i].min() - reach
-        side = max(side, (places[:, i].max() + reach - low[i]) / _MOST_CELLS)
+        low[i], high[i] = box[0, i] - reach, box[1, i] + reach
+        side = max(side, (high[i] - low[i]) / _MOST_CELLS)
     for i in range(3):
-        shape[i] = int((places[:, i].max() + reach - low[i]) / side) + 1
-    firsts = np.full((shape[0], shape[1], shape[2]), len(places), np.int32)
-    lasts = np.zeros_like(firsts)
+        shape[i] = int((high[i] - low[i]) / side) + 1
+    firsts = np.zeros((shape[0], shape[1], shape[2]), np.int32)
+    lasts = np.zeros((shape[0], shape[1], shape[2]), np.int32)
     for p in range(len(places)):
         u, v, w = places[p, 0] - low[0], places[p, 1] - low[1], places[p, 2] - low[2]
         for x in range(int((u - reach) / side), min(int((u + reach) / side) + 1, shape[0])):
             for y in range(int((v - reach) / side), min(int((v + reach) / side) + 1, shape[1])):
                 for z in range(int((w - reach) / side), min(int((w + reach) / side) + 1, shape[2])):
-                    firsts[x, y, z], lasts[x, y, z] = min(firsts[x, y, z], p), p + 1
+                    firsts[x, y, z], lasts[x, y, z] = (
+                        firsts[x, y, z] if lasts[x, y, z] else p,
+                        p + 1,
+                    )
     for other in range(len(swarm)):
         for t in range(len(tolls) if other != uav else 0):
             x = math.floor((swarm[other, t, 0] - low[0]) / side)
