@@ -113,14 +113,14 @@ class Descent(ABC):
         """Who broke a constraint when last measured."""
         return self.depths > BROKEN
 
-    def settle(self) -> bool:
-        """Sweep until every constraint holds, or progress stalls. Return whether they hold."""
+    def settle(self, kept: float = KEPT) -> bool:
+        """Sweep until no depth is over `kept`, or progress stalls. Return whether all is safe."""
         first, least, stalled, widest = 0.0, np.inf, 0, self.span
         for _ in range(_MOST_SWEEPS):
             uavs = self.measure()
-            excess, worst = self.margin * np.maximum(self.depths - KEPT, 0).sum(), self.depths.max()
+            excess, worst = self.margin * np.maximum(self.depths - kept, 0).sum(), self.depths.max()
             least, stalled = (excess, 0) if excess < _PROGRESS * least else (least, stalled + 1)
-            if worst <= KEPT or (worst <= BROKEN and stalled > 1):
+            if worst <= kept or (worst <= BROKEN and stalled > 1):
                 return True
             if stalled >= _PATIENCE:
                 if self.margin <= _LEAST_MARGIN or self.margin * (worst - 1) > _NEAR:

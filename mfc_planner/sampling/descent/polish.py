@@ -12,6 +12,7 @@ import numpy as np
 from mfc_planner.arrays import Floats
 from mfc_planner.control.interaction import interaction_of
 from mfc_planner.progress import checkpoint, current_watch
+from mfc_planner.sampling.descent.descent import AWAKE, KEPT, MARGIN
 from mfc_planner.sampling.descent.linear import TRUST, LinearDescent
 from mfc_planner.sampling.sketch import straight_lines
 from mfc_planner.vehicles.expansion import Expansion
@@ -45,29 +46,45 @@ _CRAWL = 0.1
 _WORTHWHILE, _EXTRA_WORK = 0.005, 2e5
 # If the last paths cannot be separated, so many earlier ones are tried, the latest first.
 _CHECKPOINTS = 4
+# Small missions that plan so many sweeps are in a queue or a maze, where closing up saves 2 to 6%.
+_PRESSED, _CLOSING_SWEEPS = 50, 30
 _SPAN = 1 / 12
 _MOST_REPELLING = 500
 
 
 def polish(descent: LinearDescent) -> None:
     """Lower the paths' cost in half of the time that is left, and separate them again."""
-    task, usual, lines = descent.task, descent.momentum, straight_lines(descent.task, descent.steps)
+    task, lines = descent.task, straight_lines(descent.task, descent.steps)
     if not task.repelled:  # Who still flies straight has nothing to gain.
         straight = np.abs(descent.points - lines).max((1, 2)) < 1e-6 * descent.body
         descent.fixed |= straight & descent.exact & ~task.obstructed
-    descent.restart(_SPAN)
-    descent.momentum = _MOMENTUM
-    checkpoints = _pull(descent, _sweeps(descent, lines))
-    descent.pull, descent.momentum, descent.pair_margin, descent.masses[:] = 0.0, usual, 1.0, 1.0
-    descent.restart(_SPAN)
-    while not descent.settle() and checkpoints:
+    sweeps = _sweeps(descent, lines)
+    checkpoints = _pull(descent, sweeps, MARGIN, _WIDEST)
+    while not (safe := descent.settle()) and checkpoints:
         descent.go_back(checkpoints.pop())
+        descent.restart(_SPAN)
+    if safe and descent.margin == MARGIN and sweeps >= _PRESSED and descent.bulges.size <= _SMALL:
+        _close_up(descent)
+
+
+def _close_up(descent: LinearDescent) -> None:
+    """Bring UAVs that rest at a margin's edge up to its cushion, by way of a narrower margin."""
+    before, cost = descent.points.copy(), _cost(descent)
+    _pull(descent, _CLOSING_SWEEPS, narrow := MARGIN * (1 - KEPT) / (1 - AWAKE), 1.0)
+    cushioned = descent.settle(AWAKE) and descent.depths.max() <= AWAKE and descent.margin == narrow
+    if not cushioned or _cost(descent) > cost:
+        descent.go_back(before)
         descent.restart(_SPAN)
 
 
-def _pull(descent: LinearDescent, sweeps: int) -> list[Floats]:
-    """Sweep with a pull, which may leave the paths too deep. Return their points along the way."""
-    task, checkpoints = descent.task, list[Floats]()
+def _pull(descent: LinearDescent, sweeps: int, margin: float, widest: float) -> list[Floats]:
+    """Sweep with a pull, which may leave the paths too deep. Return their points along the way.
+
+    The `margin` is in bodies, and that between UAVs begins at up to `widest` times as much.
+    """
+    task, checkpoints, usual = descent.task, list[Floats](), descent.momentum
+    descent.restart(_SPAN)
+    descent.margin, descent.momentum = margin, _MOMENTUM
     reserve, mendable, patience = (
         current_watch().seconds_left() / 2,
         descent.points.copy(),
@@ -83,7 +100,7 @@ def _pull(descent: LinearDescent, sweeps: int) -> list[Floats]:
             break
         if task.repelled:
             descent.forces = _repulsion(descent)
-        descent.pair_margin = 1 + (min(_WIDEST, _WIDENING * sweeps) - 1) * np.clip(
+        descent.pair_margin = 1 + (min(widest, _WIDENING * sweeps) - 1) * np.clip(
             2 * left - 0.3, 0, 1
         )
         descent.wake()
@@ -112,6 +129,9 @@ def _pull(descent: LinearDescent, sweeps: int) -> list[Floats]:
         # As in Levenberg-Marquardt: a UAV whose step outran the trust gets heavier, others lighter.
         descent.masses *= np.where(descent.lengths > TRUST * descent.body, 2.0, 0.6)
         np.maximum(descent.masses, _LEAST_MASS * descent.pull / descent.inertia, out=descent.masses)
+    descent.pull, descent.momentum, descent.pair_margin, descent.masses[:] = 0.0, usual, 1.0, 1.0
+    descent.restart(_SPAN)
+    descent.margin = margin
     return checkpoints
 
 
