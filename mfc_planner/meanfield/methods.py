@@ -50,12 +50,6 @@ class Method:
         """Take in what the oracle found."""
         raise NotImplementedError
 
-    def gap(self, atoms: Atoms, found: Atoms) -> float:
-        """What each source's cheapest atom, old or just `found`, saves over the mixture's mean."""
-        known = atoms.joined(found)
-        least = (self.masses * known.variation[known.cheapest()]).sum()
-        return float((atoms.weights * atoms.variation).sum() - least)
-
     def moved(
         self, batch: Trajectory, owners: Ints, weights: Floats, passes: int = 0
     ) -> Iterator[Atoms]:

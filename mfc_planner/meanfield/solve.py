@@ -14,7 +14,7 @@ from mfc_planner.control.problem import Problem
 from mfc_planner.errors import Cause, SearchFailed
 from mfc_planner.flight.mixture import Convergence, Mixture, Settings, Stop
 from mfc_planner.meanfield.active_set import Atoms
-from mfc_planner.meanfield.coarse import can_coarsen, coarse_rounds
+from mfc_planner.meanfield.coarse import can_coarsen, coarsened, on_grid_of
 from mfc_planner.meanfield.free_flow import CROWDED, FreeFlow, crowding, free_flow
 from mfc_planner.meanfield.lift import lifted, lowered
 from mfc_planner.meanfield.methods import METHODS, Method
@@ -30,8 +30,8 @@ from mfc_planner.vehicles.trajectory import Trajectory
 _GAP, _GAP_WITH_SEPARATION = 0.001, 0.01
 # Atoms that pass to a changed problem move so often, or until J falls by less than this share.
 _PASSES, _LEAST_GAIN = 8, 0.005
-# After the coarse grid, two passes mend nearly all, and one iteration the rest.
-_FINE_PASSES, _FINE_ITERATIONS = 3, 1
+# After the coarse grid, the first pass mends nearly all that it missed.
+_FINE_PASSES = 3
 # Of a time budget. One more coarse round, and the first fine passes, must fit into the rest.
 _COARSE_SHARE = 0.35
 
@@ -130,10 +130,8 @@ def frank_wolfe(
             if flow and crowding(problem, atoms.batch, atoms.sources, atoms.weights) > CROWDED:
                 flow, steps = None, method_for(problem)  # The obstacles make a bottleneck.
                 atoms = run.adopt(steps.resume(atoms.batch, atoms.sources, atoms.weights, _PASSES))
-            close = gap < _GAP_WITH_SEPARATION and settings.iterations is None
-            if close and warm_start is None and can_coarsen(steps):
+            if settings.iterations is None and warm_start is None and can_coarsen(steps):
                 atoms = _by_coarse_grid(run, steps, atoms, gap)
-                iterations = iterations and _FINE_ITERATIONS
             stop = _iterate(run, steps, atoms, iterations, gap, enough)
         else:
             run.tick()
@@ -177,16 +175,32 @@ def _first_mixtures(method: Method, warm_start: Mixture | None, elapsed: float) 
 
 
 def _by_coarse_grid(run: _Run, method: Method, atoms: Atoms, gap: float) -> Atoms:
-    """The mixture after all but the last of the usual iterations, which are made on fewer steps."""
+    """Make all but the last of the usual iterations on fewer steps. Meanwhile `atoms` stand."""
 
-    def done(estimate: float) -> bool:
-        return estimate <= gap or run.clock() > _COARSE_SHARE * run.budget
+    def goes_on() -> bool:
+        return run.iteration < method.iterations - 1 and run.clock() < _COARSE_SHARE * run.budget
 
-    if done(math.inf):
+    if not goes_on():
         return atoms
-    grown = coarse_rounds(method, atoms, method.iterations - _FINE_ITERATIONS, done)
-    better = (new for new in method.moved(*grown, _FINE_PASSES) if new.objective < atoms.objective)
-    return run.adopt(chain([atoms], better))
+    coarse, rough = coarsened(method, atoms)
+    while goes_on():
+        found = coarse.propose(rough)
+        if _close_enough(run, coarse, rough, found, gap if run.iteration else 0.0):
+            break
+        run.iteration += 1
+        *_, rough = coarse.update(rough, found, run.iteration)
+    grown = method.moved(on_grid_of(method, rough), rough.sources, rough.weights, _FINE_PASSES)
+    return run.adopt(chain([atoms], (new for new in grown if new.objective < atoms.objective)))
+
+
+def _close_enough(run: _Run, method: Method, atoms: Atoms, found: Atoms, share: float) -> bool:
+    """Record the gap: what each source's cheapest atom saves. Say if it is within a share of J."""
+    known = atoms.joined(found)
+    least = (method.masses * known.variation[known.cheapest()]).sum()
+    estimate = float((atoms.weights * atoms.variation).sum() - least)
+    run.gap = max(estimate, 0.0)
+    run.record()
+    return estimate <= share * abs(atoms.objective)
 
 
 def _iterate(
@@ -195,10 +209,7 @@ def _iterate(
     """Improve the mixture, and say why that ended. `first_gap` ends it even before an iteration."""
     while True:
         found = method.propose(atoms)
-        estimate = method.gap(atoms, found)
-        run.gap = max(estimate, 0.0)
-        run.record()
-        if estimate <= max(gap if run.iteration else 0.0, first_gap) * abs(atoms.objective):
+        if _close_enough(run, method, atoms, found, max(gap if run.iteration else 0.0, first_gap)):
             return Stop.GAP
         if run.iteration == iterations:
             return Stop.ITERATIONS

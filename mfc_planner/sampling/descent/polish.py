@@ -21,6 +21,8 @@ from mfc_planner.vehicles.spline import KNOT_WEIGHTS
 # Five sweeps take most of what open space has to give, and a maze gains little after a hundred.
 # `_WORK`, in UAV-steps, keeps the further sweeps of a large swarm under about a second.
 _FEWEST_SWEEPS, _MOST_SWEEPS, _WORK = 5, 100, 5e5
+# For 10,000 UAVs, the other two would take a tenth of the whole plan's time, and save 0.5%.
+_FEWEST_IF_HUGE = 3
 # In UAV-steps. Up to this size a sweep costs next to nothing, so there are always some thirty.
 _SMALL = 1000
 # In margins, which makes about half a body. It gives 2% less effort in mazes than half as much.
@@ -92,7 +94,7 @@ def _pull(descent: LinearDescent, sweeps: int, margin: float, widest: float) -> 
     )
     descent.pull = steady = _FIRST_PULL * descent.inertia
     descent.masses[:] = _FIRST_MASS
-    extra = min(3 * (sweeps - _FEWEST_SWEEPS), _EXTRA_WORK // descent.bulges.size)
+    extra = min(3 * max(sweeps - _FEWEST_SWEEPS, 0), _EXTRA_WORK // descent.bulges.size)
     left, cost = 1.0, _cost(descent) if extra else 0.0
     while left > 1e-9:
         checkpoint("polishing", left)
@@ -152,7 +154,9 @@ def _sweeps(descent: LinearDescent, lines: Floats) -> int:
     )
     share = np.log(np.clip(spent / least, 1, 4)) ** 2 / np.log(4) ** 2
     share = max(share, descent.task.repelled / 4, (descent.bulges.size <= _SMALL) / 3)
-    return _FEWEST_SWEEPS + int(min(share * _MOST_SWEEPS, _WORK / descent.bulges.size))
+    affordable = _WORK / descent.bulges.size
+    fewest = np.clip(2 * affordable, _FEWEST_IF_HUGE, _FEWEST_SWEEPS)
+    return int(fewest) + int(min(share * _MOST_SWEEPS, affordable))
 
 
 def _repulsion(descent: LinearDescent) -> tuple[Floats, Floats]:
