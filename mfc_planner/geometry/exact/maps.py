@@ -18,7 +18,7 @@ path through a map may never be nearer than 0."""
 # point is surely outside only if both say so. The first is steep, and soon leaves a building.
 _RAYS = ((0.0037192811, 0.0113774937, 0.8243617), (2.0719343, 0.4591729, 1.9313251))
 # Elements to a leaf: the cheaper one is to measure, the more.
-_LEAF = {"points": 12, "cells": 2, "triangles": 2}
+_LEAF = {"points": 32, "cells": 2, "triangles": 2}
 _NANOSECONDS = 500  # to measure one hull
 
 
