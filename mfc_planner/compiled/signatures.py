@@ -13,15 +13,13 @@ from numba.core import types as numba_types
 types: Any = numba_types  # Its stubs lack the iteration over a tuple type.
 
 Variant = Mapping[str, Any]
-"""Annotations that replace those of some arguments. A number n stands for a tuple of n ints."""
+"""Annotations that replace those of some arguments."""
 
 _SCALARS = {float: types.float64, int: types.int64, bool: types.boolean}
 
 
 def _numba_type(annotation: Any) -> Any:
     """Raises `KeyError` for an annotation that leaves the type open, such as `Floats`."""
-    if isinstance(annotation, int):
-        return types.UniTuple(types.int64, annotation)
     if get_origin(annotation) is Annotated:
         _, element, axes = get_args(annotation)
         return types.Array(getattr(types, element), axes, "C")

@@ -11,7 +11,7 @@ import pytest
 
 from mfc_planner import compiled
 from mfc_planner.arrays import Floats1D, Floats2D
-from mfc_planner.compiled import disk
+from mfc_planner.compiled import disk, in_parallel
 
 ROOT = str(Path(compiled.__file__).parents[2])
 
@@ -144,3 +144,25 @@ def test_numba_loads_beside_a_coverage_that_lacks_what_it_expects(tmp_path):
     path = os.pathsep.join([str(tmp_path), ROOT])
     environment = os.environ | {"PYTHONPATH": path}
     assert subprocess.check_output([sys.executable, "-c", code], env=environment) == b"7.4.4\n"
+
+
+def test_parallel_parts_cover_the_range_in_order_even_when_nested():
+    def inner(first, last):
+        return list(range(first, last))
+
+    def outer(first, last):
+        nested = [item for part in in_parallel(inner, 50, 1e7) for item in part]
+        assert nested == list(range(50))
+        return inner(first, last)
+
+    assert [item for part in in_parallel(outer, 37, 1e7) for item in part] == list(range(37))
+
+
+@pytest.mark.parametrize("faulty", [0, 36])
+def test_an_error_in_any_parallel_part_reaches_the_caller(faulty):
+    def work(first, last):
+        if first <= faulty < last:
+            raise ArithmeticError
+
+    with pytest.raises(ArithmeticError):
+        in_parallel(work, 37, 1e7)

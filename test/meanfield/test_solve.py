@@ -37,6 +37,13 @@ def test_it_says_why_it_stopped(paper, method):
     assert rushed.weights.sum() == pytest.approx(1) and np.isfinite(rushed.states).all()
 
 
+def test_the_coarse_grid_ends_as_low_as_the_fine_one_alone(paper, cold):
+    fine = mfc.solve(paper, iterations=6).convergence
+    assert cold.convergence.objective == pytest.approx(fine.objective, rel=0.003)
+    assert len(cold.convergence.history) == cold.convergence.iterations == 6
+    assert (np.diff(cold.convergence.history[:, 1]) <= 0).all()
+
+
 def test_the_default_solve_passes_the_papers_quality_by_far(cold):
     assert cold.convergence.objective <= 1.80
     assert cold.weights.min() > 0

@@ -5,7 +5,7 @@ import pytest
 from judged_plans import planned
 
 import mfc_planner as mfc
-from benchmarks.missions import each_to, grid, mission
+from benchmarks.missions import doors, each_to, grid, mission
 
 WALL, PADS = grid((6, 1, 6), 1.0, [0, 0, 6]), grid((6, 6, 1), 0.5, [0, 0, 0])
 FLOOR = {"min": [-20, -20, 0], "max": [20, 20, 20]}
@@ -74,3 +74,9 @@ def test_a_written_repulsion_still_spreads_the_swarm():
 def test_without_a_separation_the_draws_go_out_unchanged():
     plan = mfc.sample(mfc.solve(mfc.load_scenario("paper_3d"), iterations=1))
     np.testing.assert_array_equal(plan.paths, plan.mixture.atoms[plan.assignment])
+
+
+def test_a_small_queue_closes_up_to_the_cushion_and_no_further():
+    plan = planned(doors(2, 2, 1, both_ways=True))
+    gap = plan.certificate.separation.distance / plan.scenario.safety.separation
+    assert 1.014 < gap < 1.02
