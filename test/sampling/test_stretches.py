@@ -19,6 +19,7 @@ def test_stretches_shrink_to_a_meeting_and_leave_nothing_unseen(monkeypatch):
         return measure(descent)
 
     def checked(descent, *args):
+        descent.span = 2.0  # As among obstacles.
         safe, known = settle(descent, *args), descent.depths.max()
         whole = LinearDescent(descent.task, descent.points.copy(), descent.fixed, descent.exact)
         whole.margin = descent.margin
