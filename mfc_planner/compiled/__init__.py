@@ -60,9 +60,9 @@ _MOST_ROUNDS, _LEAST_PART = 8, 1_000_000
 
 
 def _jit(function: Callable[..., Any], **options: bool) -> Any:
-    """A function may make arrays if it or a function above that it calls uses `_ALLOCATORS`.
+    """Compile with reference counts only if the function, or one above that it calls, allocates.
 
-    The others count no references to theirs, which takes an atomic operation at each call or slice.
+    Counting takes an atomic operation at each call or slice. Without it, no array can be made.
     """
     names = function.__code__.co_names
     callees: list[Any] = [f for name in names if is_jitted(f := function.__globals__.get(name, ""))]

@@ -54,6 +54,11 @@ class Atoms:
         """J, without the penalties."""
         return float((self.weights * (self.own - self.penalty + self.field / 2)).sum())
 
+    @property
+    def penalised(self) -> float:
+        """J with them."""
+        return self.objective + float((self.weights * self.penalty).sum())
+
     def cheapest(self) -> Ints:
         """The atom with the least first variation of each source that has any, by source."""
         order = np.lexsort((self.variation, self.sources))

@@ -32,7 +32,7 @@ _GAP, _GAP_WITH_SEPARATION = 0.001, 0.01
 _PASSES, _LEAST_GAIN = 8, 0.005
 # After the coarse grid, the first pass mends nearly all that it missed.
 _FINE_PASSES = 3
-# Of a time budget. One more coarse round, and the first fine passes, must fit into the rest.
+# Of a time budget. One more coarse iteration and the first fine passes must fit into the rest.
 _COARSE_SHARE = 0.35
 
 
@@ -190,7 +190,10 @@ def _by_coarse_grid(run: _Run, method: Method, atoms: Atoms, gap: float) -> Atom
         run.iteration += 1
         *_, rough = coarse.update(rough, found, run.iteration)
     grown = method.moved(on_grid_of(method, rough), rough.sources, rough.weights, _FINE_PASSES)
-    return run.adopt(chain([atoms], (new for new in grown if new.objective < atoms.objective)))
+    best = run.adopt(chain([atoms], (new for new in grown if new.penalised < atoms.penalised)))
+    if best is atoms:  # The coarse grid missed what matters, so its iterations do not count.
+        run.iteration = 0
+    return best
 
 
 def _close_enough(run: _Run, method: Method, atoms: Atoms, found: Atoms, share: float) -> bool:

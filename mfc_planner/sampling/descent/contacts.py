@@ -274,7 +274,7 @@ def add_pairs(
                         both = _along(drift, b, k + a, n) + _along(drift, c, k + a, n)
                         carried += weights[a] * both
                     steepness = 1 / margin
-                    numbers = share * steepness, depth + carried * steepness, 1.5 - share / 2
+                    numbers = share * steepness, depth + carried * steepness, 1 / share
                     _store(rows, counts, item, k, weights, n, numbers)
                     if depth > 0.5 and margin > (1.0 + 1e-9) * rules.margin:
                         core = min(_CORE, margin / rules.margin)

@@ -6,8 +6,8 @@ step, all at once. Each step is a smooth bump about one *span* of time wide. The
 sharp manoeuvres come only where gentle ones have failed. No step waits for a line search over the
 whole swarm, since one jammed UAV would stall all the rest.
 
-A sweep looks only at the stretch of each flight in which something is unsettled, so a jam costs as
-much in a long flight as in a short one.
+A sweep looks only at the stretch of each flight in which something is unsettled, so a jam costs no
+more in a long flight than in a short one.
 """
 
 import logging
@@ -84,7 +84,7 @@ class Descent(ABC):
         """The same for where the last step found or changed anything. `_propose` may narrow it."""
         self.overlaps = np.zeros(count)
         """By how many bodies each UAV came too near to another, when last measured."""
-        self._woken, self._calls = np.empty(0, int), np.empty((0, 2), int)
+        self._woken, self._woken_at = np.empty(0, int), np.empty((0, 2), int)
         """Whom a neighbour came too near in the last sweep, and in which stretches."""
         self._neighbours: NeighbourGrid | None = None
         self._buffers = threading.local()
@@ -177,7 +177,7 @@ class Descent(ABC):
         self._woken = np.flatnonzero(woken.any(1))
         blocks = woken[self._woken]
         ends = blocks.argmax(1), blocks.shape[1] - blocks[:, ::-1].argmax(1)
-        self._calls = STEPS_TO_WAKE * np.column_stack(ends)
+        self._woken_at = STEPS_TO_WAKE * np.column_stack(ends)
         _log.debug(
             "%d steps, span %.3g, margin %.3g: %d due, %d too deep, deepest %.2f",
             *(self.steps, self.span, self.margin, len(uavs)),
@@ -212,7 +212,7 @@ class Descent(ABC):
             self._neighbours.update(self.knots, self.bulges, moved, self.due[moved])
         self.due[uavs] = self.steps, 0
         self.due[moved] = self.unsettled[moved] + around
-        known, calls = self.due[self._woken], self._calls + around
+        known, calls = self.due[self._woken], self._woken_at + around
         self.due[self._woken, 0] = np.minimum(known[:, 0], calls[:, 0])
         self.due[self._woken, 1] = np.maximum(known[:, 1], calls[:, 1])
         window = self._neighbours.window if self._neighbours else 1  # Those are searched whole.

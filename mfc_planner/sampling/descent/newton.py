@@ -23,6 +23,8 @@ _FULL_STEP, _MOST_STEPS = 0.7, 3
 # Unknowns are numbered by point, and then by axis. Row j of the Hessian's band begins with entry
 # (j, j), and has at most 12. Zeros follow, so that vectors may read on past its end.
 _ROW = 16
+# A ball bounds one difference of the points. Its row has that vector, and then these.
+_RADIUS, _MARGIN, _POINT, _ORDER = range(3, 7)
 # In margins. A point that moves by less uses up next to none of its cushion.
 _NEGLIGIBLE = 0.03
 
@@ -185,6 +187,68 @@ def _add_rates(
     return count
 
 
+@inlined
+def _list_balls(
+    at: Floats, terms: Terms, limits: Floats, tolerance: float, balls: Floats
+) -> tuple[int, float]:
+    """List the differences that the tolerance or a limit bounds. Return how many, and the depth."""
+    count, deepest, steps = 0, -math.inf, len(at) - terms.order
+    for q in range(terms.order + 1):
+        limit = limits[q - 1] if q else tolerance
+        margin = limit * terms.spare if q else min(terms.margin, limit / 2)
+        begin, end = (terms.order - q, steps) if q else (steps, steps + 1)
+        longest = 0.0
+        for p in range(begin, end if limit < math.inf else begin):
+            u = _difference(at, p, q)
+            balls[count, 0], balls[count, 1], balls[count, 2] = u
+            balls[count, _RADIUS], balls[count, _MARGIN] = limit - margin, margin
+            balls[count, _POINT], balls[count, _ORDER] = p, q
+            count, longest = count + 1, max(longest, _dot(u, u))
+        if longest > 0.0:
+            deepest = max(deepest, 1 + (math.sqrt(longest) - limit) / margin)
+    return count, deepest
+
+
+@inlined
+def _add_balls(dim: int, balls: Floats, g: Floats, h: Floats, scratch: Floats) -> None:
+    """Add the derivatives of half the squared depths beyond the balls."""
+    for r in range(len(balls)):
+        u, radius, margin = _point(balls, r), balls[r, _RADIUS], balls[r, _MARGIN]
+        if _dot(u, u) > radius * radius:
+            p, q = int(balls[r, _POINT]), int(balls[r, _ORDER])
+            across = (1.0 - radius / math.sqrt(_dot(u, u))) / margin**2
+            along = (1.0 / margin**2 - across) / _dot(u, u)
+            _add_plane(dim, p, _DIFFERENCES[q, : q + 1], u, across, along, g, h, scratch)
+            for j in range((q + 1) * dim):
+                for e in range(j // dim, q + 1):
+                    entry = across * _DIFFERENCES[q, j // dim] * _DIFFERENCES[q, e]
+                    h[(p * dim + j) * _ROW + (e - j // dim) * dim] += entry
+
+
+@inlined
+def _ball_change(balls: Floats, r: int, step: Floats) -> Vector:
+    return _difference(step, int(balls[r, _POINT]), int(balls[r, _ORDER]))
+
+
+@inlined
+def _extent(terms: Terms, change: Floats, rows: Floats, balls: Floats) -> tuple[float, int, int]:
+    """The longest move of a point, and the first and last step that moves or is too deep."""
+    longest, low, high = 0.0, len(change), 0
+    for p in range(len(change)):
+        square = _dot(_point(change, p), _point(change, p))
+        longest = max(longest, square)
+        if square > (_NEGLIGIBLE * terms.margin) ** 2:
+            low, high = min(low, p), p
+    for r in range(len(rows)):
+        if rows[r, DEPTH] > terms.awake:
+            low, high = min(low, int(rows[r, STEP])), max(high, int(rows[r, STEP]))
+    for r in range(len(balls)):
+        u, edge = _point(balls, r), balls[r, _RADIUS] + terms.awake * balls[r, _MARGIN]
+        if _dot(u, u) > edge * edge:
+            low, high = min(low, int(balls[r, _POINT])), max(high, int(balls[r, _POINT]))
+    return math.sqrt(longest), min(low, high), max(low, high)
+
+
 @kernel
 def take_steps(
     uavs: Ints1D,
@@ -222,38 +286,21 @@ def take_steps(
         size, end = steps + order, first + steps + order
         at, g, smooth = vectors[0, :size], vectors[1, :size], vectors[2, :size]
         step, bent, base = vectors[3, :size], vectors[4, :size], all_base[:size]
-        h, change, held = (
-            all_h[: (size + 1) * dim * _ROW],
-            changes[b, first:end],
-            exact[b] or end < most,
-        )
+        h, change = all_h[: (size + 1) * dim * _ROW], changes[b, first:end]
+        held, goal = exact[b] or end < most, _point(goals, b)
         cost, inertia = terms.cost[first:end], terms.inertia[first:end]
         for r in range(count):
             rows[r, STEP] -= first
         for p in range(size):  # From the goal, so that the tolerance is a ball like the limits.
-            at[p, 0], at[p, 1], at[p, 2] = _plus(
-                _point(points[b], first + p), -1.0, _point(goals, b)
-            )
+            at[p, 0], at[p, 1], at[p, 2] = _plus(_point(points[b], first + p), -1.0, goal)
         if dim == 3:
             count = _add_rates(at, limits[b], order, terms.spare, rows, count)
         deepest = depths[b]
         for r in range(counts[item], count):
             deepest = max(deepest, rows[r, DEPTH])
-        # A ball's row has the difference that it bounds, a radius, a margin, a point and an order.
-        bounded = 0
-        for q in range(order + 1):
-            limit = limits[b, q - 1] if q else tolerances[b]
-            margin = limit * terms.spare if q else min(terms.margin, limit / 2)
-            begin, stop = (max(order - q, 0), steps) if q else (steps, steps + (not held))
-            longest = 0.0
-            for p in range(begin, stop if limit < math.inf else begin):
-                u = _difference(at, p, q)
-                balls[bounded, 0], balls[bounded, 1], balls[bounded, 2] = u
-                balls[bounded, 3], balls[bounded, 4] = limit - margin, margin
-                balls[bounded, 5], balls[bounded, 6] = p, q
-                bounded, longest = bounded + 1, max(longest, _dot(u, u))
-            if longest > 0.0:
-                deepest = max(deepest, 1 + (math.sqrt(longest) - limit) / margin)
+        reach = math.inf if held else tolerances[b]
+        bounded, inmost = _list_balls(at, terms, limits[b], reach, balls)
+        deepest = max(deepest, inmost)
         depths[b], lengths[b] = deepest, 0.0
         if (pull == 0.0 and deepest <= terms.awake) or terms.trust == 0.0:
             continue
@@ -287,17 +334,7 @@ def take_steps(
                     weights, force = rows[r, WEIGHTS : WEIGHTS + order + 1], -lines[r, 0]
                     p, stiffness = int(rows[r, STEP]), lines[r, 2]
                     _add_plane(dim, p, weights, normal, stiffness * force, stiffness, g, h, scratch)
-            for r in range(bounded):
-                u, radius, margin = _point(balls, r), balls[r, 3], balls[r, 4]
-                if _dot(u, u) > radius * radius:
-                    p, q = int(balls[r, 5]), int(balls[r, 6])
-                    across = (1.0 - radius / math.sqrt(_dot(u, u))) / margin**2
-                    along = (1.0 / margin**2 - across) / _dot(u, u)
-                    _add_plane(dim, p, _DIFFERENCES[q, : q + 1], u, across, along, g, h, scratch)
-                    for j in range((q + 1) * dim):
-                        for e in range(j // dim, q + 1):
-                            entry = across * _DIFFERENCES[q, j // dim] * _DIFFERENCES[q, e]
-                            h[(p * dim + j) * _ROW + (e - j // dim) * dim] += entry
+            _add_balls(dim, balls[:bounded], g, h, scratch)
             _solve(dim, order, h, g, held, x, step)
 
             # Along the step, the smooth terms are a parabola, rows are lines and balls are arcs.
@@ -309,18 +346,16 @@ def take_steps(
             for r in range(count):
                 normal, gain = (rows[r, NORMAL], rows[r, NORMAL + 1], rows[r, NORMAL + 2]), 0.0
                 for a in range(order + 1):
-                    gain += rows[r, WEIGHTS + a] * _dot(
-                        normal, _point(step, int(rows[r, STEP]) + a)
-                    )
+                    moved = _point(step, int(rows[r, STEP]) + a)
+                    gain += rows[r, WEIGHTS + a] * _dot(normal, moved)
                 lines[r, 1] = gain
             found = 0
             for r in range(bounded):
-                u, v = _point(balls, r), _difference(step, int(balls[r, 5]), int(balls[r, 6]))
-                uu, uv, vv = arcs[found, 0], arcs[found, 1], arcs[found, 2] = (
-                    _dot(u, u), _dot(u, v), _dot(v, v)
-                )  # fmt: skip
-                arcs[found, 3], arcs[found, 4] = balls[r, 3], balls[r, 4]
-                found += max(uu, uu + 2 * uv + vv) > balls[r, 3] ** 2
+                u, v = _point(balls, r), _ball_change(balls, r, step)
+                uu, uv, vv = _dot(u, u), _dot(u, v), _dot(v, v)
+                arcs[found, 0], arcs[found, 1], arcs[found, 2] = uu, uv, vv
+                arcs[found, 3], arcs[found, 4] = balls[r, _RADIUS], balls[r, _MARGIN]
+                found += max(uu, uu + 2 * uv + vv) > balls[r, _RADIUS] ** 2
             share = _line_search(slope, curvature, lines[:count], arcs[:found])
             if not math.isfinite(curvature + share):
                 break
@@ -332,25 +367,10 @@ def take_steps(
             for r in range(count):
                 lines[r, 0] -= share * lines[r, 1]
             for r in range(bounded):
-                _add(balls, r, share, _difference(step, int(balls[r, 5]), int(balls[r, 6])))
+                _add(balls, r, share, _ball_change(balls, r, step))
 
-        longest, low, high = 0.0, steps, 0
-        for p in range(size):
-            square = _dot(_point(change, p), _point(change, p))
-            longest = max(longest, square)
-            if square > (_NEGLIGIBLE * terms.margin) ** 2:
-                low, high = min(low, p), p
-        for r in range(count):
-            if rows[r, DEPTH] > terms.awake:
-                low, high = min(low, int(rows[r, STEP])), max(high, int(rows[r, STEP]))
-        for r in range(bounded):
-            if (
-                _dot(_point(balls, r), _point(balls, r))
-                > (balls[r, 3] + terms.awake * balls[r, 4]) ** 2
-            ):
-                low, high = min(low, int(balls[r, 5])), max(high, int(balls[r, 5]))
-        unsettled[b, 0], unsettled[b, 1] = first + min(low, high), first + max(low, high)
-        lengths[b] = math.sqrt(longest)
+        lengths[b], low, high = _extent(terms, change, rows[:count], balls[:bounded])
+        unsettled[b, 0], unsettled[b, 1] = first + low, first + high
         for p in range(size if lengths[b] > terms.trust else 0):
             _add(change, p, terms.trust / lengths[b] - 1.0, _point(change, p))
 
