@@ -22,6 +22,8 @@ from benchmarks.missions import Mission, each_to, mission, scattered, windows
 from benchmarks.release import RELEASE, ROOT, checkout
 from benchmarks.report import Report, machine, parser, table
 
+# In seconds. Shorter runs vary most, so they are medians of five, by turns.
+_SHORT = 15.0
 # It uses only what both commits have.
 _PLAN = """
 import sys, mfc_planner as mfc
@@ -135,7 +137,11 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for name, source, free in missions(Path(folder), arguments.maps):
             (file := Path(folder, "mission.yaml")).write_text(yaml.safe_dump(source))
-            now, before = runs = [timed(file, package, timeout) for package in packages]
+            runs = [timed(file, package, timeout) for package in packages]
+            if all(run and run[0] < _SHORT for run in runs):
+                again = [[timed(file, package, timeout) for package in packages] for _ in range(4)]
+                runs = np.median([runs, *again], axis=0).tolist()
+            now, before = runs
             cells = [f"{run[0]:.1f} s, for {run[1]:.4g} s" if run else "no plan" for run in runs]
             cells.append(f"{before[0] / now[0]:.1f}" if now and before else "")
             peer = ""

@@ -3,10 +3,11 @@
 Each swarm has a new process. Times leave out imports and compilation. Use an idle machine.
 """
 
+import numpy as np
 import yaml
 
 from benchmarks.missions import Mission, grid, scaled
-from benchmarks.release import RELEASE, ROOT, checkout, run
+from benchmarks.release import RELEASE, ROOT, Run, checkout, run
 from benchmarks.report import Report, machine, parser, table
 from mfc_planner.scenario.reading.read import SHIPPED
 
@@ -53,9 +54,10 @@ def main() -> None:
     for name, (mission, seeds) in missions.items():
         for folder in folders if seeds > 1 else ():
             run(mission, 1, folder)  # The compiler's memory is not the planner's.
-        now, before = (run(mission, seeds, folder) for folder in folders)
-        if now is None or before is None:
+        turns = [[run(mission, seeds, at) for at in folders] for _ in range(1 if seeds > 1 else 5)]
+        if not all(map(all, turns)):
             raise SystemExit(f"no plan was found for {name}")
+        now, before = (Run(*figures) for figures in np.median(turns, axis=0))
         rows.append(
             [
                 name,

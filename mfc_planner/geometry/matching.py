@@ -10,7 +10,7 @@ from mfc_planner.compiled.deferred import linear_sum_assignment
 from mfc_planner.progress import batches, checkpoint
 
 EXACT_UP_TO = 400
-_BLOCK, _PASSES = 160, 4
+_PASSES = 4
 _NANOSECONDS = 7e5  # to pair one block
 _MOST_CHOICES = 20_000
 
@@ -43,12 +43,13 @@ def _choose(these: Floats, those: Floats) -> Ints:
     return near[linear_sum_assignment(cdist(these, those[near], "sqeuclidean"))[1]]
 
 
-def match(these: Floats, those: Floats) -> Ints:
+def match(these: Floats, those: Floats, block: int = 160) -> Ints:
     """Return the (N,) rows of `those` with the least sum of squared distances to `these`, (N, d).
 
     Straight paths between points paired that way keep well apart. Large sets are halved together
-    and then mended in overlapping blocks, which comes close at a cost of N log N. If `those` has
-    more points than `these`, the order leaves out the ones that are not needed.
+    and then mended in overlapping blocks, which comes close at a cost of N log N. A smaller
+    `block` is quicker and rougher. If `those` has more points than `these`, the order
+    leaves out the ones that are not needed.
     """
     if len(those) > len(these):
         return _choose(these, those)
@@ -57,7 +58,7 @@ def match(these: Floats, those: Floats) -> Ints:
     order, rng = np.arange(len(these)), np.random.default_rng(0)
 
     def halve(rows: Ints, columns: Ints) -> list[Ints]:
-        if len(rows) <= _BLOCK:
+        if len(rows) <= block:
             order[rows] = columns
             return [rows]
         axis, half = (these[rows].std(0) * those[columns].std(0)).argmax(), len(rows) // 2
@@ -75,7 +76,7 @@ def match(these: Floats, those: Floats) -> Ints:
             checkpoint()
             turn = np.linalg.qr(rng.normal(size=(these.shape[1],) * 2))[0]
             view = np.einsum("ni,ij->nj", these if index % 2 else those[order], turn)
-            blocks = split(view, -(-len(these) // _BLOCK))
+            blocks = split(view, -(-len(these) // block))
         for some in batches(len(blocks), _NANOSECONDS):
             in_parallel(mend, len(some), _NANOSECONDS, blocks[some.start : some.stop])
     return order

@@ -12,6 +12,8 @@ from mfc_planner.geometry.matching import match
 from mfc_planner.scenario.values import downwash_scale_of, group_rows
 
 _ROUNDING = 1e-7
+# The paths are separated anyway, so a rough pairing serves. With 80 points, they begin to jam.
+_BLOCK = 112
 
 
 def choose_ends(
@@ -44,7 +46,8 @@ def choose_ends(
         places = slots_around(problem, goals[rows][0], tolerance, len(ends[rows]), ends[settled])
         if places is not None:
             atoms = mixture.atoms[assignment[rows][:, None], [0, mixture.atoms.shape[1] // 2]]
-            ends[rows] = places[match(atoms[:, 1] + (starts[rows] - atoms[:, 0]) / 2, places)]
+            halfway = atoms[:, 1] + (starts[rows] - atoms[:, 0]) / 2
+            ends[rows] = places[match(halfway, places, _BLOCK)]
         settled[rows] = True
     exact[exact] = problem.space.contains(ends[exact], -_ROUNDING)
     if separation and exact.any():

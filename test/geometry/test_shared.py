@@ -7,6 +7,7 @@ from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
 from mfc_planner.errors import Cancelled
+from mfc_planner.geometry.exact import tree
 from mfc_planner.geometry.exact import tree as trees
 from mfc_planner.geometry.exact.maps import SolidMap
 from mfc_planner.geometry.matching import match
@@ -82,3 +83,15 @@ def test_a_cancel_ends_a_large_tree_and_a_large_pairing():
         trees.make_tree(points[:, None], 2)
     with watching("solve", lambda _: True, None), pytest.raises(Cancelled):
         match(points[:3000], points[3000:6000])
+
+
+def test_a_tree_that_grows_in_parts_holds_each_item_once():
+    points = np.random.default_rng(0).normal(size=(400_000, 1, 3))
+    items, order, links, boxes = tree.make_tree(points, 16)
+    assert (items == points[order]).all() and len(np.unique(order)) == len(points)
+    inner, leaves = np.flatnonzero(links[:, 2]), links[links[:, 2] == 0]
+    left, right = links[links[inner, 2]], links[links[inner, 2] + 1]
+    assert (links[inner, 2] > inner).all() and len(links) == 2 * len(inner) + 1
+    assert (left[:, 0] == links[inner, 0]).all() and (right[:, 1] == links[inner, 1]).all()
+    assert (left[:, 1] == right[:, 0]).all() and np.diff(leaves[:, :2]).max() <= 16
+    assert (boxes[0] == [points.min((0, 1)), points.max((0, 1))]).all()

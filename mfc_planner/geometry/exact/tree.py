@@ -1,17 +1,19 @@
 """A binary tree of nested boxes, in any number of dimensions."""
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from mfc_planner.arrays import Floats, Floats2D, Floats3D, Int32s1D, Int32s2D, Ints
-from mfc_planner.compiled import kernel
+from mfc_planner.compiled import in_parallel, kernel
 from mfc_planner.progress import checkpoint
 
 # From this depth on, nodes are halved by count, so no tree is deeper than a search's stack.
 _DEEPEST = 48
-# Items sorted between two checkpoints, in about a twentieth of a second.
-_WORK = 5_000_000
+# Items sorted between two checkpoints, in about a fiftieth of a second.
+_WORK = 2_000_000
+_NANOSECONDS = 100  # for each node that a tree may have
 
 
 class Tree(NamedTuple):
@@ -32,16 +34,33 @@ def make_tree(items: Floats, leaf: int) -> Tree:
     """Sort one or more items, (M, corners, c), into leaves of at most `leaf`."""
     count = len(items)
     keys, order = _centres(items), np.arange(count, dtype=np.int32)
-    links, depths = np.empty((2 * count, 3), np.int32), np.empty(2 * count, np.int32)
-    links[0, :2], depths[0] = (0, count), 0
-    node, nodes = _divide(keys, order, links, depths, leaf, 0, 1)
-    while node < nodes:
-        checkpoint()
-        node, nodes = _divide(keys, order, links, depths, leaf, node, nodes)
-    links = links[:nodes]
+    links = _grown(keys, order, leaf, (0, count), 0)
     # Points are their own keys, which are in order by now.
     items = keys.T[:, None].copy() if items.shape[1] == 1 else items.take(order, axis=0)
     return Tree(items, order, links, _enclose(items, links))
+
+
+def _grown(keys: Floats, order: Ints, leaf: int, span: tuple[int, int], depth: int) -> Ints:
+    """The links of the subtree over a span of the items. Large subtrees grow on several threads."""
+    room = 2 * (span[1] - span[0])
+    links, depths = np.empty((room, 3), np.int32), np.empty(room, np.int32)
+    links[0, :2], depths[0] = span, depth
+    node, nodes = _divide(keys, order, links, depths, leaf)
+    if node == nodes:
+        return links[:nodes]
+
+    def grow(first: int, last: int) -> list[Ints]:
+        checkpoint()
+        roots = range(node + first, node + last)
+        return [_grown(keys, order, leaf, links[root, :2], depths[root]) for root in roots]
+
+    parts, size = [links[:nodes]], nodes
+    subtrees = in_parallel(grow, nodes - node, _NANOSECONDS * room / (nodes - node))
+    for root, subtree in enumerate(chain.from_iterable(subtrees), node):
+        subtree[subtree[:, 2] > 0, 2] += size - 1  # Its own root is here already.
+        links[root], size = subtree[0], size + len(subtree) - 1
+        parts.append(subtree[1:])
+    return np.concatenate(parts)
 
 
 def _centres(items: Floats) -> Floats:
@@ -54,14 +73,13 @@ def _centres(items: Floats) -> Floats:
 
 @kernel
 def _divide(
-    keys: Floats2D, order: Int32s1D, links: Int32s2D, depths: Int32s1D, leaf: int, node: int,
-    nodes: int,
-) -> tuple[int, int]:  # fmt: skip
-    """Cut nodes across the middle of their widest side, from `node` on, for a bounded time.
+    keys: Floats2D, order: Int32s1D, links: Int32s2D, depths: Int32s1D, leaf: int
+) -> tuple[int, int]:
+    """Cut nodes across the middle of their widest side, from the root on, for a bounded time.
 
     Return the next node to cut, and how many there are by then.
     """
-    axes, work = len(keys), 0
+    axes, work, node, nodes = len(keys), 0, 0, 1
     while node < nodes and work < _WORK:
         first, last = links[node, 0], links[node, 1]
         links[node, 2], work = 0, work + last - first
