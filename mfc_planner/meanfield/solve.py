@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable
 from functools import reduce
-from itertools import chain
 
 import numpy as np
 
@@ -32,7 +31,7 @@ _GAP, _GAP_WITH_SEPARATION = 0.001, 0.01
 _PASSES, _LEAST_GAIN = 8, 0.005
 # After the coarse grid, the first pass mends nearly all that it missed.
 _FINE_PASSES = 3
-# Of a time budget. One more coarse iteration and the first fine passes must fit into the rest.
+# Of the time to a deadline. One more coarse iteration and the fine passes must fit into the rest.
 _COARSE_SHARE = 0.35
 
 
@@ -130,7 +129,8 @@ def frank_wolfe(
             if flow and crowding(problem, atoms.batch, atoms.sources, atoms.weights) > CROWDED:
                 flow, steps = None, method_for(problem)  # The obstacles make a bottleneck.
                 atoms = run.adopt(steps.resume(atoms.batch, atoms.sources, atoms.weights, _PASSES))
-            if settings.iterations is None and warm_start is None and can_coarsen(steps):
+            usual_work = settings.iterations is None and time_budget is None and warm_start is None
+            if usual_work and can_coarsen(steps):
                 atoms = _by_coarse_grid(run, steps, atoms, gap)
             stop = _iterate(run, steps, atoms, iterations, gap, enough)
         else:
@@ -190,7 +190,7 @@ def _by_coarse_grid(run: _Run, method: Method, atoms: Atoms, gap: float) -> Atom
         run.iteration += 1
         *_, rough = coarse.update(rough, found, run.iteration)
     grown = method.moved(on_grid_of(method, rough), rough.sources, rough.weights, _FINE_PASSES)
-    best = run.adopt(chain([atoms], (new for new in grown if new.penalised < atoms.penalised)))
+    best = run.adopt(new if new.penalised < atoms.penalised else atoms for new in grown)
     if best is atoms:  # The coarse grid missed what matters, so its iterations do not count.
         run.iteration = 0
     return best
