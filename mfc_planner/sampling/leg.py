@@ -46,9 +46,16 @@ class LegSampler:
         return replace(self, mixture=mixture, log=self.log.about(name))
 
     def at(
-        self, leg: Scenario, polish: bool = True, may_stretch: bool = False
+        self,
+        leg: Scenario,
+        polish: bool = True,
+        may_stretch: bool = False,
+        gates: list[Gate] | None = None,
     ) -> tuple[Paths, Ints]:
-        """Return the paths for the leg's own horizon, and the atom that each UAV drew."""
+        """Return the paths for the leg's own horizon, and the atom that each UAV drew.
+
+        `gates` are where the UAVs must queue, if that is known already.
+        """
         checkpoint("drawing", 1.0)
         problem, rng = Problem(leg, self.mixture.model), np.random.default_rng(self.seed)
         mixture = self.mixture if problem.linear else stretched(self.mixture, problem)
@@ -58,7 +65,7 @@ class LegSampler:
         task = Task(problem, first, goals, ends, exact, self.log, may_stretch, self.arrival)
         if paths := _unchanged(task, mixture, assignment):
             return paths, assignment
-        if gates := self._gates(problem):
+        if gates := self._gates(problem) if gates is None else gates:
             try:
                 return realise(
                     queued_guess(task, mixture, assignment, gates), rng, polish
@@ -100,9 +107,7 @@ class LegSampler:
         def attempt(seconds: float, best: tuple[Paths, Ints] | None) -> tuple[Paths, Ints]:
             if best is None or best[0].descent is None:
                 last = DurationSearch.ends_search(seconds, estimate)
-                return self.at(
-                    leg_of(seconds), last, may_stretch=seconds < _AMPLE * estimate.likely
-                )
+                return self.at(leg_of(seconds), last, seconds < _AMPLE * estimate.likely, gates)
             return shortened(best[0], Problem(leg_of(seconds), self.mixture.model)), best[1]
 
         def hurried() -> bool:
