@@ -34,13 +34,13 @@ def make_tree(items: Floats, leaf: int) -> Tree:
     """Sort one or more items, (M, corners, c), into leaves of at most `leaf`."""
     count = len(items)
     keys, order = _centres(items), np.arange(count, dtype=np.int32)
-    links = _grown(keys, order, leaf, (0, count), 0)
+    links = _grown(keys, order, leaf, np.array([0, count]), 0)
     # Points are their own keys, which are in order by now.
     items = keys.T[:, None].copy() if items.shape[1] == 1 else items.take(order, axis=0)
     return Tree(items, order, links, _enclose(items, links))
 
 
-def _grown(keys: Floats, order: Ints, leaf: int, span: tuple[int, int], depth: int) -> Ints:
+def _grown(keys: Floats, order: Ints, leaf: int, span: Ints, depth: int) -> Ints:
     """The links of the subtree over a span of the items. Large subtrees grow on several threads."""
     room = 2 * (span[1] - span[0])
     links, depths = np.empty((room, 3), np.int32), np.empty(room, np.int32)
