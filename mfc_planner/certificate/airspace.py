@@ -20,11 +20,10 @@ class Airspace:
 
     def add(self, curves: Curves) -> None:
         """Check one more stretch."""
-        rules, hulls = self._rules, curves.columns
+        rules = self._rules
         if rules.scenario.bounds is None and rules.min_height is None:
             return
-        low, high = hulls.min(axis=0), hulls.max(axis=0)
-        low, high = low[:-1] - high[-1], high[:-1] + high[-1]
+        low, high = curves.boxes.reshape(2, len(self._low), -1)
         outside = ((low < self._low) | (high > self._high)).any(axis=0)
         self._bounds.confine(curves, self._in_bounds, outside)
         if rules.min_height is not None:

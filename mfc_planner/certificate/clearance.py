@@ -24,6 +24,8 @@ class Clearance:
         self._limit = rules.scenario.safety.clearance
         highest = max(self._limit, TOUCH * bool(self._solids.maps))
         self._minimum = rules.minimum(highest, rules.scenario.num_uavs, measure=measure)
+        self._neighbourly: Ints = np.empty(0, int)
+        """An order of the UAVs, from the first stretch. It only makes the search quick."""
 
     def add(self, curves: Curves) -> None:
         """Check one more stretch."""
@@ -51,11 +53,10 @@ class Clearance:
 
     def _add_shapes(self, curves: Curves) -> None:
         minimum, solids, (steps, count) = self._minimum, self._solids, curves.points.shape[2:]
-        low, high = curves.points.min(axis=0), curves.points.max(axis=0)
-        low[:-1] -= high[-1]
-        high[:-1] += high[-1]
-        low[-1], high[-1] = curves.intervals
-        uavs = neighbourly_order(low[:-1, steps // 2])
+        low, high = np.concatenate([curves.boxes, curves.intervals[:, None]], axis=1)
+        if len(self._neighbourly) != count:
+            self._neighbourly = neighbourly_order(low[:-1, steps // 2])
+        uavs = self._neighbourly
         order = (uavs[:, None] + count * np.arange(steps)).ravel()
         tree = BoxTree(low.reshape(len(low), -1), high.reshape(len(low), -1), order)
         ceiling = np.inf

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from math import comb, factorial
 from typing import Any
 
@@ -39,6 +39,17 @@ class Curves:
         if breaks.ndim == 1:
             breaks = np.array([breaks[:-1], breaks[1:]])[..., None]
         return np.broadcast_to(breaks, (2, *self.points.shape[2:]))
+
+    @cached_property
+    def boxes(self) -> Floats:
+        """The lowest and highest corner around each piece and its slack, (2, d, P, N)."""
+        boxes, slack = np.empty((2, *self.points[0, :-1].shape)), self.points[:, -1].max(axis=0)
+        self.points[:, :-1].min(axis=0, out=boxes[0])
+        self.points[:, :-1].max(axis=0, out=boxes[1])
+        if slack.any():
+            boxes[0] -= slack
+            boxes[1] += slack
+        return boxes
 
     @property
     def columns(self) -> Floats:

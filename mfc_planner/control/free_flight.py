@@ -38,7 +38,8 @@ def free_flight(
     """
     starts = in_3d(first[:, : ends.shape[1]])[:, None]
     shares = rest_to_rest(limits, steps, order)[:, None]
-    points = starts + shares * (in_3d(ends)[:, None] - starts)
+    points = shares * (in_3d(ends)[:, None] - starts)
+    points += starts
     return spline.launched(points, first, order, horizon / steps, steps)
 
 

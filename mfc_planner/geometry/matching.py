@@ -10,7 +10,6 @@ from mfc_planner.compiled.deferred import linear_sum_assignment
 from mfc_planner.progress import batches, checkpoint
 
 EXACT_UP_TO = 400
-_PASSES = 4
 _NANOSECONDS = 7e5  # to pair one block
 _MOST_CHOICES = 20_000
 
@@ -43,13 +42,13 @@ def _choose(these: Floats, those: Floats) -> Ints:
     return near[linear_sum_assignment(cdist(these, those[near], "sqeuclidean"))[1]]
 
 
-def match(these: Floats, those: Floats, block: int = 160) -> Ints:
+def match(these: Floats, those: Floats, block: int = 160, passes: int = 4) -> Ints:
     """Return the (N,) rows of `those` with the least sum of squared distances to `these`, (N, d).
 
     Straight paths between points paired that way keep well apart. Large sets are halved together
-    and then mended in overlapping blocks, which comes close at a cost of N log N. A smaller
-    `block` is quicker and rougher. If `those` has more points than `these`, the order
-    leaves out the ones that are not needed.
+    and then mended in `passes` of overlapping blocks, which comes close at a cost of N log N. Fewer
+    passes and a smaller `block` are quicker and rougher. If `those` has more points than `these`,
+    the order leaves out the ones that are not needed.
     """
     if len(those) > len(these):
         return _choose(these, those)
@@ -71,7 +70,7 @@ def match(these: Floats, those: Floats, block: int = 160) -> Ints:
             order[rows] = order[rows][_exact(these[rows], those[order[rows]])]
 
     blocks = halve(order.copy(), order.copy())
-    for index in range(_PASSES + 1):
+    for index in range(passes + 1):
         if index:  # Other blocks, which overlap the last ones.
             checkpoint()
             turn = np.linalg.qr(rng.normal(size=(these.shape[1],) * 2))[0]

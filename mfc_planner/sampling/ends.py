@@ -12,8 +12,9 @@ from mfc_planner.geometry.matching import match
 from mfc_planner.scenario.values import downwash_scale_of, group_rows
 
 _ROUNDING = 1e-7
-# The paths are separated anyway, so a rough pairing serves. With 80 points, they begin to jam.
-_BLOCK = 112
+# The paths are separated anyway, so a rough pairing serves. With blocks of 80 points, they begin to
+# jam. More passes spare the sweeps no work, even in a packed ball, and save 0.2% of effort.
+_BLOCK, _PASSES = 112, 1
 
 
 def choose_ends(
@@ -47,7 +48,7 @@ def choose_ends(
         if places is not None:
             atoms = mixture.atoms[assignment[rows][:, None], [0, mixture.atoms.shape[1] // 2]]
             halfway = atoms[:, 1] + (starts[rows] - atoms[:, 0]) / 2
-            ends[rows] = places[match(halfway, places, _BLOCK)]
+            ends[rows] = places[match(halfway, places, _BLOCK, _PASSES)]
         settled[rows] = True
     exact[exact] = problem.space.contains(ends[exact], -_ROUNDING)
     if separation and exact.any():

@@ -19,8 +19,9 @@ from mfc_planner.vehicles.trajectory import Trajectory
 # With fewer UAV-steps than this, a coarse grid saves less than it costs.
 _WORTH_COARSENING = 4000
 _COARSE_GRIDS = (24, 32, 48, 64, 96, 128)
-# In bodies: the most that the atoms may stray from their chords on a coarse grid.
-_MOST_BULGE = 0.15
+# In bodies: the most that the atoms may stray from their chords on a coarse grid. Up to here, a
+# finer grid saves large swarms no effort.
+_MOST_BULGE = 0.25
 
 
 def working_steps(task: Task, atoms: Floats) -> int:
@@ -79,8 +80,7 @@ def improve(descent: Descent, with_polish: bool) -> Iterator[tuple[Descent, Traj
         settled = descent.settle()
         coarse = finish(descent) if settled else descent
         if settled:  # Nearly the same curves, so as a rule they are safe as they are.
-            problem, points = task.problem, _resampled_points(coarse, task, task.problem.steps)
-            yield coarse, spline.trajectory_of(points, task.first, problem.dynamics, problem.dt)
+            yield coarse, _on_own_steps(coarse)
         descent = resampled(coarse, task)
         if settled:
             _settled(descent)
@@ -88,6 +88,12 @@ def improve(descent: Descent, with_polish: bool) -> Iterator[tuple[Descent, Traj
             return
     descent = finish(descent) if _settled(descent) else descent
     yield descent, descent.batch()
+
+
+def _on_own_steps(coarse: LinearDescent) -> Trajectory:
+    task, problem = coarse.task, coarse.task.problem
+    points = _resampled_points(coarse, task, problem.steps)
+    return spline.trajectory_of(points, task.first, problem.dynamics, problem.dt)
 
 
 def _settled(descent: LinearDescent) -> bool:

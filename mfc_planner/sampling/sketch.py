@@ -56,7 +56,8 @@ def drawn_paths(task: Task, mixture: Mixture, assignment: Ints, steps: int) -> F
     far[far] = problem.obstacles.closer_than(points[far], dim, 0.0)
     if far.any():
         points[far, :, :dim] = own_routes(task, np.flatnonzero(far), steps)
-    return launched(task, points, steps / 3)
+        points = launched(task, points, steps / 3)
+    return points
 
 
 def _misleading(task: Task, atoms: Floats, assignment: Ints) -> Flags:

@@ -168,8 +168,7 @@ class Descent(ABC):
         if self._neighbours is None and rules.separation:
             downwash_scale = np.append(downwash_scale_of(scenario), 1.0)[:3]
             reach = rules.separation + MARGIN * body + rules.lookahead
-            self._neighbours = NeighbourGrid(self.knots, downwash_scale, reach)
-            self._neighbours.update(self.knots, self.bulges, np.arange(len(self.knots)))
+            self._neighbours = NeighbourGrid(self.knots, self.bulges, downwash_scale, reach)
         uavs = self._turns[((self.due[:, 0] < self.due[:, 1]) & ~self.fixed)[self._turns]]
         woken = np.zeros((len(self.due), -(-self.steps // STEPS_TO_WAKE)), bool)
         self.depths[uavs] = 0.0
@@ -209,7 +208,7 @@ class Descent(ABC):
         moved = self._commit(uavs)
         around = (int(_SPANS_AROUND * self.span) + _STEPS_AROUND) * np.array([-1, 1])
         if self._neighbours is not None:
-            self._neighbours.update(self.knots, self.bulges, moved, self.due[moved])
+            self._neighbours.update(moved, self.due)
         self.due[uavs] = self.steps, 0
         self.due[moved] = self.unsettled[moved] + around
         known, calls = self.due[self._woken], self._woken_at + around
