@@ -90,11 +90,10 @@ def deviates(task: Task, mixture: Mixture) -> Flags:
 
 def own_routes(task: Task, uavs: Ints, steps: int) -> Floats:
     """The (M, steps + order, d) control points of these UAVs' shortest routes, each flown alone."""
-    problem, paths = task.problem, []
+    problem, dt, paths = task.problem, task.problem.horizon / steps, []
     routes = find_routes(problem.space, task.starts[uavs], task.ends[uavs], problem.reach)
-    for uav, route in zip(uavs, routes, strict=True):
+    for limits, route in zip(task.limits.per_step(dt)[uavs, :3], routes, strict=True):
         marks = lengths_along(route)
-        limits = task.limits.per_step(task.problem.horizon / steps)[uav, :3]
         shares = rest_to_rest(limits / (marks[-1] + 1e-100), steps, _order(task))
         paths.append(resample(route, marks, shares * marks[-1]))
     return np.array(paths)

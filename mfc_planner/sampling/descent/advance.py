@@ -14,10 +14,13 @@ def advance(
     changes: Floats3D,
     momentum: float,
     paths: tuple[Floats3D, Floats3D, Floats2D, Floats3D],
+    common: Floats2D,
+    pair_bulges: Floats2D,
 ) -> None:
     """Add the `changes` to the points of `rows`, and bring their knots, bulges and drift along.
 
-    A UAV that turns against its drift loses its momentum.
+    A UAV that turns against its drift loses its momentum. `pair_bulges` leave out the second
+    differences that are `common` to the swarm.
     """
     points, knots, bulges, drift = paths
     order = points.shape[1] - bulges.shape[1]
@@ -37,10 +40,11 @@ def advance(
                 knots[b, k, i] = here + second * (points[b, k + min(order - 1, 1), i] - here)
                 knots[b, k, i] += third * (points[b, k + order - 1, i] - here)
         for k in range(bulges.shape[1]):
-            most = 0.0
+            most = most_own = 0.0
             for p in range(k, k + order - 1):
-                square = 0.0
+                square = own = 0.0
                 for i in range(3):
-                    square += (points[b, p, i] - 2 * points[b, p + 1, i] + points[b, p + 2, i]) ** 2
-                most = max(most, square)
-            bulges[b, k] = math.sqrt(most) / 8
+                    bend = points[b, p, i] - 2 * points[b, p + 1, i] + points[b, p + 2, i]
+                    square, own = square + bend * bend, own + (bend - common[p, i]) ** 2
+                most, most_own = max(most, square), max(most_own, own)
+            bulges[b, k], pair_bulges[b, k] = math.sqrt(most) / 8, math.sqrt(most_own) / 8

@@ -68,7 +68,9 @@ class Descent(ABC):
         self.dt, self.body = task.problem.horizon / self.steps, task.problem.scales.body
         self.points, self.drift = points, np.zeros_like(points)
         self.knots = np.empty((count, self.steps + 1, 3))
-        self.bulges = np.empty((count, self.steps))
+        self.bulges = self.pair_bulges = np.empty((count, self.steps))
+        """The most by which each step strays from its chord, and by which it does so in any one
+        frame that all share. A swarm that speeds up as one bulges little in its own frame."""
         self.margin, self.span = MARGIN, max(self.steps * _FIRST_SPAN, 1.0)
         """In bodies, and in steps."""
         self.pair_margin = 1.0
@@ -168,7 +170,7 @@ class Descent(ABC):
         if self._neighbours is None and rules.separation:
             downwash_scale = np.append(downwash_scale_of(scenario), 1.0)[:3]
             reach = rules.separation + MARGIN * body + rules.lookahead
-            self._neighbours = NeighbourGrid(self.knots, self.bulges, downwash_scale, reach)
+            self._neighbours = NeighbourGrid(self.knots, self.pair_bulges, downwash_scale, reach)
         uavs = self._turns[((self.due[:, 0] < self.due[:, 1]) & ~self.fixed)[self._turns]]
         woken = np.zeros((len(self.due), -(-self.steps // STEPS_TO_WAKE)), bool)
         self.depths[uavs] = 0.0
@@ -198,7 +200,8 @@ class Descent(ABC):
                 if not done:
                     others, firsts = grid.near(due[begin:last][: _SEARCHES * size], reach, self.due)
                 near = others, firsts[done : done + len(uavs) + 1]
-                swarm = self.paths, (self.fixed, self.exact), grid.downwash_scale, grid.window
+                paths = self.points, self.knots, self.pair_bulges, self.drift
+                swarm = paths, (self.fixed, self.exact), grid.downwash_scale, grid.window
                 add_pairs(uavs, rules, *swarm, near, rows, counts, self.depths, woken)
                 self.overlaps[uavs] = (self.depths[uavs] - 1) * rules.pair_margin / self.body
             self._propose(uavs, rules, rows, counts)

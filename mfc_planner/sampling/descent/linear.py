@@ -57,6 +57,8 @@ class LinearDescent(Descent):
         self._bounds[:, : problem.dim] = problem.bounds
         self._times = np.linspace(0.0, problem.horizon, self.steps + 1)
         self._room = np.column_stack([self._gaps(task.starts, 0), self._gaps(task.ends, -1)])
+        self._common = np.diff(points.mean(0), 2, axis=0)
+        self.pair_bulges = np.empty_like(self.bulges)
         self._advance(np.arange(count))
 
     def release(self, ends: Flags) -> None:
@@ -135,5 +137,5 @@ class LinearDescent(Descent):
         return moved
 
     def _advance(self, uavs: Ints) -> None:
-        arrays = uavs, self._changes, self.momentum, self.paths
+        arrays = uavs, self._changes, self.momentum, self.paths, self._common, self.pair_bulges
         in_parallel(advance, len(uavs), 20 * self.steps, *arrays)
