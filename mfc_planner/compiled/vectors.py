@@ -6,11 +6,11 @@ A kernel's cache does not notice a change here, so never change what one of thes
 from typing import Any
 
 from llvmlite import ir
-from numba.core import types
+from numba.core import cgutils, types
 from numba.extending import intrinsic
 
 LANES = 8
-"""Numbers in a row that `add_product` and `clear` take."""
+"""Numbers in a row that all but `add_multiple` take."""
 
 # numba aligns arrays for no wider vector, and one that spans two cache lines is slow.
 _FOUR = ir.VectorType(ir.DoubleType(), 4)
@@ -56,6 +56,37 @@ def _add_product(_: Any, target: Any, i: Any, one: Any, j: Any, other: Any, k: A
     return types.void(target, types.intp, one, types.intp, other, types.intp), generate
 
 
+def _add_gathered(
+    _: Any, target: Any, i: Any, one: Any, j: Any, source: Any, rows: Any, at: Any
+) -> Any:
+    """target[i] += one[j] * source[rows].flat[at], with one of `rows` in each lane.
+
+    What lies three earlier on the source's second axis is fetched meanwhile: a processor's own
+    prefetcher loses track of so many walks at once.
+    """
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
+        numbers = context.make_array(source)(context, builder, values[4])
+        picks = context.make_array(rows)(context, builder, values[5]).data
+        first, word = builder.gep(numbers.data, [values[6]]), ir.IntType(32)
+        apart, step = cgutils.unpack_tuple(builder, numbers.strides)[:2]
+        kinds = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        prefetch = builder.module.declare_intrinsic("llvm.prefetch", kinds.args[:1], kinds)
+        places = _row(context, builder, target, *values[:2])
+        for part, factors in enumerate(_row(context, builder, one, *values[2:4])):
+            four = _FOUR(ir.Undefined)
+            for lane in range(_FOUR.count):
+                row = builder.load(builder.gep(picks, [word(_FOUR.count * part + lane)]))
+                place = cgutils.pointer_add(builder, first, builder.mul(row, apart))
+                four = builder.insert_element(four, builder.load(place), word(lane))
+                back = builder.mul(step, step.type(-3))
+                early = cgutils.pointer_add(builder, place, back, cgutils.voidptr_t)
+                builder.call(prefetch, [early, word(0), word(3), word(1)])
+            _accumulate(builder, places[part], four, factors)
+
+    return types.void(target, types.intp, one, types.intp, source, rows, types.intp), generate
+
+
 def _clear(_: Any, target: Any, i: Any) -> Any:
     """target[i] = 0."""
 
@@ -68,4 +99,5 @@ def _clear(_: Any, target: Any, i: Any) -> Any:
 
 add_multiple: Any = intrinsic(_add_multiple)
 add_product: Any = intrinsic(_add_product)
+add_gathered: Any = intrinsic(_add_gathered)
 clear: Any = intrinsic(_clear)

@@ -69,7 +69,7 @@ class OwnCost:
         spare, wall = hard.margin * problem.scales.body, hard.stiffness / hard.length**2
         groups = np.zeros(count, int) if hard.groups is None else hard.groups[rows].astype(int)
         in_parallel(
-            _own_cost, count, 20 * states[0].size, states, controls, rows, dt,
+            _own_cost, count, 6 * states[0].size, states, controls, rows, dt,
             (self.effort, self.terminal, self.tracking, self.braking * problem.stops), self.ends,
             nothing if self.references is None else self.references,
             nothing if self.guides is None else self.guides,

@@ -55,7 +55,7 @@ class Gaussian:
     ) -> Floats:
         """The repulsion that each path feels at each step."""
         each = np.empty(paths.shape[:2])
-        work = len(paths) * (len(atoms) + 30)
+        work = len(paths) * (len(atoms) / 4 + 20)
         in_parallel(
             _field, paths.shape[1], work, atoms, weights, paths, self.dim, self.scale, self.shares,
             curved, each, gx, hx,

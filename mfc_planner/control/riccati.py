@@ -7,10 +7,12 @@ import numpy as np
 
 from mfc_planner.arrays import Flags, Floats, Floats1D, Floats2D, Floats3D, Floats4D, Ints, Ints1D
 from mfc_planner.compiled import in_parallel, inlined, kernel
-from mfc_planner.compiled.vectors import LANES, add_product, clear
+from mfc_planner.compiled.vectors import LANES, add_gathered, add_product, clear
 from mfc_planner.vehicles.expansion import Expansion
 
 _ATTEMPTS = 12
+# Rows of factors for each lane: 1, the damping, and the weight on the controls' curvature.
+_ONE, _DAMPING, _CAUTION = range(3)
 
 
 def newton_step(
@@ -31,7 +33,7 @@ def newton_step(
     predicts for each of `rows`.
     """
     decrease, (n, both) = np.zeros(len(rows)), jacobians.shape[2:]
-    groups, each = -(-len(rows) // LANES), 2 * LANES * n * both * du.shape[1]
+    groups, each = -(-len(rows) // LANES), 4 * LANES * n * both * du.shape[1]
     in_parallel(
         _sweep, groups, each, rows, jacobians,
         cost.gx, cost.gu, cost.hx, cost.hu, cost.shift, dim, float(damping), dx, du, decrease,
@@ -95,7 +97,7 @@ def _sweep(
     f, product = np.empty(((n + 1) * wide, LANES)), np.empty(((n + 1) * wide, LANES))
     z, extra, used = (
         np.empty((wide, LANES)),
-        np.empty((2, LANES)),
+        np.empty((3, LANES)),
         np.empty((n + 1, wide), np.bool_),
     )
     lanes, convex = np.empty(LANES, np.int64), np.empty(LANES, np.bool_)
@@ -109,10 +111,12 @@ def _sweep(
         count = min(LANES, len(rows) - group * LANES)
         for lane in range(LANES):
             lanes[lane] = rows[group * LANES + min(lane, count - 1)]
-            extra[0, lane], extra[1, lane] = damping, 1.0
+            extra[_ONE, lane], extra[_DAMPING, lane], extra[_CAUTION, lane] = 1.0, damping, 1.0
         for attempt in range(_ATTEMPTS):
             for at in range(len(q)):
                 clear(q, at)
+            for lane in range(LANES):
+                convex[lane] = True
             for k in range(steps, -1, -1):
                 if k < steps:
                     for lane in range(LANES if varying else 0):
@@ -120,30 +124,30 @@ def _sweep(
                             for j in range(n + m):
                                 f[(r + 1) * wide + j + 1, lane] = jacobians[lanes[lane], k, r, j]
                     _step_back(q, f, used, product)
-                    for lane in range(LANES):
-                        for i in range(m):
-                            at, b = (1 + n + i) * wide, lanes[lane]
-                            q[at, lane] += gu[b, k, i]
-                            for j in range(i + 1):
-                                q[at + 1 + n + j, lane] += extra[1, lane] * hu[b, k, i, j]
+                    for i in range(m):
+                        at, entry = (1 + n + i) * wide, k * m + i
+                        add_gathered(q, at, extra, _ONE, gu, lanes, entry)
+                        for j in range(i + 1):
+                            add_gathered(
+                                q, at + 1 + n + j, extra, _CAUTION, hu, lanes, entry * m + j
+                            )
                     for c in range(m - 1, -1, -1):
                         p = 1 + n + c
                         for lane in range(LANES):
                             convex[lane] &= q[p * wide + p, lane] > 0.01 * hu[lanes[lane], k, c, c]
                         _eliminate(q, wide, p, law, (k * m + c) * wide)
-                for lane in range(LANES):
-                    convex[lane] |= k == steps
-                    for i in range(n):
-                        at, b = (1 + i) * wide, lanes[lane]
-                        q[at, lane] += gx[b, k, i]
-                        q[at + 1 + i, lane] += extra[0, lane] * shift[b, k] * (i < dim)
-                        for j in range(i + 1):
-                            q[at + 1 + j, lane] += hx[b, k, i, j]
+                for i in range(n):
+                    at, entry = (1 + i) * wide, k * n + i
+                    add_gathered(q, at, extra, _ONE, gx, lanes, entry)
+                    if i < dim:
+                        add_gathered(q, at + 1 + i, extra, _DAMPING, shift, lanes, k)
+                    for j in range(i + 1):
+                        add_gathered(q, at + 1 + j, extra, _ONE, hx, lanes, entry * n + j)
             failed = False
             for lane in range(LANES):
                 if not convex[lane]:
-                    failed, extra[0, lane] = True, max(3.0 * extra[0, lane], 0.35)
-                    extra[1, lane] *= 10.0 if attempt else 1.0
+                    failed, extra[_DAMPING, lane] = True, max(3.0 * extra[_DAMPING, lane], 0.35)
+                    extra[_CAUTION, lane] *= 10.0 if attempt else 1.0
             if not failed:
                 break
 
@@ -175,8 +179,8 @@ def _sweep(
                     if used[r, j]:
                         add_product(product, r, f, r * wide + j, z, j)
             for r in range(1, n + 1):
-                for lane in range(LANES):
-                    z[r, lane] = product[r, lane]
+                clear(z, r)
+                add_product(z, r, product, r, extra, _ONE)
 
 
 @kernel

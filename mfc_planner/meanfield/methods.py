@@ -149,8 +149,9 @@ class Corrective(Method):
 
     source_budget = 64
     iterations = 6
+    oracle_iterations = 3
     _FIRST, _GROWTH, _MOST = 64, 0.6, 640
-    _ORACLE_ITERATIONS, _MOVES = 3, 6
+    _MOVES = 6
 
     def _owners(self, count: int) -> Ints:
         """About `count` sources in proportion to their masses, each at least once."""
@@ -170,7 +171,7 @@ class Corrective(Method):
         room = min(self._GROWTH * len(atoms), self._MOST - len(atoms))
         owners = self._owners(int(max(room, self._FIRST / 2)))
         starts = self._starts(atoms, owners)
-        found = oracle(self.mean_field, atoms, starts, owners, self._ORACLE_ITERATIONS)
+        found = oracle(self.mean_field, atoms, starts, owners, self.oracle_iterations)
         return (
             found if room > self._FIRST / 2 or len(atoms) < self._FIRST else found[found.cheapest()]
         )

@@ -17,8 +17,9 @@ from mfc_planner.progress import batches
 from mfc_planner.scenario.values import Obstacle, Scenario
 from mfc_planner.vehicles.expansion import Expansion
 
-# Beyond this many softnesses the potential is under 1e-9 of its value at the margin.
-SOFT_REACH = 11.0
+# Beyond so many softnesses the potential is under 1e-9 of its value at the margin, and under 2e-5.
+# The second serves beside a penalty, in a solve, whose repulsion is no more exact than that.
+_SOFT_REACH, _ROUGH_REACH = 11.0, 6.0
 # Knots are asked about so many at a time, which keeps their hits to a few megabytes.
 _BLOCK = 2**15
 # A cloud has no inside, and a scan's walls have holes. So a path nearer to a map than this share
@@ -126,7 +127,8 @@ class Obstacles:
         any obstacle pays the fee too, once. Trajectories begin at time 0.
         """
         (weight, margin, softness), (stiffness, least, spare, _) = potential, clearance
-        knot_reach = margin + SOFT_REACH * softness if weight > 0.0 else -math.inf
+        tail = softness * (_ROUGH_REACH if stiffness > 0.0 else _SOFT_REACH)
+        knot_reach = margin + tail if weight > 0.0 else -math.inf
         reach = least + spare if stiffness > 0.0 else -math.inf
         times = dt * np.arange(states.shape[1])[None] if self.moves else _NO_ROWS
         terms = (*clearance, self.skin * least)

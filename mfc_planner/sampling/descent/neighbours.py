@@ -16,7 +16,6 @@ import numpy as np
 from numba.cpython.unsafe import numbers
 
 from mfc_planner.arrays import (
-    Flags1D,
     Float32s3D,
     Floats,
     Floats1D,
