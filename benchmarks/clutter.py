@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,7 @@ import yaml
 
 from benchmarks import buildings, grids
 from benchmarks.missions import Mission, each_to, mission, scattered, windows
-from benchmarks.release import RELEASE, ROOT, checkout
+from benchmarks.release import RELEASE, ROOT, by_turns, checkout
 from benchmarks.report import Report, machine, parser, table
 
 # In seconds. Shorter runs vary most, so they are medians of five, by turns.
@@ -117,7 +118,7 @@ def lacam_time(program: Path, folder: Path, source: Mission, free: np.ndarray) -
     return f"{float(result['comp_time']) / 1000:.1f} s" if result["solved"] == "1" else "no plan"
 
 
-def timed(file: Path, package: Path, timeout: float) -> list[float] | None:
+def timed(file: Path, timeout: float, package: Path) -> list[float] | None:
     """The seconds to plan in a new process, and those of the flight, if there is a plan."""
     command = [sys.executable, "-c", _PLAN, str(file), str(timeout)]
     env = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
@@ -137,10 +138,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for name, source, free in missions(Path(folder), arguments.maps):
             (file := Path(folder, "mission.yaml")).write_text(yaml.safe_dump(source))
-            runs = [timed(file, package, timeout) for package in packages]
+            runs = by_turns(plan := partial(timed, file, timeout), packages, 1)
             if all(run and run[0] < _SHORT for run in runs):
-                again = [[timed(file, package, timeout) for package in packages] for _ in range(4)]
-                runs = np.median([runs, *again], axis=0).tolist()
+                runs = by_turns(plan, packages, 5)
             now, before = runs
             cells = [f"{run[0]:.1f} s, for {run[1]:.4g} s" if run else "no plan" for run in runs]
             cells.append(f"{before[0] / now[0]:.1f}" if now and before else "")

@@ -9,6 +9,7 @@ import os
 import subprocess
 import sys
 import tarfile
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -59,6 +60,14 @@ def run(mission: dict[str, Any], seeds: int = 1, folder: Path = ROOT) -> Run | N
         check=True,
     )
     return Run(*json.loads(answer.stdout)) if answer.stdout else None
+
+
+def by_turns(measure: Callable[[Path], Any], folders: Sequence[Path], turns: int) -> list[Any]:
+    """The median figures of each folder's package, or None where a turn finds no plan."""
+    runs = [[measure(folder) for folder in folders] for _ in range(turns)]
+    return [
+        np.median(own, axis=0).tolist() if all(own) else None for own in zip(*runs, strict=True)
+    ]
 
 
 def _plan(mission: dict[str, Any], seeds: int) -> None:

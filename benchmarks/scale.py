@@ -3,11 +3,12 @@
 Each swarm has a new process. Times leave out imports and compilation. Use an idle machine.
 """
 
-import numpy as np
+from functools import partial
+
 import yaml
 
 from benchmarks.missions import Mission, grid, scaled
-from benchmarks.release import RELEASE, ROOT, Run, checkout, run
+from benchmarks.release import RELEASE, ROOT, Run, by_turns, checkout, run
 from benchmarks.report import Report, machine, parser, table
 from mfc_planner.scenario.reading.read import SHIPPED
 
@@ -54,10 +55,10 @@ def main() -> None:
     for name, (mission, seeds) in missions.items():
         for folder in folders if seeds > 1 else ():
             run(mission, 1, folder)  # The compiler's memory is not the planner's.
-        turns = [[run(mission, seeds, at) for at in folders] for _ in range(1 if seeds > 1 else 5)]
-        if not all(map(all, turns)):
+        medians = by_turns(partial(run, mission, seeds), folders, 1 if seeds > 1 else 5)
+        if not all(medians):
             raise SystemExit(f"no plan was found for {name}")
-        now, before = (Run(*figures) for figures in np.median(turns, axis=0))
+        now, before = (Run(*figures) for figures in medians)
         rows.append(
             [
                 name,

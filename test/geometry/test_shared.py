@@ -28,7 +28,7 @@ def awkward_items(kind, rng):
 @pytest.mark.parametrize("kind", ["triangles", "equal", "ever closer"])
 def test_every_item_is_in_one_leaf_and_in_all_boxes_above_it(kind):
     given = awkward_items(kind, np.random.default_rng(0))
-    items, order, links, boxes = trees.make_tree(given, 2)
+    items, order, links, boxes = trees.make_tree(given.copy(), 2)
     assert sorted(order) == list(range(len(given))) and (items == given[order]).all()
     held, waiting = [], [(0, 0)]
     for node, depth in waiting:
@@ -87,7 +87,7 @@ def test_a_cancel_ends_a_large_tree_and_a_large_pairing():
 
 def test_a_tree_that_grows_in_parts_holds_each_item_once():
     points = np.random.default_rng(0).normal(size=(400_000, 1, 3))
-    items, order, links, boxes = tree.make_tree(points, 16)
+    items, order, links, boxes = tree.make_tree(points.copy(), 16)
     assert (items == points[order]).all() and len(np.unique(order)) == len(points)
     inner, leaves = np.flatnonzero(links[:, 2]), links[links[:, 2] == 0]
     left, right = links[links[inner, 2]], links[links[inner, 2] + 1]

@@ -1,5 +1,6 @@
 """A binary tree of nested boxes, in any number of dimensions."""
 
+from functools import reduce
 from itertools import chain
 from typing import NamedTuple
 
@@ -13,6 +14,8 @@ from mfc_planner.progress import checkpoint
 _DEEPEST = 48
 # Items sorted between two checkpoints, in about a fiftieth of a second.
 _WORK = 2_000_000
+# The cut of a large node is placed by about so many of its items. Any cut gives a sound tree.
+_SAMPLE = 128
 _NANOSECONDS = 100  # for each node that a tree may have
 
 
@@ -31,12 +34,14 @@ class Tree(NamedTuple):
 
 
 def make_tree(items: Floats, leaf: int) -> Tree:
-    """Sort one or more items, (M, corners, c), into leaves of at most `leaf`."""
-    count = len(items)
-    keys, order = _centres(items), np.arange(count, dtype=np.int32)
+    """Sort one or more items, (M, corners, c), into leaves of at most `leaf`.
+
+    Points, which have one corner, are sorted in place: a scan is too large to copy lightly.
+    """
+    (count, corners, _), order = items.shape, np.arange(len(items), dtype=np.int32)
+    keys = items[:, 0] if corners == 1 else reduce(np.add, items.swapaxes(0, 1))
     links = _grown(keys, order, leaf, np.array([0, count]), 0)
-    # Points are their own keys, which are in order by now.
-    items = keys.T[:, None].copy() if items.shape[1] == 1 else items.take(order, axis=0)
+    items = items if corners == 1 else items.take(order, axis=0)
     return Tree(items, order, links, _enclose(items, links))
 
 
@@ -63,42 +68,35 @@ def _grown(keys: Floats, order: Ints, leaf: int, span: Ints, depth: int) -> Ints
     return np.concatenate(parts)
 
 
-def _centres(items: Floats) -> Floats:
-    """(c, M) multiples of the items' centres."""
-    keys = items[:, 0].T.copy()
-    for corner in range(1, items.shape[1]):
-        keys += items[:, corner].T
-    return keys
-
-
 @kernel
 def _divide(
     keys: Floats2D, order: Int32s1D, links: Int32s2D, depths: Int32s1D, leaf: int
 ) -> tuple[int, int]:
     """Cut nodes across the middle of their widest side, from the root on, for a bounded time.
 
-    Return the next node to cut, and how many there are by then.
+    `keys` are multiples of the items' centres. Return the next node to cut, and how many there are
+    by then.
     """
-    axes, work, node, nodes = len(keys), 0, 0, 1
+    axes, work, node, nodes = keys.shape[1], 0, 0, 1
     while node < nodes and work < _WORK:
         first, last = links[node, 0], links[node, 1]
         links[node, 2], work = 0, work + last - first
         if last - first > leaf:
             widest, width, middle = 0, -1.0, 0.0
             for axis in range(axes):
-                low = high = keys[axis, first]
-                for item in range(first, last):
-                    low, high = min(low, keys[axis, item]), max(high, keys[axis, item])
+                low = high = keys[first, axis]
+                for item in range(first, last, (last - first) // _SAMPLE | 1):
+                    low, high = min(low, keys[item, axis]), max(high, keys[item, axis])
                 if high - low > width:
                     widest, width, middle = axis, high - low, (low + high) / 2
             cut = first
             for item in range(first, last):
                 # Swapping always, and not only when needed, saves a branch that is a coin toss.
-                below = keys[widest, item] < middle
-                order[item], order[cut] = order[cut], order[item]
+                one, two = np.uint64(item), np.uint64(cut)
+                cut += keys[one, widest] < middle
+                order[one], order[two] = order[two], order[one]
                 for axis in range(axes):
-                    keys[axis, item], keys[axis, cut] = keys[axis, cut], keys[axis, item]
-                cut += below
+                    keys[one, axis], keys[two, axis] = keys[two, axis], keys[one, axis]
             if cut in (first, last) or depths[node] >= _DEEPEST:
                 cut = (first + last) // 2
             links[node, 2] = nodes

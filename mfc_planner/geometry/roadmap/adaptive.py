@@ -130,15 +130,18 @@ def _grid(box: Floats, body: float) -> tuple[Floats, Floats]:
 def _level(space: FreeSpace, cells: Floats, size: Floats, coarser: list[_Level]) -> _Level:
     """Put nodes in all free cells of the first level, and in later ones only in passages."""
     radius, sight = float(np.linalg.norm(size)) / 2, 2 * float(size.max())
-    near = space.obstacles.probe(cells, cells, space.clearance + sight)[:, :2] - space.clearance
-    fence, box = space.obstacles.fence, np.array([cells.min(0) - size, cells.max(0) + size])
-    concave = space.obstacles.has_maps or (fence and fence.meets(box))
-    cells, near = cells[near[:, 0] > -radius], near[near[:, 0] > -radius]
+    room, box = room_at(space, cells, sight), np.array([cells.min(0) - size, cells.max(0) + size])
+    partly_free = room.to_obstacles > -radius
+    cells, gaps = cells[partly_free], room.to_obstacles[partly_free]
+    fence, second = space.obstacles.fence, gaps
+    # A single convex shape has no passage in it, but a map or a fence may.
+    if not (space.obstacles.has_maps or (fence and fence.meets(box))):
+        second = (
+            space.obstacles.probe(cells, cells, space.clearance + sight)[:, 1] - space.clearance
+        )
     at_bounds = (np.minimum(cells - space.bounds[0], space.bounds[1] - cells) < size).any(-1)
-    # A single convex shape has no passage in it.
-    doubtful = (near[:, 0 if concave else 1] < sight) | at_bounds
-    in_passage = np.zeros(len(cells), bool)
-    in_passage[doubtful] = room_at(space, cells[doubtful], sight).in_passage
+    doubtful = (second < sight) | at_bounds
+    in_passage = room.in_passage[partly_free] & doubtful
     # From a cell that is small beside the clearance, both sides of a passage are in sight.
     hiding = in_passage if radius < 0.7 * space.clearance else doubtful
 
@@ -150,7 +153,7 @@ def _level(space: FreeSpace, cells: Floats, size: Floats, coarser: list[_Level])
         nearest = _nearest(level.tree, nodes, _COARSER[space.dim])
         pairs.append(nearest + np.array([first, level.first]))
     links = _linked(space, points, np.concatenate(pairs), 0)
-    return _Level(first, tree, *links, size, cells[hiding & (near[:, 0] < radius)])
+    return _Level(first, tree, *links, size, cells[hiding & (gaps < radius)])
 
 
 def _nodes(space: FreeSpace, cells: Floats, size: Floats) -> Floats:
