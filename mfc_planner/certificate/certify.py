@@ -85,8 +85,7 @@ def certify(
                 check.add(at_rest)
                 continue
             times, knots = flight.times[knot_slice(window)], knot_slice(window)
-            # With the UAVs last in memory, NumPy works on long rows.
-            x, u = np.asfortranarray(states[:, knots]), np.asfortranarray(controls[:, window])
+            x, u = _uavs_last(states[:, knots]), _uavs_last(controls[:, window])
             curves = flown_curves(dynamics, x, u, times)
             if broken := not_finite(scenario, curves.points.T):
                 return broken
@@ -159,6 +158,14 @@ def not_finite(scenario: Scenario, *arrays: Floats) -> Certificate | None:
     uavs = np.flatnonzero(~np.all(sound, axis=0)).tolist()
     message = f"{scenario.names[uavs[0]]} has a number that is not finite, or is over {LARGEST:g}"
     return Certificate(None, None, (Violation("finite", np.inf, tuple(uavs), message),))
+
+
+def _uavs_last(array: Floats) -> Floats:
+    """A copy with the UAVs last in memory, so that NumPy works on long rows."""
+    copy = np.empty(array.shape, order="F")
+    for first in range(0, len(array), 256):  # What is read of so many UAVs stays in the cache.
+        copy[first : first + 256] = array[first : first + 256]
+    return copy
 
 
 def _drift(dynamics: Dynamics, states: Floats, controls: Floats, dt: float) -> Floats:

@@ -15,6 +15,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Floats, Ints
+from mfc_planner.compiled import in_parallel
 from mfc_planner.geometry.fast.table import ENDLESS
 from mfc_planner.geometry.roadmap.graph import Roadmap, visible
 from mfc_planner.geometry.roadmap.nodes import room_at, settle, spaced
@@ -31,6 +32,7 @@ _MOST_LEVELS, _MOST_NODES = 14, 150_000
 _FEW_NODES = 6_000
 # A node is tried with this many of the nearest nodes of its own level, and of each coarser one.
 _NEIGHBOURS, _COARSER = {2: 12, 3: 18}, {2: 4, 3: 5}
+_QUERY_NANOSECONDS = 2000
 
 
 class _Level(NamedTuple):
@@ -171,7 +173,11 @@ def _nearest(tree: cKDTree, points: Floats, count: int) -> Ints:
     """(L, 2) pairs of a point's index and that of one of its `count` nearest in the tree."""
     if not (count := min(count, tree.n)):
         return np.empty((0, 2), int)
-    found = tree.query(points, count)[1].ravel()
+
+    def find(first: int, last: int) -> Ints:
+        return np.ravel(tree.query(points[first:last], count)[1])
+
+    found = np.concatenate(in_parallel(find, len(points), _QUERY_NANOSECONDS))
     return np.column_stack([np.arange(len(found)) // count, found])
 
 

@@ -1,13 +1,17 @@
 """Short routes for single UAVs, and which places have a route between them."""
 
+from collections.abc import Iterator
+from itertools import chain
+
 import numpy as np
 from scipy.spatial import cKDTree
 
 from mfc_planner.arrays import Floats, Ints
+from mfc_planner.compiled import in_parallel
 from mfc_planner.geometry.roadmap.adaptive import COMFORT, refinements
 from mfc_planner.geometry.roadmap.graph import Roadmap
 from mfc_planner.geometry.space import FreeSpace
-from mfc_planner.progress import checkpoint
+from mfc_planner.progress import batches, checkpoint
 
 # A path within this many straight lines has no shortcut that is worth a finer roadmap.
 _DIRECT = 1.5
@@ -16,6 +20,8 @@ _IN_TIME = 0.7
 # A level of more cells than this takes seconds in a scan. It must be worth them: a path has to be
 # longer than a UAV can fly, or else so many times the longest straight line, which delays all.
 _MANY_CELLS, _POOR = 40_000, 2.5
+# For each link of a roadmap, in a search for one path, which sees about a tenth of them.
+_LINK_NANOSECONDS = 2
 
 
 def find_routes(
@@ -49,15 +55,16 @@ def find_routes(
             enough = max(enough, min(reach, _POOR * longest))
         paths: list[Ints] = []
         labels = _labels(space, roadmap, terminals)
-        for pair in range(count if (labels[:count] == labels[count:]).all() else 0):
-            line = roadmap.points[path := _path(roadmap, pair, count + pair)]
+        linked = (labels[:count] == labels[count:]).all()
+        for path in _paths(roadmap, count, 0) if linked else ():
+            line = roadmap.points[path]
             allowed = max(_DIRECT * float(np.linalg.norm(line[-1] - line[0])), enough)
             if side >= space.body / 2 and lengths_along(line)[-1] > allowed:
                 break
             paths.append(path)
         if len(paths) == count:
             break
-    paths += [_path(roadmap, pair, count + pair) for pair in range(len(paths), count)]
+    paths += _paths(roadmap, count, len(paths))
     rng, routes = rng or np.random.default_rng(0), []
     for path in paths:
         routes.append(roadmap.points[path])
@@ -96,8 +103,19 @@ def _labels(space: FreeSpace, roadmap: Roadmap, terminals: Floats) -> Ints:
     return labels
 
 
+def _paths(roadmap: Roadmap, count: int, first: int) -> Iterator[Ints]:
+    """Yield the paths of `count` pairs of terminals from the `first` on, a few at a time."""
+
+    def find(begin: int, end: int, pairs: range) -> list[Ints]:
+        return [_path(roadmap, pair, count + pair) for pair in pairs[begin:end]]
+
+    each = _LINK_NANOSECONDS * roadmap.links.nnz
+    for some in batches(count - first, each):
+        pairs = range(first + some.start, first + some.stop)
+        yield from chain.from_iterable(in_parallel(find, len(pairs), each, pairs))
+
+
 def _path(roadmap: Roadmap, start: int, goal: int) -> Ints:
-    checkpoint()
     if roadmap.components[start] != roadmap.components[goal]:
         goal = roadmap.nearest_reachable(start, roadmap.points[goal])
     return roadmap.path(start, goal)

@@ -58,6 +58,8 @@ class ContactSettings(NamedTuple):
     """The margin between UAVs."""
     lookahead: float
     """Constraints that are this much farther away get a row too, since a step may reach them."""
+    sight: float
+    """A wall gets a row within this gap. A UAV makes all of the way to it, and not half."""
     taper: float
     """How long a margin takes to widen from a tight start or end."""
     recovery: float
@@ -267,6 +269,8 @@ def add_pairs(
                     depths[b] = max(depths[b], depth)
                     if depth > rules.awake:
                         woken[c, k // STEPS_TO_WAKE] = True
+                    elif depth * margin < -rules.lookahead:
+                        continue  # Only the bulges made it seem near.
                     elif depth < 0.0 and 3 * counts[item] > 2 * ROWS_FOR_EACH_STEP * end:
                         continue  # In a pile-up, the room is kept for rows that matter now.
                     share, carried = 1.0 if fixed[c] else 2.0, 0.0
@@ -303,7 +307,7 @@ def add_walls(
     a distance and a stiffness, gives rows that are costs and no constraints.
     """
     points, knots, bulges, _ = paths
-    steps, sight = bulges.shape[1], rules.margin + 2 * rules.lookahead
+    steps = bulges.shape[1]
     for item, b in enumerate(uavs):
         for k in range(stretches[b, 0], stretches[b, 1]):
             pad = bulges[b, k] * rules.padded
@@ -317,7 +321,7 @@ def add_walls(
                     i, sign = face // 2, 1.0 - 2 * (face % 2)
                     wall, s = bounds[face % 2, i], 1.0 * (sign * move[i] < 0.0)
                     gap = sign * (knots[b, k, i] + s * move[i] - wall)
-                    if gap >= sight + bulges[b, k]:
+                    if gap >= rules.sight + bulges[b, k]:
                         continue
                     n = sign * (i == 0), sign * (i == 1), sign * (i == 2)
                     last = sign * (knots[b, steps, i] - wall) if exact[b] else math.inf
@@ -330,7 +334,7 @@ def add_walls(
                 chord = gap - pad, s, _dot(n, move)
                 depth, margin, weights = _row(rules, rules.margin, k, steps, chord, bends, ends)
                 depths[b] = max(depths[b], depth)
-                if gap < sight + bulges[b, k]:
+                if gap < rules.sight + bulges[b, k]:
                     _store(rows, counts, item, k, weights, n, (1 / margin, depth, _WALL))
                 if face >= 6 and potential[1] > 0.0:
                     numbers = 1.0, potential[0] - gap - rules.clearance, potential[1]

@@ -162,6 +162,7 @@ class Descent(ABC):
             margin=self.margin * body,
             pair_margin=self.margin * body * self.pair_margin,
             lookahead=_LOOKAHEAD * body,
+            sight=(self.margin + 2 * _LOOKAHEAD) * body,
             taper=min(max(self.steps / 8, 1.0 * self.order), _LONGEST_TAPER),
             recovery=scenario.safety.recovery / self.dt,
             awake=AWAKE,

@@ -117,8 +117,7 @@ class LinearDescent(Descent):
         potential = felt, self.pull * 2 * weight * self.dt / self.unit
         touches = np.zeros((len(uavs), self.steps), np.uint8), _NO_TOUCHES
         if problem.obstacles.count:
-            reach = rules.clearance + rules.margin + TRUST * self.body
-            reach = max(reach, felt * (self.pull > 0))
+            reach = max(rules.clearance + rules.sight, felt * (self.pull > 0))
             chords = np.ascontiguousarray(self.knots[uavs, :, : problem.dim])
             steps, due = np.arange(self.steps), self.due[uavs]
             more = np.where(
