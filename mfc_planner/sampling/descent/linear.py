@@ -15,9 +15,9 @@ from mfc_planner.vehicles.trajectory import Trajectory
 
 # In bodies. Two UAVs that both step this far at each other cannot change sides.
 TRUST = 0.5
-_MOMENTUM = 0.7
+_MOMENTUM = 0.8
 # A lone constraint is met to about 1 / (1 + this) in one step. Less makes a crowd overshoot.
-_INERTIA = 0.3
+_INERTIA = 0.15
 _NO_TOUCHES: Floats = np.empty((0, 0, 3, 5))
 
 

@@ -90,7 +90,7 @@ def _pull(descent: LinearDescent, sweeps: int, margin: float, widest: float) -> 
     reserve, mendable, patience = (
         current_watch().seconds_left() / 2,
         descent.points.copy(),
-        sweeps // 4,
+        max(sweeps // 4, 1),
     )
     descent.pull = steady = _FIRST_PULL * descent.inertia
     descent.masses[:] = _FIRST_MASS
@@ -155,7 +155,7 @@ def _sweeps(descent: LinearDescent, lines: Floats) -> int:
     share = np.log(np.clip(spent / least, 1, 4)) ** 2 / np.log(4) ** 2
     share = max(share, descent.task.repelled / 4, (descent.bulges.size <= _SMALL) / 3)
     affordable = _WORK / descent.bulges.size
-    fewest = np.clip(2 * affordable, _FEWEST_IF_HUGE, _FEWEST_SWEEPS)
+    fewest = np.clip(1.5 * affordable, _FEWEST_IF_HUGE, _FEWEST_SWEEPS)
     return int(fewest) + int(min(share * _MOST_SWEEPS, affordable))
 
 
