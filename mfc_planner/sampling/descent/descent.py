@@ -41,6 +41,9 @@ BROKEN = 1 + 1e-6
 # A sweep counts as progress if it leaves this share of the least excess so far. After so many
 # without any, the margin narrows if what is broken is near enough for that to help, in bodies.
 _PROGRESS, _PATIENCE, _NEAR = 0.9, 12, 0.15
+# A margin a third as wide leaves a third of the excess that it alone causes. If more than this
+# share stays, the paths have no room even without a margin.
+_NARROWING, _STUBBORN = 3, 0.4
 _LEAST_MARGIN, _MOST_SWEEPS = 0.002, 500
 # The first span as a share of the horizon, which falls to a step in about forty sweeps.
 _FIRST_SPAN, _SHRINK = 1 / 6, 0.93
@@ -117,7 +120,7 @@ class Descent(ABC):
 
     def settle(self, kept: float = KEPT) -> bool:
         """Sweep until no depth is over `kept`, or progress stalls. Return whether all is safe."""
-        first, least, stalled, widest = 0.0, np.inf, 0, self.span
+        first, least, stalled, widest, before = 0.0, np.inf, 0, self.span, np.inf
         for _ in range(_MOST_SWEEPS):
             uavs = self.measure()
             excess, worst = self.margin * np.maximum(self.depths - kept, 0).sum(), self.depths.max()
@@ -125,9 +128,11 @@ class Descent(ABC):
             if worst <= kept or (worst <= BROKEN and stalled > 1):
                 return True
             if stalled >= _PATIENCE:
-                if self.margin <= _LEAST_MARGIN or self.margin * (worst - 1) > _NEAR:
+                near = self.margin * (worst - 1) <= _NEAR
+                if not near or self.margin <= _LEAST_MARGIN or least > _STUBBORN * before:
                     return False
-                self.margin, self.span, least, stalled = self.margin / 3, widest, np.inf, 0
+                self.margin, self.span = self.margin / _NARROWING, widest
+                before, least, stalled = least, np.inf, 0
             first = max(first, excess)
             checkpoint("separating", excess / first)
             self.move(uavs)

@@ -17,7 +17,7 @@ from mfc_planner.vehicles.trajectory import Trajectory
 TRUST = 0.5
 _MOMENTUM = 0.8
 # A lone constraint is met to about 1 / (1 + this) in one step. Less makes a crowd overshoot.
-_INERTIA = 0.15
+_INERTIA = 0.3
 _NO_TOUCHES: Floats = np.empty((0, 0, 3, 5))
 
 

@@ -42,7 +42,10 @@ _FIRST_MASS, _LEAST_MASS = 0.1, 0.01
 # the polish goes back to where it last was under the first.
 _MENDABLE, _LOST = 0.15, 0.4
 # In bodies. Where no step is longer, the sweeps have converged, and the schedule hurries on.
-_CRAWL = 0.1
+_CRAWL, _MOST_HASTE = 0.1, 5
+# So it does while so many sweeps lower the cost by less than this share. Steps along a scanned wall
+# never get that short.
+_PLATEAU_SWEEPS, _PLATEAU = 8, 0.002
 # The schedule waits while a sweep lowers the cost by this share, for at most so many UAV-steps.
 # In open space, where the fewest sweeps are planned, it does not wait.
 _WORTHWHILE, _EXTRA_WORK = 0.005, 2e5
@@ -95,7 +98,7 @@ def _pull(descent: LinearDescent, sweeps: int, margin: float, widest: float) -> 
     descent.pull = steady = _FIRST_PULL * descent.inertia
     descent.masses[:] = _FIRST_MASS
     extra = min(3 * max(sweeps - _FEWEST_SWEEPS, 0), _EXTRA_WORK // descent.bulges.size)
-    left, cost = 1.0, _cost(descent) if extra else 0.0
+    left, costs = 1.0, [_cost(descent)] if extra else []
     while left > 1e-9:
         checkpoint("polishing", left)
         if current_watch().seconds_left() < reserve:
@@ -107,12 +110,11 @@ def _pull(descent: LinearDescent, sweeps: int, margin: float, widest: float) -> 
         )
         descent.wake()
         uavs, overlap = descent.measure(), descent.overlaps.max()
-        before, cost = cost, _cost(descent) if extra else cost
-        if cost < (1 - _WORTHWHILE) * before:
+        costs += [_cost(descent)] if costs else []
+        if extra and costs[-1] < (1 - _WORTHWHILE) * costs[-2]:
             extra -= 1
         else:
-            haste = np.clip(_CRAWL * descent.body / (descent.lengths.max() + 1e-100), 1, 5)
-            left -= haste / sweeps
+            left -= _haste(descent, costs) / sweeps
         patience -= overlap > _LOST
         if overlap > _LOST and patience < 0:
             descent.go_back(mendable)
@@ -135,6 +137,13 @@ def _pull(descent: LinearDescent, sweeps: int, margin: float, widest: float) -> 
     descent.restart(_SPAN)
     descent.margin = margin
     return checkpoints
+
+
+def _haste(descent: LinearDescent, costs: list[float]) -> float:
+    """How many of the planned sweeps the last one stands for, given the `costs` of all, if any."""
+    if len(costs) >= _PLATEAU_SWEEPS and np.ptp(costs[-_PLATEAU_SWEEPS:]) < _PLATEAU * costs[-1]:
+        return _MOST_HASTE
+    return float(np.clip(_CRAWL * descent.body / (descent.lengths.max() + 1e-100), 1, _MOST_HASTE))
 
 
 def _cost(descent: LinearDescent) -> float:
