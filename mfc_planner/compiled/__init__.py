@@ -39,6 +39,7 @@ with _without_coverage():
     from numba.extending import is_jitted
 
     from mfc_planner.compiled.disk import KernelCache
+    from mfc_planner.compiled.pipeline import LeanCompiler
     from mfc_planner.compiled.signatures import Variant, call_converted, declared_signatures, fits
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -51,6 +52,7 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz"},
     "no_cfunc_wrapper": True,
+    "pipeline_class": LeanCompiler,
 }
 _ALLOCATORS = frozenset({"empty", "zeros", "ones", "full"})
 # Waking a thread costs about as much as this many nanoseconds of work.

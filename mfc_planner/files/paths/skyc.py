@@ -130,7 +130,7 @@ def _trajectory(name: str, members: _Members, value: Any) -> BezierPath:
     if not (isinstance(keys, dict) and keys.get("version") == 1 and "points" in keys):
         raise InputError("expected `version: 1` and `points`")
     text = text or json.dumps(keys["points"]).encode()
-    fault, times, points, ends = scan_keypoints(np.frombuffer(bytearray(text), np.uint8))
+    fault, times, points, ends = scan_keypoints(text)
     if fault >= 0:
         raise InputError(f"points[{fault}] is not a time, a position and a list of control points")
     times += Field(keys.get("takeoffTime") or 0, "takeoffTime").number()

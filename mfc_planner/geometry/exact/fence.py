@@ -86,7 +86,9 @@ def _bound(
     """
     for k in range(len(hulls)):
         hull, bounds[k], radius = hulls[k], math.inf, 0.0
-        x, y = hull[:, 0].mean(), hull[:, 1].mean()
+        x = y = 0.0
+        for i in range(len(hull)):
+            x, y = x + hull[i, 0] / len(hull), y + hull[i, 1] / len(hull)
         for i in range(len(hull)):
             radius = max(radius, math.hypot(hull[i, 0] - x, hull[i, 1] - y) + hull[i, 2])
         for polygon in range(len(firsts) - 1):

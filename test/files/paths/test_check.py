@@ -184,7 +184,7 @@ def test_the_kernel_reads_numbers_as_json_does():
     numbers = [0, -0.0, 12, -3.25, 1e-7, 1.5e20, 123456.7890123, 0.1 + 0.2, 5e-324]
     points = [[n, [n, 1, 2], [[3, n, 4]] * (i % 3)] for i, n in enumerate(numbers)]
     text = json.dumps(points, indent=1).replace("e+", "E")
-    fault, times, rows, ends = scan_keypoints(np.frombuffer(bytearray(text.encode()), np.uint8))
+    fault, times, rows, ends = scan_keypoints(text.encode())
     assert fault == -1 and times[:7].tolist() == numbers[:7]
     wanted = [row for _, position, inner in points for row in (*inner, position)]
     np.testing.assert_allclose(rows, wanted, rtol=1e-15, atol=1e-300)
