@@ -7,7 +7,7 @@ import numpy as np
 
 from mfc_planner.arrays import Floats, Ints
 from mfc_planner.control.problem import Problem
-from mfc_planner.errors import Cause, SearchFailed
+from mfc_planner.errors import SearchFailed
 from mfc_planner.flight.mixture import Mixture
 from mfc_planner.flight.segments import Estimate
 from mfc_planner.progress import checkpoint, current_watch
@@ -15,6 +15,7 @@ from mfc_planner.sampling.draw import assign
 from mfc_planner.sampling.duration import DurationSearch
 from mfc_planner.sampling.ends import choose_ends
 from mfc_planner.sampling.guess import first_guess, queued_guess
+from mfc_planner.sampling.policy import tries_a_crowd
 from mfc_planner.sampling.queues import Gate, crowded_gates, queueing_time
 from mfc_planner.sampling.realise import Paths, polished, realise, shortened
 from mfc_planner.sampling.stretch import stretched
@@ -70,8 +71,8 @@ class LegSampler:
                 return realise(
                     queued_guess(task, mixture, assignment, gates), rng, polish
                 ), assignment
-            except SearchFailed as error:  # Near the least duration, a crowd may beat a queue.
-                if may_stretch or error.cause is Cause.TIMEOUT:
+            except SearchFailed as error:
+                if not tries_a_crowd(error.cause, may_stretch):
                     raise
         return realise(first_guess(task, mixture, assignment), rng, polish), assignment
 

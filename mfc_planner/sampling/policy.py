@@ -40,6 +40,11 @@ def allows(remedy: Remedy, cause: Cause, may_stretch: bool) -> bool:
     return remedy in remedies
 
 
+def tries_a_crowd(cause: Cause, may_stretch: bool) -> bool:
+    """Whether a failed queue is followed by plain draws, which may do near the least duration."""
+    return not may_stretch and cause is not Cause.TIMEOUT
+
+
 def time_remedy(failure: SearchFailed, duration: float, calm: float) -> Remedy | None:
     """How more time may answer a failure in `duration` seconds, if obstacles move until `calm`."""
     remedies = POLICY[failure.cause]

@@ -189,3 +189,16 @@ def test_a_closed_mesh_is_solid_and_a_sheet_or_a_seam_cannot_be_crossed():
     assert hollow.closer_than(points[None], 3, 0.0)[0]
     halves = MapGeometry("cells", [[[0, 0], [1, 1]], [[0, 1], [1, 2]]])
     assert Obstacles((mapped(halves),)).closer_than(np.array([[[-1, 1], [2, 1]]]), 2, 0.0)[0]
+
+
+def test_a_soft_potential_is_cut_off_only_where_next_to_nothing_is_left():
+    obstacles = Obstacles((Obstacle("sphere", (0.0, 0.0, 0.0), radius=1.0),))
+    gaps, margin, softness = np.linspace(0.2, 1.0, 400), 0.2, 0.05
+    paths = (np.eye(3)[0] * (1 + gaps[:, None]))[:, None].repeat(2, axis=1)
+    exact = (softness * np.log1p(np.exp((margin - gaps) / softness))) ** 2
+    for stiffness, error in (0.0, 1e-9), (1.0, 2e-5):
+        out = Expansion.like(paths, paths[:, 1:])
+        out.value[:] = 0.0
+        terms = (1.0, margin, softness), (stiffness, 0.0, 0.01, 0.0)
+        obstacles.add_cost(paths, 3, 1.0, *terms, np.zeros((400, 1)), out)
+        assert np.abs(out.value - exact).max() < error * exact[0]
