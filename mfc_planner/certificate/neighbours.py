@@ -41,14 +41,15 @@ def in_common_frame(points: Floats4D, scale: Floats1D) -> Floats:
                 for uav in range(0, count, stride):
                     means[step, k, axis] += points[k, axis, step, uav] / -(-count // stride)
     hulls, widest = np.empty((count, steps, size, 4)), max(scale[0], scale[-1])
-    for block in range(0, count, 64):  # Blocks keep both arrays in the cache.
+    for block in range(0, count, 8):  # So many UAVs share a line of the cache.
         for step in range(steps):
             for k in range(size):
-                for uav in range(block, min(block + 64, count)):
-                    hulls[uav, step, k, 2] = 0.0
-                    for axis in range(rows - 1):
-                        offset = points[k, axis, step, uav] - means[step, k, axis]
-                        hulls[uav, step, k, axis] = scale[axis] * offset
+                for uav in range(np.uint64(block), np.uint64(min(block + 8, count))):
+                    x = points[k, 0, step, uav] - means[step, k, 0]
+                    y = points[k, 1, step, uav] - means[step, k, 1]
+                    z = points[k, 2, step, uav] - means[step, k, 2] if rows == 4 else 0.0
+                    hulls[uav, step, k, 0], hulls[uav, step, k, 1] = scale[0] * x, scale[1] * y
+                    hulls[uav, step, k, 2] = scale[-1] * z
                     hulls[uav, step, k, 3] = widest * points[k, rows - 1, step, uav]
     return hulls
 

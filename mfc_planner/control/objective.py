@@ -30,8 +30,9 @@ def own_costs(problem: Problem, states: Floats, controls: Floats, goals: Floats)
     cost = OwnCost(problem, goals, on_controls, problem.terminal, scenario_terms=True)
     buffers, values = Expansion.like(states[:_CHUNK], controls[:_CHUNK]), np.empty(len(states))
     for first in range(0, len(states), _CHUNK):
-        rows = np.arange(first, min(first + _CHUNK, len(states)))
-        cost(states[rows], controls[rows], rows, out := buffers.first(len(rows)))
+        rows = slice(first, last := min(first + _CHUNK, len(states)))
+        out = buffers.first(last - first)
+        cost(states[rows], controls[rows], np.arange(first, last), out)
         values[rows] = out.value
         if problem.order == 3:
             values[rows] += problem.effort / 2 * _squared_acceleration(problem, states[rows])
