@@ -24,7 +24,7 @@ class Airspace:
         if rules.scenario.bounds is None and rules.min_height is None:
             return
         low, high = curves.boxes.reshape(2, len(self._low), -1)
-        outside = ((low < self._low) | (high > self._high)).any(axis=0)
+        outside = np.asarray(((low < self._low) | (high > self._high)).any(axis=0))
         self._bounds.confine(curves, self._in_bounds, outside)
         if rules.min_height is not None:
             self._height.confine(curves, self._high_enough, low[-1] < rules.min_height)

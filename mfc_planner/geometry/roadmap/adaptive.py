@@ -32,7 +32,7 @@ _MOST_LEVELS, _MOST_NODES = 14, 150_000
 _FEW_NODES = 6_000
 # A node is tried with this many of the nearest nodes of its own level, and of each coarser one.
 _NEIGHBOURS, _COARSER = {2: 12, 3: 18}, {2: 4, 3: 5}
-_QUERY_NANOSECONDS = 2000
+_NANOSECONDS = 2000  # to find them
 
 
 class _Level(NamedTuple):
@@ -138,9 +138,8 @@ def _level(space: FreeSpace, cells: Floats, size: Floats, coarser: list[_Level])
     fence, second = space.obstacles.fence, gaps
     # A single convex shape has no passage in it, but a map or a fence may.
     if not (space.obstacles.has_maps or (fence and fence.meets(box))):
-        second = (
-            space.obstacles.probe(cells, cells, space.clearance + sight)[:, 1] - space.clearance
-        )
+        two_nearest = space.obstacles.probe(cells, cells, space.clearance + sight)
+        second = two_nearest[:, 1] - space.clearance
     at_bounds = (np.minimum(cells - space.bounds[0], space.bounds[1] - cells) < size).any(-1)
     doubtful = (second < sight) | at_bounds
     in_passage = room.in_passage[partly_free] & doubtful
@@ -177,7 +176,7 @@ def _nearest(tree: cKDTree, points: Floats, count: int) -> Ints:
     def find(first: int, last: int) -> Ints:
         return np.ravel(tree.query(points[first:last], count)[1])
 
-    found = np.concatenate(in_parallel(find, len(points), _QUERY_NANOSECONDS))
+    found = np.concatenate(in_parallel(find, len(points), _NANOSECONDS))
     return np.column_stack([np.arange(len(found)) // count, found])
 
 

@@ -39,7 +39,8 @@ _HALF, _RADIUS, _COLUMNS = 3, 6, 7
 # The columns of a window's lattice: the lowest centre, cells in a metre, cells, the farthest that
 # any tube reaches from where it was sorted in, and what that was at the time.
 _LOW, _DENSITY, _CELLS, _WIDEST, _SORTED = range(5)
-# A search costs as much as sorting twelve tubes, twice its share of growth, and recurs.
+# A search takes as long as sorting twelve tubes, and grows twice as fast as its reach. It is made
+# again in the next sweep, so growth by a share s costs s times so many tubes' sorting.
 _SORTS_FOR_A_SEARCH = 50
 # As a share of a tube's distance from the frame, this covers the rounding to float32.
 _ROUNDING = 1e-6
