@@ -5,11 +5,8 @@ city and its caves. Times are those of `solve` and `sample` together, and leave 
 compilation. With `--lacam`, that program solves the same agents on the bare grid.
 """
 
-import json
-import os
 import re
 import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
@@ -20,12 +17,12 @@ import yaml
 
 from benchmarks import buildings, grids
 from benchmarks.missions import Mission, each_to, mission, scattered, windows
-from benchmarks.release import RELEASE, ROOT, by_turns, checkout
+from benchmarks.release import RELEASE, ROOT, by_turns, checkout, figures_of
 from benchmarks.report import Report, machine, parser, table
 
 # In seconds. Shorter runs vary most, so they are medians of five, by turns.
 _SHORT = 15.0
-# It uses only what both commits have.
+# It prints the seconds to plan and those of the flight, and uses only what both commits have.
 _PLAN = """
 import sys, mfc_planner as mfc
 from mfc_planner.compiled import stopwatch
@@ -118,14 +115,6 @@ def lacam_time(program: Path, folder: Path, source: Mission, free: np.ndarray) -
     return f"{float(result['comp_time']) / 1000:.1f} s" if result["solved"] == "1" else "no plan"
 
 
-def timed(file: Path, timeout: float, package: Path) -> list[float] | None:
-    """The seconds to plan in a new process, and those of the flight, if there is a plan."""
-    command = [sys.executable, "-c", _PLAN, str(file), str(timeout)]
-    env = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-    answer = subprocess.run(command, stdout=subprocess.PIPE, cwd=package, env=env, check=True)
-    return json.loads(answer.stdout) if answer.stdout else None
-
-
 def main() -> None:
     """Run the command."""
     options = parser(__doc__)
@@ -138,7 +127,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for name, source, free in missions(Path(folder), arguments.maps):
             (file := Path(folder, "mission.yaml")).write_text(yaml.safe_dump(source))
-            runs = by_turns(plan := partial(timed, file, timeout), packages, 1)
+            plan = partial(figures_of, _PLAN, (file, timeout))
+            runs = by_turns(plan, packages, 1)
             if all(run and run[0] < _SHORT for run in runs):
                 runs = by_turns(plan, packages, 5)
             now, before = runs

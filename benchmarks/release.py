@@ -62,6 +62,14 @@ def run(mission: dict[str, Any], seeds: int = 1, folder: Path = ROOT) -> Run | N
     return Run(*json.loads(answer.stdout)) if answer.stdout else None
 
 
+def figures_of(script: str, arguments: Sequence[object], folder: Path) -> Any:
+    """What a script prints as JSON, or None, when it runs with the package in `folder`."""
+    command = [sys.executable, "-c", script, *map(str, arguments)]
+    env = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    answer = subprocess.run(command, stdout=subprocess.PIPE, cwd=folder, env=env, check=True)
+    return json.loads(answer.stdout) if answer.stdout else None
+
+
 def by_turns(measure: Callable[[Path], Any], folders: Sequence[Path], turns: int) -> list[Any]:
     """The median figures of each folder's package, or None where a turn finds no plan."""
     runs = [[measure(folder) for folder in folders] for _ in range(turns)]

@@ -2,6 +2,7 @@
 
 Parts:
   race     time to equal J, and peak memory, against three baselines
+  converge time to a J of 1.80, against an earlier release
   budget   how closely a time budget is kept
   replan   a warm replan against a cold one, after the goal has moved
   startup  `compile` and a whole `plan` process, against an earlier release, and `--help`
@@ -37,10 +38,10 @@ from benchmarks.contenders import (
     warm_up,
 )
 from benchmarks.problem import Crowd, problem_of
-from benchmarks.release import RELEASE, ROOT, checkout
+from benchmarks.release import RELEASE, ROOT, by_turns, checkout, figures_of
 from benchmarks.report import Report, machine, parser, table
 
-PARTS = ("race", "budget", "replan", "startup")
+PARTS = ("race", "converge", "budget", "replan", "startup")
 # For each module of `baselines`: its label, and the J at which it is compared.
 BASELINES = {
     "gradient": ("the paper's recipe in NumPy", PAPER_QUALITY),
@@ -48,6 +49,17 @@ BASELINES = {
     "corrective": ("scalar numba corrective loop", CONVERGED),
 }
 BUDGETS = (0.05, 0.3, 1.0)
+# It prints the median seconds to a J, over some seeds, and uses only what both commits have.
+_CONVERGE = """
+import statistics, sys, time, mfc_planner as mfc
+scenario, value, times = mfc.load_scenario(sys.argv[1]), float(sys.argv[2]), []
+mfc.solve(scenario)
+for seed in range(int(sys.argv[3])):
+    heard, began = [], time.perf_counter()
+    mfc.solve(scenario, seed=seed, callback=lambda p: heard.append((time.perf_counter(), p)))
+    times.append(next(now for now, p in heard if p.objective <= value) - began)
+print([statistics.median(times)])
+"""
 
 
 Row = tuple[str, str]
@@ -104,6 +116,17 @@ def race(report: Report, seeds: int, cap: float) -> list[Row]:
         faster(ours, runs[BASELINES["ipopt"][0]], "IPOPT", PAPER_QUALITY),
         faster(ours, runs[BASELINES["corrective"][0]], "the scalar loop", CONVERGED),
     ]
+
+
+def _ratio(own: float, other: float) -> str:
+    return f"{own / other:.2f} of the time ({own:.3g} s against {other:.3g} s)"
+
+
+def converge(seeds: int) -> list[Row]:
+    """Time this checkout and the release to the same J, five times by turns."""
+    solve = partial(figures_of, _CONVERGE, (MISSION, CONVERGED, seeds))
+    (own,), (other,) = by_turns(solve, (ROOT, checkout(RELEASE)), 5)
+    return [(f"{MISSION} to J of {CONVERGED:.2f}, against {RELEASE}", _ratio(own, other))]
 
 
 def _command(*arguments: str, folder: Path = ROOT, **environment: str) -> tuple[float, str]:
@@ -184,15 +207,11 @@ def startup() -> list[Row]:
         tours = [[run("plan", "crazyflie_tour")[0] for run in (now, before)] for _ in range(8)]
         again = now("compile")[0]
     tour, old_tour = np.median(tours[1:], axis=0)  # The release may compile more in the first.
-
-    def ratio(own: float, other: float) -> str:
-        return f"{own / other:.2f} of the time ({own:.3g} s against {other:.3g} s)"
-
     return [
         ("`compile`, and again", f"{compiled:.1f} s, and {again:.2f} s"),
-        (f"`compile`, against {RELEASE}'s first `plan show`", ratio(compiled, first_show)),
+        (f"`compile`, against {RELEASE}'s first `plan show`", _ratio(compiled, first_show)),
         ("the whole `plan crazyflie_tour` process", f"{tour:.2f} s"),
-        (f"the whole `plan crazyflie_tour` process, against {RELEASE}", ratio(tour, old_tour)),
+        (f"the whole `plan crazyflie_tour` process, against {RELEASE}", _ratio(tour, old_tour)),
         ("`--help`", f"{min(_command('--help')[0] for _ in range(3)):.2f} s"),
     ]
 
@@ -215,6 +234,7 @@ def main() -> None:
     report = Report(arguments.output / ("-".join(["speed", *arguments.parts]) + ".md"))
     report.add("## Machine", machine("casadi") if "race" in parts else machine())
     rows = race(report, arguments.seeds, arguments.cap) if "race" in parts else []
+    rows += converge(arguments.seeds) if "converge" in parts else []
     rows += budget(arguments.seeds) if "budget" in parts else []
     rows += replan(arguments.seeds) if "replan" in parts else []
     rows += startup() if "startup" in parts else []

@@ -69,7 +69,7 @@ def compile_all(report: Callable[[int, int], object]) -> int:
                     stack.enter_context(turn.pop_all())
                     count = min(config.NUMBA_NUM_THREADS, _MOST_WORKERS, len(missing))
                     workers = [stack.enter_context(_start_worker()) for _ in range(count)]
-            time.sleep(0.5)
+            time.sleep(0.25)
             missing = [overload for overload in missing if not overload.is_cached()]
     return sum(not overload.is_cached() for overload in missing)
 

@@ -65,8 +65,8 @@ class _Run:
         if self.atoms is None and self.watch.seconds_left() < 0:
             words = "the timeout passed before a first mixture was made; raise it"
             raise SearchFailed(words, cause=Cause.TIMEOUT)
-        # Leave time for one more piece of work, and as much again for J in float64.
-        if self.atoms is not None and now + 2 * self._pace > self.budget:
+        # Leave time for one more piece of work, and twice as much for J in float64.
+        if self.atoms is not None and now + 3 * self._pace > self.budget:
             raise _OutOfTime
 
     def adopt(self, mixtures: Iterable[Atoms]) -> Atoms:
