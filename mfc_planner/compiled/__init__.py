@@ -55,8 +55,9 @@ _OPTIONS: dict[str, Any] = {
     "pipeline_class": LeanCompiler,
 }
 _ALLOCATORS = frozenset({"empty", "zeros", "ones", "full"})
-# Waking a thread costs about as much as this many nanoseconds of work.
-_LEAST_SHARE = 150_000
+# In nanoseconds. Waking a thread takes a fifth of this, and moving data to its core as much again.
+# With shares a third as large, small missions took a third longer on two threads than on one.
+_LEAST_SHARE = 500_000
 # A thread's share is cut into so many parts, of at least so many nanoseconds. Each costs a call.
 _MOST_ROUNDS, _LEAST_PART = 8, 1_000_000
 

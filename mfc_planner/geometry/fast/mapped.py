@@ -13,7 +13,7 @@ class MapElements:
 
     def __init__(self, geometry: MapGeometry) -> None:
         self._solid = solid_map(geometry)
-        self.box, self.nanoseconds = geometry.extent.copy(), 500.0
+        self.box, self.nanoseconds = geometry.extent.copy(), 1000.0
         if geometry.flat:
             self.box[:, 2] = -ENDLESS, ENDLESS
         items, _, links, boxes = self._solid.tree
