@@ -21,7 +21,7 @@ from mfc_planner.vehicles.spline import KNOT_WEIGHTS
 # Five sweeps take most of what open space has to give, and a maze gains little after a hundred.
 # `_WORK`, in UAV-steps, keeps the further sweeps of a large swarm under about a second.
 _FEWEST_SWEEPS, _MOST_SWEEPS, _WORK = 5, 100, 5e5
-# For 10,000 UAVs, the other two would take a tenth of the whole plan's time, and save no effort.
+# For 10,000 UAVs, the other two would take a tenth of the whole plan's time, for about 3% of J.
 _FEWEST_IF_HUGE = 3
 # In UAV-steps. Up to this size a sweep costs next to nothing, so there are always some thirty.
 _SMALL = 1000
